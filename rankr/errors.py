@@ -1,0 +1,21 @@
+"""The exceptions and the warning that rankr raises on purpose."""
+
+
+class RankrError(Exception):
+    """A failure whose message is meant for the user, as it stands."""
+
+
+class InputError(RankrError, ValueError):
+    """The data or the settings cannot be used."""
+
+
+class TooLargeError(RankrError, MemoryError):
+    """The request would not fit in this machine's memory."""
+
+
+class MissingDependencyError(RankrError, ImportError):
+    """An optional package is needed and cannot be used."""
+
+
+class RankrWarning(UserWarning):
+    """The result stands, but the user should know something about it."""
