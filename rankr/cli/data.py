@@ -1,0 +1,76 @@
+"""The flags that name a file and say how to read it."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from rankr.errors import InputError
+
+if TYPE_CHECKING:
+    from rankr.inputs.prepare import Dataset
+
+_DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    parser.add_argument(
+        "file", metavar="FILE", help="CSV or other text, Excel, Parquet or R data; - reads a pipe"
+    )
+
+    add = parser.add_argument_group("columns").add_argument
+    add("--response", metavar="COLUMN", help="the column to explain")
+    add("--exclude", metavar="COLUMN", **several, help="columns to leave out")
+    add("--categorical", metavar="COLUMN", **several, help="columns whose numbers are labels")
+    add("--adjust", metavar="COLUMN", **several, help="columns to adjust for, never selected")
+    add("--u", metavar="COLUMN", help="the smooth term of the partially linear model")
+    add("--log", action="store_true", help="take logs of the numeric predictors and response")
+    add("--log-response", action="store_true", help="take logs of the response")
+    add(
+        "--missing",
+        choices=["impute", "drop", "error"],
+        default="impute",
+        help="fill gaps in predictors (the default), drop rows with a gap, or stop",
+    )
+
+    add = parser.add_argument_group("reading the file (seldom needed)").add_argument
+    add("--transpose", action="store_true", help="the file has a row for each variable")
+    add("--sheet", metavar="NAME", help="a workbook's sheet or an .RData file's object")
+    add("--header", metavar="LINE", type=int, help="the line with the names; 0 if there is none")
+    add("--na", metavar="TEXT", **several, help="more spellings of a missing value, such as -999")
+    add("--delimiter", metavar="CHAR", help="one character, tab or space")
+    add("--decimal", metavar="{point,comma}", choices=_DECIMAL_MARKS, help="the decimal mark")
+    add("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
+
+
+def load(args: argparse.Namespace, *, need_response: bool = True) -> Dataset:
+    if need_response and args.response is None:
+        raise InputError("Name the column to explain with --response COLUMN.")
+
+    # Imported late, so that --help does not wait for pandas.
+    from rankr.inputs.files import read_table
+    from rankr.inputs.prepare import prepare
+
+    table = read_table(
+        args.file,
+        encoding=args.encoding,
+        delimiter=args.delimiter,
+        decimal=_DECIMAL_MARKS.get(args.decimal),
+        sheet=args.sheet,
+        header=args.header,
+        transpose=args.transpose,
+        na=args.na,
+        as_text=[*args.exclude, *args.categorical],
+    )
+    return prepare(
+        table,
+        response=args.response,
+        u=args.u,
+        adjust=args.adjust,
+        exclude=args.exclude,
+        categorical=args.categorical,
+        missing=args.missing,
+        log=args.log,
+        log_response=args.log_response,
+    )

@@ -1,0 +1,27 @@
+"""Pieces of messages."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+
+def quoted(value: object) -> str:
+    """Short, and with control characters escaped, so that a message stays one line."""
+    text = str(value)
+    return repr(text if len(text) <= 50 else text[:47] + "...")
+
+
+def listed(values: Iterable[object], most: int = 5) -> str:
+    items = list(values)
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(quoted, items[:most])) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def first_place(where: pd.Series) -> str:
+    """The first true row, as the user knows it: "line 12"."""
+    label = where.idxmax()
+    return f"{where.index.name or 'row'} {quoted(label) if isinstance(label, str) else label}"
