@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from rankr._wording import listed
 from rankr.inputs.files.names import is_placeholder
-from rankr.inputs.files.wording import listed
 
 # "id" as a word: patient_id and PatientID, but not lipid or the gene ID2.
 _ID_NAME = re.compile(r"(?i:(^|[\W_])(id|identifier)$|^id[\W_])|[a-z](ID|Id)$")

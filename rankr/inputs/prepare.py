@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from rankr._wording import counted, first_place, listed, quoted
 from rankr.errors import InputError
 from rankr.inputs import identifiers
 from rankr.inputs.files import Table, names
-from rankr.inputs.files.wording import counted, first_place, listed, quoted
 
 
 @dataclass(frozen=True)

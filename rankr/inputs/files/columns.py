@@ -5,9 +5,9 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
+from rankr._wording import first_place, listed, quoted
 from rankr.errors import InputError
 from rankr.inputs.files import names, numerals
-from rankr.inputs.files.wording import first_place, listed, quoted
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 _FEW_LEVELS = 10

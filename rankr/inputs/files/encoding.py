@@ -3,8 +3,8 @@
 import codecs
 import re
 
+from rankr._wording import quoted
 from rankr.errors import InputError
-from rankr.inputs.files.wording import quoted
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = {

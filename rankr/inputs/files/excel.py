@@ -3,12 +3,12 @@
 import io
 from typing import Any
 
+from rankr._wording import listed, quoted
 from rankr.errors import InputError
 from rankr.inputs.files import limits
 from rankr.inputs.files.grid import Grid, join
 from rankr.inputs.files.libraries import choose_sheet, reading
 from rankr.inputs.files.numerals import UNDECIDED, decimal_mark, is_number
-from rankr.inputs.files.wording import listed, quoted
 
 
 def read(data: bytes, sheet: str | None, decimal: str | None, notes: list[str]) -> tuple[Grid, str]:

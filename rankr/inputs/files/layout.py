@@ -5,11 +5,11 @@ from collections import Counter
 from dataclasses import replace
 from itertools import pairwise, takewhile
 
+from rankr._wording import counted, listed, quoted
 from rankr.errors import InputError
 from rankr.inputs.files import limits
 from rankr.inputs.files.grid import Grid
 from rankr.inputs.files.numerals import is_missing, is_number, parse
-from rankr.inputs.files.wording import counted, listed, quoted
 
 _LONGEST_TITLE = 200  # rows
 _SAMPLE = 20  # rows

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from rankr._wording import listed, quoted
 from rankr.errors import InputError, MissingDependencyError, RankrError
 from rankr.inputs.files import names
-from rankr.inputs.files.wording import listed, quoted
 
 
 @contextmanager

@@ -5,8 +5,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from rankr._wording import listed, quoted
 from rankr.errors import InputError
-from rankr.inputs.files.wording import listed, quoted
 
 
 def clean(text: str) -> str:

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from rankr._wording import listed
 from rankr.errors import InputError
 from rankr.inputs.files import limits
 from rankr.inputs.files.libraries import choose_sheet, reading
-from rankr.inputs.files.wording import listed
 
 
 def read_parquet(data: bytes) -> pd.DataFrame:
