@@ -1,0 +1,76 @@
+"""From statistics to a selection: thresholds, q-values and e-values."""
+
+import numbers
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rankr._types import Array
+from rankr.errors import InputError
+
+__all__ = ["e_bh_q_values", "e_values", "knockoff_threshold", "q_values"]
+
+
+def check_level(fdr: object) -> float:
+    if not isinstance(fdr, numbers.Real) or not 0 < float(fdr) < 1:
+        raise InputError(f"fdr must be a number between 0 and 1, such as 0.1; got {fdr!r}.")
+    return float(fdr)
+
+
+def knockoff_threshold(W: ArrayLike, fdr: float, *, plus: bool = True) -> float:
+    """The smallest t with (offset + #{W ≤ −t}) / max(1, #{W ≥ t}) ≤ fdr, or infinity.
+
+    Select the features with W ≥ t. The offset is 1 for knockoff+ and 0 for the plain filter.
+    """
+    t, above, below = _counts(_checked(W))
+    passing = t[(plus + below) / np.maximum(1, above) <= check_level(fdr)]
+    return float(passing[0]) if len(passing) else np.inf
+
+
+def q_values(W: ArrayLike, *, plus: bool = True) -> Array:
+    """The smallest level at which each feature is selected; 1 if there is none."""
+    W = _checked(W)
+    t, above, below = _counts(W)
+    least = np.minimum.accumulate((plus + below) / np.maximum(1, above))
+    q = np.ones(len(W))
+    q[W > 0] = least[np.searchsorted(t, W[W > 0])]
+    return np.minimum(q, 1)
+
+
+def e_values(W: ArrayLike, level: float) -> Array:
+    """One draw's e-values, p·1{W ≥ T}/(1 + #{W ≤ −T}) (Ren and Barber 2024).
+
+    T is the knockoff+ threshold at ``level``, or the first t at which too few features are left
+    for that level to be reached.
+    """
+    W = _checked(W)
+    t, above, below = _counts(W)
+    stop = np.flatnonzero(((1 + below) / np.maximum(1, above) <= level) | (above * level < 1 - 1e-12))
+    if not len(stop):
+        return np.zeros(len(W))
+    return len(W) * (t[stop[0]] <= W) / (1 + below[stop[0]])
+
+
+def e_bh_q_values(e: ArrayLike) -> Array:
+    """The smallest level at which e-BH selects each feature: the k largest if e_(k) ≥ p/(qk)."""
+    e = _checked(e)
+    order = np.argsort(-e)
+    with np.errstate(divide="ignore"):
+        levels = len(e) / (e[order] * np.arange(1, len(e) + 1))
+    q = np.empty(len(e))
+    q[order] = np.minimum.accumulate(levels[::-1])[::-1]
+    # Exact ties with the level are common, and must not be lost to rounding.
+    return np.minimum(q, 1).round(12)
+
+
+def _checked(W: ArrayLike) -> Array:
+    W = np.asarray(W, dtype=float)
+    if W.ndim != 1 or np.isnan(W).any():
+        raise InputError("The statistics must be a vector with no missing values.")
+    return W
+
+
+def _counts(W: Array) -> tuple[Array, Array, Array]:
+    """Each candidate t in increasing order, #{W ≥ t} and #{W ≤ −t}."""
+    t, ordered = np.unique(np.abs(W[W != 0])), np.sort(W)
+    return t, len(W) - np.searchsorted(ordered, t), np.searchsorted(ordered, -t, side="right")
