@@ -62,7 +62,8 @@ def side_probabilities(
                 log_a, log_b = log_a + a * a * shrink_a, log_b + b * b * shrink_b
                 det_a, det_b = det_a * ridge * shrink_a, det_b * ridge * shrink_b
             log_a, log_b, null = log_a / (2 * noise), log_b / (2 * noise), 1.0
-            if (top := max(log_a, log_b)) > 500:
+            top = max(log_a, log_b)
+            if top > 500:
                 log_a, log_b, null = log_a - top + 500, log_b - top + 500, math.exp(500 - top)
             odds_a = prior_odds * math.sqrt(det_a) * math.exp(log_a)
             odds_b = prior_odds * math.sqrt(det_b) * math.exp(log_b)
@@ -110,7 +111,8 @@ def _normal_above(bound: float) -> float:
     rate = (bound + math.sqrt(bound * bound + 4)) / 2
     while True:
         if bound < 0:
-            if (z := np.random.standard_normal()) > bound:
+            z = np.random.standard_normal()
+            if z > bound:
                 return z
         else:
             z = bound - math.log(1 - np.random.random()) / rate

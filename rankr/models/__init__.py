@@ -1,0 +1,32 @@
+"""The models: each can screen features, and score them against their knockoffs."""
+
+from rankr._wording import listed, quoted
+from rankr.errors import InputError
+from rankr.models.additive import Additive
+from rankr.models.base import Model, Problem, Scores
+from rankr.models.linear import Linear
+from rankr.models.partially_linear import PartiallyLinear
+from rankr.models.single_index import SingleIndex
+from rankr.models.spike_slab import SpikeSlab
+
+__all__ = [
+    "Additive",
+    "Linear",
+    "Model",
+    "PartiallyLinear",
+    "Problem",
+    "Scores",
+    "SingleIndex",
+    "SpikeSlab",
+]
+
+MODELS = {cls.name: cls for cls in (Linear, PartiallyLinear, SingleIndex, Additive, SpikeSlab)}
+
+
+def resolve_model(model: object) -> Model:
+    if isinstance(model, str) and model in MODELS:
+        return MODELS[model]()
+    if not isinstance(model, Model):
+        raise InputError(f"model must be {listed(MODELS)} or a model object; got {quoted(model)}.")
+    model.check()
+    return model

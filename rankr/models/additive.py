@@ -1,0 +1,67 @@
+"""The additive model."""
+
+import numbers
+
+import numpy as np
+
+from rankr._types import Array
+from rankr.errors import InputError
+from rankr.models.base import Model, Problem, Scores
+from rankr.solvers.gamsel import gamsel_cv
+from rankr.solvers.splines import pseudo_splines
+
+
+class Additive(Model):
+    """y = Σ g_j(x_j) + ε by GAMSEL: W_j = ‖ĝ_j‖² − ‖ĝ_{p+j}‖², in the empirical norm.
+
+    Parameters
+    ----------
+    gamma : float
+        Between 0 and 1. Larger values penalise straight lines more, and curves less.
+    degree : int
+        The number of basis functions. A column with few distinct values gets fewer.
+    df : float
+        The degrees of freedom of each curve at the end of the path; at most ``degree``.
+    folds : int
+        The number of cross-validation folds that choose the penalty.
+    """
+
+    name = "additive"
+    takes_residuals = False
+
+    def __init__(
+        self, *, gamma: float = 0.9, degree: int = 6, df: float = 6, folds: int = 10
+    ) -> None:
+        self.gamma = gamma
+        self.degree = degree
+        self.df = df
+        self.folds = folds
+
+    def check(self) -> None:
+        self._require_count("degree", 1)
+        self._require_count("folds", 3)
+        if not (isinstance(self.gamma, numbers.Real) and 0 < self.gamma < 1):
+            raise InputError(f"gamma must be between 0 and 1; got {self.gamma!r}.")
+        if not (isinstance(self.df, numbers.Real) and self.df >= 1):
+            raise InputError(f"df must be at least 1; got {self.df!r}.")
+
+    def importance(self, problem: Problem) -> Scores:
+        degree = self._degrees(problem)
+        terms = self._terms(problem, degree, np.minimum(degree, float(self.df)))
+        sizes = np.zeros(len(degree))
+        sizes[list(terms)] = [np.mean(term**2) for term in terms.values()]
+        return Scores(sizes, terms)
+
+    def _degrees(self, problem: Problem) -> Array:
+        """The spline behind a basis has 1.5 × degree degrees of freedom, and needs more values."""
+        distinct = 1 + np.count_nonzero(np.diff(np.sort(problem.X, axis=0), axis=0), axis=0)
+        if problem.groups is not None:  # a 0/1 column must not face a knockoff that can bend
+            distinct = np.tile(distinct.reshape(2, -1).min(axis=0), 2)
+        return np.clip((2 * distinct - 1) // 3, 1, self.degree)
+
+    def _terms(self, problem: Problem, degree: Array, df: Array) -> dict[int, Array]:
+        """ĝ_j at every row, for the columns in the fit."""
+        bases = pseudo_splines(problem.X, degree, df)
+        folds = problem.folds(self.folds)
+        theta = gamsel_cv(bases, problem.y, folds, self.gamma, problem.binary).coef
+        return {int(j): theta[j] @ bases.U[j] for j in np.flatnonzero(theta.any(axis=1))}

@@ -1,0 +1,31 @@
+"""The linear model."""
+
+import numpy as np
+
+from rankr._types import Array
+from rankr.models.base import Model, Problem, Scores
+from rankr.solvers.lasso import lasso_cv
+
+
+class Linear(Model):
+    """W_j = |b_j| − |b_{p+j}| from the lasso, or the logistic lasso for a two-valued response.
+
+    Parameters
+    ----------
+    folds : int
+        The number of cross-validation folds that choose the penalty.
+    """
+
+    name = "linear"
+
+    def __init__(self, *, folds: int = 10) -> None:
+        self.folds = folds
+
+    def check(self) -> None:
+        self._require_count("folds", 3)
+
+    def importance(self, problem: Problem) -> Scores:
+        return Scores(np.abs(self._coefficients(problem)))
+
+    def _coefficients(self, problem: Problem) -> Array:
+        return lasso_cv(problem.X, problem.y, problem.folds(self.folds), problem.binary).coef

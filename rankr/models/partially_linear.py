@@ -1,0 +1,31 @@
+"""The partially linear model."""
+
+import numbers
+
+from rankr.errors import InputError
+from rankr.models.linear import Linear
+
+
+class PartiallyLinear(Linear):
+    """y = Xβ + g(u) + ε: the linear model, once E[· | u] is removed from y and every column.
+
+    Parameters
+    ----------
+    bandwidth : float or None
+        The half-width of the local linear smoother, as a share of the rows in the order of u.
+        By default generalised cross-validation chooses it.
+    folds : int
+        The number of cross-validation folds that choose the penalty.
+    """
+
+    name = "partially_linear"
+
+    def __init__(self, *, bandwidth: float | None = None, folds: int = 10) -> None:
+        self.bandwidth = bandwidth
+        self.folds = folds
+
+    def check(self) -> None:
+        super().check()
+        width = self.bandwidth
+        if width is not None and not (isinstance(width, numbers.Real) and 0 < width <= 1):
+            raise InputError(f"bandwidth must be above 0 and at most 1, or None; got {width!r}.")

@@ -1,0 +1,60 @@
+"""The single-index model."""
+
+import numpy as np
+
+from rankr._types import Array
+from rankr.models.base import Model, Problem, Scores
+from rankr.solvers.lasso import lasso_cv
+
+
+class SingleIndex(Model):
+    """y = g(Xβ) + ε by Lasso-SIR: W_j = |b_j| − |b_{p+j}|, for the fitted direction b.
+
+    It cannot see a symmetric link such as x².
+
+    Parameters
+    ----------
+    slices : int
+        How many slices a numeric response is cut into. Class labels are their own slices.
+    folds : int
+        The number of cross-validation folds that choose the penalty.
+    """
+
+    name = "single_index"
+    takes_classes = True
+
+    def __init__(self, *, slices: int = 5, folds: int = 10) -> None:
+        self.slices = slices
+        self.folds = folds
+
+    def check(self) -> None:
+        self._require_count("slices", 2)
+        self._require_count("folds", 3)
+
+    def importance(self, problem: Problem) -> Scores:
+        slices = slice_rows(problem.y, self.slices if problem.kind == "continuous" else None)
+        b = np.abs(self._direction(problem, slices))
+        return Scores(b / (np.linalg.norm(b) or 1))
+
+    def _direction(self, problem: Problem, slices: Array) -> Array:
+        target = pseudo_response(problem.X, slices)
+        return lasso_cv(problem.X, target, problem.folds(self.folds)).coef
+
+
+def slice_rows(y: Array, count: int | None) -> Array:
+    """Each row's slice, from 0: of about equal size, with equal values of y together."""
+    _, level, sizes = np.unique(y, return_inverse=True, return_counts=True)
+    if count is None or len(sizes) <= count:
+        return level
+    ends = np.cumsum(sizes)[:-1]
+    cuts = np.abs(ends[:, None] - len(y) * np.arange(1, count) / count).argmin(axis=0)
+    return np.searchsorted(np.unique(cuts), level)
+
+
+def pseudo_response(X: Array, slices: Array) -> Array:
+    """Each row's slice mean times η₁/λ₁, the top eigenpair of the slice means' covariance."""
+    member = slices == np.arange(slices.max() + 1)[:, None]
+    root_share = np.sqrt(member.mean(axis=1))
+    weighted = member @ X / (len(X) * root_share[:, None])
+    values, vectors = np.linalg.eigh(weighted @ weighted.T)
+    return (vectors[:, -1] / root_share / np.sqrt(max(values[-1], 1e-12)))[slices]
