@@ -1,6 +1,7 @@
 """Columns that label the rows and measure nothing: row names, identifiers and dates."""
 
 import re
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -29,8 +30,9 @@ _MANY_LEVELS = 20
 def set_aside(X: pd.DataFrame, keep: list[str], notes: list[str]) -> pd.DataFrame:
     """X without its labelling columns, other than those in `keep`."""
     found: dict[str, list[str]] = {}
+    unnamed = set(takewhile(is_placeholder, X))  # pandas adds one each time it saves
     for name in _suspects(X):
-        if name not in keep and (kind := _kind(X[name].dropna(), first=name == X.columns[0])):
+        if name not in keep and (kind := _kind(X[name].dropna(), leading=name in unnamed)):
             found.setdefault(kind, []).append(name)
     doubtful = found.pop("doubtful", [])
     notes += [f"Set aside as {kind}: {listed(names)}." for kind, names in found.items()]
@@ -62,7 +64,8 @@ def _suspects(X: pd.DataFrame) -> list[str]:
     """The columns worth a closer look, found without a pass in Python over each."""
     numbers = X.select_dtypes("number")
     values = numbers.to_numpy()
-    rising = (np.diff(values[:50], axis=0) == 1).all(axis=0)
+    with np.errstate(invalid="ignore"):  # infinities, and R's NA
+        rising = (np.diff(values[:50], axis=0) == 1).all(axis=0)
     large = np.fmin.reduce(values, axis=0, initial=np.inf) >= 1900_01_01
     plain = set(numbers.columns[~(rising | large)])
     return [
@@ -70,13 +73,13 @@ def _suspects(X: pd.DataFrame) -> list[str]:
     ]
 
 
-def _kind(values: pd.Series, *, first: bool) -> str | None:
+def _kind(values: pd.Series, *, leading: bool) -> str | None:
     name = str(values.name)
     numeric = values.dtype.kind == "f"
     whole = numeric and not (values % 1).any()
     if is_date(values):
         return "dates"
-    if first and is_placeholder(name) and (whole or not numeric):
+    if leading and (whole or not numeric):
         return "row names"
     if not numeric:
         return "identifiers" if is_identifier(values) else None

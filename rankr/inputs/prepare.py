@@ -11,6 +11,8 @@ from rankr.errors import InputError
 from rankr.inputs import identifiers
 from rankr.inputs.files import Table, names
 
+_MISSING_CODES = (-99, -999, -9999, 999, 9999)
+
 
 @dataclass(frozen=True)
 class Dataset:
@@ -63,6 +65,7 @@ def prepare(
 
     frame = _complete_rows(frame, required, missing, notes)
     _require_finite(frame)
+    _note_codes(frame, notes)
     features = list(_without_empty(frame[features], notes))
     if not features:
         raise InputError(" ".join(["No predictors are left. Check --delimiter.", *notes]))
@@ -149,6 +152,19 @@ def _require_finite(frame: pd.DataFrame) -> None:
             f"Column {quoted(name)} is infinite in {first_place(infinite[name])}. Correct it, "
             "call it missing with --na=inf --na=-inf, or pass the column to --exclude."
         )
+
+
+def _note_codes(frame: pd.DataFrame, notes: list[str]) -> None:
+    numbers = frame.select_dtypes("number")
+    for code in _MISSING_CODES:
+        holders = numbers.loc[:, (numbers == code).any()]
+        # A code stands far from the measurements.
+        holders = holders.columns[holders.mask(holders == code).abs().max() < abs(code) / 2]
+        if len(holders):
+            notes.append(
+                f"Kept {code} as a number in {listed(holders)}. If it means missing, "
+                f"set --na {code}."
+            )
 
 
 def _complete_rows(

@@ -16,6 +16,7 @@ _MISSING_AMONG_NUMBERS = {word.casefold() for word in MISSING} | {
     *("-", "--", "---", "–", "—", "?", "..", "none", "missing")
 }
 UNDECIDED = ""  # the decimal mark of a file that does not show one
+_THOUSANDS_PER_VOTE = 4
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
@@ -71,22 +72,25 @@ def is_number(cell: str) -> bool:
 def decimal_mark(cells: Iterable[str], notes: list[str], *, usual: str = ".") -> str:
     """The mark shown by the cells that can be read in one way only, such as 0,5 or 1,234.5.
 
-    With no such cell, 1,234 stays undecided. So does 1.234, unless a point is `usual`.
+    With no such cell, 1,234 stays undecided. So does 1.234, unless a point is `usual`. So do
+    both when they far outnumber the cells that would make them thousands, which may be slips.
     """
     votes: Counter[str] = Counter()
-    doubtful: dict[str, str] = {}
+    doubtful: dict[str, list[str]] = {}
     for cell in islice((cell for cell in cells if "." in cell or "," in cell), 20_000):
         number, _ = undress(" ".join(cell.split()))
         fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(number)]
         if len(fits) == 1 and number[-1].isdigit():
             votes[fits[0]] += 1
         elif len(fits) == 2:
-            doubtful.setdefault("," if "," in number else ".", number)
+            doubtful.setdefault("," if "," in number else ".", []).append(number)
     if votes:
-        return votes.most_common(1)[0][0]
+        mark, count = votes.most_common(1)[0]
+        thousands = doubtful.get("," if mark == "." else ".", [])
+        return mark if len(thousands) <= _THOUSANDS_PER_VOTE * count else UNDECIDED
     if list(doubtful) == [usual]:
         notes.append(
-            f"Numbers such as {quoted(doubtful[usual])} were read with a decimal point. If the "
+            f"Numbers such as {quoted(doubtful[usual][0])} were read with a decimal point. If the "
             "point separates thousands, set --decimal comma."
         )
         return usual
