@@ -1,0 +1,72 @@
+#' The cross-validated sparse additive model, by gamsel
+#'
+#' @param X A matrix with standardised columns.
+#' @param y The response: 0 and 1 if `binary`, otherwise standardised, as the tolerance is absolute.
+#' @param foldid Each row's fold, from 1.
+#' @param binary Whether to fit the logistic model.
+#' @param gamma Between 0 and 1. Larger values penalise straight lines more, and curves less.
+#' @param degree,df The number of basis functions and the degrees of freedom, for all columns or
+#'   for each. A column that cannot carry so many gets fewer.
+#' @return A list of `columns`, those in the fit; `terms`, a matrix of their fitted values at each
+#'   row; and the chosen `lambda`.
+#' @examples
+#' fit <- rankr_gamsel(cbind(X, Xk), y)
+#' size <- replace(numeric(2 * ncol(X)), fit$columns, colMeans(fit$terms^2))
+#' W <- head(size, ncol(X)) - tail(size, ncol(X))
+rankr_gamsel <- function(X, y, foldid = sample(rep_len(1:10, nrow(X))), binary = FALSE,
+                         gamma = 0.9, degree = 6, df = 6) {
+  bases <- Map(function(j, degree, df) gamsel_basis(X[, j], degree, df), seq_len(ncol(X)), degree, df)
+  grid <- gamsel_grid(bases, y, gamma)
+
+  cross_validate <- gamsel::cv.gamsel
+  environment(cross_validate) <- list2env(
+    list(gamsel = gamsel_path),
+    parent = environment(cross_validate)
+  )
+  cv <- cross_validate(
+    X, y,
+    lambda = grid, family = if (binary) "binomial" else "gaussian", bases = bases,
+    foldid = foldid, gamma = gamma
+  )
+  best <- which.min(cv$cvm)
+
+  fit <- cv$gamsel.fit
+  theta <- split(fit$betas[, best], rep(seq_along(bases), fit$degrees))
+  theta <- Map(function(beta, alpha) replace(beta, 1, beta[1] + alpha), theta, fit$alphas[, best])
+  columns <- unname(which(best > 1 & vapply(theta, function(x) any(x != 0), TRUE)))
+  terms <- vapply(columns, function(j) drop(bases[[j]] %*% theta[[j]]), numeric(nrow(X)))
+  list(columns = columns, terms = terms, lambda = grid[best])
+}
+
+#' One column's basis
+gamsel_basis <- function(x, degree, df) {
+  gamsel::basis.gen(x, degree = degree, df = min(df, degree))
+}
+
+#' Fifty penalties, from the smallest that leaves every column out
+#'
+#' gamsel's own path starts where the first straight line enters. Curves can enter long before.
+gamsel_grid <- function(bases, y, gamma) {
+  entry <- vapply(bases, function(U) {
+    d <- attr(U, "parms")$d
+    d <- c(1, d[-1] / d[2])
+    slope <- drop(crossprod(U, y - mean(y)))
+    max(abs(slope[1]) / gamma, sqrt(sum(slope^2 / d) / sum(1 / d)) / (1 - gamma))
+  }, 0)
+  # The margin keeps the solver off the very point of entry, where its line search has no root.
+  max(entry, 1e-12) * (1 + 1e-9) * 0.01^seq(0, 1, length.out = 50)
+}
+
+#' gamsel's path, with only the steps that it solved
+gamsel_path <- function(...) {
+  # max_iter counts over the whole path, and the later steps are left unsolved once it is spent.
+  utils::capture.output(fit <- suppressWarnings(gamsel::gamsel(..., max_iter = 1e6)))
+  # A logistic path stops at 99% of the deviance, and leaves the rest of its output unset.
+  last <- if (fit$family == "binomial") match(TRUE, !(fit$dev.ratio <= 0.99) | is.na(fit$dev.ratio))
+  if (isTRUE(last > 0)) {
+    steps <- seq_len(last)
+    for (name in c("intercept", "lambdas", "dev.ratio")) fit[[name]] <- fit[[name]][steps]
+    for (name in c("alphas", "betas")) fit[[name]] <- fit[[name]][, steps, drop = FALSE]
+  }
+  fit
+}

@@ -1,0 +1,33 @@
+"""The choice between Python and R."""
+
+from rankr._wording import listed, quoted
+from rankr.errors import InputError, MissingDependencyError
+from rankr.models import Additive, Model
+from rankr.r.fitters import FITTERS, RModel
+
+BACKENDS = ("auto", "python", "r")
+
+
+def on_backend(model: Model, backend: str) -> Model:
+    """The model itself, or its counterpart in R with the same settings."""
+    if not isinstance(backend, str) or backend not in BACKENDS:
+        raise InputError(f"backend must be one of {listed(BACKENDS)}; got {quoted(backend)}.")
+    kind = type(model)  # the exact type: a subclass has behaviour that R's fitter would drop
+    if isinstance(model, RModel):
+        if backend == "python":
+            raise InputError(f"{kind.__name__} runs only in R. Use backend='auto' or 'r'.")
+        return model.ready()
+    if backend == "python" or (backend == "auto" and kind is not Additive):
+        return model
+    if kind not in FITTERS:
+        names = listed(cls.name for cls in FITTERS)
+        raise InputError(
+            f"{kind.__name__} has no fitter in R; only the built-in {names} do. "
+            "Use backend='auto' or 'python'."
+        )
+    try:
+        return FITTERS[kind](**model.get_params()).ready()
+    except MissingDependencyError:
+        if backend == "r":
+            raise
+        return model

@@ -1,0 +1,158 @@
+"""Calls the functions of r_scripts/ in an embedded R.
+
+Only rpy2's low-level interface is used. It has no conversion rules, so the host's cannot affect a
+call and a call cannot affect them. Check with ``diagnosis.require`` first: starting a broken R
+can end the interpreter.
+"""
+
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from rankr.errors import RankrError, RankrWarning
+from rankr.r.scripts import SCRIPTS
+
+_SOURCES = ("bridge.R", "lasso.R", "lasso_sir.R", "gamsel.R")
+_LOCK = threading.RLock()
+
+
+class RError(RankrError, RuntimeError):
+    """R stopped with an error. The session is still usable."""
+
+
+def call(function: str, /, seed: int = 0, **arguments: Any) -> dict[str, Any]:
+    """Call an R function that returns a named list of vectors and matrices."""
+    with _LOCK:
+        scripts = _scripts()
+        with _undisturbed():
+            outcome = _from_r(
+                scripts["rankr_guarded"](
+                    scripts[function],
+                    _to_r(seed % 2**31),
+                    **{name: _to_r(value) for name, value in arguments.items()},
+                )
+            )
+    if outcome["interrupted"][0]:
+        raise KeyboardInterrupt
+    for message in outcome["warnings"]:
+        warnings.warn(f"R: {one_line(message)}", RankrWarning, stacklevel=2)
+    if outcome["error"]:
+        raise RError(f"R stopped: {one_line(outcome['error'][0])}")
+    return outcome["value"]
+
+
+def is_running() -> bool:
+    """Whether this process has started R already."""
+    embedded = sys.modules.get("rpy2.rinterface_lib.embedded")
+    return hasattr(embedded, "isinitialized") and embedded.isinitialized()  # type: ignore[union-attr]
+
+
+def one_line(text: str) -> str:
+    return " ".join(text.split())
+
+
+@cache
+def _scripts() -> Any:
+    """Start R if need be, and load the scripts where the workspace cannot mask what they call."""
+    from rpy2 import rinterface
+
+    if not is_running():
+        handler = signal.getsignal(signal.SIGINT)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # about threads, and R's environment variables
+                rinterface.initr()
+        finally:
+            if handler is not None and _in_main_thread():
+                signal.signal(signal.SIGINT, handler)
+    with _undisturbed():
+        scripts = rinterface.baseenv["new.env"](parent=rinterface.baseenv)
+        for name in _SOURCES:
+            rinterface.baseenv["sys.source"](str(SCRIPTS / name), envir=scripts)
+    return scripts
+
+
+@contextmanager
+def _undisturbed() -> Iterator[None]:
+    """Hold R for one thread, with no keyboard, and keep its output off standard output."""
+    from rpy2.rinterface_lib import callbacks, openrlib
+
+    with openrlib.rlock, _interruptible(openrlib.rlib), ExitStack() as undo:
+        for owner, name, value in (
+            (openrlib.rlib, "R_Interactive", False),
+            (callbacks, "consoleread", lambda prompt: ""),
+            (callbacks, "consolewrite_print", sys.stderr.write),
+            (callbacks, "consolewrite_warnerror", sys.stderr.write),
+        ):
+            if hasattr(owner, name):
+                undo.callback(setattr, owner, name, getattr(owner, name))
+                setattr(owner, name, value)
+        yield
+
+
+@contextmanager
+def _interruptible(rlib: Any) -> Iterator[None]:
+    """Python handles Ctrl-C inside one of R's callbacks, where an exception would be lost."""
+    host = signal.getsignal(signal.SIGINT)
+    if not (callable(host) and _in_main_thread()):
+        yield
+        return
+    flag = "UserBreak" if sys.platform == "win32" else "R_interrupts_pending"
+    raised: list[BaseException] = []
+
+    def relay(number: int, frame: Any) -> None:
+        try:
+            host(number, frame)
+        except BaseException as error:
+            raised.append(error)
+            setattr(rlib, flag, 1)
+
+    signal.signal(signal.SIGINT, relay)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, host)
+        if raised:
+            setattr(rlib, flag, 0)
+            raise raised[0] from None
+
+
+def _in_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
+def _to_r(value: Any) -> Any:
+    """Text and flags as they are; numbers as doubles, in one copy of memory."""
+    from rpy2 import rinterface
+
+    if isinstance(value, str):
+        return rinterface.StrSexpVector([value])
+    if isinstance(value, bool):
+        return rinterface.BoolSexpVector([value])
+    array = np.asarray(value, dtype=np.float64)
+    vector = rinterface.FloatSexpVector.from_memoryview(array.ravel(order="F").data)
+    if array.ndim > 1:
+        vector.do_slot_assign("dim", rinterface.IntSexpVector(array.shape))
+    return vector
+
+
+def _from_r(value: Any) -> Any:
+    """A copy that holds nothing of R's, so that it may outlive the lock."""
+    from rpy2 import rinterface
+
+    if isinstance(value, rinterface.ListSexpVector):
+        names = value.do_slot("names") if len(value) else ()
+        return {name: _from_r(item) for name, item in zip(names, value, strict=True)}
+    if isinstance(value, rinterface.StrSexpVector | rinterface.BoolSexpVector):
+        return list(value)
+    shape = tuple(value.do_slot("dim")) if "dim" in value.list_attrs() else (len(value),)
+    if not len(value):
+        return np.empty(shape)
+    return np.array(value).reshape(shape)

@@ -1,0 +1,162 @@
+"""Finds out whether R can be used and, if not, the command that mends it."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import threading
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import NamedTuple
+
+from rankr.errors import MissingDependencyError
+from rankr.r import bridge
+from rankr.r.scripts import SCRIPTS
+
+_PROBE = "from rpy2 import rinterface as r; r.initr(); r.evalr('stats::median(1)')"
+_PATIENCE = 120  # seconds; R starts in one, but not from a slow network drive
+_LOCK = threading.Lock()
+
+
+class Finding(NamedTuple):
+    """One piece of software. It is usable if there is no problem."""
+
+    name: str
+    version: str = ""
+    problem: str = ""
+    remedy: str = ""
+
+    def require(self) -> None:
+        if self.problem:
+            raise MissingDependencyError(f"{self.problem} To mend it, run: {self.remedy}")
+
+
+def require(*packages: str) -> dict[str, str]:
+    """The versions of R, rpy2 and these R packages; an error for the first that is unusable."""
+    with _LOCK:
+        findings = [check_r(), check_rpy2()]
+    for finding in findings:
+        finding.require()
+    for name in packages:
+        findings.append(check_package(name))
+        findings[-1].require()
+    return {finding.name: finding.version for finding in findings}
+
+
+def rscript() -> str | None:
+    """The Rscript of the R that rpy2 would load."""
+    if home := os.environ.get("R_HOME"):
+        return shutil.which("Rscript", path=Path(home, "bin"))
+    if front := shutil.which("R"):
+        return shutil.which("Rscript", path=Path(front).resolve().parent)
+    return shutil.which("Rscript", path=_registered_bin())
+
+
+@cache
+def check_r() -> Finding:
+    program, home = rscript(), os.environ.get("R_HOME")
+    if program is None and home:
+        unset = "set R_HOME=" if sys.platform == "win32" else "unset R_HOME"
+        return Finding("R", "", f"R_HOME is {home!r}, and no R is installed there.", unset)
+    if program is None:
+        return Finding("R", "", "R is not installed, or not on the PATH.", _install_r())
+    worked, output = _run(program, "--version")
+    if not (worked and (version := re.search(r"\d+\.\d+\.\d+", output))):
+        return Finding("R", "", f"{program} does not run ({_last_line(output)}).", _install_r())
+    return Finding("R", version[0])
+
+
+@cache
+def check_rpy2() -> Finding:
+    r = check_r()
+    old_r = bool(r.version) and _release(r.version) < (4, 5)
+    wanted = "rpy2>=3.5.17,<3.6" if old_r else "rpy2>=3.5.17"
+    pip = f"{_shell_word(sys.executable)} -m pip install"
+    try:
+        version = metadata.version("rpy2")
+    except metadata.PackageNotFoundError:
+        return Finding("rpy2", "", "rpy2 is not installed.", f'{pip} "{wanted}"')
+    if r.problem:
+        return Finding("rpy2", version, "rpy2 cannot start without R.", r.remedy)
+    if _release(version) < (3, 5, 17):
+        return Finding("rpy2", version, f"rpy2 {version} is too old.", f'{pip} "{wanted}"')
+    # In a process of its own, because an R that fails to start takes the interpreter with it.
+    worked, output = (True, "") if bridge.is_running() else _run(sys.executable, "-c", _PROBE)
+    if worked:
+        return Finding("rpy2", version)
+    if old_r and _release(version) >= (3, 6):
+        problem = f"rpy2 {version} is too new for R {r.version}."
+        return Finding("rpy2", version, problem, f'{pip} "{wanted}"')
+    problem = f"rpy2 {version} cannot start R {r.version} ({_last_line(output)})."
+    return Finding("rpy2", version, problem, f'{pip} --force-reinstall --no-cache-dir "{wanted}"')
+
+
+def check_package(name: str) -> Finding:
+    """Loads the package, since one that was built for another R is there but useless."""
+    if check_rpy2().problem:
+        code = "a <- commandArgs(TRUE); source(a[1]); cat('', rankr_package(a[2])$status, sep='\\n')"
+        _, output = _run(str(rscript()), "-e", code, str(SCRIPTS / "bridge.R"), name)
+        status = _last_line(output)
+    else:
+        status = bridge.call("rankr_package", name=name)["status"][0]
+    if re.fullmatch(r"[\d.-]+", status):
+        return Finding(name, status)
+    problem = "is not installed" if status == "absent" else f"does not load ({status})"
+    return Finding(name, "", f"The R package {name} {problem}.", f"rankr install-r {name}")
+
+
+def _run(*command: str) -> tuple[bool, str]:
+    try:
+        done = subprocess.run(
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            errors="replace",
+            timeout=_PATIENCE,
+        )
+    except subprocess.TimeoutExpired:
+        return False, f"no answer in {_PATIENCE} seconds"
+    except OSError as error:
+        return False, str(error)
+    return done.returncode == 0, done.stdout
+
+
+def _last_line(output: str) -> str:
+    return (output.strip() or "no message").splitlines()[-1].strip()
+
+
+def _release(version: str) -> tuple[int, ...]:
+    return tuple(int(part) for part in re.findall(r"\d+", version)[:3])
+
+
+def _shell_word(word: str) -> str:
+    return subprocess.list2cmdline([word]) if sys.platform == "win32" else shlex.quote(word)
+
+
+def _install_r() -> str:
+    commands = {
+        "apt-get": "sudo apt-get install r-base r-base-dev",
+        "dnf": "sudo dnf install R",
+        "brew": "brew install r",
+        "winget": "winget install RProject.R",
+    }
+    known = (command for tool, command in commands.items() if shutil.which(tool))
+    return next(known, "conda install -c conda-forge r-base")
+
+
+def _registered_bin() -> str:
+    """R's installer for Windows leaves the PATH alone, and writes to the registry."""
+    if sys.platform == "win32":
+        import winreg
+
+        for hive in (winreg.HKEY_CURRENT_USER, winreg.HKEY_LOCAL_MACHINE):
+            try:
+                with winreg.OpenKey(hive, r"Software\R-core\R") as key:
+                    return str(Path(winreg.QueryValueEx(key, "InstallPath")[0], "bin"))
+            except OSError:
+                continue
+    return ""
