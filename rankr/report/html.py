@@ -1,0 +1,171 @@
+"""A result as HTML: a whole page to send, or a fragment for a notebook."""
+
+import base64
+import html
+import io
+import warnings
+from collections.abc import Iterable, Mapping
+from importlib.resources import files
+from typing import Any
+
+import pandas as pd
+
+from rankr._frozen import thawed
+from rankr.report import explain, table
+from rankr.report.names import printable
+from rankr.result import Result
+
+# The page runs nothing and fetches nothing, and tells the browser to hold it to that.
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_CAPTIONS = {
+    "statistics": "W compares a feature with its knockoff, a synthetic copy that has no effect. "
+    "Without an effect W is as likely to be negative as positive, so the large negative values "
+    "show how many of the large positive ones are false.",
+    "discoveries": "What other levels would select. The guarantee is for a level that was chosen "
+    "beforehand.",
+    "frequency": "Each draw makes new knockoffs. The selection follows from the mean e-values; "
+    "the shares show how much a single draw would depend on the seed.",
+    "curves": "The penalty shrinks these curves towards zero: read their shape, not their size.",
+}
+
+
+def fragment(result: Result) -> str:
+    """With no style of its own, so that it follows the notebook's theme."""
+    parts = [_selection(result), _pairs(explain.facts(result)), _guarantee(result), _notes(result)]
+    # These classes stop MathJax from reading a name with dollar signs as a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def page(result: Result) -> str:
+    response = result.settings.get("response")
+    title = "Variable selection" + ("" if response is None else f" for {response}")
+    sections = {
+        "What is guaranteed": _guarantee(result),
+        "Notes on the data and the fit": _notes(result),
+        "Plots": _figures(result),
+        "All features": _everything(result),
+        "To repeat this": _repeat(result),
+    }
+    body = "\n".join(f"<h2>{name}</h2>\n{part}" for name, part in sections.items() if part)
+    return f"""<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+{_tag("title", title)}
+<style>
+{files("rankr.report").joinpath("page.css").read_text(encoding="utf-8")}</style>
+</head>
+<body>
+{_tag("h1", title)}
+{_selection(result)}
+{_legend(result)}
+{_pairs(explain.facts(result))}
+{body}
+</body>
+</html>
+"""
+
+
+def _selection(result: Result) -> str:
+    headline, *more = explain.outcome(result)
+    selected, rest = table.leaders(result)
+    return "\n".join(
+        [
+            f'<p class="outcome">{_tag("strong", headline)}</p>',
+            *(_tag("p", line) for line in more),
+            _table(selected, "Selected"),
+            _table(rest, table.heading_of_rest(result)),
+        ]
+    )
+
+
+def _legend(result: Result) -> str:
+    words = f"The statistic W is how far a {explain.noun(result)} outscored its knockoff. "
+    if len(result.draws) == 1:
+        words += "The q-value is the smallest FDR level at which it is selected."
+    else:
+        words += "It is selected if its q-value, from the e-values at this level, meets the level."
+    return f"<p>{_tag('small', words)}</p>"
+
+
+def _guarantee(result: Result) -> str:
+    paragraph = _tag("p", " ".join(explain.guarantee(result)))
+    return paragraph.replace("`rankr audit`", "<code>rankr audit</code>")
+
+
+def _notes(result: Result) -> str:
+    return f"<ul>{_tags('li', result.notes)}</ul>" if result.notes else ""
+
+
+def _figures(result: Result) -> str:
+    # Imported late, so that a notebook's table does not wait for matplotlib.
+    import matplotlib
+
+    from rankr.report.plots import kinds
+
+    figures = []
+    for kind in kinds(result):
+        svg = io.BytesIO()
+        # Text stays text, for the browser's fonts to draw; the salt makes the page repeatable.
+        style: Any = {"svg.fonttype": "none", "svg.hashsalt": "rankr", "text.usetex": False}
+        with matplotlib.rc_context(style), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+            result.plot(kind).savefig(svg, format="svg", metadata={"Date": None})
+        source = "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+        image = f'<img alt="Plot of the {kind}" src="{source}">'
+        figures.append(f"<figure>{image}{_tag('figcaption', _CAPTIONS[kind])}</figure>")
+    return "\n".join(figures)
+
+
+def _everything(result: Result) -> str:
+    rows = _table(table.as_strings(result.summary()), "The strongest first")
+    return f"<details><summary>Show all {len(result.features):,}</summary>{rows}</details>"
+
+
+def _repeat(result: Result) -> str:
+    settings = {"fdr": result.fdr, "plus": result.plus, **thawed(result.settings)}
+    command = settings.pop("command", None)
+    return "\n".join(
+        [
+            _tag("pre", command) if command else "",
+            f"<h3>Settings</h3>{_pairs({key: _plain(each) for key, each in settings.items()})}",
+            f"<h3>Versions</h3>{_pairs(result.versions)}" if result.versions else "",
+        ]
+    )
+
+
+def _plain(value: object) -> str:
+    if isinstance(value, dict):
+        value = tuple(f"{key}={item!r}" for key, item in value.items())
+    return (", ".join(map(str, value)) or "None") if isinstance(value, tuple) else str(value)
+
+
+def _table(cells: pd.DataFrame, caption: str) -> str:
+    if cells.empty:
+        return ""
+    sides = ["right" if name in table.NUMBERS else "left" for name in cells]
+
+    def row(tag: str, values: Iterable[str]) -> str:
+        pairs = zip(values, sides, strict=True)
+        return f"<tr>{''.join(_tag(tag, value, side) for value, side in pairs)}</tr>"
+
+    head = f"{_tag('caption', caption)}<thead>{row('th', cells.columns)}</thead>"
+    body = "\n".join(row("td", values) for values in cells.itertuples(index=False))
+    return f'<div class="scroll"><table>{head}<tbody>{body}</tbody></table></div>'
+
+
+def _pairs(pairs: Mapping[str, object]) -> str:
+    rows = (_tag("th", key, "left") + _tag("td", value, "left") for key, value in pairs.items())
+    return f'<table class="pairs">{"".join(f"<tr>{row}</tr>" for row in rows)}</table>'
+
+
+def _tags(name: str, values: Iterable[object]) -> str:
+    return "".join(_tag(name, value) for value in values)
+
+
+def _tag(name: str, value: object, side: str | None = None) -> str:
+    """The one way by which data enters the page."""
+    style = f' style="text-align:{side}"' if side else ""
+    return f"<{name}{style}>{html.escape(printable(value))}</{name}>"

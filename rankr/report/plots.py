@@ -1,0 +1,216 @@
+"""Plots of a result. They are plain Figures, so pyplot's state and back end are left alone."""
+
+import io
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+
+from rankr._types import Array
+from rankr._wording import listed, quoted
+from rankr.errors import InputError
+from rankr.report import explain
+from rankr.report.names import shortened
+from rankr.result import Result
+
+_SELECTED, _OTHER, _KNOCKOFF = "#0072b2", "#a9b1b9", "#d55e00"  # distinct to the colour-blind
+_MARK: dict[str, Any] = {"color": "#222222", "linestyle": "--", "linewidth": 1}
+_LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # "$" in a name is a dollar
+_MOST_NAMES = 20
+_MOST_CURVES = 12
+
+
+class NotebookFigure(Figure):
+    """Shows in a notebook even if pyplot, which normally arranges that, was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+
+def plot(result: Result, kind: str) -> Figure:
+    if kind not in _PLOTS:
+        raise InputError(f"kind must be one of {listed(_PLOTS)}; got {quoted(kind)}.")
+    if obstacle := _obstacle(result, kind):
+        raise InputError(obstacle)
+    figure = _PLOTS[kind](result)
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def kinds(result: Result) -> list[str]:
+    """The plots that this result can give."""
+    return [kind for kind in _PLOTS if not _obstacle(result, kind)]
+
+
+def _obstacle(result: Result, kind: str) -> str | None:
+    if kind == "frequency" and len(result.draws) == 1:
+        return "Selection frequencies need several draws. Fit with n_draws above 1."
+    if kind == "curves" and not result.curves:
+        return 'This result has no fitted curves. They come from model="additive".'
+    if kind == "curves" and result.curves.keys().isdisjoint(result.selected):
+        return "No selected feature has a fitted curve. Try another level, with result.at(fdr)."
+    return None
+
+
+def _statistics(result: Result) -> Figure:
+    figure = _figure(9, 4.2)
+    whole, top = figure.subplots(1, 2, width_ratios=[3, 2])
+    noun, single = explain.noun(result), len(result.draws) == 1
+    first = _representatives(result)
+    order = first[np.argsort(-np.abs(result.statistics[first]), kind="stable")]
+    order = order[result.statistics[order] != 0]
+    W, chosen = result.statistics[order], result.support[order]
+    label = "W" if single else f"W, mean of {len(result.draws)} draws"
+
+    layers = {
+        "selected": (chosen, _SELECTED),
+        "not selected": (~chosen & (W > 0), _OTHER),
+        "knockoff scored higher": (~chosen & (W < 0), _KNOCKOFF),
+    }
+    edges = np.arange(len(W) + 1) + 0.5
+    for name, (where, colour) in layers.items():
+        if where.any():
+            whole.stairs(np.where(where, W, 0), edges, fill=True, color=colour, lw=0, label=name)
+    whole.axhline(0, color="black", linewidth=0.6)
+    whole.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if len(W) > 200:  # or the few that matter would be a sliver
+        whole.set_xscale("log")
+        whole.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    zeros = f" ({len(first) - len(W):,} with W = 0 not shown)" if len(W) < len(first) else ""
+    whole.set(xlabel=f"Rank by |W|{zeros}", ylabel=label, title=f"All {len(first):,} {noun}s")
+    whole.set_xlim(0.5, max(len(W), 1) + 0.5)
+
+    strongest = order[W > 0][:_MOST_NAMES]
+    _bars(top, result, strongest, result.statistics)
+    top.set(xlabel=label, title="The strongest")
+    if single and math.isfinite(T := result.threshold):
+        whole.axhline(T, **_MARK, label=f"threshold ±{T:.3g}")
+        whole.axhline(-T, **_MARK)
+        top.axvline(T, **_MARK)
+    if len(W):
+        figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    figure.suptitle(_title(result))
+    return figure
+
+
+def _discoveries(result: Result) -> Figure:
+    figure = _figure(9, 3.4)
+    axes = figure.subplots()
+    end = min(0.99, max(0.5, 1.25 * result.fdr))
+    if len(result.draws) == 1:
+        q = np.sort(result.q_values[_representatives(result)])
+        levels = np.unique([0, *q[q < end], end])
+        counts = np.searchsorted(q, levels, side="right")
+        axes.step(levels, counts, where="post", color=_SELECTED)
+    else:  # each level has its own e-values, so the count can also fall
+        levels = np.union1d(np.arange(1, 100 * end + 0.5) / 100, result.fdr)
+        counts = np.array([explain.discoveries(result.at(q)) for q in levels])
+        axes.plot(levels, counts, ".-", color=_SELECTED, linewidth=0.8)
+    count = explain.discoveries(result)
+    axes.axvline(result.fdr, **_MARK)
+    here = f"{count:,} at FDR {explain.level(result.fdr)}"
+    axes.plot(result.fdr, count, "o", color=_MARK["color"], label=here)
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    most = max(counts.max(), count, 1)
+    axes.set(xlim=(0, max(end, result.fdr)), ylim=(-0.04 * most, 1.08 * most))
+    axes.set(xlabel="FDR level", ylabel=f"{explain.noun(result).capitalize()}s selected")
+    axes.set_title("Discoveries at each level")
+    axes.legend(loc="best", frameon=False)
+    return figure
+
+
+def _frequency(result: Result) -> Figure:
+    figure = _figure(9, 4.4)
+    share, evidence = figure.subplots(1, 2, sharey=True)
+    first, frequency, e = _representatives(result), result.frequency, result.e_values
+    order = first[np.lexsort((-result.statistics[first], -frequency[first], -e[first]))]
+    order = order[(frequency[order] > 0) | (e[order] > 0)][:_MOST_NAMES]
+    _bars(evidence, result, order, e)
+    _bars(share, result, order, frequency)
+    share.set(xlim=(0, 1), xlabel=f"Share of the {len(result.draws)} draws that select it alone")
+    share.xaxis.set_major_formatter(PercentFormatter(1))
+    evidence.set(xlabel="e-value, mean over the draws")
+    handles: list[Any] = [
+        Patch(color=_SELECTED, label="selected"),
+        Patch(color=_OTHER, label="not selected"),
+    ]
+    if math.isfinite(T := result.threshold):
+        handles.append(evidence.axvline(T, **_MARK, label=f"least selected e-value, {T:.3g}"))
+    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+    figure.suptitle(f"Agreement between draws, for the strongest {explain.noun(result)}s")
+    return figure
+
+
+def _curves(result: Result) -> Figure:
+    summary = result.summary()
+    names = [name for name in summary.index[summary["selected"]] if name in result.curves]
+    shown = names[:_MOST_CURVES]
+    columns = min(len(shown), 3 if len(shown) in (5, 6, 9) else 4)
+    rows = math.ceil(len(shown) / columns)
+    figure = _figure(min(9, 1 + 3 * columns), 0.6 + 2.1 * rows)
+    grid = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+    for axes, name in zip(grid, shown, strict=False):
+        x, effect = result.curves[name]
+        axes.axhline(0, color=_OTHER, linewidth=0.6)
+        axes.plot(x, effect, "o-" if len(x) <= 10 else "-", color=_SELECTED)
+        axes.set_xlabel(shortened(name, 24), **_LITERAL)
+        axes.locator_params(nbins=4)
+    for axes in grid[len(shown) :]:
+        axes.remove()
+    binary = result.settings.get("response_kind") == "binary"
+    figure.supylabel("Effect on the log-odds" if binary else "Effect on y", fontsize="medium")
+    some = f": the strongest {len(shown)} of {len(names):,}" if len(shown) < len(names) else ""
+    figure.suptitle(f"Fitted curves of the selected features{some}")
+    return figure
+
+
+_PLOTS: dict[str, Callable[[Result], Figure]] = {
+    "statistics": _statistics,
+    "discoveries": _discoveries,
+    "frequency": _frequency,
+    "curves": _curves,
+}
+
+
+def _figure(width: float, height: float) -> Figure:
+    return NotebookFigure(figsize=(width, height), layout="constrained")
+
+
+def _title(result: Result) -> str:
+    count = explain.discoveries(result)
+    return f"{f'{count:,}' if count else 'Nothing'} selected at FDR {explain.level(result.fdr)}"
+
+
+def _representatives(result: Result) -> Array:
+    """The position of the first feature of each unit."""
+    units, first = np.unique(result.units, return_index=True)
+    return first[units >= 0]
+
+
+def _bars(axes: Axes, result: Result, positions: Array, values: Array) -> None:
+    """A named bar for the unit of each of these features, from the top down."""
+    rows = np.arange(len(positions))
+    colours = [_SELECTED if chosen else _OTHER for chosen in result.support[positions]]
+    axes.barh(rows, values[positions], color=colours or None)
+    axes.set_yticks(rows, [_name(result, j) for j in positions], fontsize="small", **_LITERAL)
+    axes.set_ylim(max(len(rows), 8) - 0.4, -0.6)
+    axes.set_xlim(0, None if values[positions].any() else 1)
+    axes.locator_params(axis="x", nbins=5)
+    if not len(rows):
+        axes.text(0.5, 0.5, "None", ha="center", color="#555555", transform=axes.transAxes)
+
+
+def _name(result: Result, position: int) -> str:
+    if result.groups is None:
+        return shortened(result.features[position])
+    unit = result.units[position]
+    size = np.sum(result.units == unit)
+    return shortened(result.groups[unit]) + (f" ({size})" if size > 1 else "")

@@ -1,0 +1,37 @@
+"""The summary as CSV that is safe to open in a spreadsheet."""
+
+import re
+
+import pandas as pd
+
+from rankr.report.names import printable
+from rankr.result import Result
+
+# Also after a semicolon, where spreadsheets in much of Europe start a new cell.
+_FORMULA = re.compile(r"""(?:^|(?<=;))(?=[\s"]*[-=+@－＝＋＠])""")
+_MONTH = (
+    "(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
+    "|oct(ober)?|nov(ember)?|dec(ember)?)"
+)
+_CONVERTED = re.compile(
+    rf"""{_MONTH}[-\ /]?\d{{1,4}} | \d{{1,2}}[-\ /]?{_MONTH}  # the genes SEPT2 and MARCH1
+    | \d+([-/:]\d+){{1,2}}                                    # dates and times
+    | 0\d+ | \d{{12,}} | [\d.]+(e[-+]?\d+|%)                  # numbers that would be rewritten
+    | true | false""",
+    re.IGNORECASE | re.VERBOSE,
+)
+
+
+def to_csv(result: Result) -> str:
+    table = result.summary().reset_index()
+    for column in table.columns.intersection(["feature", "group", "note"]):
+        table[column] = ["" if pd.isna(value) else _as_text(value) for value in table[column]]
+    return table.to_csv(index=False, lineterminator="\n")
+
+
+def _as_text(value: str | int) -> str:
+    """An apostrophe goes before whatever a spreadsheet would run or convert."""
+    text = printable(value)
+    if isinstance(value, int):
+        return text
+    return f"'{text}" if _CONVERTED.fullmatch(text.strip()) else _FORMULA.sub("'", text)
