@@ -1,0 +1,105 @@
+"""The command line.
+
+A command is a module with ``add_arguments(parser)`` and ``run(args) -> int``. The first line of
+its docstring is its help. It imports nothing heavy until it runs, so that --help is instant.
+"""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+from rankr._version import __version__
+from rankr.cli.output import tell
+from rankr.errors import RankrError
+
+_COMMANDS = ("select", "demo")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation in someone's script would break whenever a flag is added.
+        super().__init__(**{**settings, "allow_abbrev": False})
+
+    def error(self, message: str) -> NoReturn:
+        tell("error", f"{message}. See '{self.prog} --help'.")
+        self.exit(2)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a name need not fit the terminal's encoding
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        try:
+            return _run(list(sys.argv[1:] if argv is None else argv))
+        finally:
+            _flush()
+    except BrokenPipeError:
+        return 141  # what a shell reports for SIGPIPE
+    except KeyboardInterrupt:
+        tell("stopped", "interrupted.")
+        return 130
+    except Exception as error:
+        if os.environ.get("RANKR_DEBUG"):
+            raise
+        tell("error", _describe(error))
+        return 1
+
+
+def _run(argv: list[str]) -> int:
+    parser = _parser()
+    args, unknown = parser.parse_known_args(argv)
+    if unknown:  # reported by the command's own parser, to point at the help that lists its flags
+        args.parser.error(f"unrecognized arguments: {' '.join(unknown)}")
+    if args.run is None:
+        parser.print_help()
+        return 0
+    args.argv = argv
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: tell("warning", message)
+        return args.run(args)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="rankr",
+        description="Find the variables that matter, at a stated false discovery rate.",
+        epilog="Start with 'rankr demo'. 'rankr COMMAND --help' lists a command's flags.",
+    )
+    parser.add_argument("--version", action="version", version=f"rankr {__version__}")
+    parser.set_defaults(run=None, parser=parser)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name in _COMMANDS:
+        module = import_module(f"{__name__}.{name.replace('-', '_')}")
+        summary = (module.__doc__ or "").partition("\n")[0]
+        command = commands.add_parser(name, help=summary, description=summary)
+        command.set_defaults(run=module.run, parser=command)
+        module.add_arguments(command)
+    return parser
+
+
+def _flush() -> None:
+    try:
+        if sys.stdout is not None:
+            sys.stdout.flush()
+    except OSError:
+        # Otherwise Python tries again as it exits, and complains.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, RankrError | OSError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "Out of memory. Use fewer columns, rows or --jobs."
+    return (
+        f"Unexpected {type(error).__name__}: {str(error).rstrip('.')}. "
+        "Set RANKR_DEBUG=1 to see where it arose."
+    )

@@ -1,0 +1,112 @@
+"""Where a selection goes: the result to standard output and to files, notes to standard error."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rankr._atomic import check_writable, write_atomically
+from rankr.errors import InputError
+from rankr.report.names import printable
+
+if TYPE_CHECKING:
+    from rankr.result import Result
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "--format",
+        choices=["table", "csv", "json"],
+        default="table",
+        help="what to print: the selection explained (the default), every feature, or everything",
+    )
+    add("--report", metavar="FILE.html", help="also write a self-contained page with plots")
+    add(
+        "--save",
+        metavar="FILE",
+        type=_saved_name,
+        action="append",
+        default=[],
+        help="also write FILE.csv or FILE.json; may be repeated",
+    )
+
+
+def tell(kind: str, message: object) -> None:
+    """One line on standard error."""
+    with suppress(OSError):  # with nobody listening, the exit status must still get through
+        if sys.stderr is not None:
+            print(f"rankr: {kind}: {printable(' '.join(str(message).split()))}", file=sys.stderr)
+
+
+def check_paths(outputs: Iterable[str | None], inputs: Iterable[str | None] = ()) -> None:
+    """Refuse, before any long work, a path that cannot be written or would destroy a file."""
+    sources = [path for path in inputs if path is not None]
+    earlier: list[str] = []
+    for path in (path for path in outputs if path is not None):
+        if path == "-":
+            raise InputError("'-' cannot be written to. Name a file, or use --format to print.")
+        check_writable(path)
+        if any(_same_file(path, source) for source in sources):
+            raise InputError(f"{path!r} is an input, and would be overwritten. Name another file.")
+        if any(_same_file(path, other) for other in earlier):
+            raise InputError(f"{path!r} is named for two outputs. Give each its own file.")
+        earlier.append(path)
+
+
+def deliver(result: Result, args: argparse.Namespace) -> None:
+    try:
+        # Files first, since the reader of a pipe may stop at any line.
+        for path in args.save:
+            _save(result, path)
+        if args.report is not None:
+            result.save_report(args.report)
+    finally:  # a full disk must not cost the whole fit
+        _print(result, args.format)
+    for path in filter(None, [*args.save, args.report]):
+        tell("wrote", path)
+
+
+def _print(result: Result, form: str) -> None:
+    from rankr.report.text import text
+
+    for note in result.notes:
+        tell("note", note)
+    if form == "table":
+        print(text(result, notes=False), flush=True)
+        return
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")  # data must not depend on the locale
+    print(result.to_csv() if form == "csv" else result.to_json(), end="", flush=True)
+    print(text(result, rows=False, notes=False), file=sys.stderr)
+
+
+def _save(result: Result, path: str) -> None:
+    if path.lower().endswith(".json"):
+        result.save(path)
+    else:
+        table = result.to_csv()
+        # Excel needs the mark to see UTF-8; plain ASCII is better off without it.
+        write_atomically(path, table.encode("ascii" if table.isascii() else "utf-8-sig"))
+
+
+def _saved_name(path: str) -> str:
+    if not path.lower().endswith((".csv", ".json")):
+        raise argparse.ArgumentTypeError(f"{path!r} must end in .csv or .json")
+    return path
+
+
+def _same_file(output: str, other: str) -> bool:
+    target = Path(output).expanduser()
+    try:
+        # Standard input may be redirected from the very file.
+        known = os.fstat(0) if other == "-" else Path(other).expanduser().stat()
+        return os.path.samestat(target.stat(), known)
+    except OSError:
+        return os.path.realpath(target) == os.path.realpath(os.path.expanduser(other))
