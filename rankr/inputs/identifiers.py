@@ -16,6 +16,12 @@ _COUNTER_NAME = re.compile(
     r"(?i)#|index|(row|obs|case|sample|subject|patient|participant|record)"
     r"[\W_]?(names?|number|num|no|nr)?\.?|(no|nr)\.?"
 )
+# Excel, SAS and Unix save a date as a count of days or seconds, which only a name gives away.
+_DATE_NAME = re.compile(
+    r"(?i:(^|(?<![\W_]to)[\W_])(date|datum|dob|timestamp)($|[\W_]))|[a-z](?<!To)Date$"
+)
+_EXCEL_DAYS = (36526, 51136)  # the years 2000 to 2039
+_TIME_NAME = re.compile(r"(?i)visit|day|time|when|start|end|birth|born")
 _MONTH = r"(jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 _TIME = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt|[+-]\d\d:?(\d\d)?)?"
 _DAY = (
@@ -45,7 +51,9 @@ def set_aside(X: pd.DataFrame, keep: list[str], notes: list[str]) -> pd.DataFram
 
 
 def is_date(values: pd.Series) -> bool:
-    if values.dtype.kind == "f":  # 20240131
+    if values.dtype.kind == "f":
+        if _DATE_NAME.search(str(values.name)) and values.median() > 10_000:
+            return True
         if not values.between(1900_01_01, 2100_12_31).all() or (values % 1).any():
             return False
         days = pd.to_datetime(values.astype(int).astype(str), format="%Y%m%d", errors="coerce")
@@ -66,10 +74,15 @@ def _suspects(X: pd.DataFrame) -> list[str]:
     values = numbers.to_numpy()
     with np.errstate(invalid="ignore"):  # infinities, and R's NA
         rising = (np.diff(values[:50], axis=0) == 1).all(axis=0)
-    large = np.fmin.reduce(values, axis=0, initial=np.inf) >= 1900_01_01
+    large = np.fmin.reduce(values, axis=0, initial=np.inf) >= _EXCEL_DAYS[0]
     plain = set(numbers.columns[~(rising | large)])
     return [
-        name for name in X if name not in plain or is_placeholder(name) or _ID_NAME.search(name)
+        name
+        for name in X
+        if name not in plain
+        or is_placeholder(name)
+        or _ID_NAME.search(name)
+        or _DATE_NAME.search(name)
     ]
 
 
@@ -88,4 +101,5 @@ def _kind(values: pd.Series, *, leading: bool) -> str | None:
     named = whole and bool(_ID_NAME.search(name))
     if (named and values.is_unique) or (counts and _COUNTER_NAME.fullmatch(name)):
         return "identifiers"
-    return "doubtful" if named or counts or is_placeholder(name) else None
+    days = _TIME_NAME.search(name) and values.between(*_EXCEL_DAYS).all()
+    return "doubtful" if named or counts or days or is_placeholder(name) else None

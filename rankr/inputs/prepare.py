@@ -130,12 +130,23 @@ def _with_categories(
             )
     labels = [n for n, dtype in frame.dtypes.items() if dtype.kind != "f" or n in categorical]
     frame = frame.copy()
+    numeric = [
+        name
+        for name in frame.select_dtypes(exclude=["number", "category"])
+        if name not in categorical and frame[name].dropna().str.match(r"\W*\d").any()
+    ]
+    if numeric:
+        notes.append(
+            f"Read as categories, though some values look like numbers: {listed(numeric)}. "
+            "If they are measurements, write them as plain numbers, or use --na."
+        )
     for name in labels:
         frame[name] = frame[name].astype("category")
         levels = frame[name].cat.categories.astype(str)
         # They are not merged, because the genotypes AA, Aa and aa differ by case alone.
-        if len(alike := levels[levels.str.casefold().duplicated(keep=False)]):
-            notes.append(f"Column {quoted(name)} has levels that differ by case: {listed(alike)}.")
+        spelling = levels.str.normalize("NFKC").str.casefold().str.rstrip(".")
+        if len(alike := levels[spelling.duplicated(keep=False)]):
+            notes.append(f"Column {quoted(name)} has levels that look alike: {listed(alike)}.")
     return frame
 
 

@@ -112,7 +112,7 @@ SAME = {
     "numpy's header": "# " + CSV,
     **{
         f"missing as {word}": saved(missing=word)
-        for word in ["NA", "na", ".", "#N/A", "N/A", "NaN", "NULL", "None", "-", "?", "#DIV/0!"]
+        for word in ["NA", "na", ".", "#N/A", "N/A", "NaN", "NULL", "?", "#DIV/0!"]
     },
 }
 
@@ -133,6 +133,10 @@ NOTED = {
     "names of groups": ("outcome,predictors,,\n" + CSV, "--header"),
     "row of units": (f"{HEAD}\nkg,mg,EUR,\n{BODY}", "line 2"),
     "total": (CSV + "Total,23,1296548.5,\n", "line 8"),
+    "total without a label": (CSV + "14.125,23,1296548.5,\n", "line 8"),
+    "statistics": (CSV + "Mean,4.6,216091,\nSD,4.1,499239,\nMax,10,1234567,\n", "line 8"),
+    "dash": (saved(missing="-"), "zero"),
+    "none": (saved(missing="None"), "zero"),
     "footnote": (CSV + "\nSource: the registry\n", "line 9"),
     "currency": (saved(number=lambda v: f"${v:,}" if v > 900 else v), "income"),
 }
@@ -241,6 +245,18 @@ def test_words_that_are_missing_only_among_numbers(read):
         "strand": ["+", "-", "+", "+"],
         "drug": ["None", "Na", None, "K"],
     }
+
+
+def test_last_rows_that_only_resemble_a_summary(read):
+    assert values(read("state,y,x\nNY,1,2\nCA,4,3\nTX,2,2\nSD,3,5\n"))["y"] == [1, 4, 2, 3]
+    centre_point = read("a,b\n-1,-1\n-1,1\n1,-1\n1,1\n0,0\n")
+    assert values(centre_point)["a"] == [-1, -1, 1, 1, 0]
+
+
+def test_transpose_skips_a_column_of_totals(read):
+    table = read("gene,a,b,c,d,All\ny,1,2,3,4,10\ng1,4,0,6,1,11\n", transpose=True)
+    assert values(table) == {"y": [1, 2, 3, 4], "g1": [4, 0, 6, 1]}
+    assert "sample All" in table.notes[0]
 
 
 def test_numeric_code_for_missing(read):

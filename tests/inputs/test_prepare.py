@@ -109,6 +109,7 @@ DATE_FORMATS = ["%Y-%m-%d", "%d/%m/%Y", "%d.%m.%y", "%b %d, %Y", "%d-%b-%y", "%Y
         ("who", [f"P{i}" for i in range(6)], "identifiers"),
         ("patient_id", [104, 17, 230, 8, 55, 91], "identifiers"),
         ("Sample No", range(1, 7), "identifiers"),
+        ("visit_date", [45306, 45325] * 3, "dates"),
         ("blank", None, "empty"),
         *(("when", DAYS.strftime(form), "dates") for form in DATE_FORMATS),
     ],
@@ -121,9 +122,25 @@ def test_labels_are_set_aside(load, name, column, kind):
 
 def test_measurements_that_resemble_identifiers_are_kept(load):
     counts = [104, 17, 230, 8, 55, 91]
-    dataset = load(CLEAN.assign(lipid=counts, ID2=counts, week=range(6)))
-    assert list(dataset.X) == ["dose", "age", "arm", "lipid", "ID2", "week"]
+    dataset = load(CLEAN.assign(lipid=counts, ID2=counts, week=range(6), paid_to_date=45306))
+    assert list(dataset.X) == ["dose", "age", "arm", "lipid", "ID2", "week", "paid_to_date"]
     assert "may be labels: 'week'." in dataset.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "remark"),
+    [
+        ("visit", [45306, 45325] * 3, "may be labels"),
+        ("lead", ["<LOD", "ND", "<LOD", "0.5", "<LOD", "ND"], "look like numbers"),
+        ("given", ["5 mg", "10 mg"] * 3, "look like numbers"),
+        ("sex", ["male", "Male", "female"] * 2, "look alike"),
+        ("sex", ["male", "male.", "female"] * 2, "look alike"),
+    ],
+)
+def test_doubtful_columns_are_kept_with_a_note(load, name, column, remark):
+    dataset = load(CLEAN.assign(**{name: column}))
+    assert dataset.X[name].tolist() == column
+    assert [remark in note and name in note for note in dataset.notes] == [True]
 
 
 def test_identifiers_are_no_response(load):

@@ -18,6 +18,7 @@ def convert(
 ) -> pd.DataFrame:
     markers = {names.clean(word).casefold() for word in na}
     units: list[str] = []
+    zeros: list[str] = []
     converted = {}
     for name, dtype in frame.dtypes.items():
         if isinstance(dtype, pd.CategoricalDtype):
@@ -25,7 +26,14 @@ def convert(
         elif name in as_text:
             converted[name] = _text(frame[name], markers)
         elif dtype.kind not in "biuf":
-            converted[name] = _typed(_text(frame[name], markers), decimal, units)
+            cells = _text(frame[name], markers)
+            converted[name] = _typed(cells, decimal, units)
+            if numerals.MAYBE_ZERO & set(map(str.casefold, cells[converted[name].isna()].dropna())):
+                zeros.append(name)
+    if zeros:
+        notes.append(
+            f"Read a dash or 'none' as missing in {listed(zeros)}. If it means zero, write 0."
+        )
     if units:
         notes.append(f"Read as numbers, without their units: {listed(units)}.")
 
@@ -62,7 +70,9 @@ def _typed(column: pd.Series, decimal: str, units: list[str]) -> pd.Series:
     numeric = {cell for cell, (number, _) in parts.items() if numerals.is_number(number)}
     if len(counts) <= _FEW_LEVELS and not any(map(numerals.is_number, counts)):
         return column  # levels such as 1st, 2nd and 3rd
-    if 2 * len(numeric) < len(counts) and 2 * sum(map(counts.get, numeric)) < sum(counts.values()):
+    if 2 * len(numeric) < len(counts) and 2 * sum(counts[c] for c in numeric) < sum(
+        counts.values()
+    ):
         return column
 
     unit = pd.Series([parts[cell][1] for cell in numeric]).mode()[0]

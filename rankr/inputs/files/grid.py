@@ -11,6 +11,10 @@ import pandas as pd
 from rankr.inputs.files import limits
 from rankr.inputs.files.numerals import MISSING
 
+# Before pandas 3.1, which retires the option, the default drops digits after the seventeenth.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -56,8 +60,8 @@ class Grid:
             na_values=list(MISSING),
             keep_default_na=False,
             decimal=decimal or "\x01",  # an undecided mark leaves 1.234 as text
-            float_precision="round_trip",  # the default drops digits after the seventeenth
             low_memory=False,  # one type for the whole of a column
+            **_EXACT,
         )
         return frame.set_axis(pd.Index(self.places, name=self.unit))
 

@@ -5,6 +5,9 @@ from collections import Counter
 from dataclasses import replace
 from itertools import pairwise, takewhile
 
+import numpy as np
+import pandas as pd
+
 from rankr._wording import counted, listed, quoted
 from rankr.errors import InputError
 from rankr.inputs.files import limits
@@ -13,8 +16,11 @@ from rankr.inputs.files.numerals import is_missing, is_number, parse
 
 _LONGEST_TITLE = 200  # rows
 _SAMPLE = 20  # rows
+_FEW_ROWS = 4  # so few may add up by chance
 _WIDTH = 500  # cells that are enough to tell a header from data
 _SUMMARY = re.compile(r"(?i)((grand )?totals?|sum|summe|gesamt|mean|average):?")
+# These may label data too, as SD does South Dakota, so they count only below a summary.
+_STATISTIC = re.compile(r"(?i)(n|count|s\.?[de]m?|st\.? ?d(ev)?|var|median|(min|max)(imum)?)[.:]?")
 
 
 def split(
@@ -68,6 +74,20 @@ def transposed(heads: list[str], body: Grid, notes: list[str]) -> tuple[list[str
     if not rows:
         raise InputError("With --transpose, the file needs a column of names and then the data.")
     return list(columns[named]), rows
+
+
+def without_sums(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Drop a last row that adds up the others, whatever its label. It would dominate any fit."""
+    values = frame.select_dtypes("number").to_numpy()
+    if len(values) <= _FEW_ROWS:
+        return frame
+    filled = np.isfinite(values[-1])
+    with np.errstate(all="ignore"):
+        sums = np.nansum(values[:-1], axis=0)[filled]
+    if np.count_nonzero(sums) < 2 or not np.allclose(values[-1, filled], sums, rtol=1e-3, atol=0):
+        return frame
+    notes.append(f"Skipped {frame.index.name} {frame.index[-1]}, which is the sum of the others.")
+    return frame.iloc[:-1]
 
 
 def _is_text(cells: tuple[str, ...]) -> bool:
@@ -127,17 +147,18 @@ def _without_footer(grid: Grid, notes: list[str]) -> Grid:
     middle = len(grid) // 2
     width = len(grid.cells(middle))
     end = len(grid)
-    while end > middle + 1:
-        cells = grid.cells(end - 1)
+    for i in range(len(grid) - 1, middle, -1):
+        cells = grid.cells(i)
         filled = [cell for cell in cells if cell] or [""]
         wordy = not is_number(filled[0]) and (len(filled) == 1 or 2 * len(cells) <= width)
         remark = width > 1 and wordy and not any(map(is_number, filled[1:2]))
         total = _SUMMARY.fullmatch(filled[0]) and not any(
-            row.lstrip().startswith(filled[0]) for row in grid.rows[: end - 1]
+            row.lstrip().startswith(filled[0]) for row in grid.rows[:i]
         )
-        if not (remark or total):
+        if remark or total:
+            end = i
+        elif not _STATISTIC.fullmatch(filled[0]):
             break
-        end -= 1
     if end < len(grid):
         notes.append(
             f"Skipped {counted(len(grid) - end, grid.unit)} below the data, from "

@@ -11,10 +11,9 @@ MISSING = frozenset(
     {"", ".", "NA", "N/A", "n/a", "N.A.", "n.a.", "<NA>", "NaN", "nan", "NULL", "null", "\\N"}
     | {"#N/A", "#NV", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!"}
 )
+MAYBE_ZERO = frozenset({"-", "--", "---", "–", "—", "none"})
 # Among words these may be levels: the strand "-", the element "Na", the treatment "None".
-_MISSING_AMONG_NUMBERS = {word.casefold() for word in MISSING} | {
-    *("-", "--", "---", "–", "—", "?", "..", "none", "missing")
-}
+_MISSING_AMONG_NUMBERS = {*map(str.casefold, MISSING), *MAYBE_ZERO, "?", "..", "missing"}
 UNDECIDED = ""  # the decimal mark of a file that does not show one
 _THOUSANDS_PER_VOTE = 4
 

@@ -79,7 +79,7 @@ def read_table(
     frame = columns.convert(frame, decimal, na, names.matching(as_text, frame.columns), notes)
     if frame.empty:
         raise InputError("The file has no rows of data.")
-    return Table(frame, tuple(notes))
+    return Table(layout.without_sums(frame, notes), tuple(notes))
 
 
 def _frame(
