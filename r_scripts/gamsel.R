@@ -38,9 +38,39 @@ rankr_gamsel <- function(X, y, foldid = sample(rep_len(1:10, nrow(X))), binary =
   list(columns = columns, terms = terms, lambda = grid[best])
 }
 
-#' One column's basis
+#' One column's basis, of the highest degree that gamsel can build for it
 gamsel_basis <- function(x, degree, df) {
-  gamsel::basis.gen(x, degree = degree, df = min(df, degree))
+  # The spline behind it has 1.5 * df degrees of freedom. The search for that never ends unless
+  # it lies between a line's 2 and the number of values that the spline can tell apart.
+  degree <- if (1.5 * df <= 2) 1 else min(degree, (2 * count_apart(x, 2 * degree) - 1) %/% 3)
+  if (degree <= 1) {
+    return(gamsel::basis.gen(x, degree = 1))
+  }
+  U <- tryCatch(
+    gamsel::basis.gen(x, degree = degree, df = min(df, degree)),
+    error = function(condition) NULL # far outliers make the higher powers collinear
+  )
+  d <- attr(U, "parms")$d
+  if (is.null(U) || !all(is.finite(d)) || any(d[-1] <= 0)) {
+    return(gamsel_basis(x, degree - 1, df))
+  }
+  # cv.gamsel takes the first column for a rising line, and would predict with the wrong sign.
+  if (attr(U, "parms")$rotate[1, 1] < 0) {
+    U[, 1] <- -U[, 1]
+    attr(U, "parms")$rotate[, 1] <- -attr(U, "parms")$rotate[, 1]
+  }
+  U
+}
+
+#' How many values of x, up to `most`, lie more than 0.02% of its range apart
+count_apart <- function(x, most) {
+  gap <- 2e-4 * (max(x) - min(x))
+  count <- 0
+  while (length(x) && count < most) {
+    x <- x[x > min(x) + gap]
+    count <- count + 1
+  }
+  count
 }
 
 #' Fifty penalties, from the smallest that leaves every column out

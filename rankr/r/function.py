@@ -1,0 +1,98 @@
+"""An analyst's own R function as the model."""
+
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+from sklearn.base import clone
+
+from rankr._wording import listed, quoted
+from rankr.errors import InputError
+from rankr.models import Linear, Problem, Scores, SingleIndex
+from rankr.r import bridge
+from rankr.r.diagnosis import check_package, require
+from rankr.r.fitters import RModel
+from rankr.r.scripts import SCRIPTS
+
+_NAME = r"([A-Za-z][A-Za-z0-9.]*)"
+_PACKAGE = re.compile(rf"""{_NAME}::|\b(?:library|require)\(\s*["']?{_NAME}""")
+
+
+class RFunction(RModel):
+    """W from an R ``function(X, Xk, y)`` that returns one number for each column of X.
+
+    A large positive W_j must mean that column j of X matters more than column j of Xk. The
+    columns are standardised, and swapped at random between X and Xk. y is standardised if it is
+    continuous, 0 and 1 if it has two values, and a factor if it has more classes. With
+    ``split=True`` the lasso does the screening (Lasso-SIR, for classes).
+
+    Parameters
+    ----------
+    source : str or path
+        R code that ends with the function, or the path of a ``.R`` file that does.
+    """
+
+    name = "r_function"
+    takes_classes = True
+    takes_residuals = False
+
+    def __init__(self, source: str | os.PathLike[str]) -> None:
+        self.source = source
+
+    @classmethod
+    def example(cls, name: str) -> "RFunction":
+        """One of the functions that come with rankr: ``"mgcv"`` or ``"ranger"``."""
+        examples = {path.stem: path for path in sorted((SCRIPTS / "examples").glob("*.R"))}
+        if name not in examples:
+            raise InputError(f"The examples are {listed(examples)}; got {quoted(name)}.")
+        require(name)
+        return cls(examples[name])
+
+    def check(self) -> None:
+        self._code()
+
+    def ready(self) -> "RFunction":
+        # A worker may have another working directory, so it gets the code and not the path.
+        model = clone(self)
+        model.source = self._code()
+        require()
+        bridge.call("rankr_check_function", code=model.source)
+        return model
+
+    def versions(self) -> dict[str, str]:
+        versions = require()
+        named = {before or after for before, after in _PACKAGE.findall(self._code())}
+        found = map(check_package, sorted(named - {"base", "stats", "utils"}))
+        return versions | {package.name: package.version for package in found if package.version}
+
+    def importance(self, problem: Problem) -> Scores:
+        return (SingleIndex() if problem.kind == "classes" else Linear()).importance(problem)
+
+    def contrast(self, problem: Problem) -> Scores:
+        assert problem.groups is not None
+        X, Xk = np.split(problem.X, 2, axis=1)
+        fit = self._call(
+            "rankr_statistic",
+            problem,
+            code=self._code(),
+            X=X,
+            Xk=Xk,
+            y=problem.y,
+            classes=problem.kind == "classes",
+        )
+        return Scores(np.bincount(problem.groups, fit["W"]))
+
+    def _code(self) -> str:
+        source = self.source
+        if isinstance(source, str) and not re.fullmatch(r"[^\n]*\.[Rr]", source):
+            return source
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(f"source must be R code or a .R file; got {quoted(source)}.")
+        try:
+            # The last newline keeps the code from being taken for a path in its turn.
+            return Path(source).expanduser().read_text(encoding="utf-8-sig") + "\n"
+        except OSError as error:
+            raise InputError(f"Cannot read {str(source)!r}: {error.strerror}.") from None
+        except UnicodeDecodeError:
+            raise InputError(f"Cannot read {str(source)!r}. Save it as UTF-8.") from None
