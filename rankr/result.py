@@ -133,7 +133,10 @@ class Result:
 
     def at(self, fdr: float) -> "Result":
         """The same statistics at another level."""
-        return replace(self, fdr=fdr)
+        settings = dict(self.settings)
+        if fdr != self.fdr:
+            settings.pop("command", None)  # it would repeat the old level
+        return replace(self, fdr=fdr, settings=settings)
 
     def summary(self) -> pd.DataFrame:
         """A row for each feature, the strongest first."""

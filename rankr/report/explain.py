@@ -51,18 +51,19 @@ def guarantee(result: Result) -> list[str]:
             "The plain threshold does not control the FDR; knockoff+ does. Its target is a weaker "
             f"one: that false / (selected + 1/{q}) is at most {q} on average."
         ]
+    claim.append(_conditions(result.settings))
     if result.groups is not None:
         claim.append(
-            "This is over groups: a selected group says that at least one of its features "
+            "The rate is over groups: a selected group says that at least one of its features "
             "matters, and not which."
         )
-    return [*claim, _conditions(result.settings)]
+    return claim
 
 
 def facts(result: Result) -> dict[str, str]:
     """The few settings that every reader needs. A selector may leave any of them out."""
     get = result.settings.get
-    rule = "knockoff+" if result.plus else "the plain threshold"
+    rule = "the knockoff+ threshold" if result.plus else "the plain threshold"
     if len(result.draws) > 1:
         rule = f"{len(result.draws)} draws combined by e-values"
     untested = int(np.sum(result.units < 0))
@@ -98,22 +99,24 @@ def _conditions(settings: Mapping[str, Any]) -> str:
     linear = "y is linear in X with independent Gaussian errors of one variance"
     audit = "Check it on your own covariates with `rankr audit`."
     if method.startswith("KF"):
-        return f"That is exact if {linear}."
+        return f"That bound is exact if {linear}."
     if method.startswith("HKF"):
-        return f"That is exact if {linear}, and the screening kept every feature that matters."
+        return (
+            f"That bound is exact if {linear}, and the screening kept every feature that matters."
+        )
     if settings.get("precision") == "known":
         return (
-            "That is exact if the rows of X are independent and Gaussian with the precision "
+            "That bound is exact if the rows of X are independent and Gaussian with the precision "
             "matrix that was given."
         )
     if settings.get("split"):
         return (
-            "With the split, that is asymptotic: it holds as the rows grow in number, if X is "
-            f"Gaussian and its precision matrix is estimated well enough. {audit}"
+            "With the split, that bound is asymptotic: it holds as the rows grow in number, if X "
+            f"is Gaussian and its precision matrix is estimated well enough. {audit}"
         )
     return (
-        "The covariance was estimated from the same rows, so that rests on measurements in "
-        f"simulations, and is not proved. {audit}"
+        "The covariance was estimated from the same rows, so that bound is measured in "
+        f"simulations, and not proved. {audit}"
     )
 
 
@@ -122,7 +125,7 @@ def _why_empty(result: Result) -> str:
     if not (result.draws > 0).any():
         return f"no {unit} scored above its knockoff"
     if len(result.draws) > 1:
-        return f"the {len(result.draws)} draws do not agree on enough {unit}s"
+        return f"too few {unit}s stood out in enough of the {len(result.draws)} draws"
     rivals = f"too many knockoffs scored as high as the {unit}s"
     if not result.plus:
         return rivals
@@ -161,9 +164,9 @@ def _nearest(result: Result) -> Result | None:
     """The result at the closest round level that selects anything."""
     if len(result.draws) == 1:
         least = float(result.q_values.min())
-        digits = max(2, 1 - math.floor(math.log10(least)) - (least >= 0.01))
-        start = math.floor(least * 10**digits)
-        levels = [start / 10**digits, (start + 1) / 10**digits, least]
+        steps = 100 if least >= 0.01 else 10_000
+        below = math.floor(least * steps)
+        levels = [below / steps, (below + 1) / steps, least]
     else:  # e-values change with the level, so the q-values of this one say nothing of another
         levels = sorted((k / 100 for k in range(1, 100)), key=lambda q: abs(q - result.fdr))
     others = (result.at(q) for q in levels if 0 < q < 1)

@@ -23,8 +23,8 @@ _CAPTIONS = {
     "show how many of the large positive ones are false.",
     "discoveries": "What other levels would select. The guarantee is for a level that was chosen "
     "beforehand.",
-    "frequency": "Each draw makes new knockoffs. The selection follows from the mean e-values; "
-    "the shares show how much a single draw would depend on the seed.",
+    "frequency": "Each draw makes new knockoffs. The bars show how often one draw alone selects "
+    "a feature. The selection itself follows from the e-values of all the draws.",
     "curves": "The penalty shrinks these curves towards zero: read their shape, not their size.",
 }
 
@@ -125,7 +125,7 @@ def _everything(result: Result) -> str:
 
 
 def _repeat(result: Result) -> str:
-    settings = {"fdr": result.fdr, "plus": result.plus, **thawed(result.settings)}
+    settings = {**thawed(result.settings), "fdr": result.fdr, "plus": result.plus}
     command = settings.pop("command", None)
     return "\n".join(
         [

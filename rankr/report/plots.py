@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from rankr._types import Array
-from rankr._wording import listed, quoted
+from rankr._wording import counted, listed, quoted
 from rankr.errors import InputError
 from rankr.report import explain
 from rankr.report.names import shortened
@@ -61,44 +60,15 @@ def _obstacle(result: Result, kind: str) -> str | None:
 
 
 def _statistics(result: Result) -> Figure:
-    figure = _figure(9, 4.2)
-    whole, top = figure.subplots(1, 2, width_ratios=[3, 2])
-    noun, single = explain.noun(result), len(result.draws) == 1
-    first = _representatives(result)
-    order = first[np.argsort(-np.abs(result.statistics[first]), kind="stable")]
-    order = order[result.statistics[order] != 0]
-    W, chosen = result.statistics[order], result.support[order]
+    single = len(result.draws) == 1
     label = "W" if single else f"W, mean of {len(result.draws)} draws"
-
-    layers = {
-        "selected": (chosen, _SELECTED),
-        "not selected": (~chosen & (W > 0), _OTHER),
-        "knockoff scored higher": (~chosen & (W < 0), _KNOCKOFF),
-    }
-    edges = np.arange(len(W) + 1) + 0.5
-    for name, (where, colour) in layers.items():
-        if where.any():
-            whole.stairs(np.where(where, W, 0), edges, fill=True, color=colour, lw=0, label=name)
-    whole.axhline(0, color="black", linewidth=0.6)
-    whole.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if len(W) > 200:  # or the few that matter would be a sliver
-        whole.set_xscale("log")
-        whole.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-    zeros = f" ({len(first) - len(W):,} with W = 0 not shown)" if len(W) < len(first) else ""
-    whole.set(xlabel=f"Rank by |W|{zeros}", ylabel=label, title=f"All {len(first):,} {noun}s")
-    whole.set_xlim(0.5, max(len(W), 1) + 0.5)
-
-    strongest = order[W > 0][:_MOST_NAMES]
-    _bars(top, result, strongest, result.statistics)
-    top.set(xlabel=label, title="The strongest")
+    figure = _ranking(result, result.statistics, label, "|W|")
+    whole, top = figure.axes
     if single and math.isfinite(T := result.threshold):
         whole.axhline(T, **_MARK, label=f"threshold ±{T:.3g}")
         whole.axhline(-T, **_MARK)
         top.axvline(T, **_MARK)
-    if len(W):
-        figure.legend(loc="outside lower center", ncols=4, frameon=False)
-    figure.suptitle(_title(result))
-    return figure
+    return _with_legend(figure)
 
 
 def _discoveries(result: Result) -> Figure:
@@ -128,25 +98,12 @@ def _discoveries(result: Result) -> Figure:
 
 
 def _frequency(result: Result) -> Figure:
-    figure = _figure(9, 4.4)
-    share, evidence = figure.subplots(1, 2, sharey=True)
-    first, frequency, e = _representatives(result), result.frequency, result.e_values
-    order = first[np.lexsort((-result.statistics[first], -frequency[first], -e[first]))]
-    order = order[(frequency[order] > 0) | (e[order] > 0)][:_MOST_NAMES]
-    _bars(evidence, result, order, e)
-    _bars(share, result, order, frequency)
-    share.set(xlim=(0, 1), xlabel=f"Share of the {len(result.draws)} draws that select it alone")
-    share.xaxis.set_major_formatter(PercentFormatter(1))
-    evidence.set(xlabel="e-value, mean over the draws")
-    handles: list[Any] = [
-        Patch(color=_SELECTED, label="selected"),
-        Patch(color=_OTHER, label="not selected"),
-    ]
-    if math.isfinite(T := result.threshold):
-        handles.append(evidence.axvline(T, **_MARK, label=f"least selected e-value, {T:.3g}"))
-    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
-    figure.suptitle(f"Agreement between draws, for the strongest {explain.noun(result)}s")
-    return figure
+    label = f"Selected in % of the {len(result.draws)} draws"
+    figure = _ranking(result, 100 * result.frequency, label, "frequency")
+    whole, top = figure.axes
+    whole.set_ylim(0, 100)
+    top.set_xlim(0, 100)
+    return _with_legend(figure)
 
 
 def _curves(result: Result) -> Figure:
@@ -155,18 +112,19 @@ def _curves(result: Result) -> Figure:
     shown = names[:_MOST_CURVES]
     columns = min(len(shown), 3 if len(shown) in (5, 6, 9) else 4)
     rows = math.ceil(len(shown) / columns)
-    figure = _figure(min(9, 1 + 3 * columns), 0.6 + 2.1 * rows)
+    figure = _figure(min(9, 1 + 3 * columns), 0.9 + 2.1 * rows)
     grid = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
     for axes, name in zip(grid, shown, strict=False):
         x, effect = result.curves[name]
         axes.axhline(0, color=_OTHER, linewidth=0.6)
         axes.plot(x, effect, "o-" if len(x) <= 10 else "-", color=_SELECTED)
-        axes.set_xlabel(shortened(name, 24), **_LITERAL)
+        axes.set_title(shortened(name, 24), fontsize="medium", **_LITERAL)
         axes.locator_params(nbins=4)
     for axes in grid[len(shown) :]:
         axes.remove()
     binary = result.settings.get("response_kind") == "binary"
     figure.supylabel("Effect on the log-odds" if binary else "Effect on y", fontsize="medium")
+    figure.supxlabel("Value of the feature", fontsize="medium")
     some = f": the strongest {len(shown)} of {len(names):,}" if len(shown) < len(names) else ""
     figure.suptitle(f"Fitted curves of the selected features{some}")
     return figure
@@ -184,9 +142,48 @@ def _figure(width: float, height: float) -> Figure:
     return NotebookFigure(figsize=(width, height), layout="constrained")
 
 
-def _title(result: Result) -> str:
-    count = explain.discoveries(result)
-    return f"{f'{count:,}' if count else 'Nothing'} selected at FDR {explain.level(result.fdr)}"
+def _ranking(result: Result, values: Array, label: str, key: str) -> Figure:
+    """A value for each unit: all of them on the left, and the largest by name on the right."""
+    figure = _figure(9, 4.2)
+    whole, top = figure.subplots(1, 2, width_ratios=[3, 2])
+    first = _representatives(result)
+    order = first[np.lexsort((-result.statistics[first], -np.abs(values[first])))]
+    order = order[values[order] != 0]
+    _skyline(whole, values[order], result.support[order])
+    hidden = len(first) - len(order)
+    zeros = f" ({counted(hidden, 'zero')} not shown)" if hidden else ""
+    everything = f"All {counted(len(first), explain.noun(result))}"
+    whole.set(xlabel=f"Rank by {key}{zeros}", ylabel=label, title=everything)
+    _bars(top, result, order[values[order] > 0][:_MOST_NAMES], values)
+    top.set(xlabel=label, title="The strongest")
+    count = f"{explain.discoveries(result):,}" if result.selected else "Nothing"
+    figure.suptitle(f"{count} selected at FDR {explain.level(result.fdr)}")
+    return figure
+
+
+def _skyline(axes: Axes, values: Array, chosen: Array) -> None:
+    layers = {
+        "selected": (chosen, _SELECTED),
+        "not selected": (~chosen & (values > 0), _OTHER),
+        "knockoff scored higher": (~chosen & (values < 0), _KNOCKOFF),
+    }
+    edges = np.arange(len(values) + 1) + 0.5
+    for name, (where, colour) in layers.items():
+        if where.any():
+            heights = np.where(where, values, 0)
+            axes.stairs(heights, edges, fill=True, color=colour, linewidth=0, label=name)
+    axes.axhline(0, color="black", linewidth=0.6)
+    axes.set_xlim(0.5, max(len(values), 1) + 0.5)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    if len(values) > 200:  # or the few that matter would be a sliver
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+
+
+def _with_legend(figure: Figure) -> Figure:
+    if figure.axes[0].patches:
+        figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    return figure
 
 
 def _representatives(result: Result) -> Array:

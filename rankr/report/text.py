@@ -30,9 +30,13 @@ def _rows(result: Result) -> list[str]:
     header, *lines = _aligned(pd.concat([selected, rest]))
     above, below = lines[: len(selected)], lines[len(selected) :]
     heading = f"{table.heading_of_rest(result)}:"
-    if not above:
-        return [heading, header, *below] if below else []
-    return [header, *above, *(["", heading, *below] if below else [])]
+    if not lines:
+        return []
+    if len(result.draws) > 1:
+        (below or above).append("  (With several draws, the q-values hold for this level only.)")
+    if not selected.empty:
+        return [header, *above, *(["", heading, *below] if below else [])]
+    return [heading, header, *below]
 
 
 def _aligned(cells: pd.DataFrame) -> list[str]:
