@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rankr._wording import listed, quoted
@@ -65,6 +66,8 @@ def selector(args: argparse.Namespace, data: Dataset) -> RankSelector:
 
     if not args.split and (args.screening or args.max_screened):
         raise InputError("--screening and --max-screened apply to the split. Add --split.")
+    if args.no_plus and (args.draws or 1) > 1:
+        raise InputError("Several draws are combined by knockoff+. Leave out --no-plus or --draws.")
     settings = {
         "model": _model(args, data),
         "fdr": args.fdr,
@@ -90,7 +93,7 @@ def _model(args: argparse.Namespace, data: Dataset) -> object:
             raise InputError("--r-function is the model. Leave out either it or --model.")
         from rankr.r.function import RFunction
 
-        return RFunction(args.r_function)
+        return RFunction(Path(args.r_function))
     if data.u is None and args.model == "partially_linear":
         raise InputError("The partially linear model needs its smooth term. Add --u COLUMN.")
     if data.u is not None and args.model not in (None, "partially_linear"):
