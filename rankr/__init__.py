@@ -1,0 +1,60 @@
+"""Variable selection with false discovery rate control, by graphical nonlinear knockoffs."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from rankr._version import __version__
+
+if TYPE_CHECKING:
+    from rankr.errors import InputError, RankrError, RankrWarning
+    from rankr.knockoffs import GaussianKnockoffs
+    from rankr.models import Additive, Linear, PartiallyLinear, SingleIndex, SpikeSlab
+    from rankr.precision import ISEE
+    from rankr.result import Result
+    from rankr.selector import RankSelector
+    from rankr.threshold import knockoff_threshold
+
+__all__ = [
+    "ISEE",
+    "Additive",
+    "GaussianKnockoffs",
+    "InputError",
+    "Linear",
+    "PartiallyLinear",
+    "RankSelector",
+    "RankrError",
+    "RankrWarning",
+    "Result",
+    "SingleIndex",
+    "SpikeSlab",
+    "__version__",
+    "knockoff_threshold",
+]
+
+# Names load on first use, so that `rankr --help` does not wait for the numerical stack.
+_HOMES = {
+    "errors": ("InputError", "RankrError", "RankrWarning"),
+    "knockoffs": ("GaussianKnockoffs",),
+    "models": ("Additive", "Linear", "PartiallyLinear", "SingleIndex", "SpikeSlab"),
+    "precision": ("ISEE",),
+    "result": ("Result",),
+    "selector": ("RankSelector",),
+    "threshold": ("knockoff_threshold",),
+    "datasets": (),
+    "r": (),
+    "report": (),
+    "study": (),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return import_module(f"rankr.{name}")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"rankr.{home}"), name)
+    raise AttributeError(f"module 'rankr' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_HOMES]

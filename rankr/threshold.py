@@ -45,7 +45,9 @@ def e_values(W: ArrayLike, level: float) -> Array:
     """
     W = _checked(W)
     t, above, below = _counts(W)
-    stop = np.flatnonzero(((1 + below) / np.maximum(1, above) <= level) | (above * level < 1 - 1e-12))
+    stop = np.flatnonzero(
+        ((1 + below) / np.maximum(1, above) <= level) | (above * level < 1 - 1e-12)
+    )
     if not len(stop):
         return np.zeros(len(W))
     return len(W) * (t[stop[0]] <= W) / (1 + below[stop[0]])

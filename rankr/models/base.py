@@ -2,15 +2,14 @@
 
 import numbers
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
 from rankr._types import Array
 from rankr.errors import InputError
-
-Kind = Literal["continuous", "binary", "classes"]
+from rankr.inputs.checks import Kind
 
 
 @dataclass(frozen=True)

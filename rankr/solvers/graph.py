@@ -47,7 +47,9 @@ def _insert(index: Array, size: Array, column: int, value: float) -> float:
 
 
 @kernel
-def forward_regressions(rows: Array, candidates: Array, least: float, most: int) -> tuple[Array, Array]:
+def forward_regressions(
+    rows: Array, candidates: Array, least: float, most: int
+) -> tuple[Array, Array]:
     """Regress each unit-norm row on its candidates (−1 for none), by forward selection.
 
     A candidate enters while its squared partial correlation exceeds ``least``, up to ``most`` of

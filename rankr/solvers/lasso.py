@@ -59,7 +59,9 @@ def _path(
         if step >= 2:
             # The path is nearly linear in λ, so its last segment predicts the next point.
             change = current - np.pad(previous, [(0, 0), (0, current.shape[1] - previous.shape[1])])
-            ahead = current + change * (penalty - grid[step - 1]) / (grid[step - 1] - grid[step - 2])
+            ahead = current + change * (penalty - grid[step - 1]) / (
+                grid[step - 1] - grid[step - 2]
+            )
             fits.coef[:] = np.where(ahead * current > 0, ahead, 0)
         previous = current
         fits.solve(penalty, _PATH_TOL)

@@ -43,7 +43,9 @@ def scaled_lassos(correlation: Array, block: Array, level: float) -> Array:
 
 
 @kernel
-def threshold_gains(whole: Array, held: Array, n: int, n_held: int, width: float, gains: Array) -> None:
+def threshold_gains(
+    whole: Array, held: Array, n: int, n_held: int, width: float, gains: Array
+) -> None:
     """Add to ``gains[b]`` what keeping the entries of size about b·width saves in squared error.
 
     ``whole`` and ``held`` are the cross products of all rows and of the held-out rows.

@@ -21,7 +21,9 @@ class Bases(NamedTuple):
     @property
     def weight(self) -> Array:
         """w_j = √tr(D*⁻¹)."""
-        return np.sqrt(np.divide(1, self.d, out=np.zeros_like(self.d), where=self.d > 0).sum(axis=1))
+        return np.sqrt(
+            np.divide(1, self.d, out=np.zeros_like(self.d), where=self.d > 0).sum(axis=1)
+        )
 
 
 def pseudo_splines(X: Array, degree: Array, df: Array) -> Bases:
@@ -183,7 +185,10 @@ def _roughness(t: Array) -> Array:
     for span in range(3, len(t) - 4):
         for at, values, offset in ((span, left, 0), (span + 1, right, 1)):
             width = t[at + 1] - t[at - 1]
-            before, after = 6 / (width * (t[at + 1] - t[at - 2])), 6 / (width * (t[at + 2] - t[at - 1]))
+            before, after = (
+                6 / (width * (t[at + 1] - t[at - 2])),
+                6 / (width * (t[at + 2] - t[at - 1])),
+            )
             values[offset], values[offset + 1], values[offset + 2] = before, -before - after, after
         for r in range(4):
             for c in range(r, 4):

@@ -1,0 +1,100 @@
+"""What the selectors share: a scikit-learn face on a result."""
+
+import platform
+import warnings
+from collections.abc import Sequence
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from rankr._types import Array
+from rankr._version import __version__
+from rankr._wording import counted
+from rankr.errors import InputError, RankrWarning
+from rankr.inputs.design import Design
+from rankr.result import Result
+
+
+class Selector(SelectorMixin, BaseEstimator):
+    """A subclass's ``fit`` ends with :meth:`_keep`."""
+
+    result_: Result
+
+    @property
+    def selected_(self) -> Array:
+        """The selected features: names for a data frame, otherwise positions."""
+        return _labels(self._result)
+
+    @property
+    def statistics_(self) -> Array:
+        """W for each column of X; the mean, if there are several draws."""
+        return self._result.statistics
+
+    @property
+    def threshold_(self) -> float:
+        """The least W that is selected, or with several draws the least e-value. May be inf."""
+        return self._result.threshold
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each feature, the strongest first."""
+        return self._result.summary()
+
+    def select(self, fdr: float) -> Array:
+        """The features selected at another level, with no refit. The selector is not changed."""
+        return _labels(self._result.at(fdr))
+
+    @property
+    def _result(self) -> Result:
+        check_is_fitted(self, "result_")
+        return self.result_
+
+    def _keep(self, X: Any, result: Result) -> None:
+        validate_data(self, X, skip_check_array=True)
+        self.result_, self.n_features_in_ = result, len(result.features)
+
+    def _get_support_mask(self) -> Array:
+        return self._result.support
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+def _labels(result: Result) -> Array:
+    is_positions = all(isinstance(name, int) for name in result.features)
+    return np.array(result.selected, dtype=int if is_positions else object)
+
+
+def check_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False; got {value!r}.")
+
+
+def too_few(design: Design, fdr: float, plus: bool) -> Sequence[str]:
+    """A note, also given as a warning, if knockoff+ cannot select anything."""
+    count = design.unit.max() + 1
+    if not plus or 1 / count <= fdr:
+        return []
+    noun = "feature" if design.labels is None else "group"
+    note = (
+        f"With {counted(count, noun)}, knockoff+ can select nothing at FDR {fdr:g}: it needs "
+        f"{np.ceil(1 / fdr - 1e-9):.0f} to pass together. Raise the level."
+    )
+    warnings.warn(note, RankrWarning, stacklevel=3)
+    return [note]
+
+
+@cache
+def versions() -> dict[str, str]:
+    packages = ("numpy", "scipy", "scikit-learn", "pandas", "numba")
+    found = {name: metadata.version(name) for name in packages}
+    return {"rankr": __version__, "python": platform.python_version(), **found}

@@ -1,0 +1,5 @@
+"""Knockoff samplers, and the choice of s."""
+
+from rankr.knockoffs.gaussian import GaussianKnockoffs
+
+__all__ = ["GaussianKnockoffs"]

@@ -1,0 +1,135 @@
+"""Gaussian knockoffs."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg, sparse
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_array, check_is_fitted
+
+from rankr._linalg import inverse
+from rankr._memory import require_dense
+from rankr._types import Array, Seed
+from rankr._wording import listed, quoted
+from rankr.errors import InputError
+from rankr.knockoffs.laws import DenseLaw, SparseLaw
+from rankr.knockoffs.s import S_METHODS
+from rankr.precision import resolve_precision
+from rankr.precision.structured import Structured
+
+WIDE = 2000  # above this many columns, the default settings form no p × p matrix
+_CELLS = 2**20  # rows are sampled in blocks of about this size
+
+
+class GaussianKnockoffs(BaseEstimator):
+    """X̃ = X(I − ΩD) + ZB with BᵀB = 2D − DΩD. Fit once, then sample as often as needed.
+
+    Parameters
+    ----------
+    precision, s_method
+        As for :class:`rankr.RankSelector`.
+    groups : array of shape (p,) or None
+        A label for each column. D is then block diagonal, and only whole groups can be swapped.
+    random_state : int or None
+        Fixes the estimate of Ω. :meth:`sample` takes its own seed.
+
+    Attributes
+    ----------
+    estimator_ : precision estimator
+        Fitted, with ``precision_`` and ``description_``.
+    s_ : array of shape (p,)
+        The diagonal of D in the units of X: half the variance of x_j − x̃_j.
+    """
+
+    def __init__(
+        self,
+        precision: Any = "auto",
+        *,
+        s_method: str = "max_entropy",
+        groups: ArrayLike | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self.precision = precision
+        self.s_method = s_method
+        self.groups = groups
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: object = None) -> "GaussianKnockoffs":
+        X = check_array(X, dtype=float)
+        p = np.shape(X)[1]
+        check_s_method(self.s_method, p)
+        groups = np.arange(p) if self.groups is None else np.asarray(self.groups)
+        if groups.shape != (p,):
+            raise InputError(f"groups has {groups.size} labels, and X has {p} columns.")
+        seed = int(np.random.default_rng(self.random_state).integers(2**31))
+        self.estimator_ = resolve_precision(self.precision, seed).fit(X)
+
+        omega = self.estimator_._structured
+        wide = p > WIDE and omega.is_sparse and self.s_method == "max_entropy"
+        # In the coordinates Z·forward, D is diagonal; ``back`` returns to the standardised Z.
+        forward, back = _group_coordinates(omega, groups, wide)
+        if forward.nnz > p:
+            omega = omega.transformed(back.T)
+        self._law = SparseLaw(omega) if wide else DenseLaw(omega, self.s_method)
+        self._forward = sparse.diags_array(1 / self.estimator_.scale_) @ forward
+        self._back = back @ sparse.diags_array(self.estimator_.scale_)
+        self.s_ = self._law.s @ (self._back * self._back)
+        return self
+
+    def sample(self, X: ArrayLike, random_state: Seed = None) -> Array:
+        """Knockoffs of the rows of X, which need not be the rows that were fitted."""
+        check_is_fitted(self)
+        rows = check_array(X, dtype=float)
+        if rows.shape[1] != len(self.s_):
+            raise InputError(f"X has {rows.shape[1]} columns, and {len(self.s_)} were fitted.")
+        return self._sample(rows, np.random.default_rng(random_state))
+
+    def _sample(
+        self, X: Array, rng: np.random.Generator, adjusted: Callable[[Array], Array] | None = None
+    ) -> Array:
+        knockoffs = self._law.noise(len(X), rng)
+        if adjusted:
+            knockoffs = adjusted(knockoffs)
+        for first in range(0, len(X), step := max(_CELLS // X.shape[1], 256)):
+            rows, block = X[first : first + step], knockoffs[first : first + step]
+            Z = (rows - self.estimator_.location_) @ self._forward
+            block -= self._law.omega.times(Z) * self._law.s
+            block[:] = rows + block @ self._back
+        return knockoffs
+
+
+def check_s_method(s_method: object, p: int) -> None:
+    if not isinstance(s_method, str) or s_method not in S_METHODS:
+        raise InputError(f"s_method must be one of {listed(S_METHODS)}; got {quoted(s_method)}.")
+    if s_method != "max_entropy":
+        require_dense(p, f's_method="{s_method}"', copies=8)
+
+
+def _group_coordinates(omega: Structured, groups: Array, wide: bool) -> tuple[Any, Any]:
+    """A block-diagonal matrix and its inverse, which make each group's Σ and Ω blocks diagonal.
+
+    When Σ is too large to form, only the blocks of Ω become diagonal.
+    """
+    p = len(groups)
+    _, group, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+    if len(sizes) == p:
+        return sparse.eye_array(p, format="csr"), sparse.eye_array(p, format="csr")
+    order = np.argsort(group, kind="stable")
+    sigma = None if wide else inverse(omega.dense())
+    forward, back = [], []
+    for members in np.split(order, np.cumsum(sizes)[:-1]):
+        theta, U = omega.theta[members][:, members], omega.U[:, members]
+        block = Structured(theta, U).dense()
+        metric = np.eye(len(members)) if sigma is None else sigma[np.ix_(members, members)]
+        vectors = linalg.eigh(inverse(block), metric)[1]
+        # An eigenvector's sign is arbitrary, and must not hang on rounding.
+        vectors *= np.where(np.sqrt(np.arange(2, len(members) + 2)) @ vectors < 0, -1, 1)
+        forward.append(vectors)
+        back.append(vectors.T @ metric)
+    place = np.argsort(order)
+    return (
+        sparse.csr_array(sparse.block_diag(forward))[place],
+        sparse.csr_array(sparse.block_diag(back))[:, place],
+    )

@@ -1,0 +1,58 @@
+"""The law of X̃ given X: X − XΩD plus noise of covariance 2D − DΩD."""
+
+import numpy as np
+from scipy import linalg, sparse
+
+from rankr._linalg import cholesky
+from rankr._types import Array
+from rankr.knockoffs.s import S_METHODS, first_guess
+from rankr.precision.structured import Structured
+
+_ROWS = 128
+
+
+class DenseLaw:
+    def __init__(self, omega: Structured, s_method: str) -> None:
+        dense = omega.dense()
+        self.omega = omega if omega.is_sparse else Structured.of(dense)
+        self.s = S_METHODS[s_method](dense)
+        while (root := cholesky(np.diag(2 / self.s) - dense)) is None:
+            self.s *= 0.999  # feasible, but lost to rounding
+        self.root = root * self.s
+
+    def noise(self, n: int, rng: np.random.Generator) -> Array:
+        Z = rng.standard_normal((len(self.s), n)).T
+        return linalg.blas.dtrmm(1.0, self.root, Z, side=1, overwrite_b=True)
+
+
+class SparseLaw:
+    """For Ω = Θ − UᵀU, with no p × p matrix.
+
+    The noise has covariance D(2D⁻¹ − Θ + UᵀU)D. Here s is near the maximum-entropy s of Θ, and
+    small enough that 2D⁻¹ − Θ is diagonally dominant: a sum of one square for each edge of the
+    graph and one for each feature. The law is exact; only the choice of s is approximate.
+    """
+
+    def __init__(self, omega: Structured) -> None:
+        self.omega = omega
+        theta = sparse.csr_array(omega.theta)
+        size, edges = np.sqrt(theta.diagonal()), sparse.triu(theta, 1, format="coo")
+        partial = edges.data / (size[edges.row] * size[edges.col])
+        weight, index = np.sqrt(np.abs(partial)), np.tile(np.arange(edges.nnz), 2)
+        incidence = sparse.csr_array(
+            (np.r_[weight, -np.sign(partial) * weight], (np.r_[edges.row, edges.col], index)),
+            (len(size), edges.nnz),
+        )
+        used = (incidence * incidence).sum(axis=1)
+        spare = np.maximum(2 / (first_guess(theta) * size**2) - 1 - used, 0.1)
+        self.s = 2 / (size**2 * (1 + used + spare))
+        squares = sparse.hstack([incidence, sparse.diags_array(np.sqrt(spare))])
+        self.root = sparse.csr_array(sparse.diags_array(size) @ squares)
+
+    def noise(self, n: int, rng: np.random.Generator) -> Array:
+        noise = self.omega.U.T @ rng.standard_normal((len(self.omega.U), n))
+        for first in range(0, n, _ROWS):
+            block = noise[:, first : first + _ROWS]
+            block += self.root @ rng.standard_normal((self.root.shape[1], block.shape[1]))
+        noise *= self.s[:, None]
+        return noise.T

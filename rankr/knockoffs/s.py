@@ -1,0 +1,146 @@
+"""The choice of s, where D = diag(s) must satisfy 0 ≺ D ≺ 2Σ.
+
+The larger s_j is, the less a knockoff resembles its feature.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from rankr._linalg import cholesky, eigenvalue, inverse, inverse_from
+from rankr._types import Array
+
+_INSIDE = 1 - 1e-4  # keeps 2Σ − D away from singular
+
+
+def paper_eigenvalue(omega: Array) -> Array:
+    """s_j = 1/Λmax(Ω)."""
+    return np.full(len(omega), 1 / eigenvalue(omega, -1))
+
+
+def equicorrelated(omega: Array) -> Array:
+    """The largest s that is equal for all features, on the correlation scale."""
+    sigma, variance = _correlation(omega)
+    return variance * min(1, 2 * _INSIDE * eigenvalue(sigma, 0))
+
+
+def max_entropy(omega: Array) -> Array:
+    """Maximises Σ log s_j + log det(2Σ − D)."""
+    sigma, variance = _correlation(omega)
+    return variance * _newton(sigma, first_guess(omega) / variance, _Entropy, 1e-3)
+
+
+def mvr(omega: Array) -> Array:
+    """Minimises the trace of the precision of (X, X̃), on the correlation scale."""
+    sigma, variance = _correlation(omega)
+    return variance * _newton(sigma, max_entropy(omega) / variance, _Trace, 1e-6)
+
+
+def sdp(omega: Array) -> Array:
+    """Maximises Σ s_j with s_j ≤ 1 on the correlation scale, by a barrier method."""
+    sigma, variance = _correlation(omega)
+    s = 0.9 * np.minimum(first_guess(omega) / variance, 1)
+    for gain in np.geomspace(1, 1e4, 7) / s.mean():
+        s = _newton(sigma, s, partial(_Barrier, gain=gain), 0.1 / len(s))
+    return variance * s
+
+
+S_METHODS = {
+    "max_entropy": max_entropy,
+    "eigenvalue": paper_eigenvalue,
+    "equicorrelated": equicorrelated,
+    "mvr": mvr,
+    "sdp": sdp,
+}
+
+
+def first_guess(omega: Any) -> Array:
+    """The maximum-entropy s to second order in the partial correlations, dense or sparse.
+
+    With m = 2/s − diag Ω, the optimum has m_j ≈ Ω_jj + 2 Σ_k Ω_jk²/m_k over k ≠ j.
+    """
+    diagonal, squares = omega.diagonal(), omega * omega
+    m = diagonal
+    for _ in range(12):
+        m = np.sqrt(m * (diagonal + 2 * (squares @ (1 / m) - diagonal**2 / m)))
+    return 2 / (diagonal + m)
+
+
+def _correlation(omega: Array) -> tuple[Array, Array]:
+    sigma = inverse(omega)
+    variance = sigma.diagonal().copy()
+    sigma *= variance**-0.5
+    sigma *= variance[:, None] ** -0.5
+    return sigma, variance
+
+
+class _Entropy:
+    """An objective to minimise, at an s for which 2Σ − D has the Cholesky factor given."""
+
+    size = 1.0  # the scale of one feature's share of the objective
+
+    def __init__(self, s: Array, factor: Array) -> None:
+        self.s, self.factor = s, factor
+        self.value = -np.log(s).sum() - 2 * np.log(factor.diagonal()).sum()
+
+    def derivatives(self) -> tuple[Array, Array, Array]:
+        """The gradient, and the Hessian as a matrix plus a diagonal."""
+        M = inverse_from(self.factor)
+        return M.diagonal() - 1 / self.s, M * M, self.s**-2
+
+
+class _Barrier(_Entropy):
+    def __init__(self, s: Array, factor: Array, gain: float) -> None:
+        super().__init__(s, factor)
+        self.gain = gain
+        self.value += np.inf if s.max() >= 1 else -np.log1p(-s).sum() - gain * s.sum()
+
+    def derivatives(self) -> tuple[Array, Array, Array]:
+        gradient, matrix, diagonal = super().derivatives()
+        return gradient + 1 / (1 - self.s) - self.gain, matrix, diagonal + (1 - self.s) ** -2
+
+
+class _Trace(_Entropy):
+    def __init__(self, s: Array, factor: Array) -> None:
+        self.s, self.M = s, inverse_from(factor)
+        self.value = (1 / s).sum() + self.M.trace()
+        self.size = float(np.median(1 / s))
+
+    def derivatives(self) -> tuple[Array, Array, Array]:
+        square = self.M @ self.M.T
+        return square.diagonal() - self.s**-2, 2 * self.M * square, 2 * self.s**-3
+
+
+def _newton(sigma: Array, s: Array, objective: Callable[..., _Entropy], tol: float) -> Array:
+    """Damped Newton steps, until one gains under ``tol`` for each feature. Always feasible."""
+    diagonal = np.diag_indices_from(sigma)
+
+    def at(s: Array) -> _Entropy | None:
+        if s.min() <= 0:
+            return None
+        slack = 2 * sigma
+        slack[diagonal] -= s
+        return None if (factor := cholesky(slack)) is None else objective(s, factor)
+
+    while (point := at(s)) is None:
+        s = 0.6 * s
+    for _ in range(100):
+        gradient, hessian, ridge = point.derivatives()
+        hessian[diagonal] += ridge
+        if (factor := cholesky(hessian)) is None:
+            break
+        step = -linalg.cho_solve((factor, False), gradient, check_finite=False)
+        gain = -gradient @ step
+        for length in 0.5 ** np.arange(30):
+            trial = at(point.s + length * step)
+            if trial is not None and trial.value <= point.value - 0.1 * length * gain:
+                point = trial
+                break
+        else:
+            break
+        if gain < tol * len(s) * point.size:
+            break
+    return point.s

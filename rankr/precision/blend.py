@@ -1,0 +1,53 @@
+"""Shrinking the sample covariance towards a model, with no p × p matrix.
+
+A *root* R stands for the sample covariance RᵀR, and has no more rows than columns.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from rankr._types import Array
+from rankr.precision.structured import Structured
+
+
+def covariance_root(Z: Array) -> Array:
+    """A root of ZᵀZ/n."""
+    n, p = Z.shape
+    if n <= p:
+        return Z / np.sqrt(n)
+    values, vectors = linalg.eigh(Z.T @ Z / n, driver="evd")
+    return np.sqrt(values.clip(0))[:, None] * vectors.T
+
+
+def blended(target: Structured, root: Array, weight: float) -> Structured:
+    """The precision of (1 − weight)·target⁻¹ + weight·RᵀR."""
+    if weight == 0:
+        return target
+    return target.with_factors(np.sqrt(weight / (1 - weight)) * root).divided_by(1 - weight)
+
+
+def pseudo_loss(diagonal: Array, product: Array) -> float:
+    """The mean over j of Ω_jj·e_j² − log Ω_jj, where e_j is the error in predicting column j.
+
+    ``product`` is RΩ for the root R of held-out rows.
+    """
+    return float(np.mean(np.einsum("ij,ij->j", product, product) / diagonal - np.log(diagonal)))
+
+
+def blend_losses(target: Structured, root: Array, held: Array, weights: Array) -> Array:
+    """The held-out loss of each blend. One eigendecomposition serves all the weights."""
+    product = target.times(root)
+    values, vectors = linalg.eigh(product @ root.T, driver="evd", check_finite=False)
+    M = vectors.T @ product
+    squares, scores = M**2, held @ M.T
+    diagonal, plain = target.diagonal(), target.times(held)
+    losses = []
+    for weight in weights:
+        pull = weight / (1 - weight + weight * values)
+        losses.append(
+            pseudo_loss(
+                (diagonal - pull @ squares) / (1 - weight),
+                (plain - (scores * pull) @ M) / (1 - weight),
+            )
+        )
+    return np.array(losses)

@@ -1,0 +1,97 @@
+"""Precision from scikit-learn's covariance estimators."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn import covariance
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+
+from rankr._linalg import cholesky, eigenvalue, inverse
+from rankr._memory import require_dense
+from rankr._types import Array
+from rankr.errors import InputError
+from rankr.precision.base import PrecisionEstimator
+from rankr.precision.blend import blended, covariance_root
+from rankr.precision.structured import Structured
+
+_LEAST_EIGENVALUE = 1e-6
+
+
+class FromCovariance(PrecisionEstimator):
+    """Any estimator with ``covariance_`` or ``precision_``. It sees standardised columns."""
+
+    def __init__(self, estimator: Any, *, random_state: int | None = None) -> None:
+        self.estimator = estimator
+        self.random_state = random_state
+
+    def _estimate(self, Z: Array) -> tuple[Structured, str]:
+        name = type(self.estimator).__name__
+        require_dense(Z.shape[1], name)
+        fitted = clone(self.estimator, safe=False)
+        if getattr(fitted, "random_state", 0) is None:
+            fitted.random_state = self.random_state
+        fitted.fit(Z)
+        if hasattr(fitted, "covariance_"):
+            return _inverted(fitted.covariance_, name)
+        if not hasattr(fitted, "precision_"):
+            raise InputError(f"precision={name}() has no covariance_ or precision_ once fitted.")
+        return _inverted(np.linalg.pinv(fitted.precision_, hermitian=True), name)
+
+
+class LedoitWolf(PrecisionEstimator):
+    """The sample correlation, shrunk towards the identity by Ledoit and Wolf's rule."""
+
+    def _estimate(self, Z: Array) -> tuple[Structured, str]:
+        shrinkage = max(
+            covariance.ledoit_wolf_shrinkage(Z, assume_centered=True), _LEAST_EIGENVALUE
+        )
+        identity = Structured.of(sparse.eye_array(Z.shape[1], format="csr"))
+        omega = blended(identity, covariance_root(Z), 1 - shrinkage)
+        return omega, f"Ledoit-Wolf with shrinkage {shrinkage:.2g}"
+
+
+class GraphicalLasso(PrecisionEstimator):
+    """The graphical lasso.
+
+    Parameters
+    ----------
+    penalty : float or None
+        On the correlation scale; √(log p / n) by default. It is doubled until the solver
+        succeeds, which nearly collinear columns can need.
+    """
+
+    def __init__(self, *, penalty: float | None = None) -> None:
+        self.penalty = penalty
+
+    def _estimate(self, Z: Array) -> tuple[Structured, str]:
+        n, p = Z.shape
+        require_dense(p, "The graphical lasso")
+        if self.penalty is not None and not self.penalty > 0:
+            raise InputError(f"penalty must be above 0; got {self.penalty!r}.")
+        penalty, correlation = self.penalty or np.sqrt(np.log(p) / n), Z.T @ Z / n
+        while p > 1:
+            try:
+                with warnings.catch_warnings(record=True) as caught:
+                    warnings.simplefilter("always", ConvergenceWarning)
+                    sigma, _ = covariance.graphical_lasso(
+                        correlation, penalty, tol=1e-4 * p, enet_tol=1e-6
+                    )
+            except FloatingPointError:
+                penalty *= 2
+            else:
+                name = f"the graphical lasso with penalty {penalty:.2g}"
+                return _inverted(sigma, name + ", not fully converged" * bool(caught))
+        return Structured.of(np.ones((1, 1))), "a single column"
+
+
+def _inverted(sigma: Array, name: str) -> tuple[Structured, str]:
+    if not np.isfinite(sigma).all():
+        raise InputError(f"{name} gave a covariance with missing or infinite values.")
+    sigma, identity = (sigma + sigma.T) / 2, np.eye(len(sigma))
+    if cholesky(sigma - _LEAST_EIGENVALUE * identity) is None:
+        sigma += (_LEAST_EIGENVALUE - eigenvalue(sigma, 0)) * identity
+        name += ", made positive definite"
+    return Structured.of(inverse(sigma)), name

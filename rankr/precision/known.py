@@ -1,0 +1,55 @@
+"""A precision matrix that the user knows."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from rankr._linalg import cholesky, inverse
+from rankr._types import Array
+from rankr.errors import InputError
+from rankr.precision.base import PrecisionEstimator
+from rankr.precision.structured import Structured
+
+
+class Known(PrecisionEstimator):
+    def __init__(self, precision: ArrayLike) -> None:
+        self.precision = precision
+
+    def _estimate(self, Z: Array) -> tuple[Structured, str]:
+        omega = checked_precision(self.precision, Z.shape[1])
+        # The true scale, not the sample's, keeps s independent of the data.
+        self.scale_ = np.sqrt(inverse(omega).diagonal())
+        return Structured.of(omega * np.outer(self.scale_, self.scale_)), "a known precision matrix"
+
+
+def is_matrix(precision: object) -> bool:
+    return not isinstance(precision, str) and not hasattr(precision, "fit")
+
+
+def checked_precision(precision: object, p: int) -> Array:
+    if sparse.issparse(precision):
+        precision = sparse.csr_array(precision).toarray()
+    try:
+        omega = np.array(precision, dtype=float)
+    except (TypeError, ValueError):
+        omega = np.empty(0)
+    if omega.shape != (p, p):
+        got = f"shape {omega.shape}" if omega.ndim == 2 else type(precision).__name__
+        raise InputError(
+            f"precision must be a name, a covariance estimator or a {p} × {p} matrix; got {got}."
+        )
+    if not np.isfinite(omega).all():
+        raise InputError("The known precision matrix has missing or infinite values.")
+    size = np.sqrt(np.abs(omega.diagonal()))
+    if (np.abs(omega - omega.T) > 1e-6 * np.outer(size, size)).any():
+        raise InputError("The known precision matrix is not symmetric.")
+    if cholesky(omega := (omega + omega.T) / 2) is None:
+        raise InputError("The known precision matrix is not positive definite.")
+    return omega
+
+
+def marginal_precision(omega: Array, kept: Array) -> Array:
+    """The precision of some of the columns alone."""
+    if len(kept) == len(omega):
+        return omega
+    return inverse(inverse(omega)[np.ix_(kept, kept)])

@@ -1,0 +1,55 @@
+"""A precision matrix that need not be formed."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from rankr._types import Array
+
+
+@dataclass(frozen=True)
+class Structured:
+    """Ω = Θ − UᵀU, for a positive definite Θ, sparse or dense, and U of shape (rank, p)."""
+
+    theta: Any
+    U: Array
+
+    @classmethod
+    def of(cls, theta: Any) -> "Structured":
+        return cls(theta, np.empty((0, theta.shape[0])))
+
+    @property
+    def is_sparse(self) -> bool:
+        return sparse.issparse(self.theta)
+
+    def dense(self) -> Array:
+        theta = self.theta.toarray() if self.is_sparse else self.theta
+        return theta - self.U.T @ self.U if len(self.U) else theta
+
+    def diagonal(self) -> Array:
+        return self.theta.diagonal() - np.einsum("kj,kj->j", self.U, self.U)
+
+    def times(self, X: Array) -> Array:
+        """XΩ."""
+        product = (self.theta @ X.T).T
+        if len(self.U):
+            product -= (X @ self.U.T) @ self.U
+        return product
+
+    def transformed(self, T: Any) -> "Structured":
+        """TᵀΩT, for a sparse T."""
+        return Structured(T.T @ (T.T @ self.theta).T, (T.T @ self.U.T).T)
+
+    def with_factors(self, F: Array) -> "Structured":
+        """The precision of Ω⁻¹ + FᵀF, by Woodbury's identity."""
+        if not len(F):
+            return self
+        product = self.times(F)
+        root = linalg.cholesky(np.eye(len(F)) + product @ F.T, lower=True, check_finite=False)
+        extra = linalg.solve_triangular(root, product, lower=True, check_finite=False)
+        return Structured(self.theta, np.vstack([self.U, extra]))
+
+    def divided_by(self, number: float) -> "Structured":
+        return Structured(self.theta / number, self.U / np.sqrt(number))

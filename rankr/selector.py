@@ -1,0 +1,246 @@
+"""RANK: graphical nonlinear knockoffs."""
+
+import numbers
+from collections.abc import Hashable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rankr._parallel import check_jobs, run_tasks
+from rankr._seed import resolve_seed
+from rankr._wording import listed, quoted
+from rankr.base import Selector, check_flag, too_few, versions
+from rankr.errors import InputError
+from rankr.inputs.checks import LEAST_ROWS, Response, as_features, as_response, require_rows
+from rankr.inputs.covariates import as_covariates
+from rankr.inputs.design import Design
+from rankr.knockoffs.gaussian import check_s_method
+from rankr.models import Model, PartiallyLinear, resolve_model
+from rankr.models.screening import SCREENINGS
+from rankr.pipeline import Draw, Pipeline
+from rankr.precision.known import is_matrix
+from rankr.r.backend import on_backend
+from rankr.result import Curve, Result
+from rankr.threshold import check_level
+
+
+class RankSelector(Selector):
+    """Select the features that matter to a response, with the false discovery rate controlled.
+
+    Parameters
+    ----------
+    model : str or model object
+        "linear", "partially_linear", "single_index", "additive" or "spike_slab".
+    fdr : float
+        The level: the expected share of the selected features that do not matter.
+    plus : bool
+        Knockoff+, which controls the FDR. The plain threshold does not.
+    split : bool
+        The paper's RANKs: half of the rows give Ω and a reduced model, and the rest test it.
+    precision : str, estimator or array of shape (p, p)
+        "auto", "isee", "factor", "ledoit_wolf", "graphical_lasso", a scikit-learn covariance
+        estimator, or a known Ω in the units of X.
+    s_method : str
+        "max_entropy", "eigenvalue" (the paper's), "equicorrelated", "mvr" or "sdp".
+    groups : sequence, mapping, "auto" or None
+        A label for each column. Whole groups are then selected, and the FDR is over groups.
+    n_draws : int
+        More than one draw of the knockoffs is combined by e-values.
+    screening : {"model", "sis"}
+        With ``split``, the reduced model is the support of the model's own fit, or the
+        n / log n features most correlated with y.
+    max_screened : int or None
+        With ``split``, the largest size of the reduced model.
+    backend : {"auto", "python", "r"}
+        "auto" hands the additive model to R's gamsel where that is usable.
+    n_jobs : int or None
+        Workers for the draws, as in joblib. The result does not depend on it.
+    random_state : int or None
+        Fixes everything. If None, a seed is drawn and recorded in ``result_.settings``.
+    verbose : bool
+        Show the progress of the draws, on a terminal.
+
+    Attributes
+    ----------
+    result_ : Result
+        All that was found; ``selected_``, ``statistics_`` and ``threshold_`` read from it.
+    """
+
+    def __init__(
+        self,
+        model: str | Model = "linear",
+        *,
+        fdr: float = 0.2,
+        plus: bool = True,
+        split: bool = False,
+        precision: Any = "auto",
+        s_method: str = "max_entropy",
+        groups: Any = None,
+        n_draws: int = 1,
+        screening: str = "model",
+        max_screened: int | None = None,
+        backend: str = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: bool = False,
+    ) -> None:
+        self.model = model
+        self.fdr = fdr
+        self.plus = plus
+        self.split = split
+        self.precision = precision
+        self.s_method = s_method
+        self.groups = groups
+        self.n_draws = n_draws
+        self.screening = screening
+        self.max_screened = max_screened
+        self.backend = backend
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    @classmethod
+    def paper(cls, model: str | Model = "linear", **settings: Any) -> "RankSelector":
+        """The paper's recipe: ISEE for Ω, and s = 1/Λmax(Ω)."""
+        return cls(model, **{"precision": "isee", "s_method": "eigenvalue", **settings})
+
+    def fit(self, X: ArrayLike, y: ArrayLike, u: Any = None, adjust: Any = None) -> "RankSelector":
+        """Make the selection.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (n, p)
+            A text or categorical column is tested as one feature.
+        y : array of shape (n,)
+            Numbers, two values of any kind, or for the single-index model class labels.
+        u : array of shape (n,), or the name of a column of X
+            The smooth term of the partially linear model.
+        adjust : array or data frame with n rows, or names of columns of X
+            Covariates that are adjusted for, and never tested.
+        """
+        design, model = self._checked(X, u, adjust)
+        response = as_response(y, X, len(design.X))
+        notes = [*design.notes, *_check_response(response, model, design)]
+        notes += too_few(design, self.fdr, self.plus)
+        seed = resolve_seed(self.random_state)
+
+        pipeline = self._pipeline(design, model, seed)
+        draws, tested = self._draws(pipeline, response, seed)
+        if self.split:
+            noun = "features" if design.labels is None else "groups"
+            notes.append(f"Half of the rows kept {tested:,} {noun} for the other half to test.")
+
+        result = Result(
+            features=design.names,
+            units=design.units,
+            draws=np.array([draw.W for draw in draws]),
+            fdr=float(self.fdr),
+            plus=bool(self.plus),
+            groups=design.labels,
+            feature_notes=tuple(design.feature_notes),
+            notes=tuple(notes),
+            settings=self._record(pipeline, seed)
+            | {"response": response.name, "response_kind": response.kind},
+            versions=versions() | model.versions(),
+            curves=_curves(pipeline, draws),
+        )
+        self._keep(X, result)
+        return self
+
+    def _checked(self, X: ArrayLike, u: Any, adjust: Any) -> tuple[Design, Model]:
+        self._check_settings()
+        model = resolve_model(self.model)
+        if isinstance(model, PartiallyLinear) and u is None:
+            raise InputError("The partially linear model needs u, the variable of its smooth term.")
+        if u is not None and not isinstance(model, PartiallyLinear):
+            raise InputError('u belongs to model="partially_linear". Other models take adjust.')
+        features = as_features(X)
+        n, p = features.matrix.shape
+        require_rows(n)
+        if self.split:
+            require_rows(n, 2 * LEAST_ROWS, "A split")
+        check_s_method(self.s_method, p)
+        covariates = as_covariates(X, n, u, adjust, getattr(model, "bandwidth", None))
+        return Design(features, covariates, self.groups), on_backend(model, self.backend)
+
+    def _check_settings(self) -> None:
+        check_level(self.fdr)
+        check_flag("plus", self.plus)
+        check_flag("split", self.split)
+        check_jobs(self.n_jobs)
+        most = 1 if self.max_screened is None else self.max_screened
+        for name, count in (("n_draws", self.n_draws), ("max_screened", most)):
+            if not isinstance(count, numbers.Integral) or count < 1:
+                raise InputError(f"{name} must be a whole number of at least 1; got {count!r}.")
+        if self.n_draws > 1 and not self.plus:
+            raise InputError("Several draws are combined by knockoff+; plus=False needs one draw.")
+        if self.screening not in SCREENINGS:
+            raise InputError(
+                f"screening must be one of {listed(SCREENINGS)}; got {quoted(self.screening)}."
+            )
+        if not self.split and (self.screening != "model" or self.max_screened is not None):
+            raise InputError("screening and max_screened need split=True.")
+
+    def _pipeline(self, design: Design, model: Model, seed: int) -> Pipeline:
+        return Pipeline(design, model, self.split, self.precision, self.s_method, seed)
+
+    def _draws(self, pipeline: Pipeline, response: Response, seed: int) -> tuple[list[Draw], int]:
+        units = pipeline.reduced_model(response, self.screening, self.max_screened, seed)
+        draw = partial(pipeline.draw, response, units, seed)
+        if self.n_draws == 1:
+            return [draw(0)], len(units)
+        draws = run_tasks(draw, range(self.n_draws), self.n_jobs, "Draws", self.verbose)
+        return list(draws), len(units)
+
+    def _record(self, pipeline: Pipeline, seed: int) -> dict[str, Any]:
+        design, model = pipeline.design, pipeline.model
+        groups = self.groups if self.groups is None or isinstance(self.groups, str) else "given"
+        return {
+            "method": "RANK" + "s" * bool(self.split) + "+" * bool(self.plus),
+            "model": model.name,
+            "model_settings": {key: _plain(value) for key, value in model.get_params().items()},
+            "backend": model.backend,
+            "split": bool(self.split),
+            "precision": "known" if is_matrix(self.precision) else str(self.precision),
+            "covariance": pipeline.sampler.estimator_.description_,
+            "s_method": self.s_method,
+            "groups": groups,
+            "n_draws": int(self.n_draws),
+            "screening": self.screening,
+            "max_screened": _plain(self.max_screened),
+            "seed": seed,
+            "n_rows": len(design.X),
+            **(design.covariates.names if design.covariates else {}),
+        }
+
+
+def _check_response(response: Response, model: Model, design: Design) -> list[str]:
+    if response.kind == "classes" and not model.takes_classes:
+        raise InputError(
+            f"The response has {response.values.max() + 1:.0f} classes, and the {model.name} "
+            "model takes numbers or two classes. Use the single_index model."
+        )
+    if response.kind == "binary" and design.covariates and not model.takes_classes:
+        return ["With covariates, the two-valued response is fitted as 0 and 1 by least squares."]
+    return []
+
+
+def _curves(pipeline: Pipeline, draws: list[Draw]) -> dict[Hashable, Curve]:
+    """The mean fitted effect of each numeric feature that some level could select."""
+    design, curves = pipeline.design, {}
+    for j in sorted({j for draw in draws for j in draw.curves if draw.W[design.unit[j]] > 0}):
+        if not design.categorical[design.feature[j]]:
+            x = pipeline.second.measured[pipeline.curve_rows(j), j]
+            effect = np.sum([draw.curves[j] for draw in draws if j in draw.curves], 0) / len(draws)
+            curves[design.names[design.feature[j]]] = Curve(
+                tuple((design.location[j] + design.scale[j] * x).tolist()), tuple(effect.tolist())
+            )
+    return curves
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.generic):
+        return value.item()
+    return value if isinstance(value, str | int | float | None) else str(value)
