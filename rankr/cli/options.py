@@ -88,19 +88,19 @@ def selector(args: argparse.Namespace, data: Dataset) -> RankSelector:
 
 
 def _model(args: argparse.Namespace, data: Dataset) -> object:
-    if args.r_function is not None:
-        if args.model is not None:
-            raise InputError("--r-function is the model. Leave out either it or --model.")
-        from rankr.r.function import RFunction
-
-        return RFunction(Path(args.r_function))
-    if data.u is None and args.model == "partially_linear":
+    if data.u is not None:
+        if args.r_function is not None or args.model not in (None, "partially_linear"):
+            raise InputError("--u is for the partially linear model. Other models take --adjust.")
+        return "partially_linear"
+    if args.model == "partially_linear":
         raise InputError("The partially linear model needs its smooth term. Add --u COLUMN.")
-    if data.u is not None and args.model not in (None, "partially_linear"):
-        raise InputError(
-            "--u is for the partially linear model. Leave out --model, or use --adjust."
-        )
-    return args.model if data.u is None else "partially_linear"
+    if args.r_function is None:
+        return args.model
+    if args.model is not None:
+        raise InputError("--r-function is the model. Leave out either it or --model.")
+    from rankr.r.function import RFunction
+
+    return RFunction(Path(args.r_function))
 
 
 def _groups(path: str, data: Dataset) -> list[str]:
@@ -108,7 +108,7 @@ def _groups(path: str, data: Dataset) -> list[str]:
     from rankr.inputs.files import names, read_table
 
     try:
-        frame = read_table(path, header=0, as_text=[*map(names.placeholder, range(2))]).frame
+        frame = read_table(path, header=0, as_text=["V1", "V2"]).frame
     except InputError as error:
         raise InputError(f"--groups takes auto or a file. {error}") from error
     if frame.shape[1] != 2:

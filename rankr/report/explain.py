@@ -67,7 +67,7 @@ def facts(result: Result) -> dict[str, str]:
     if len(result.draws) > 1:
         rule = f"{len(result.draws)} draws combined by e-values"
     untested = int(np.sum(result.units < 0))
-    parts = {
+    parts: dict[str, list[Any]] = {
         "Data": [
             get("n_rows") and counted(get("n_rows", 0), "row"),
             counted(len(result.features), "feature")
@@ -141,7 +141,7 @@ def _why_empty(result: Result) -> str:
 def _alternatives(result: Result) -> list[str]:
     if not (result.draws > 0).any():
         return []
-    lines = ["No other level would select anything."]
+    lines = ["No level up to 0.99 would select anything."]
     if nearest := _nearest(result):
         count = discoveries(nearest)
         strongest = f"{count:,}" if count > 1 else noun(result)

@@ -54,6 +54,7 @@ def test_the_plain_threshold_claims_no_fdr(make):
 def test_groups_are_counted_as_groups(make):
     text = words(make([3, 2, -1], 0.5, units=np.array([0, 0, 1, 1, 1, 2]), groups="ABC"))
     assert "Selected 2 of 3 groups (5 features)" in text
+    assert "group statistic q_value features A 3.00 0.500 x0, x1 B 2.00 0.500 x2, x3, x4" in text
     assert "50% of the selected groups" in text
     assert "The rate is over groups" in text
 
@@ -70,7 +71,7 @@ def test_groups_are_counted_as_groups(make):
             "7 would be selected at FDR 0.15",
         ),
         ([-9] + [1] * 4, False, "too many knockoffs", "4 would be selected at FDR 0.25."),
-        ([-3, -2, 1], True, "only 3 to test", "No other level"),
+        ([-3, -2, 1], True, "only 3 to test", "No level up to 0.99"),
         ([0, 0, -1], True, "no feature scored above its knockoff", "Data:"),
     ],
 )
