@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_array, check_is_fitted
 
 from rankr._linalg import inverse
 from rankr._memory import require_dense
+from rankr._seed import resolve_seed, stream
 from rankr._types import Array, Seed
 from rankr._wording import listed, quoted
 from rankr.errors import InputError
@@ -63,7 +64,7 @@ class GaussianKnockoffs(BaseEstimator):
         groups = np.arange(p) if self.groups is None else np.asarray(self.groups)
         if groups.shape != (p,):
             raise InputError(f"groups has {groups.size} labels, and X has {p} columns.")
-        seed = int(np.random.default_rng(self.random_state).integers(2**31))
+        seed = resolve_seed(self.random_state) % 2**32
         self.estimator_ = resolve_precision(self.precision, seed).fit(X)
 
         omega = self.estimator_._structured
@@ -84,7 +85,7 @@ class GaussianKnockoffs(BaseEstimator):
         rows = check_array(X, dtype=float)
         if rows.shape[1] != len(self.s_):
             raise InputError(f"X has {rows.shape[1]} columns, and {len(self.s_)} were fitted.")
-        return self._sample(rows, np.random.default_rng(random_state))
+        return self._sample(rows, stream(resolve_seed(random_state), 3))
 
     def _sample(
         self, X: Array, rng: np.random.Generator, adjusted: Callable[[Array], Array] | None = None

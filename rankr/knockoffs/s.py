@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg
+from scipy.sparse.linalg import eigsh
 
 from rankr._linalg import cholesky, eigenvalue, inverse, inverse_from
 from rankr._types import Array
@@ -18,7 +19,11 @@ _INSIDE = 1 - 1e-4  # keeps 2Σ − D away from singular
 
 def paper_eigenvalue(omega: Array) -> Array:
     """s_j = 1/Λmax(Ω)."""
-    return np.full(len(omega), 1 / eigenvalue(omega, -1))
+    p = len(omega)
+    if p < 100:
+        return np.full(p, 1 / eigenvalue(omega, -1))
+    start = np.random.default_rng(0).standard_normal(p)
+    return np.full(p, 1 / eigsh(omega, 1, which="LA", v0=start, tol=1e-6)[0][0])
 
 
 def equicorrelated(omega: Array) -> Array:

@@ -4,55 +4,90 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rankr._memory import require_memory
+from rankr._seed import resolve_seed, stream
 from rankr._types import Array, Seed
 from rankr._wording import counted
 from rankr.precision.base import PrecisionEstimator
-from rankr.precision.blend import blend_losses, blended, covariance_root
+from rankr.precision.blend import blend_losses, blended, covariance_root, pseudo_loss
 from rankr.precision.factor import Components, independent
 from rankr.precision.graph import sparse_graph
 from rankr.precision.structured import Structured
 
-_WEIGHTS = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.96, 0.99, 0.999])
+_WEIGHTS = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97, 0.999])
 _FOLDS = 5
+_ENOUGH_CELLS = 60_000  # held-out values that settle the choice
 
 
 class _Target(NamedTuple):
-    rank: int
+    factors: bool
     graph: bool
 
-    def fit(self, components: Components, n: int) -> Structured:
-        rank = min(self.rank, components.most)
+    def fit(self, components: Components) -> Structured:
+        rank = components.rank if self.factors else 0
         loadings, residual = components.split(rank)
         rest = sparse_graph if self.graph else independent
-        return rest(residual, n, rank).with_factors(loadings)
+        return rest(residual, components.n, rank).with_factors(loadings)
+
+    def describe(self, components: Components) -> str:
+        if self.factors and components.rank:
+            return counted(components.rank, "factor") + " and a sparse graph" * self.graph
+        return "a sparse graph" if self.graph else "independent columns"
+
+
+_TARGETS = [_Target(factors, graph) for factors in (False, True) for graph in (False, True)]
 
 
 class Auto(PrecisionEstimator):
+    """The model that best predicts each column from the others, on held-out rows.
+
+    The candidates have latent factors, a sparse graph, both or neither, and are blended with any
+    share of the sample covariance. None of them needs a p × p matrix.
+
+    Parameters
+    ----------
+    random_state : int or None
+        Fixes which rows are held out.
+    """
+
     def __init__(self, *, random_state: Seed = None) -> None:
         self.random_state = random_state
 
     def _estimate(self, Z: Array) -> tuple[Structured, str]:
         n, p = Z.shape
-        whole = Components(covariance_root(Z), n)
-        ranks = sorted({0, whole.rank // 2, whole.rank, min(2 * whole.rank, whole.most)})
-        targets = [_Target(rank, graph) for rank in ranks for graph in (False, True)]
-        fold = np.random.default_rng(self.random_state).permutation(n) % _FOLDS
-        losses = np.zeros((len(targets), len(_WEIGHTS)))
-        for k in range(_FOLDS):
-            train, held = Z[fold != k], Z[fold == k]
-            ok = train.var(axis=0) > 0.3
-            train, held = train[:, ok], held[:, ok]
-            centre = train.mean(axis=0)
-            part, held = (
-                Components(covariance_root(train - centre), len(train)),
-                covariance_root(held - centre),
-            )
-            for row, target in zip(losses, targets, strict=True):
-                row += (
-                    blend_losses(target.fit(part, len(train)), part.root, held, _WEIGHTS) / _FOLDS
-                )
-        self.losses_ = dict(zip(targets, losses))
+        size = 8 * 10 * min(n, p) * p
+        require_memory(size, f"A {n:,} × {p:,} table", "Leave out columns without looking at y.")
+        fold = stream(resolve_seed(self.random_state)).permutation(n) % _FOLDS
+        rounds = min(-(-_ENOUGH_CELLS * _FOLDS // (n * p)), _FOLDS, n)
+        losses = np.zeros((len(_TARGETS), len(_WEIGHTS)))
+        for k in range(rounds):
+            losses += _losses(Z, fold == k, np.isfinite(losses[:, 0]))
         best, at = np.unravel_index(losses.argmin(), losses.shape)
-        return blended(
-            targets[best].fit(whole, n), whole.root, _WEIGHTS[at]
-        ), f"{targets[best]} {_WEIGHTS[at]}"
+
+        components, target, weight = Components(covariance_root(Z), n), _TARGETS[best], _WEIGHTS[at]
+        description = target.describe(components)
+        if weight:
+            description += f", blended with {100 * weight:g}% of the sample covariance"
+        return blended(target.fit(components), components.root, weight), description
+
+
+def _losses(Z: Array, held_out: Array, running: Array) -> Array:
+    """Each target's loss at each weight. Only the best two are blended; the rest get infinity."""
+    train, held = Z[~held_out], Z[held_out]
+    centre = train.mean(axis=0)
+    train -= centre
+    held -= centre
+    # A column that varies mostly in the held-out rows would decide the choice by itself.
+    usable = np.einsum("ij,ij->j", train, train) > 0.3 * len(train)
+    if not usable.any():
+        return np.zeros((len(_TARGETS), len(_WEIGHTS)))
+    if not usable.all():
+        train, held = train[:, usable], held[:, usable]
+    components, held = Components(covariance_root(train), len(train)), covariance_root(held)
+
+    fits = {i: _TARGETS[i].fit(components) for i in np.flatnonzero(running)}
+    plain = {i: pseudo_loss(omega.diagonal(), omega.times(held)) for i, omega in fits.items()}
+    losses = np.full((len(_TARGETS), len(_WEIGHTS)), np.inf)
+    for i in sorted(fits, key=plain.__getitem__)[:2]:
+        losses[i] = blend_losses(fits[i], components.root, held, _WEIGHTS)
+    return losses

@@ -1,6 +1,7 @@
 """A factor model: low rank plus diagonal."""
 
 import numbers
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
@@ -41,16 +42,26 @@ class Components:
     """The principal components of the covariance RᵀR of n standardised rows."""
 
     def __init__(self, root: Array, n: int) -> None:
-        p = root.shape[1]
-        values, vectors = linalg.eigh(root @ root.T, driver="evd", check_finite=False)
-        self.root, self.scores = root, vectors[:, ::-1]
-        self.most = min(n // 2, p - 1)
-        self.rank = min(int(np.sum(values > (1 + np.sqrt(p / n)) ** 2)), self.most)
+        self.root, self.n = root, n
+        self.most = min(n // 2, n - 3, root.shape[1] - 1)
+
+    @cached_property
+    def rank(self) -> int:
+        """The number of eigenvalues beyond the Marchenko-Pastur edge."""
+        edge = (1 + np.sqrt(self.root.shape[1] / self.n)) ** 2
+        return min(int(np.sum(self._spectrum[0] > edge)), self.most)
 
     def split(self, rank: int) -> tuple[Array, Array]:
         """The loadings, of shape (rank, p), and a root of the covariance that they leave."""
-        loadings = self.scores[:, :rank].T @ self.root
-        return loadings, self.root - self.scores[:, :rank] @ loadings
+        if not rank:
+            return self.root[:0], self.root
+        scores = self._spectrum[1][:, -rank:]
+        loadings = scores.T @ self.root
+        return loadings, self.root - scores @ loadings
+
+    @cached_property
+    def _spectrum(self) -> tuple[Array, Array]:
+        return linalg.eigh(self.root @ self.root.T, driver="evd", check_finite=False)
 
 
 def independent(residual: Array, n: int, rank: int) -> Structured:

@@ -1,4 +1,4 @@
-"""Coordinate descent for an L1-penalised quadratic, given its Gram matrix."""
+"""The lasso's inner loops."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from rankr._types import Array
 from rankr.solvers.jit import kernel
 
 _MAX_SWEEPS = 10_000
+_ROWS = 512
 
 
 @kernel
@@ -67,14 +68,83 @@ def _sweep_active(
 
 
 @kernel
-def predict(X: Array, columns: Array, coef: Array) -> Array:
-    """``coef @ X[:, columns].T`` for sparse rows of ``coef``, with no copy of the columns."""
-    eta = np.zeros((len(coef), len(X)))
+def entering(gradient: Array, inside: Array, level: float) -> Array:
+    """The columns outside a working set whose gradient exceeds ``level``."""
+    size = np.abs(gradient)
+    for j in inside:
+        size[j] = 0
+    # One strong factor can lift thousands of columns over the level; a few of them absorb it.
+    while _count_above(size, level) > max(100, len(inside)):
+        higher = level + (size.max() - level) / 8
+        if higher >= size.max() * (1 - 1e-9):
+            break
+        level = higher
+    found, count = np.empty(_count_above(size, level), np.int64), 0
+    for j in range(len(size)):
+        if size[j] > level:
+            found[count] = j
+            count += 1
+    return found
+
+
+@kernel
+def _count_above(size: Array, level: float) -> int:
+    count = 0
+    for j in range(len(size)):
+        count += size[j] > level
+    return count
+
+
+@kernel
+def extend_gram(
+    Xt: Array, weights: Array, centre: Array, columns: Array, old: int, gram: Array
+) -> None:
+    """Fill in the weighted covariances of ``columns[old:]`` with all of ``columns``."""
+    n, size = len(weights), len(columns)
+    for j in range(old, size):
+        for i in range(j + 1):
+            gram[j, i] = -centre[columns[j]] * centre[columns[i]]
+    weighted = np.zeros((4, _ROWS))
+    a, b, c, d = weighted[0], weighted[1], weighted[2], weighted[3]
+    for start in range(0, n, _ROWS):
+        stop = min(start + _ROWS, n)
+        for first in range(old, size, 4):  # four at a time, so that each column is read less often
+            last = min(first + 4, size)
+            for j in range(first, last):
+                x, w, out = Xt[columns[j]][start:stop], weights[start:stop], weighted[j - first]
+                for r in range(len(x)):
+                    out[r] = w[r] * x[r]
+            for i in range(last):
+                x, sa, sb, sc, sd = Xt[columns[i]][start:stop], 0.0, 0.0, 0.0, 0.0
+                for r in range(len(x)):
+                    sa += a[r] * x[r]
+                    sb += b[r] * x[r]
+                    sc += c[r] * x[r]
+                    sd += d[r] * x[r]
+                sums = (sa, sb, sc, sd)
+                for j in range(max(first, i), last):
+                    gram[j, i] += sums[j - first]
+    for i in range(size):
+        for j in range(max(old, i + 1), size):
+            gram[i, j] = gram[j, i]
+
+
+@kernel
+def extrapolate(coef: Array, previous: Array, ahead: float) -> None:
+    """Move ``coef`` on by ``ahead`` times its last change, stopping at 0, and remember it."""
+    for k in range(coef.shape[0]):
+        for j in range(coef.shape[1]):
+            now = coef[k, j]
+            guess = now + ahead * (now - previous[k, j])
+            coef[k, j], previous[k, j] = guess if guess * now > 0 else 0.0, now
+
+
+@kernel
+def predict(Xt: Array, columns: Array, coef: Array, intercept: float, eta: Array) -> None:
+    """Write ``intercept + coef @ Xt[columns]`` into eta, with no copy of the columns."""
+    eta[:] = intercept
     for j in range(len(columns)):
-        column = columns[j]
-        for k in range(len(coef)):
-            value = coef[k, j]
-            if value != 0:
-                for i in range(len(X)):
-                    eta[k, i] += value * X[i, column]
-    return eta
+        x, value = Xt[columns[j]], coef[j]
+        if value != 0:
+            for i in range(len(eta)):
+                eta[i] += value * x[i]

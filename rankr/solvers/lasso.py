@@ -11,7 +11,7 @@ from scipy.special import expit, logit
 
 from rankr._memory import require_memory
 from rankr._types import Array
-from rankr.solvers.descent import descend, predict
+from rankr.solvers.descent import descend, entering, extend_gram, extrapolate, predict
 from rankr.solvers.path import Solution, best_on_path, held_out_loss, penalty_grid, training_rows
 
 _PATH_TOL = 1e-7  # relative to the variance of y; glmnet's default
@@ -53,138 +53,107 @@ def _path(
     X: Array, y: Array, folds: Array, binary: bool, grid: Array
 ) -> Iterator[tuple[float, Solution]]:
     fits = (_Logistic if binary else _Gaussian)(X, y, folds)
-    previous = fits.coef
+    previous = fits.coef.copy()
     for step, penalty in enumerate(grid):
-        current = fits.coef.copy()
-        if step >= 2:
-            # The path is nearly linear in λ, so its last segment predicts the next point.
-            change = current - np.pad(previous, [(0, 0), (0, current.shape[1] - previous.shape[1])])
-            ahead = current + change * (penalty - grid[step - 1]) / (
-                grid[step - 1] - grid[step - 2]
-            )
-            fits.coef[:] = np.where(ahead * current > 0, ahead, 0)
-        previous = current
+        # The path is nearly linear in λ, so its last segment predicts the next point.
+        ahead = (penalty - grid[step - 1]) / (grid[step - 1] - grid[step - 2]) if step > 1 else 0.0
+        extrapolate(fits.coef, previous, ahead)
         fits.solve(penalty, _PATH_TOL)
         yield held_out_loss(fits.eta, y, folds, binary).mean(), fits.solution(penalty)
 
 
 class _Fits:
-    """All folds' fits, on one working set of columns that grows until no other can enter."""
+    """All folds' fits. Each has a working set of columns, which grows until no other can enter."""
 
     def __init__(self, X: Array, y: Array, folds: Array | None) -> None:
-        self.X, self.y = X, y
-        self.rows = training_rows(folds, len(y))
-        self.weights = self.rows / self.rows.sum(axis=1, keepdims=True)
+        self.X, self.y, self.variance = X, y, y.var()
+        rows = training_rows(folds, len(y))
+        self.weights = rows / rows.sum(axis=1, keepdims=True)
         self.mean = self.weights @ y
-        self.variance = y.var()
-        self.columns = np.empty(0, dtype=np.int64)
-        self.coef = np.empty((len(self.rows), 0))
+        self.columns = [np.empty(0, dtype=np.int64)] * len(rows)
+        self.coef = np.zeros((len(rows), X.shape[1]))
         self.intercept = self.mean.copy()
-        self.eta = np.empty(0)
+        self.eta = np.empty(rows.shape)
         self.gradient = (self.weights * (y - self.mean[:, None])) @ X
 
     def start_from(self, start: Solution) -> None:
-        self._extend(np.flatnonzero(start.coef))
-        self.coef[:], self.intercept[:] = start.coef[self.columns], start.intercept
-        self.gradient[:] = 0
+        self._extend(0, np.flatnonzero(start.coef))
+        self.coef[0], self.intercept[0], self.gradient[0] = start.coef, start.intercept, 0
 
     def solve(self, penalty: float, tol: float) -> None:
-        entering = self._outside_above(0.98 * penalty)  # a margin that often saves a second pass
-        while True:
-            if len(entering):
-                self._extend(entering)
-            residual = self._fit_working_set(penalty, tol * self.variance)
-            self.gradient = (self.weights * residual) @ self.X
-            if not len(entering := self._outside_above(penalty)):
-                return
+        pending = list(range(len(self.coef)))
+        while pending:
+            for k in pending:
+                # The margin lets in what is about to enter, and so saves most second passes.
+                if len(new := entering(self.gradient[k], self.columns[k], 0.92 * penalty)):
+                    self._extend(k, new)
+                self._fit(k, penalty, tol * self.variance)
+            self.gradient[pending] = (self.weights[pending] * self._residual(pending)) @ self.X
+            pending = [
+                k for k in pending if len(entering(self.gradient[k], self.columns[k], penalty))
+            ]
 
     def solution(self, penalty: float) -> Solution:
-        coef = np.zeros(self.X.shape[1])
-        coef[self.columns] = self.coef[0]
-        return Solution(coef, float(self.intercept[0]), float(penalty))
+        return Solution(self.coef[0].copy(), float(self.intercept[0]), float(penalty))
 
-    def _outside_above(self, level: float) -> Array:
-        size = np.abs(self.gradient).max(axis=0)
-        size[self.columns] = 0
-        above = np.flatnonzero(size > level)
-        # One strong factor can lift thousands of columns over the level; a few of them absorb it.
-        return above[np.argsort(-size[above], kind="stable")[: max(100, len(self.columns))]]
+    def _extend(self, k: int, new: Array) -> None:
+        self.columns[k] = np.concatenate([self.columns[k], new])
 
-    def _extend(self, entering: Array) -> None:
-        self.columns = np.concatenate([self.columns, entering])
-        self.coef = np.hstack([self.coef, np.zeros((len(self.coef), len(entering)))])
+    def _fit(self, k: int, penalty: float, tol: float) -> None:
+        """Update problem k's ``coef``, ``intercept`` and ``eta``, on its working set."""
+        raise NotImplementedError
 
-    def _fit_working_set(self, penalty: float, tol: float) -> Array:
-        """Update ``coef``, ``intercept`` and ``eta``, and return the residuals."""
+    def _residual(self, problems: list[int]) -> Array:
         raise NotImplementedError
 
 
 class _Gaussian(_Fits):
-    """Each fold's Gram matrix is the whole one less the fold's own part."""
-
     def __init__(self, X: Array, y: Array, folds: Array | None) -> None:
         super().__init__(X, y, folds)
-        self.blocks = [np.flatnonzero(~rows) for rows in self.rows[1:]] or [np.arange(len(y))]
         self.linear = self.gradient.copy()
         self.centres = self.weights @ X
-        self.gram = np.empty((len(self.rows), 0, 0))
+        self.grams = [np.empty((0, 0))] * len(self.coef)
 
-    def _extend(self, entering: Array) -> None:
-        old = len(self.columns)
-        super()._extend(entering)
-        size, count = len(self.columns), len(self.rows)
-        if size > self.gram.shape[1]:
-            room = min(max(3 * size // 2, 256), self.X.shape[1])
-            require_memory(8 * count * room**2, "The lasso", "Use split=True with max_screened.")
-            gram, self.gram = self.gram, np.empty((count, room, room))
-            self.gram[:, :old, :old] = gram[:, :old, :old]
-        parts = np.empty((len(self.blocks), size - old, size))
-        for part, rows in zip(parts, self.blocks, strict=True):
-            block = self.X.T[self.columns[:, None], rows]
-            np.matmul(block[old:], block.T, out=part)
-        whole = parts.sum(axis=0)
-        centres = self.centres[:, self.columns]
-        new = self.gram[:, old:size, :size]
-        new[:] = whole
-        new[1:] -= parts[: count - 1]
-        new /= self.rows.sum(axis=1)[:, None, None]
-        new -= centres[:, old:, None] * centres[:, None, :]
-        self.gram[:, :old, old:size] = new[:, :, :old].transpose(0, 2, 1)
+    def _extend(self, k: int, new: Array) -> None:
+        old = len(self.columns[k])
+        super()._extend(k, new)
+        if (size := len(self.columns[k])) > len(self.grams[k]):
+            room = min(max(3 * size // 2, 128), self.X.shape[1])
+            require_memory(16 * room**2, "The lasso", "Use split=True with max_screened.")
+            gram, self.grams[k] = self.grams[k], np.empty((room, room))
+            self.grams[k][:old, :old] = gram[:old, :old]
+        extend_gram(self.X.T, self.weights[k], self.centres[k], self.columns[k], old, self.grams[k])
 
-    def _fit_working_set(self, penalty: float, tol: float) -> Array:
-        linear = self.linear.take(self.columns, axis=1)
-        for k, coef in enumerate(self.coef):
-            descend(self.gram[k], linear[k], coef, penalty, tol)
-        self.intercept = self.mean - (self.centres[:, self.columns] * self.coef).sum(axis=1)
-        self.eta = predict(self.X, self.columns, self.coef) + self.intercept[:, None]
-        return self.y - self.eta
+    def _fit(self, k: int, penalty: float, tol: float) -> None:
+        columns = self.columns[k]
+        coef = self.coef[k][columns]
+        descend(self.grams[k], self.linear[k][columns], coef, penalty, tol)
+        self.coef[k][columns] = coef
+        self.intercept[k] = self.mean[k] - self.centres[k][columns] @ coef
+        predict(self.X.T, columns, coef, self.intercept[k], self.eta[k])
+
+    def _residual(self, problems: list[int]) -> Array:
+        return self.y - self.eta[problems]
 
 
 class _Logistic(_Fits):
-    """Proximal Newton: each step is a weighted lasso on the fold's own active columns."""
+    """Proximal Newton: each step is a weighted lasso on the working set."""
 
     def __init__(self, X: Array, y: Array, folds: Array | None) -> None:
         super().__init__(X, y, folds)
         self.intercept = logit(self.mean.clip(1e-5, 1 - 1e-5))
 
     def solve(self, penalty: float, tol: float) -> None:
-        self.tried = self.coef != 0
+        # Every step forms a new Gram matrix, so columns that have left are not worth keeping.
+        self.columns = [np.flatnonzero(coef) for coef in self.coef]
         super().solve(penalty, tol)
-        while ((np.abs(self.gradient[:, self.columns]) > penalty) & ~self.tried).any():
-            super().solve(penalty, tol)
 
-    def _fit_working_set(self, penalty: float, tol: float) -> Array:
-        tried = np.abs(self.gradient[:, self.columns]) > 0.95 * penalty
-        tried[:, : self.tried.shape[1]] |= self.tried
-        self.tried = tried
-        for k, active in enumerate(tried):
-            self.coef[k, active], self.intercept[k] = self._newton(k, active, penalty, tol)
-        self.eta = predict(self.X, self.columns, self.coef) + self.intercept[:, None]
-        return self.y - expit(self.eta)
+    def _residual(self, problems: list[int]) -> Array:
+        return self.y - expit(self.eta[problems])
 
-    def _newton(self, k: int, active: Array, penalty: float, tol: float) -> tuple[Array, float]:
-        X, weights = self.X[:, self.columns[active]], self.weights[k]
-        coef, intercept = self.coef[k, active], self.intercept[k]
+    def _fit(self, k: int, penalty: float, tol: float) -> None:
+        columns, weights = self.columns[k], self.weights[k]
+        X, coef, intercept = self.X[:, columns], self.coef[k][columns], self.intercept[k]
         eta = X @ coef + intercept
         for _ in range(100):
             probability = expit(eta)
@@ -203,4 +172,4 @@ class _Logistic(_Fits):
             eta += step * change
             if curvature @ change**2 <= max(np.sqrt(tol * self.variance), 10 * tol):
                 break  # convergence is quadratic: the next step would be about tol
-        return coef, intercept
+        self.coef[k][columns], self.intercept[k], self.eta[k] = coef, intercept, eta
