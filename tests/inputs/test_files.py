@@ -292,9 +292,9 @@ def test_transpose(read, corner):
 
 
 def test_transpose_sets_annotations_aside(read):
-    table = read("path,gene,s1,s2\nA,g1,1,2\nA,g2,3,4\nB,g3,5,6\n", transpose=True)
+    table = read("path,gene,s1,s2,remark\nA,g1,1,2,\nA,g2,3,4,ok\nB,g3,5,6,\n", transpose=True)
     assert values(table) == {"g1": [1, 2], "g2": [3, 4], "g3": [5, 6]}
-    assert "'path'" in table.notes[0]
+    assert "'path', 'remark'" in table.notes[0]
 
 
 @pytest.mark.parametrize("pack", [str.encode, zipped, lambda text: gzip.compress(text.encode())])

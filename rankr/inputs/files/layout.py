@@ -58,18 +58,21 @@ def split(
 
 
 def transposed(heads: list[str], body: Grid, notes: list[str]) -> tuple[list[str], Grid]:
-    """Turn a table with a row for each variable. Its leading columns of text describe them."""
+    """Turn a table with a row for each variable. Columns of text at its sides describe them."""
     limits.check_cells(len(body), len(heads))
     columns = list(zip(*(row.split("\t") for row in body.rows), strict=True))
     filled = [j for j, column in enumerate(columns) if any(map(str.strip, column))]
     leading = list(takewhile(lambda j: _is_text(columns[j]), filled))
+    trailing = takewhile(lambda j: _is_text(columns[j]), reversed(filled))
     if len(leading) in (0, len(filled)):
-        leading = filled[:1]
-    named = max(leading, key=lambda j: len(set(columns[j])))
-    if len(leading) > 1:
-        others = listed(heads[j] for j in leading if j != named)
+        labels = filled[:1]
+    else:
+        labels = leading + [j for j in trailing if not any(map(is_number, columns[j]))]
+    named = max(labels[: len(leading) or 1], key=lambda j: len(set(columns[j])))
+    if len(labels) > 1:
+        others = listed(heads[j] for j in labels if j != named)
         notes.append(f"Took the names from {quoted(heads[named])}, and set aside {others}.")
-    samples = range(leading[-1] + 1, len(heads))
+    samples = [j for j in filled if j not in labels]
     rows = Grid.of(((heads[j] or str(j + 1), "\t".join(columns[j])) for j in samples), "sample")
     if not rows:
         raise InputError("With --transpose, the file needs a column of names and then the data.")
