@@ -1,0 +1,115 @@
+"""One selector on one design, and a single run of it."""
+
+import hashlib
+import json
+import numbers
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from rankr._seed import stream
+from rankr.errors import InputError, RankrError
+from rankr.models import PartiallyLinear, resolve_model
+from rankr.result import Result
+from rankr.selector import RankSelector
+from rankr.study.simulation import Simulation, score
+
+# The study sets the seed, and the others do not change what is selected.
+_NOT_SETTINGS = ("random_state", "n_jobs", "verbose")
+
+
+@dataclass(frozen=True)
+class Cell:
+    design: Simulation
+    method: str
+    selector: Any
+    table: int | None = None  # of the paper
+
+    def settings(self) -> dict[str, Any]:
+        """All that the cell's runs depend on besides the seed, as plain data."""
+        return {
+            "table": self.table,
+            "design": asdict(self.design),
+            "method": self.method,
+            "selector": _described(self.selector),
+        }
+
+    def run(self, seed: int, repetition: int) -> dict[str, Any]:
+        """Simulate, fit once, and score each threshold."""
+        data_seed, fit_seed = seeds(seed, self.design, repetition)
+        X, y, u, truth = self.design.sample(data_seed)
+        selector = clone(self.selector)
+        seeded = [key for key in selector.get_params() if key.split("__")[-1] == "random_state"]
+        selector.set_params(**dict.fromkeys(seeded, fit_seed))
+        try:
+            selector.fit(X, y, **({"u": u} if _takes_u(selector) else {}))
+        except RankrError as error:
+            raise type(error)(f"{self.method} on {self.design}: {error}") from error
+
+        result, details = getattr(selector, "result_", None), {}
+        if isinstance(result, Result):
+            plain = [False] if len(result.draws) == 1 else []  # e-values have no plain threshold
+            supports = {
+                self.method + "+" * plus: replace(result, plus=plus).support
+                for plus in [*plain, True]
+            }
+            details = {
+                "backend": result.settings.get("backend"),
+                "covariance": result.settings.get("covariance"),
+                "unscored": int(np.sum(result.statistics[truth] == 0)),
+                "notes": " ".join(result.notes),
+            }
+        else:
+            supports = {self.method: selector.get_support()}
+        scores = {}
+        for method, support in supports.items():
+            fdp, power = score(support, truth)
+            scores[method] = [int(support.sum()), fdp, power if truth.any() else None]
+        return {"scores": scores, **details}
+
+
+def seeds(seed: int, design: Simulation, repetition: int) -> tuple[int, int]:
+    """For the data and for the fit. Neither the selector nor the rest of the grid has a say."""
+    digest = hashlib.sha256(json.dumps(asdict(design), sort_keys=True).encode()).digest()
+    data, fit = stream(seed, int.from_bytes(digest[:8], "big"), repetition).integers(2**32, size=2)
+    return int(data), int(fit)
+
+
+def _takes_u(selector: Any) -> bool:
+    return isinstance(selector, RankSelector) and isinstance(
+        resolve_model(selector.model), PartiallyLinear
+    )
+
+
+def _described(value: Any) -> Any:
+    """A setting in a form that JSON keeps, and that is the same in every process."""
+    if value is None or isinstance(value, str | bool):
+        return value
+    if isinstance(value, np.generic):
+        return _described(value.item())
+    if isinstance(value, numbers.Real):
+        return value if np.isfinite(float(value)) else str(value)
+    if isinstance(value, type) or (callable(value) and hasattr(value, "__qualname__")):
+        return value.__qualname__
+    if hasattr(value, "get_params"):
+        settings = value.get_params(deep=False)
+        kept = {key: item for key, item in settings.items() if key not in _NOT_SETTINGS}
+        return {"class": type(value).__name__, **_described(kept)}
+    if isinstance(value, Mapping):
+        return {str(key): _described(item) for key, item in value.items()}
+    if isinstance(value, Path):  # a script, whose text is the setting
+        return {"sha256": hashlib.sha256(value.expanduser().read_bytes()).hexdigest()}
+    if np.ndim(value) == 2 if isinstance(value, np.ndarray | pd.DataFrame) else False:
+        rounded = np.asarray(value, dtype=float).round(8) + 0.0  # machines round differently
+        return {"sha256": hashlib.sha256(rounded.tobytes()).hexdigest()}
+    if pd.api.types.is_list_like(value, allow_sets=False):
+        return [_described(item) for item in value]
+    raise InputError(
+        f"A study cannot record a setting of type {type(value).__name__}. "
+        "Use numbers, text, arrays or scikit-learn estimators."
+    )

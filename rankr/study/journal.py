@@ -1,0 +1,133 @@
+"""A study on disk: a line of JSON for its settings, then a line for each finished run."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from rankr._atomic import check_writable, write_atomically
+from rankr._version import __version__
+from rankr._wording import quoted
+from rankr.errors import InputError
+
+FORMAT = "rankr-study"
+VERSION = 1
+
+Runs = dict[tuple[int, int], dict[str, Any]]  # by repetition and cell
+
+
+def new_header(seed: int, cells: list[dict[str, Any]]) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "rankr": __version__,
+        "seed": seed,
+        "cells": cells,
+    }
+
+
+class Journal:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path, self.name = Path(path).expanduser(), repr(os.fspath(path))
+
+    def is_started(self) -> bool:
+        return self.path.is_file() and self.path.stat().st_size > 0
+
+    def read(self) -> tuple[dict[str, Any], Runs]:
+        """The header and the runs. A last line with no end was torn by a kill, and is ignored."""
+        try:
+            lines = self.path.read_bytes().split(b"\n")[:-1]
+        except OSError as error:
+            raise InputError(
+                f"Cannot read {self.name}: {error.strerror}. Check the path."
+            ) from error
+        header, runs = self._header(lines[0] if lines else b""), {}
+        for number, line in enumerate(lines[1:], 2):
+            try:
+                run = json.loads(line)
+                key = run.pop("repetition"), run.pop("cell")
+                if not _is_run(key, run["scores"], len(header["cells"])):
+                    raise ValueError
+            except (ValueError, KeyError, TypeError, AttributeError):
+                raise InputError(
+                    f"Line {number} of {self.name} is damaged. Delete that line, and its run "
+                    "will be done again."
+                ) from None
+            runs[key] = run
+        return header, runs
+
+    def begin(self, header: dict[str, Any]) -> Runs:
+        """Start the file, or check that it holds this study and return the runs so far."""
+        check_writable(self.path)
+        if not self.is_started():
+            write_atomically(self.path, json.dumps(header) + "\n")
+            return {}
+        saved, runs = self.read()
+        if change := _difference("settings", saved, header):
+            raise InputError(
+                f"{self.name} holds a study with other settings: {change}. Use the same "
+                "settings, or save to another file."
+            )
+        os.truncate(self.path, self.path.read_bytes().rindex(b"\n") + 1)
+        return runs
+
+    def add(self, repetition: int, cell: int, run: dict[str, Any]) -> None:
+        line = json.dumps({"repetition": repetition, "cell": cell, **run}, allow_nan=False)
+        try:
+            with self.path.open("ab") as file:
+                file.write(line.encode() + b"\n")
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError as error:
+            raise InputError(
+                f"Cannot write {self.name}: {error.strerror}. Mend that, and resume the study."
+            ) from error
+
+    def _header(self, line: bytes) -> dict[str, Any]:
+        try:
+            header = json.loads(line)
+        except ValueError:
+            header = None
+        if not isinstance(header, dict) or header.get("format") != FORMAT:
+            raise InputError(f"{self.name} is not a rankr study. Name another file.")
+        if isinstance(version := header.get("version"), int) and version > VERSION:
+            raise InputError(
+                f"{self.name} has format version {version}, and this rankr reads up to "
+                f"{VERSION}. Upgrade rankr."
+            )
+        cells, fields = header.get("cells"), {"table", "design", "method", "selector"}
+        if not (
+            version == VERSION
+            and isinstance(header.get("seed"), int)
+            and isinstance(cells, list)
+            and all(isinstance(cell, dict) and fields <= cell.keys() for cell in cells)
+        ):
+            raise InputError(f"The first line of {self.name} is damaged. Save to another file.")
+        return header
+
+
+def _is_run(key: tuple[Any, Any], scores: Any, cells: int) -> bool:
+    repetition, cell = key
+    return (
+        isinstance(repetition, int)
+        and cell in range(cells)
+        and all(
+            isinstance(size, int) and 0 <= fdp <= 1 and (power is None or 0 <= power <= 1)
+            for size, fdp, power in scores.values()
+        )
+    )
+
+
+def _difference(name: str, saved: Any, asked: Any) -> str | None:
+    """The first place where two settings differ, in words."""
+    if saved == asked:
+        return None
+    if isinstance(saved, dict) and isinstance(asked, dict):
+        changes = (_difference(key, saved.get(key), asked.get(key)) for key in saved | asked)
+    elif isinstance(saved, list) and isinstance(asked, list):
+        if len(saved) != len(asked):
+            return f"the number of {name} is {len(saved)} there and {len(asked)} here"
+        changes = (_difference(name, *pair) for pair in zip(saved, asked, strict=True))
+    else:
+        return f"{name} is {quoted(saved)} there and {quoted(asked)} here"
+    return next(filter(None, changes), None)

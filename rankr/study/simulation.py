@@ -1,0 +1,145 @@
+"""Simulated data whose true features are known, and the score of a selection on them."""
+
+import math
+import numbers
+from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg, signal
+
+from rankr._seed import resolve_seed
+from rankr._types import Array
+from rankr._wording import listed, quoted
+from rankr.errors import InputError
+
+# The paper's number of signals and their amplitude, for each model.
+_DEFAULTS = {
+    "linear": (30, 1.5),
+    "partially_linear": (30, 1.5),
+    "single_index": (10, 1.5),
+    "additive": (10, 10.0),
+}
+
+
+class Sample(NamedTuple):
+    """``truth`` marks the columns of X that matter. Only the partially linear model has ``u``."""
+
+    X: Array
+    y: Array
+    u: Array | None
+    truth: Array
+
+
+class Score(NamedTuple):
+    """The false share of a selection (0 if it is empty), and the share of the truth it found."""
+
+    fdp: float
+    power: float
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A design of the paper's Section 4. The defaults are the paper's.
+
+    Parameters
+    ----------
+    model : {"linear", "partially_linear", "single_index", "additive"}
+        The mean of y is Xβ, Xβ + sin(2πu), (Xβ)³/2, or a sum of cubic polynomials.
+    n, p : int
+        The numbers of rows and columns.
+    rho : float
+        The rows of X are Gaussian, with covariance ``rho ** abs(j − k)``.
+    signals : int or None
+        How many columns matter: by default 30, or 10 in the single-index and additive models.
+    amplitude : float or None
+        Each non-zero β_j is ± this, by default 1.5. In the additive model it is the standard
+        deviation, by default 10, of the coefficients of orthogonal polynomials of unit norm.
+    noise : float
+        The standard deviation of the Gaussian errors.
+    """
+
+    model: str = "linear"
+    _: KW_ONLY
+    n: int = 400
+    p: int = 200
+    rho: float = 0.0
+    signals: int | None = None
+    amplitude: float | None = None
+    noise: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, str) or self.model not in _DEFAULTS:
+            raise InputError(f"model must be one of {listed(_DEFAULTS)}; got {quoted(self.model)}.")
+        signals, amplitude = _DEFAULTS[self.model]
+        # Plain numbers, so that equal designs have equal seeds and can be saved.
+        own = {
+            "n": check_count("n", self.n, 4),
+            "p": check_count("p", self.p, 1),
+            "signals": check_count("signals", signals if self.signals is None else self.signals, 0),
+            "rho": _between("rho", self.rho, -1, 1),
+            "amplitude": _between(
+                "amplitude", amplitude if self.amplitude is None else self.amplitude, 0, math.inf
+            ),
+            "noise": _between("noise", self.noise, 0, math.inf),
+        }
+        if own["signals"] > own["p"]:
+            raise InputError(f"{own['signals']} signals do not fit in p={self.p}. Lower signals.")
+        for name, value in own.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def precision(self) -> Array:
+        """The true Ω of X, for exact knockoffs."""
+        return np.linalg.inv(linalg.toeplitz(self.rho ** np.arange(self.p)))
+
+    def sample(self, random_state: int | np.random.Generator | None = None) -> Sample:
+        """New rows, new places for the signals, and new coefficients."""
+        assert self.signals is not None and self.amplitude is not None
+        rng = np.random.default_rng(resolve_seed(random_state))
+        shocks = rng.standard_normal((self.n, self.p))
+        shocks[:, 1:] *= math.sqrt(1 - self.rho**2)
+        X = signal.lfilter([1], [1, -self.rho], shocks)
+        truth = rng.permutation(self.p) < self.signals
+
+        u, y = None, np.zeros(self.n)
+        if self.model == "additive":
+            for x in X.T[truth]:
+                y += _cubic_basis(x) @ rng.normal(0, self.amplitude, 3)
+        else:
+            y = X[:, truth] @ rng.choice([-self.amplitude, self.amplitude], self.signals)
+        if self.model == "partially_linear":
+            u = rng.random(self.n)
+            y += np.sin(2 * np.pi * u)
+        if self.model == "single_index":
+            y = y**3 / 2
+        return Sample(X, y + rng.normal(0, self.noise, self.n), u, truth)
+
+
+def score(support: ArrayLike, truth: ArrayLike) -> Score:
+    """Compare two masks over the features. The power is NaN if no feature matters."""
+    support, truth = np.asarray(support), np.asarray(truth)
+    if support.dtype != bool or truth.dtype != bool or support.shape != truth.shape:
+        raise InputError("score takes two boolean masks of one length, as get_support() gives.")
+    found, false, signals = (int(mask.sum()) for mask in (support & truth, support & ~truth, truth))
+    return Score(false / max(1, found + false), found / signals if signals else math.nan)
+
+
+def check_count(name: str, value: object, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")
+    return int(value)
+
+
+def _between(name: str, value: object, low: float, high: float) -> float:
+    if not isinstance(value, numbers.Real) or not low < float(value) < high:
+        span = f"above {low}" if math.isinf(high) else f"between {low} and {high}"
+        raise InputError(f"{name} must be a number {span}; got {value!r}.")
+    return float(value) + 0.0
+
+
+def _cubic_basis(x: Array) -> Array:
+    """The polynomials of degrees 1 to 3 in x that are centred, orthogonal and of unit norm."""
+    Q, R = np.linalg.qr(np.vander(x, 4, increasing=True))
+    return (Q * np.sign(R.diagonal()))[:, 1:]
