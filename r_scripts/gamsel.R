@@ -15,16 +15,24 @@
 #' W <- head(size, ncol(X)) - tail(size, ncol(X))
 rankr_gamsel <- function(X, y, foldid = sample(rep_len(1:10, nrow(X))), binary = FALSE,
                          gamma = 0.9, degree = 6, df = 6) {
-  bases <- Map(function(j, degree, df) gamsel_basis(X[, j], degree, df), seq_len(ncol(X)), degree, df)
+  varying <- which(vapply(seq_len(ncol(X)), function(j) any(X[, j] != X[1, j]), TRUE))
+  # A class of one row leaves some fold with nothing to tell apart.
+  if (!length(varying) || (binary && min(sum(y), sum(1 - y)) < 2)) {
+    return(list(columns = integer(), terms = matrix(0, nrow(X), 0), lambda = Inf))
+  }
+  degree <- rep_len(degree, ncol(X))
+  df <- rep_len(df, ncol(X))
+  bases <- lapply(varying, function(j) gamsel_basis(X[, j], degree[j], df[j]))
   grid <- gamsel_grid(bases, y, gamma)
 
+  # A copy of cv.gamsel that fits each path through gamsel_path(), below.
   cross_validate <- gamsel::cv.gamsel
   environment(cross_validate) <- list2env(
     list(gamsel = gamsel_path),
     parent = environment(cross_validate)
   )
   cv <- cross_validate(
-    X, y,
+    X[, varying, drop = FALSE], y,
     lambda = grid, family = if (binary) "binomial" else "gaussian", bases = bases,
     foldid = foldid, gamma = gamma
   )
@@ -33,9 +41,9 @@ rankr_gamsel <- function(X, y, foldid = sample(rep_len(1:10, nrow(X))), binary =
   fit <- cv$gamsel.fit
   theta <- split(fit$betas[, best], rep(seq_along(bases), fit$degrees))
   theta <- Map(function(beta, alpha) replace(beta, 1, beta[1] + alpha), theta, fit$alphas[, best])
-  columns <- unname(which(best > 1 & vapply(theta, function(x) any(x != 0), TRUE)))
-  terms <- vapply(columns, function(j) drop(bases[[j]] %*% theta[[j]]), numeric(nrow(X)))
-  list(columns = columns, terms = terms, lambda = grid[best])
+  used <- unname(which(best > 1 & vapply(theta, function(x) any(x != 0), TRUE)))
+  terms <- vapply(used, function(j) drop(bases[[j]] %*% theta[[j]]), numeric(nrow(X)))
+  list(columns = varying[used], terms = terms, lambda = grid[best])
 }
 
 #' One column's basis, of the highest degree that gamsel can build for it
@@ -87,16 +95,35 @@ gamsel_grid <- function(bases, y, gamma) {
   max(entry, 1e-12) * (1 + 1e-9) * 0.01^seq(0, 1, length.out = 50)
 }
 
-#' gamsel's path, with only the steps that it solved
-gamsel_path <- function(...) {
-  # max_iter counts over the whole path, and the later steps are left unsolved once it is spent.
-  utils::capture.output(fit <- suppressWarnings(gamsel::gamsel(..., max_iter = 1e6)))
+#' gamsel's path on all rows or on a fold's, with only the steps that it solved
+gamsel_path <- function(x, y, bases, ...) {
+  # When a column's rare values are held out, its basis comes to span the intercept, and the
+  # solver swings between the two without end. Such a basis is centred for the fit.
+  centres <- lapply(bases, function(U) {
+    centre <- colMeans(U)
+    centre * (nrow(U) * sum(centre^2) > 0.5)
+  })
+  for (j in which(vapply(centres, function(centre) any(centre != 0), TRUE))) {
+    bases[[j]][] <- sweep(bases[[j]], 2, centres[[j]])
+  }
+
+  # max_iter counts over the whole path, and only the trace tells that it was spent.
+  sweeps <- 1e5L
+  trace <- utils::capture.output(fit <- suppressWarnings(
+    gamsel::gamsel(x, y, bases = bases, ..., max_iter = sweeps, traceit = TRUE)
+  ))
+  if (any(grepl(sprintf("iterations: %d ", sweeps + 1L), trace))) {
+    warning("gamsel did not converge at its smallest penalties, which may cost power.")
+  }
+
   # A logistic path stops at 99% of the deviance, and leaves the rest of its output unset.
-  last <- if (fit$family == "binomial") match(TRUE, !(fit$dev.ratio <= 0.99) | is.na(fit$dev.ratio))
+  last <- if (fit$family == "binomial") match(TRUE, fit$dev.ratio > 0.99 | is.na(fit$dev.ratio))
   if (isTRUE(last > 0)) {
     steps <- seq_len(last)
     for (name in c("intercept", "lambdas", "dev.ratio")) fit[[name]] <- fit[[name]][steps]
     for (name in c("alphas", "betas")) fit[[name]] <- fit[[name]][, steps, drop = FALSE]
   }
+  shift <- unlist(centres) %*% fit$betas + vapply(centres, `[`, 0, 1) %*% fit$alphas
+  fit$intercept <- fit$intercept - drop(shift)
   fit
 }

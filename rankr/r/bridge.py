@@ -11,7 +11,7 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,6 @@ from rankr.errors import RankrError, RankrWarning
 from rankr.r.scripts import SCRIPTS
 
 _SOURCES = ("bridge.R", "lasso.R", "lasso_sir.R", "gamsel.R")
-_LOCK = threading.RLock()
 
 
 class RError(RankrError, RuntimeError):
@@ -29,7 +28,9 @@ class RError(RankrError, RuntimeError):
 
 def call(function: str, /, seed: int = 0, **arguments: Any) -> dict[str, Any]:
     """Call an R function that returns a named list of vectors and matrices."""
-    with _LOCK:
+    from rpy2.rinterface_lib import openrlib
+
+    with openrlib.rlock:  # rpy2's own, so that the host's threads wait too
         scripts = _scripts()
         with _undisturbed():
             outcome = _from_r(
@@ -42,19 +43,19 @@ def call(function: str, /, seed: int = 0, **arguments: Any) -> dict[str, Any]:
     if outcome["interrupted"][0]:
         raise KeyboardInterrupt
     for message in outcome["warnings"]:
-        warnings.warn(f"R: {one_line(message)}", RankrWarning, stacklevel=2)
+        warnings.warn(f"R: {_one_line(message)}", RankrWarning, stacklevel=2)
     if outcome["error"]:
-        raise RError(f"R stopped: {one_line(outcome['error'][0])}")
+        raise RError(f"R stopped: {_one_line(outcome['error'][0])}")
     return outcome["value"]
 
 
 def is_running() -> bool:
     """Whether this process has started R already."""
-    embedded = sys.modules.get("rpy2.rinterface_lib.embedded")
-    return hasattr(embedded, "isinitialized") and embedded.isinitialized()  # type: ignore[union-attr]
+    embedded: Any = sys.modules.get("rpy2.rinterface_lib.embedded")
+    return hasattr(embedded, "isinitialized") and embedded.isinitialized()
 
 
-def one_line(text: str) -> str:
+def _one_line(text: str) -> str:
     return " ".join(text.split())
 
 
@@ -81,15 +82,16 @@ def _scripts() -> Any:
 
 @contextmanager
 def _undisturbed() -> Iterator[None]:
-    """Hold R for one thread, with no keyboard, and keep its output off standard output."""
+    """Give R no keyboard, and keep its output off standard output."""
     from rpy2.rinterface_lib import callbacks, openrlib
 
-    with openrlib.rlock, _interruptible(openrlib.rlib), ExitStack() as undo:
+    write = partial(print, end="", file=sys.stderr)
+    with _interruptible(openrlib.rlib), ExitStack() as undo:
         for owner, name, value in (
             (openrlib.rlib, "R_Interactive", False),
             (callbacks, "consoleread", lambda prompt: ""),
-            (callbacks, "consolewrite_print", sys.stderr.write),
-            (callbacks, "consolewrite_warnerror", sys.stderr.write),
+            (callbacks, "consolewrite_print", write),
+            (callbacks, "consolewrite_warnerror", write),
         ):
             if hasattr(owner, name):
                 undo.callback(setattr, owner, name, getattr(owner, name))

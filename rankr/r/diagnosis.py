@@ -97,7 +97,9 @@ def check_rpy2() -> Finding:
 def check_package(name: str) -> Finding:
     """Loads the package, since one that was built for another R is there but useless."""
     if check_rpy2().problem:
-        code = "a <- commandArgs(TRUE); source(a[1]); cat('', rankr_package(a[2])$status, sep='\\n')"
+        code = (
+            "a <- commandArgs(TRUE); source(a[1]); cat('', rankr_package(a[2])$status, sep='\\n')"
+        )
         _, output = _run(str(rscript()), "-e", code, str(SCRIPTS / "bridge.R"), name)
         status = _last_line(output)
     else:
