@@ -59,10 +59,10 @@ class Journal:
     def begin(self, header: dict[str, Any]) -> Runs:
         """Start the file, or check that it holds this study and return the runs so far."""
         check_writable(self.path)
-        if not self.is_started():
+        saved, runs = self.read() if self.is_started() else ({}, {})
+        if not runs:  # nothing to lose, as after a setting that the first run refused
             write_atomically(self.path, json.dumps(header) + "\n")
             return {}
-        saved, runs = self.read()
         if change := _difference("settings", saved, header):
             raise InputError(
                 f"{self.name} holds a study with other settings: {change}. Use the same "
