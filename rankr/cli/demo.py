@@ -6,8 +6,8 @@ from rankr.cli import options, output, select
 
 _ABOUT = (
     "The diabetes data of Efron et al. (2004): ten measurements on 442 patients, with their "
-    "squares (bmi^2) and products (bmi:s5). s1 to s6 are from blood serum. The response is how "
-    "far the disease progressed in a year."
+    "squares (bmi^2) and products (bmi:s5). The response is how far the disease progressed in a "
+    "year. s1 to s6 are from blood serum, and some are too correlated to tell apart."
 )
 
 
@@ -15,6 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s [flags]"
     options.add_arguments(parser)
     output.add_arguments(parser)
+    # The serum measurements nearly determine each other, and knockoff+ needs 1/q clear signals.
+    parser.set_defaults(groups="auto", fdr=0.25)
+    parser.description = f"{__doc__} Its defaults are --groups auto and --fdr 0.25."
 
 
 def run(args: argparse.Namespace) -> int:

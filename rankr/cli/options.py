@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from rankr.inputs.prepare import Dataset
     from rankr.selector import RankSelector
 
+_GROUPINGS = {None: None, "none": None, "auto": "auto"}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     # A flag that is not given stays None, so that the defaults live in the selector alone.
@@ -29,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--draws", metavar="N", type=_whole(1), help="combine N draws, for a steadier selection")
     add(
         "--groups",
-        metavar="{auto,FILE}",
+        metavar="{auto,none,FILE}",
         help="test groups: correlated features, or those of a file with columns feature and group",
     )
     add("--jobs", metavar="N", type=_whole(-1), help="how many cores to use; -1 for all")
@@ -57,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def files(args: argparse.Namespace) -> list[str | None]:
     """The files that these flags read."""
-    return [None if args.groups == "auto" else args.groups, args.r_function]
+    return [None if args.groups in _GROUPINGS else args.groups, args.r_function]
 
 
 def selector(args: argparse.Namespace, data: Dataset) -> RankSelector:
@@ -75,7 +77,7 @@ def selector(args: argparse.Namespace, data: Dataset) -> RankSelector:
         "split": args.split,
         "precision": args.precision,
         "s_method": args.s_method,
-        "groups": args.groups if args.groups in (None, "auto") else _groups(args.groups, data),
+        "groups": _groups(args.groups, data),
         "n_draws": args.draws,
         "backend": args.backend,
         "screening": args.screening,
@@ -103,14 +105,18 @@ def _model(args: argparse.Namespace, data: Dataset) -> object:
     return RFunction(Path(args.r_function))
 
 
-def _groups(path: str, data: Dataset) -> list[str]:
+def _groups(value: str | None, data: Dataset) -> str | list[str] | None:
+    return _GROUPINGS[value] if value in _GROUPINGS or value is None else _read_groups(value, data)
+
+
+def _read_groups(path: str, data: Dataset) -> list[str]:
     """The group of each predictor. Rows for other names, such as a header, are passed over."""
     from rankr.inputs.files import names, read_table
 
     try:
         frame = read_table(path, header=0, as_text=["V1", "V2"]).frame
     except InputError as error:
-        raise InputError(f"--groups takes auto or a file. {error}") from error
+        raise InputError(f"--groups takes auto, none or a file. {error}") from error
     if frame.shape[1] != 2:
         raise InputError(f"--groups: {path!r} must have two columns, the feature and its group.")
     group_of: dict[str, str] = {}

@@ -78,7 +78,7 @@ def facts(result: Result) -> dict[str, str]:
         ],
         "Method": [get("method"), rule, _threshold(result)],
         "Model": [
-            str(get("model") or "").replace("_", " "),
+            str(get("model") or "").replace("r_function", "an R function").replace("_", " "),
             get("response_kind") == "binary" and "for a two-valued response",
             get("backend") and f"{_BACKENDS.get(get('backend', ''), get('backend'))} back end",
         ],

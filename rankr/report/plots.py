@@ -206,8 +206,10 @@ def _bars(axes: Axes, result: Result, positions: Array, values: Array) -> None:
 
 
 def _name(result: Result, position: int) -> str:
+    name, unit = shortened(result.features[position]), result.units[position]
     if result.groups is None:
-        return shortened(result.features[position])
-    unit = result.units[position]
-    size = np.sum(result.units == unit)
-    return shortened(result.groups[unit]) + (f" ({size})" if size > 1 else "")
+        return name
+    label, size = result.groups[unit], np.sum(result.units == unit)
+    if isinstance(label, int):  # a number alone tells the reader nothing
+        return f"{name} + {size - 1} (group {label})" if size > 1 else name
+    return shortened(label) + (f" ({size})" if size > 1 else "")

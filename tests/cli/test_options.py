@@ -37,6 +37,7 @@ def test_the_defaults_are_the_selectors(parser):
         ("--fdr 0.1 --no-plus --seed 0", {"fdr": 0.1, "plus": False, "random_state": 0}),
         ("--draws 5 --jobs -1 --groups auto", {"n_draws": 5, "n_jobs": -1, "groups": "auto"}),
         ("--paper --s-method mvr", {"precision": "isee", "s_method": "mvr"}),
+        ("--groups none", {}),
         ("--precision ledoit_wolf", {"precision": "ledoit_wolf"}),
         (
             "--split --screening sis --max-screened 9",
@@ -61,7 +62,7 @@ def test_an_r_function_is_always_a_file_and_never_code(parser):
         ("--r-function f.R --model linear", None, "--r-function is the model"),
         ("--screening sis", None, "Add --split"),
         ("--no-plus --draws 2", None, "--no-plus or --draws"),
-        ("--groups atuo", None, "takes auto or a file"),
+        ("--groups atuo", None, "takes auto, none or a file"),
     ],
 )
 def test_flags_that_conflict_are_named(parser, flags, u, says):

@@ -42,9 +42,12 @@ def test_frequencies_are_shares_of_the_draws(make):
     assert [bar.get_width() for bar in top.patches] == [75, 50, 25]
 
 
-def test_a_group_is_drawn_once(make):
-    top = make([2, 1], units=np.array([0, 0, 0, 1]), groups="AB").plot().axes[1]
-    assert labels(top) == ["A (3)", "B"]
+@pytest.mark.parametrize(
+    ("groups", "names"), [("AB", ["A (3)", "B"]), ([1, 2], ["x0 + 2 (group 1)", "x3"])]
+)
+def test_a_group_is_drawn_once(make, groups, names):
+    top = make([2, 1], units=np.array([0, 0, 0, 1]), groups=groups).plot().axes[1]
+    assert labels(top) == names
 
 
 def test_only_selected_curves_are_drawn(make):
