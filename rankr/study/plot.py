@@ -39,7 +39,8 @@ def plot(table: pd.DataFrame) -> Figure:
 
     marks = [_line(method, colours) for method in table["method"].unique()]
     if family == "table":
-        marks.append(Line2D([], [], color="#444444", marker="x", linestyle="", label="the paper"))
+        for marker, label in (("x", "the paper, plain"), ("+", "the paper, knockoff+")):
+            marks.append(Line2D([], [], color="#444444", marker=marker, linestyle="", label=label))
     legend = figure.legend(handles=marks, loc="outside lower center", ncols=4 * across)
     legend.set_frame_on(False)
     for text in legend.get_texts():
@@ -56,7 +57,8 @@ def _panel(axes: Axes, rows: pd.DataFrame, along: str, measure: str, colours: di
             part[along], part[measure], error, marker=".", color=colour, ls=style, linewidth=1
         )
         if f"paper_{measure}" in part:
-            axes.plot(part[along], part[f"paper_{measure}"], "x", color=colour, markersize=4)
+            marker = "+" if method.endswith("+") else "x"
+            axes.plot(part[along], part[f"paper_{measure}"], marker, color=colour, markersize=5)
     if measure == "fdr":
         for level in rows["level"].dropna().unique():
             axes.axhline(level, color="#a9b1b9", linewidth=1, zorder=0)
