@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from rankr.precision import ISEE
     from rankr.result import Result
     from rankr.selector import RankSelector
+    from rankr.study.audit import audit
     from rankr.threshold import knockoff_threshold
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "SingleIndex",
     "SpikeSlab",
     "__version__",
+    "audit",
     "knockoff_threshold",
 ]
 
@@ -44,6 +46,7 @@ _HOMES = {
     "r": (),
     "report": (),
     "study": (),
+    "study.audit": ("audit",),
 }
 
 
@@ -57,4 +60,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, *_HOMES]
+    return __all__
