@@ -7,7 +7,8 @@
 #' @param packages Their names.
 #' @param repos Where to get them; by default, your CRAN mirror.
 #' @return The names of those that were installed, invisibly. Stops if one still does not load.
-rankr_install <- function(packages = c("glmnet", "gamsel", "LassoSIR"), repos = getOption("repos")) {
+rankr_install <- function(packages = c("glmnet", "gamsel", "LassoSIR"),
+                          repos = getOption("repos")) {
   unusable <- function(names) Filter(function(x) !requireNamespace(x, quietly = TRUE), names)
   wanted <- unusable(unique(packages))
   if (length(wanted)) {

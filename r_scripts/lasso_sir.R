@@ -1,7 +1,7 @@
 #' The direction of a single-index model, by LassoSIR
 #'
 #' @param X A matrix with standardised columns.
-#' @param slices Each row's slice or class.
+#' @param slices Each row's slice or class. They may differ in size.
 #' @param foldid Each row's fold, from 1.
 #' @return A list whose `direction` is a unit vector, or zero if no column enters the fit.
 #' @examples
@@ -10,15 +10,21 @@
 #' W <- head(b, ncol(X)) - tail(b, ncol(X))
 rankr_lasso_sir <- function(X, slices, foldid = sample(rep_len(1:10, nrow(X)))) {
   p <- ncol(X)
+  slices <- as.integer(factor(slices))
+  sizes <- tabulate(slices)
   # LassoSIR sorts the rows by slice. Sorting them first keeps them in step with their folds.
   rows <- order(slices)
   # It also needs a column for each slice.
-  padding <- matrix(0, nrow(X), max(length(unique(slices)) - p, 0))
+  padding <- matrix(0, nrow(X), max(length(sizes) - p, 0))
 
-  # It has no argument for the folds or the penalties, so a copy of it is given a glmnet that has.
-  lasso_sir <- LassoSIR::LassoSIR
-  environment(lasso_sir) <- list2env(parent = environment(lasso_sir), list(
+  # It has no argument for folds, penalties or weights, so a copy of it calls these instead.
+  # Left alone, it counts each slice's mean equally and divides the pseudo-response by the squared
+  # size, so a small slice's noise can drown the signal. With equal sizes the weights do nothing.
+  weight <- sizes[slices[rows]]^2
+  stand_ins <- list(
+    svd = function(means, ...) svd(means * sqrt(sizes / mean(sizes)), ...),
     cv.glmnet = function(x, y, ...) {
+      y <- y * weight
       largest <- max(abs(crossprod(x, y - mean(y)))) / nrow(x)
       glmnet::cv.glmnet(
         x, y,
@@ -26,12 +32,16 @@ rankr_lasso_sir <- function(X, slices, foldid = sample(rep_len(1:10, nrow(X)))) 
         standardize = FALSE, grouped = FALSE
       )
     },
-    glmnet = function(...) glmnet::glmnet(..., standardize = FALSE, thresh = 1e-13, maxit = 1e7)
-  ))
+    glmnet = function(x, y, ...) {
+      glmnet::glmnet(x, y * weight, ..., standardize = FALSE, thresh = 1e-13, maxit = 1e7)
+    }
+  )
+  lasso_sir <- LassoSIR::LassoSIR
+  environment(lasso_sir) <- list2env(stand_ins, parent = environment(lasso_sir))
 
   fit <- lasso_sir(
     cbind(X[rows, , drop = FALSE], padding), slices[rows],
-    H = length(unique(slices)), categorical = TRUE, screening = FALSE, no.dim = 1
+    H = length(sizes), categorical = TRUE, screening = FALSE, no.dim = 1
   )
   direction <- fit$beta[seq_len(p)]
   list(direction = if (anyNA(direction)) numeric(p) else direction)

@@ -21,5 +21,6 @@ mgcv_statistic <- function(X, Xk, y) {
   )
   labels <- ifelse(curved, sprintf("s(%s)", names(data)), names(data))
   size <- apply(stats::predict(fit, type = "terms")[, labels], 2, stats::var)
+  size[size < 1e-6] <- 0 # a term that is shrunk away leaves only rounding noise
   unname(size[seq_len(p)] - size[-seq_len(p)])
 }

@@ -51,7 +51,7 @@ def rscript() -> str | None:
     if home := os.environ.get("R_HOME"):
         return shutil.which("Rscript", path=Path(home, "bin"))
     if front := shutil.which("R"):
-        return shutil.which("Rscript", path=Path(front).resolve().parent)
+        return shutil.which("Rscript", path=Path(front).resolve().parent) or shutil.which("Rscript")
     return shutil.which("Rscript", path=_registered_bin())
 
 

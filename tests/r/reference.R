@@ -31,9 +31,8 @@ if (package == "glmnet") {
 if (package == "LassoSIR") {
   out$continuous <- drop(LassoSIR::LassoSIR(X, y, H = 5, screening = FALSE, no.dim = 1)$beta)
   out$classes <- as.numeric(cut(rank(y), 3)) - 1
-  out$categorical <- drop(
-    LassoSIR::LassoSIR(X, out$classes, H = 3, categorical = TRUE, screening = FALSE, no.dim = 1)$beta
-  )
+  fit <- LassoSIR::LassoSIR(X, out$classes, 3, categorical = TRUE, screening = FALSE, no.dim = 1)
+  out$categorical <- drop(fit$beta)
 }
 
 if (package == "gamsel") {
@@ -64,5 +63,6 @@ json <- function(x) {
   paste0("[", paste(items, collapse = ","), "]")
 }
 versions <- sprintf("R %s, %s %s", getRversion(), package, getNamespaceVersion(package))
-lines <- c(sprintf('"versions": "%s"', versions), sprintf('"%s": %s', names(out), lapply(out, json)))
+values <- c(versions = sprintf('"%s"', versions), vapply(out, json, ""))
+lines <- sprintf('"%s": %s', names(values), values)
 cat("{\n", paste(lines, collapse = ",\n"), "\n}\n", sep = "")

@@ -122,7 +122,7 @@ with (default_converter + numpy2ri.converter).context():
         (
             "gamsel.R",
             "gamsel",
-            "with(rankr_gamsel(X, y), replace(0:3, columns, 9 * colSums(terms^2)))",
+            "with(rankr_gamsel(X, y), replace(numeric(4), columns, colSums(terms^2)))",
         ),
     ],
 )

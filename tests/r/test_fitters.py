@@ -118,8 +118,8 @@ def test_gamsel_cross_validates_a_four_valued_column_with_the_right_sign(needs):
 
 def test_gamsel_ignores_the_steps_after_a_perfect_logistic_fit(needs):
     rng = np.random.default_rng(0)
-    x = np.arange(60) % 2
-    X = zscore(np.c_[x + 0.01 * rng.standard_normal(60), rng.standard_normal((60, 3))])
+    x = np.arange(200) % 2
+    X = zscore(np.c_[x + 0.01 * rng.standard_normal(200), rng.standard_normal((200, 3))])
     model, data = in_r(Additive(folds=3), needs), problem(X, x, "binary")
     first = model.importance(data).values
     assert first[0] > 10 * first[1:].max()
@@ -133,12 +133,14 @@ def test_one_column(needs, linear_data, model):
     np.testing.assert_allclose(theirs, model.importance(data).values, rtol=0.1)
 
 
-def test_lassosir_takes_ties_and_classes(needs, linear_data):
-    needs("LassoSIR", "glmnet")
-    X, y = linear_data
-    labels = np.array(["low", "middle", "high"])[np.digitize(y, np.quantile(y, [0.3, 0.65]))]
-    for response in (y.round(), labels):
-        assert compare(X, response, "single_index", **KNOWN).attrs["correlation"] > 0.98
+def test_lassosir_takes_slices_of_unequal_size(needs):
+    rng = np.random.default_rng(0)
+    X = zscore(rng.standard_normal((200, 150)))
+    y = X[:, :6].sum(axis=1) + rng.standard_normal(200)
+    classes = np.digitize(y, np.quantile(y, [0.5, 0.95]))
+    for data in (problem(X, np.maximum(y, 0)), problem(X, classes, "classes")):
+        theirs = in_r(SingleIndex(), needs).importance(data).values
+        assert theirs @ SingleIndex().importance(data).values > 0.999
 
 
 @pytest.mark.parametrize(
