@@ -11,6 +11,8 @@ def standardise(X: Array) -> tuple[Array, Array]:
     mean = X.mean(axis=0)
     X -= mean
     scale = np.sqrt(np.einsum("ij,ij->j", X, X) / len(X))
+    for j in np.flatnonzero((scale < 1e-140) | np.isinf(scale)):  # squares out of a float's range
+        scale[j] = linalg.norm(X[:, j]) / np.sqrt(len(X))
     scale[scale <= 1e-13 * np.abs(mean)] = 0  # nothing but rounding error
     X *= np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0)
     return mean, scale

@@ -53,6 +53,9 @@ class Pipeline:
         self.sampler = GaussianKnockoffs(
             precision, s_method=s_method, groups=design.unit, random_state=rng
         ).fit(X)
+        s = self.sampler.s_ / self.sampler.estimator_.scale_**2
+        s = np.bincount(design.unit, s) / np.bincount(design.unit)
+        self.distinctness = s / s.max()
 
     def reduced_model(self, response: Response, method: str, most: int | None, seed: int) -> Array:
         """Step 2, continued: the units to test. Only a split has rows to spare for screening."""
@@ -75,7 +78,7 @@ class Pipeline:
         columns = np.flatnonzero(np.isin(self.design.unit, units))
         groups = np.searchsorted(units, self.design.unit[columns])
         scores = knockoff_statistics(self.model, self._pairs(columns, rng), y, groups, rng)
-        W[units] = scores.values
+        W[units] = scores.values * self.distinctness[units] ** self.model.discount
         terms = {int(columns[j]): term for j, term in scores.terms.items()}
         return Draw(W, {j: y_scale * term[self.curve_rows(j)] for j, term in terms.items()})
 
@@ -90,7 +93,10 @@ class Pipeline:
     def _pairs(self, columns: Array, rng: np.random.Generator) -> Array:
         """[X, X̃] for some columns, with the signs that the user gave them."""
         part = self.second
-        X, knockoffs = part.X, self.sampler._sample(part.X, rng, part.adjuster and self._adjusted)
+        X, knockoffs = (
+            part.X,
+            self.sampler._sample(part.X, rng, self._adjust if part.adjuster else None),
+        )
         if not self.model.takes_residuals:
             X, knockoffs = part.measured, part.measured + (knockoffs - X) * part.scale
         pairs = np.empty((len(X), 2 * len(columns)), order="F")
@@ -99,13 +105,12 @@ class Pipeline:
             np.multiply(chosen, np.sign(self.design.scale[columns]), out=half)
         return pairs
 
-    def _adjusted(self, noise: Array) -> Array:
+    def _adjust(self, noise: Array) -> None:
         """The knockoffs' noise must lose what the features lost, and be rescaled as they were."""
         assert self.second.adjuster is not None
         before = np.linalg.norm(noise)
         self.second.adjuster.remove(noise)
         noise *= before / np.linalg.norm(noise)
-        return noise
 
     def _standardised(self, precision: Any) -> Array:
         """A known Ω, for the tested columns in the units of the tested rows."""

@@ -127,6 +127,11 @@ class RankSelector(Selector):
         seed = resolve_seed(self.random_state)
 
         pipeline = self._pipeline(design, model, seed)
+        if (
+            not pipeline.first.response(response, model.takes_classes)[1]
+            and pipeline.first.adjuster
+        ):
+            raise InputError("The covariates explain the response exactly, so no feature can.")
         draws, tested = self._draws(pipeline, response, seed)
         if self.split:
             noun = "features" if design.labels is None else "groups"

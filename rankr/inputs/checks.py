@@ -65,7 +65,7 @@ def as_response(y: Any, X: Any, n: int) -> Response:
     values = _as_column(series, title)
     is_text = isinstance(values, pd.Categorical)
     levels, codes = np.unique(values.codes if is_text else values, return_inverse=True)
-    if len(levels) == 1:
+    if np.ptp(levels) <= 1e-12 * np.abs(levels).max():
         raise InputError(f"{title} is constant, so no feature can explain it.")
     if len(levels) == 2:
         return Response(codes.astype(float), "binary", name)
@@ -89,8 +89,8 @@ def as_rows_of(X: Any, n: int, values: Any, role: str) -> pd.DataFrame:
         frame = _as_frame(
             values.to_frame() if hasattr(values, "to_frame") else pd.DataFrame(values)
         )
-    elif not hasattr(values, "columns") and np.ndim(values := np.asarray(values)) < 2:
-        frame = pd.DataFrame(values.reshape(-1, 1))
+    elif not hasattr(values, "columns") and np.ndim(values := np.asanyarray(values)) < 2:
+        frame = _as_frame(values.reshape(-1, 1), role)
     else:
         frame = _as_frame(values, role)
     if len(frame) != n:

@@ -27,6 +27,8 @@ _CELLS = 2**20  # rows are sampled in blocks of about this size
 class GaussianKnockoffs(BaseEstimator):
     """X̃ = X(I − ΩD) + ZB with BᵀB = 2D − DΩD. Fit once, then sample as often as needed.
 
+    Where ``precision="auto"`` finds heavy tails, each row of Z is scaled so that (X, X̃) is jointly t.
+
     Parameters
     ----------
     precision, s_method
@@ -88,15 +90,21 @@ class GaussianKnockoffs(BaseEstimator):
         return self._sample(rows, stream(resolve_seed(random_state), 3))
 
     def _sample(
-        self, X: Array, rng: np.random.Generator, adjusted: Callable[[Array], Array] | None = None
+        self, X: Array, rng: np.random.Generator, adjusted: Callable[[Array], None] | None = None
     ) -> Array:
         knockoffs = self._law.noise(len(X), rng)
+        estimator, step = self.estimator_, max(_CELLS // X.shape[1], 256)
+        blocks = [(X[at : at + step], knockoffs[at : at + step]) for at in range(0, len(X), step)]
+        for rows, block in blocks:
+            sizes = estimator._row_sizes((rows - estimator.location_) / estimator.scale_, rng)
+            if sizes is not None:
+                block *= sizes[:, None]
         if adjusted:
-            knockoffs = adjusted(knockoffs)
-        for first in range(0, len(X), step := max(_CELLS // X.shape[1], 256)):
-            rows, block = X[first : first + step], knockoffs[first : first + step]
-            Z = (rows - self.estimator_.location_) @ self._forward
-            block -= self._law.omega.times(Z) * self._law.s
+            adjusted(knockoffs)
+        for rows, block in blocks:
+            block -= (
+                self._law.omega.times((rows - estimator.location_) @ self._forward) * self._law.s
+            )
             block[:] = rows + block @ self._back
         return knockoffs
 

@@ -56,6 +56,8 @@ class Model(BaseEstimator):
     takes_classes = False
     # False if the model must see the features as measured, not what the covariates leave of them.
     takes_residuals = True
+    # W_j is multiplied by (s_j / max s) to this power.
+    discount: float = 0
 
     def importance(self, problem: Problem) -> Scores:
         """How much each column matters in the fit; 0 for a column left out."""
@@ -70,6 +72,8 @@ class Model(BaseEstimator):
 
     def check(self) -> None:
         """Raise an InputError if a setting cannot be used."""
+        if not (isinstance(self.discount, numbers.Real) and 0 <= self.discount <= 1):
+            raise InputError(f"discount must be from 0 to 1; got {self.discount!r}.")
 
     def versions(self) -> dict[str, str]:
         """The software beyond rankr's own dependencies that does the fit."""

@@ -14,14 +14,20 @@ class Linear(Model):
     ----------
     folds : int
         The number of cross-validation folds that choose the penalty.
+    discount : float
+        W_j is multiplied by (s_j / max s) to this power. The lasso gives a whole coefficient to
+        one of two close columns almost by chance, so such a W_j is weaker evidence than its size
+        suggests. It changes nothing when all s_j are equal, as in the paper; 0 turns it off.
     """
 
     name = "linear"
 
-    def __init__(self, *, folds: int = 10) -> None:
+    def __init__(self, *, folds: int = 10, discount: float = 0.25) -> None:
         self.folds = folds
+        self.discount = discount
 
     def check(self) -> None:
+        super().check()
         self._require_count("folds", 3)
 
     def importance(self, problem: Problem) -> Scores:

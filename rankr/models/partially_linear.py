@@ -14,15 +14,18 @@ class PartiallyLinear(Linear):
     bandwidth : float or None
         The half-width of the local linear smoother, as a share of the rows in the order of u.
         By default generalised cross-validation chooses it.
-    folds : int
-        The number of cross-validation folds that choose the penalty.
+    folds, discount
+        As for :class:`Linear`.
     """
 
     name = "partially_linear"
 
-    def __init__(self, *, bandwidth: float | None = None, folds: int = 10) -> None:
+    def __init__(
+        self, *, bandwidth: float | None = None, folds: int = 10, discount: float = 0.25
+    ) -> None:
         self.bandwidth = bandwidth
         self.folds = folds
+        self.discount = discount
 
     def check(self) -> None:
         super().check()

@@ -16,18 +16,20 @@ class SingleIndex(Model):
     ----------
     slices : int
         How many slices a numeric response is cut into. Class labels are their own slices.
-    folds : int
-        The number of cross-validation folds that choose the penalty.
+    folds, discount
+        As for :class:`Linear`.
     """
 
     name = "single_index"
     takes_classes = True
 
-    def __init__(self, *, slices: int = 5, folds: int = 10) -> None:
+    def __init__(self, *, slices: int = 5, folds: int = 10, discount: float = 0.25) -> None:
         self.slices = slices
         self.folds = folds
+        self.discount = discount
 
     def check(self) -> None:
+        super().check()
         self._require_count("slices", 2)
         self._require_count("folds", 3)
 

@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from rankr._linalg import standardise
 from rankr._memory import require_memory
 from rankr._seed import resolve_seed, stream
 from rankr._types import Array, Seed
@@ -13,6 +15,7 @@ from rankr.precision.blend import blend_losses, blended, covariance_root, pseudo
 from rankr.precision.factor import Components, independent
 from rankr.precision.graph import sparse_graph
 from rankr.precision.structured import Structured
+from rankr.precision.tails import fit_tails
 
 _WEIGHTS = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97, 0.999])
 _FOLDS = 5
@@ -42,7 +45,8 @@ class Auto(PrecisionEstimator):
     """The model that best predicts each column from the others, on held-out rows.
 
     The candidates have latent factors, a sparse graph, both or neither, and are blended with any
-    share of the sample covariance. None of them needs a p × p matrix.
+    share of the sample covariance. None of them needs a p × p matrix. If the rows vary in size
+    more than Gaussian rows do, the model is a multivariate t.
 
     Parameters
     ----------
@@ -58,17 +62,38 @@ class Auto(PrecisionEstimator):
         size = 8 * 10 * min(n, p) * p
         require_memory(size, f"A {n:,} × {p:,} table", "Leave out columns without looking at y.")
         fold = stream(resolve_seed(self.random_state)).permutation(n) % _FOLDS
-        rounds = min(-(-_ENOUGH_CELLS * _FOLDS // (n * p)), _FOLDS, n)
-        losses = np.zeros((len(_TARGETS), len(_WEIGHTS)))
-        for k in range(rounds):
-            losses += _losses(Z, fold == k, np.isfinite(losses[:, 0]))
-        best, at = np.unravel_index(losses.argmin(), losses.shape)
+        target, root, weight, description = _choose(Z, fold)
+        self._tails = fit_tails(Z, target)
+        if self._tails is None:
+            return blended(target, root, weight), description
 
-        components, target, weight = Components(covariance_root(Z), n), _TARGETS[best], _WEIGHTS[at]
-        description = target.describe(components)
-        if weight:
-            description += f", blended with {100 * weight:g}% of the sample covariance"
-        return blended(target.fit(components), components.root, weight), description
+        # Rows of one size tell more about Ω than a few large ones that outweigh the rest.
+        sizes = self._tails.sizes(Z)
+        self._mean_size = float(np.sqrt(np.mean(sizes**2)))
+        weights = sizes**-2 / np.sum(sizes**-2)
+        Z -= weights @ Z
+        Z /= sizes[:, None]
+        scale = self._mean_size * standardise(Z)[1]
+        target, root, weight, description = _choose(Z, fold)
+        omega = blended(target, root, weight).transformed(sparse.diags_array(1 / scale).tocsr())
+        return omega, f"{description}, with t tails of {self._tails.freedom:.1f} degrees of freedom"
+
+    def _row_sizes(self, Z: Array, rng: np.random.Generator) -> Array | None:
+        return None if self._tails is None else self._tails.sizes(Z, rng) / self._mean_size
+
+
+def _choose(Z: Array, fold: Array) -> tuple[Structured, Array, float, str]:
+    """The best target, a root of the sample covariance, its weight, and their description."""
+    losses = np.zeros((len(_TARGETS), len(_WEIGHTS)))
+    for k in range(min(-(-_ENOUGH_CELLS * _FOLDS // Z.size), _FOLDS, len(Z))):
+        losses += _losses(Z, fold == k, np.isfinite(losses[:, 0]))
+    best, at = np.unravel_index(losses.argmin(), losses.shape)
+
+    components, weight = Components(covariance_root(Z), len(Z)), float(_WEIGHTS[at])
+    description = _TARGETS[best].describe(components)
+    if weight:
+        description += f", blended with {100 * weight:g}% of the sample covariance"
+    return _TARGETS[best].fit(components), components.root, weight, description
 
 
 def _losses(Z: Array, held_out: Array, running: Array) -> Array:

@@ -40,3 +40,7 @@ class PrecisionEstimator(BaseEstimator):
 
     def _estimate(self, Z: Array) -> tuple[Structured, str]:
         raise NotImplementedError
+
+    def _row_sizes(self, Z: Array, rng: np.random.Generator) -> Array | None:
+        """What each standardised row's knockoff noise is multiplied by, if the tails are heavy."""
+        return None
