@@ -10,13 +10,14 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from rankr._seed import resolve_seed, stream
 from rankr._types import Array
-from rankr._wording import counted, listed
+from rankr._wording import counted, listed, quoted
 from rankr.base import Selector, check_flag, too_few, versions
 from rankr.errors import InputError
 from rankr.inputs.checks import LEAST_ROWS, Response, as_features, as_response, require_rows
 from rankr.inputs.design import Design, Part
 from rankr.knockoffs.gaussian import check_s_method
 from rankr.models import Linear, Problem
+from rankr.models.screening import SCREENINGS
 from rankr.models.swap import knockoff_statistics
 from rankr.result import Result
 from rankr.study.fixed_x import LassoEntry, fixed_x_knockoffs, independent_columns
@@ -118,16 +119,18 @@ class FixedXSelector(_FixedX):
 class HKFSelector(_FixedX):
     """The high-dimensional knockoff filter (HKF) of Barber and Candès (2016), for a linear model.
 
-    The cross-validated lasso screens the features on half of the rows. Fixed-X knockoffs for the
-    survivors are built on the other half.
+    Half of the rows screen the features. Fixed-X knockoffs for the survivors are built on the
+    other half.
 
     Parameters
     ----------
     recycle : bool
         Fit on all rows, with those of the first half as their own knockoffs.
+    screening : {"model", "sis"}
+        Rank the features by their coefficients in the cross-validated lasso, or by their
+        correlation with y.
     max_screened : int or None
-        The most features to keep, by the size of their coefficients. The second half has room
-        for just under n/4 columns in any case.
+        The most features to keep. The second half has room for just under n/4 in any case.
     fdr, plus, s_method, random_state
         As for :class:`rankr.RankSelector`, whose attributes it also has.
     """
@@ -140,6 +143,7 @@ class HKFSelector(_FixedX):
         fdr: float = 0.2,
         plus: bool = True,
         recycle: bool = True,
+        screening: str = "model",
         max_screened: int | None = None,
         s_method: str = "max_entropy",
         random_state: Any = None,
@@ -147,18 +151,23 @@ class HKFSelector(_FixedX):
         self.fdr = fdr
         self.plus = plus
         self.recycle = recycle
+        self.screening = screening
         self.max_screened = max_screened
         self.s_method = s_method
         self.random_state = random_state
 
     def _test(self, design: Design, response: Response, seed: int) -> tuple[Array, list[str]]:
         check_flag("recycle", self.recycle)
+        if self.screening not in SCREENINGS:
+            raise InputError(
+                f"screening must be one of {listed(SCREENINGS)}; got {quoted(self.screening)}."
+            )
         if self.max_screened is not None:
             check_count("max_screened", self.max_screened, 1)
         require_rows(n := len(design.X), 2 * LEAST_ROWS, "A split")
         first, second = map(np.sort, np.array_split(stream(seed, 0).permutation(n), 2))
 
-        size = np.bincount(design.unit, _lasso(Part(design, first), response, seed))
+        size = np.bincount(design.unit, _sizes(Part(design, first), response, seed, self.screening))
         units = np.argsort(-size, kind="stable")[: np.count_nonzero(size)][: self.max_screened]
         units = units[np.cumsum(np.bincount(design.unit)[units]) < len(second) / 2]
         columns = np.flatnonzero(np.isin(design.unit, units))
@@ -194,7 +203,7 @@ class LassoSelector(SelectorMixin, BaseEstimator):
         design, response = _checked(X, y)
         if response.kind == "classes":
             raise InputError("The lasso takes numbers or two classes, and the response has more.")
-        size = _lasso(Part(design), response, resolve_seed(self.random_state))
+        size = _sizes(Part(design), response, resolve_seed(self.random_state), "model")
         validate_data(self, X, skip_check_array=True)
         self._support = np.isin(design.units, design.unit[size > 0])
         is_positions = all(isinstance(name, int) for name in design.names)
@@ -212,11 +221,13 @@ def _checked(X: ArrayLike, y: ArrayLike) -> tuple[Design, Response]:
     return Design(features), as_response(y, X, n)
 
 
-def _lasso(part: Part, response: Response, seed: int) -> Array:
-    """The size of each column's coefficient."""
+def _sizes(part: Part, response: Response, seed: int, screening: str) -> Array:
+    """The size of each column's coefficient in the lasso, or of its correlation with y."""
     y, _ = part.response(response, False)
     if np.ptp(y.values) == 0:
         return np.zeros(part.X.shape[1])
+    if screening == "sis":
+        return np.abs(y.values @ part.X)
     problem = Problem(part.X, y.values, y.kind, int(stream(seed, 1).integers(2**31)))
     return Linear().importance(problem).values
 

@@ -56,6 +56,16 @@ def test_hkf_keeps_at_most_max_screened():
     assert np.count_nonzero(W) == np.count_nonzero(W[truth]) == 6
 
 
+def test_only_the_lasso_keeps_a_feature_that_is_uncorrelated_with_y():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 40))
+    X[:, 1] += X[:, 0]
+    y = X[:, 1] - X[:, 0] + X[:, 2] + X[:, 3] + 0.1 * rng.normal(size=200)
+    for screening, most, kept in (("model", 4, [0, 1, 2, 3]), ("sis", 3, [1, 2, 3])):
+        selector = HKFSelector(screening=screening, max_screened=most, random_state=0).fit(X, y)
+        assert np.flatnonzero(selector.statistics_).tolist() == kept
+
+
 def test_hkf_survives_noise_and_rare_columns():
     rng = np.random.default_rng(0)
     X = np.c_[np.eye(30), rng.normal(size=(30, 5))]
@@ -96,7 +106,7 @@ def test_the_lasso_selects_a_support_on_scikit_learns_path():
     ours = LassoSelector(random_state=0).fit(X, y)
     path = lars_path((X - X.mean(axis=0)) / X.std(axis=0), y - y.mean(), method="lasso")[2]
     assert ((path.T != 0) == ours.get_support()).all(axis=1).any()
-    assert ours.get_support()[truth].all() and len(ours.selected_) < 30
+    assert ours.get_support()[truth].all() and not ours.get_support().all()
     assert_array_equal(ours.transform(X), X[:, ours.selected_])
 
 
@@ -109,6 +119,7 @@ def test_refusals():
         (FixedXSelector(s_method="best"), (X, y), "s_method must be"),
         (HKFSelector(), (X[:15], y[:15]), "at least 20 rows"),
         (HKFSelector(recycle="yes"), (X, y), "True or False"),
+        (HKFSelector(screening="lars"), (X, y), "screening must be"),
         (HKFSelector(max_screened=0), (X, y), "at least 1"),
         (LassoSelector(), (X, np.tile(list("abc"), 40)), "two classes"),
     ]:
