@@ -26,7 +26,6 @@ LONG = ["--grid", "grid.json", "--repetitions", "120", "--seed", "1", "--runs", 
 def study(tmp_path, monkeypatch, capsys):
     """Run `rankr study` in a folder that holds grid.json."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(cli, "_COMMANDS", ["study"])
     grid = {"designs": DESIGN, "selectors": {"KF": {"selector": "kf"}}}
     Path("grid.json").write_text(json.dumps(grid))
 
@@ -75,8 +74,7 @@ def test_show_prints_a_saved_study_as_csv(study):
 
 
 def test_the_same_command_resumes_after_a_kill(study, undisturbed):
-    start = "from rankr import cli; cli._COMMANDS = ['study']; cli.main()"
-    with subprocess.Popen([sys.executable, "-c", start, "study", *LONG]) as process:
+    with subprocess.Popen([sys.executable, "-m", "rankr", "study", *LONG]) as process:
         wait_for_runs(5)
         process.kill()
     before = Path("runs.jsonl").read_bytes()
