@@ -55,7 +55,7 @@ class Pipeline:
         ).fit(X)
         s = self.sampler.s_ / self.sampler.estimator_.scale_**2
         s = np.bincount(design.unit, s) / np.bincount(design.unit)
-        self.distinctness = s / s.max()
+        self.weights = np.sqrt((1 + model.discount / s.max()) / (1 + model.discount / s))
 
     def reduced_model(self, response: Response, method: str, most: int | None, seed: int) -> Array:
         """Step 2, continued: the units to test. Only a split has rows to spare for screening."""
@@ -78,7 +78,7 @@ class Pipeline:
         columns = np.flatnonzero(np.isin(self.design.unit, units))
         groups = np.searchsorted(units, self.design.unit[columns])
         scores = knockoff_statistics(self.model, self._pairs(columns, rng), y, groups, rng)
-        W[units] = scores.values * self.distinctness[units] ** self.model.discount
+        W[units] = scores.values * self.weights[units]
         terms = {int(columns[j]): term for j, term in scores.terms.items()}
         return Draw(W, {j: y_scale * term[self.curve_rows(j)] for j, term in terms.items()})
 

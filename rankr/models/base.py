@@ -56,7 +56,7 @@ class Model(BaseEstimator):
     takes_classes = False
     # False if the model must see the features as measured, not what the covariates leave of them.
     takes_residuals = True
-    # W_j is multiplied by (s_j / max s) to this power.
+    # W_j is multiplied by √(s_j / (s_j + discount)), relative to the largest such weight.
     discount: float = 0
 
     def importance(self, problem: Problem) -> Scores:

@@ -15,14 +15,14 @@ class Linear(Model):
     folds : int
         The number of cross-validation folds that choose the penalty.
     discount : float
-        W_j is multiplied by (s_j / max s) to this power. The lasso gives a whole coefficient to
-        one of two close columns almost by chance, so such a W_j is weaker evidence than its size
-        suggests. It changes nothing when all s_j are equal, as in the paper; 0 turns it off.
+        W_j is weighted in proportion to √(s_j / (s_j + discount)). The lasso gives a whole
+        coefficient to one of two close columns almost by chance, so such a W_j is weaker evidence
+        than its size suggests. Equal s_j, as in the paper, get no weights; 0 turns them off.
     """
 
     name = "linear"
 
-    def __init__(self, *, folds: int = 10, discount: float = 0.25) -> None:
+    def __init__(self, *, folds: int = 10, discount: float = 0.05) -> None:
         self.folds = folds
         self.discount = discount
 

@@ -21,7 +21,7 @@ class PartiallyLinear(Linear):
     name = "partially_linear"
 
     def __init__(
-        self, *, bandwidth: float | None = None, folds: int = 10, discount: float = 0.25
+        self, *, bandwidth: float | None = None, folds: int = 10, discount: float = 0.05
     ) -> None:
         self.bandwidth = bandwidth
         self.folds = folds

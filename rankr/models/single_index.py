@@ -23,7 +23,7 @@ class SingleIndex(Model):
     name = "single_index"
     takes_classes = True
 
-    def __init__(self, *, slices: int = 5, folds: int = 10, discount: float = 0.25) -> None:
+    def __init__(self, *, slices: int = 5, folds: int = 10, discount: float = 0.05) -> None:
         self.slices = slices
         self.folds = folds
         self.discount = discount

@@ -1,0 +1,35 @@
+"""Other knockoff tools, at level 0.2 with knockoff+: pip install knockpy hidimstat"""
+
+# ruff: noqa: NPY002  (knockpy draws from the global random state)
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+
+def knockpy(X: np.ndarray, y: np.ndarray, seed: int, fstat: str = "lasso", **options: Any) -> Any:
+    from knockpy import KnockoffFilter
+
+    np.random.seed(seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return np.flatnonzero(KnockoffFilter(fstat=fstat).forward(X, y, fdr=0.2, **options))
+
+
+def knockpy_set_up(X: np.ndarray) -> dict[str, Any]:
+    """What knockpy's defaults compute from X alone, to reuse while X stays the same."""
+    from knockpy import smatrix, utilities
+
+    sigma, _ = utilities.estimate_covariance(X, 1e-2, "ledoitwolf")
+    return {"Sigma": sigma, "knockoff_kwargs": {"S": smatrix.compute_smatrix(sigma)}}
+
+
+def hidimstat(X: np.ndarray, y: np.ndarray, seed: int) -> np.ndarray:
+    from hidimstat import ModelXKnockoff
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        method = ModelXKnockoff(random_state=seed)
+        method.fit_importance(X, y)
+        return np.flatnonzero(method.fdr_selection(0.2))
