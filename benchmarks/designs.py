@@ -28,7 +28,9 @@ SIMULATED = {
 
 def table(name: str) -> pd.DataFrame:
     if "RANKR_DATA" not in os.environ:
-        raise SystemExit("Set RANKR_DATA to the folder of public data sets; see docs/benchmarks.md.")
+        raise SystemExit(
+            "Set RANKR_DATA to the folder of public data sets; see docs/benchmarks.md."
+        )
     return pd.read_csv(Path(os.environ["RANKR_DATA"]) / f"{name}.csv")
 
 
@@ -78,4 +80,7 @@ def plant(X: np.ndarray, count: int, size: float, rng: np.random.Generator) -> t
 
 def rates(selected: np.ndarray, true: np.ndarray) -> dict[str, float]:
     chosen, real = set(selected), set(true)
-    return {"fdr": len(chosen - real) / max(len(chosen), 1), "power": len(chosen & real) / len(real)}
+    return {
+        "fdr": len(chosen - real) / max(len(chosen), 1),
+        "power": len(chosen & real) / len(real),
+    }

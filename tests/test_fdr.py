@@ -13,7 +13,9 @@ def rates(make, runs, **options):
         X, y, true, covariates = make(np.random.default_rng(seed))
         fit = RankSelector(backend="python", random_state=seed, **options).fit(X, y, **covariates)
         chosen, true = (set(fit.result_.units[each]) for each in (fit.selected_, true))
-        outcomes.append((len(chosen - true) / max(len(chosen), 1), len(chosen & true) / max(len(true), 1)))
+        outcomes.append(
+            (len(chosen - true) / max(len(chosen), 1), len(chosen & true) / max(len(true), 1))
+        )
     false, power = np.transpose(outcomes)
     return false.mean() - 2 * false.std() / np.sqrt(runs), power.mean()
 

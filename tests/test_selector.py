@@ -93,7 +93,9 @@ def test_a_known_precision_follows_the_units_and_order_of_x(chain):
     y, scale, omega = X[:, ::2].sum(axis=1), np.linspace(-30, 50, 12), np.linalg.inv(sigma)
     plain = RankSelector(precision=omega, random_state=0).fit(X, y)
     names = list("abcdefghijkl")
-    labelled = pd.DataFrame(omega / np.outer(scale, scale), names, names).sample(frac=1, random_state=0)
+    labelled = pd.DataFrame(omega / np.outer(scale, scale), names, names).sample(
+        frac=1, random_state=0
+    )
     scaled = RankSelector(precision=labelled[labelled.index], random_state=0)
     scaled.fit(pd.DataFrame(X * scale, columns=names), y)
     assert np.allclose(plain.statistics_, scaled.statistics_, atol=1e-6)
@@ -101,7 +103,11 @@ def test_a_known_precision_follows_the_units_and_order_of_x(chain):
 
 @pytest.mark.parametrize(
     ("options", "most"),
-    [({"max_screened": 9}, 9), ({"screening": "sis"}, 21), ({"screening": "sis", "max_screened": 12}, 12)],
+    [
+        ({"max_screened": 9}, 9),
+        ({"screening": "sis"}, 21),
+        ({"screening": "sis", "max_screened": 12}, 12),
+    ],
 )
 def test_reduced_models(easy, options, most):
     selector = RankSelector(split=True, random_state=0, **options).fit(*easy)

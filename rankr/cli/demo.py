@@ -15,9 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s [flags]"
     options.add_arguments(parser)
     output.add_arguments(parser)
-    # The serum measurements nearly determine each other, and knockoff+ needs 1/q clear signals.
-    parser.set_defaults(groups="auto", fdr=0.25)
-    parser.description = f"{__doc__} Its defaults are --groups auto and --fdr 0.25."
+    # s5 is almost a linear function of s1, s2 and s3, so no valid test can single it out.
+    parser.set_defaults(groups="auto")
+    parser.description = f"{__doc__} It uses --groups auto."
 
 
 def run(args: argparse.Namespace) -> int:

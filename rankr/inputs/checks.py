@@ -134,7 +134,7 @@ def _as_frame(X: Any, role: str = "X") -> pd.DataFrame:
         X = X.astype(dict.fromkeys(labelled, "category"))
     if not isinstance(X, pd.DataFrame):
         try:
-            array = X.astype(float).filled(np.nan) if np.ma.isMaskedArray(X) else np.asarray(X)
+            array = np.ma.filled(X.astype(float), np.nan) if np.ma.is_masked(X) else np.asarray(X)
         except ValueError as error:
             raise InputError(f"{role} is not a table: {error}") from error
         if array.ndim != 2:

@@ -111,7 +111,7 @@ class Design:
                 self.feature_notes[j] = f"copy of {quoted(self.names[first])}, tested in its place"
         for first, names in copies.items():
             self.feature_notes[first] = f"also stands for {listed(names, most=len(names))}"
-        if count := np.count_nonzero(stand_in != np.arange(len(stand_in))):
+        if count := int(np.sum(stand_in != np.arange(len(stand_in)))):
             self.notes.append(
                 f"{counted(count, 'column')} set aside for repeating another exactly. "
                 "The data cannot say which of a set of copies matters."

@@ -27,7 +27,7 @@ _CELLS = 2**20  # rows are sampled in blocks of about this size
 class GaussianKnockoffs(BaseEstimator):
     """X̃ = X(I − ΩD) + ZB with BᵀB = 2D − DΩD. Fit once, then sample as often as needed.
 
-    Where ``precision="auto"`` finds heavy tails, each row of Z is scaled so that (X, X̃) is jointly t.
+    Where ``precision="auto"`` finds heavy tails, rows of Z are scaled to make (X, X̃) jointly t.
 
     Parameters
     ----------
@@ -132,8 +132,10 @@ def _group_coordinates(omega: Structured, groups: Array, wide: bool) -> tuple[An
         theta, U = omega.theta[members][:, members], omega.U[:, members]
         block = Structured(theta, U).dense()
         metric = np.eye(len(members)) if sigma is None else sigma[np.ix_(members, members)]
-        vectors = linalg.eigh(inverse(block), metric)[1]
-        # An eigenvector's sign is arbitrary, and must not hang on rounding.
+        # Neither the choice among equal eigenvalues nor a sign may hang on rounding.
+        conditional = inverse(block)
+        conditional += np.diag(conditional.diagonal() * np.linspace(0, 1e-3, len(members)))
+        vectors = linalg.eigh(conditional, metric)[1]
         vectors *= np.where(np.sqrt(np.arange(2, len(members) + 2)) @ vectors < 0, -1, 1)
         forward.append(vectors)
         back.append(vectors.T @ metric)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rankr._types import Array
 from rankr.models.base import Model, Problem, Scores
 from rankr.models.linear import Linear
 from rankr.solvers.gibbs import side_probabilities
@@ -36,21 +37,34 @@ class SpikeSlab(Model):
 
     def contrast(self, problem: Problem) -> Scores:
         assert problem.groups is not None
-        n, p = len(problem.X), len(problem.groups)
-        order = np.argsort(problem.groups, kind="stable")
-        starts = np.r_[0, np.cumsum(np.bincount(problem.groups))]
-        columns = np.empty((p, 2, n), dtype=np.float32)
-        for side in (0, 1):
-            columns[:, side] = problem.X.T[order + side * p]
-        for group in np.flatnonzero(np.diff(starts) > 1):
-            for block in columns[starts[group] : starts[group + 1]].swapaxes(0, 1):
-                # The prior is the same in any rotation, and this one decouples the coefficients.
-                block[:] = np.linalg.eigh(block @ block.T)[1].T @ block
+        layout = _layout(problem.X, problem.groups)
         odds = sum(
             side_probabilities(
-                columns, starts, problem.y, problem.binary, self.sweeps, self.sweeps // 10, seed
+                *layout, problem.y, problem.binary, self.sweeps, self.sweeps // 10, seed
             )
             for seed in np.random.SeedSequence(problem.seed).generate_state(self.chains).tolist()
         )
         first, second = np.log(np.maximum(odds, 1e-300)).T
         return Scores(first - second)
+
+
+def _layout(X: Array, groups: Array) -> tuple[Array, Array, Array, Array]:
+    """The sampler's blocks. A group's effect is, with even odds, in one column or in them all."""
+    sizes = np.bincount(groups)
+    columns = np.empty((len(groups) + sizes[sizes > 1].sum(), 2, len(X)), dtype=np.float32)
+    widths, chances, at = [], [], 0
+    for members in np.split(np.argsort(groups, kind="stable"), np.cumsum(sizes)[:-1]):
+        m = len(members)
+        for side in (0, 1):
+            block = columns[at : at + m, side] = X.T[members + side * len(groups)]
+            if m > 1:  # the prior is the same in any rotation, and this one decouples the columns
+                columns[at + m : at + 2 * m, side] = np.linalg.eigh(block @ block.T)[1].T @ block
+        widths += [1] * m + [m] * (m > 1)
+        chances += [0.5 / m] * m + [0.5] if m > 1 else [1.0]
+        at += 2 * m if m > 1 else 1
+    return (
+        columns,
+        np.cumsum([0, *widths]),
+        np.array(chances),
+        np.r_[0, np.cumsum(sizes + (sizes > 1))],
+    )

@@ -1,8 +1,9 @@
 """A Gibbs sampler for the masked likelihood ratio (Spector and Fithian).
 
-In each group, one of two sets of columns is the real one, with even prior odds. With probability
-π the real set has coefficients N(0, τ²/size), and otherwise none. The priors are π ~ Beta(1, 1)
-and inverse gammas on τ² and on the noise σ². A two-valued y gets a probit link.
+Each group has two sides, and one is the real one, with even prior odds. With probability π, one
+of the real side's *blocks* of columns has coefficients N(0, τ²/size); otherwise the group has no
+effect. The priors are π ~ Beta(1, 1) and inverse gammas on τ² and on the noise σ². A two-valued y
+gets a probit link.
 """
 
 # ruff: noqa: NPY002  (compiled, np.random is numba's own generator, one for each thread)
@@ -20,71 +21,84 @@ _NOISE_PRIOR = (1.0, 0.01)
 
 @kernel
 def side_probabilities(
-    columns: Array, starts: Array, y: Array, binary: bool, sweeps: int, burn: int, seed: int
-) -> Array:
+    columns: Array, blocks: Array, chances: Array, groups: Array,
+    y: Array, binary: bool, sweeps: int, burn: int, seed: int,
+) -> Array:  # fmt: skip
     """The posterior probability of each side of each group, shaped (groups, 2).
 
-    ``columns`` is float32, shaped (p, 2, n). Group g is ``starts[g]:starts[g + 1]``, and within
-    one side of a group the columns are orthogonal.
+    ``columns`` is float32, shaped (p, 2, n). Block b is the columns ``blocks[b]:blocks[b + 1]``,
+    which are orthogonal on each side. Group g is the blocks ``groups[g]:groups[g + 1]``, with
+    prior probabilities ``chances``.
     """
     np.random.seed(seed)
     p, _, n = columns.shape
-    groups = len(starts) - 1
+    count = len(groups) - 1
     norms = np.empty((p, 2))
     for j in range(p):
         for k in range(2):
             norms[j, k] = _dots(columns[j, k], columns[j, k], columns[j, k])[0]
-    coef, side = np.zeros(p), np.full(groups, -1)
+    coef, block, side = np.zeros(p), np.full(count, -1), np.zeros(count, np.int64)
     target = np.zeros(n) if binary else y.copy()
     residual = target.astype(np.float32)
-    score, total = np.empty((p, 2)), np.zeros((groups, 2))
-    order = np.arange(groups)
-    share, slab, noise = min(0.5, 5 / groups), 0.05, 1.0
-    for g in range(groups):
-        other = np.random.randint(g + 1)
-        order[g], order[other] = order[other], order[g]
+    score, total = np.empty((p, 2)), np.zeros((count, 2))
+    exponent, odds = np.empty((len(chances), 2)), np.empty((len(chances), 2))
+    order = np.arange(count)
+    share, slab, noise = min(0.5, 5 / count), 0.05, 1.0
+    for at in range(count):
+        other = np.random.randint(at + 1)
+        order[at], order[other] = order[other], order[at]
 
     for sweep in range(burn + sweeps):
         if binary:
             _redraw_latent(y, target, residual)
-        prior_odds, active, squares, count = share / (2 * (1 - share)), 0, 0.0, 0
+        prior_odds, active, squares, terms = share / (2 * (1 - share)), 0, 0.0, 0
         for g in order:
-            first, last = starts[g], starts[g + 1]
-            if side[g] >= 0:
-                for j in range(first, last):
+            if block[g] >= 0:
+                for j in range(blocks[block[g]], blocks[block[g] + 1]):
                     _add(residual, columns[j, side[g]], coef[j])
-            ridge = noise * (last - first) / slab
-            log_a, log_b, det_a, det_b = 0.0, 0.0, 1.0, 1.0
-            for j in range(first, last):
-                a, b = _dots(columns[j, 0], columns[j, 1], residual)
-                score[j, 0], score[j, 1] = a, b
-                shrink_a, shrink_b = 1 / (norms[j, 0] + ridge), 1 / (norms[j, 1] + ridge)
-                log_a, log_b = log_a + a * a * shrink_a, log_b + b * b * shrink_b
-                det_a, det_b = det_a * ridge * shrink_a, det_b * ridge * shrink_b
-            log_a, log_b, null = log_a / (2 * noise), log_b / (2 * noise), 1.0
-            top = max(log_a, log_b)
-            if top > 500:
-                log_a, log_b, null = log_a - top + 500, log_b - top + 500, math.exp(500 - top)
-            odds_a = prior_odds * math.sqrt(det_a) * math.exp(log_a)
-            odds_b = prior_odds * math.sqrt(det_b) * math.exp(log_b)
+
+            top = 500.0  # exponents are shifted to stay under this
+            for b in range(groups[g], groups[g + 1]):
+                ridge = noise * (blocks[b + 1] - blocks[b]) / slab
+                log_a, log_b, det_a, det_b = 0.0, 0.0, 1.0, 1.0
+                for j in range(blocks[b], blocks[b + 1]):
+                    u, v = _dots(columns[j, 0], columns[j, 1], residual)
+                    score[j, 0], score[j, 1] = u, v
+                    shrink_a, shrink_b = 1 / (norms[j, 0] + ridge), 1 / (norms[j, 1] + ridge)
+                    log_a, log_b = log_a + u * u * shrink_a, log_b + v * v * shrink_b
+                    det_a, det_b = det_a * ridge * shrink_a, det_b * ridge * shrink_b
+                exponent[b, 0], exponent[b, 1] = log_a / (2 * noise), log_b / (2 * noise)
+                odds[b, 0], odds[b, 1] = math.sqrt(det_a), math.sqrt(det_b)
+                top = max(top, exponent[b, 0], exponent[b, 1])
+            null, odds_a, odds_b = 1.0 if top == 500 else math.exp(500 - top), 0.0, 0.0
+            for b in range(groups[g], groups[g + 1]):
+                odds[b, 0] *= prior_odds * chances[b] * math.exp(exponent[b, 0] + 500 - top)
+                odds[b, 1] *= prior_odds * chances[b] * math.exp(exponent[b, 1] + 500 - top)
+                odds_a, odds_b = odds_a + odds[b, 0], odds_b + odds[b, 1]
             whole = null + odds_a + odds_b + 1e-300
             if sweep >= burn:  # averaging probabilities, not draws, removes most of the noise
                 total[g, 0] += (odds_a + null / 2) / whole
                 total[g, 1] += (odds_b + null / 2) / whole
-            draw = np.random.random() * whole
-            side[g] = 0 if draw < odds_a else 1 if draw < odds_a + odds_b else -1
-            if side[g] >= 0:
-                active, count = active + 1, count + last - first
-                for j in range(first, last):
-                    precision, value = norms[j, side[g]] + ridge, score[j, side[g]]
-                    # Tying the noise to the score's sign makes a column's own sign irrelevant.
-                    spread = math.copysign(math.sqrt(noise / precision), value)
-                    coef[j] = value / precision + spread * np.random.standard_normal()
-                    squares += coef[j] ** 2 * (last - first)
-                    _add(residual, columns[j, side[g]], -coef[j])
-        hits, misses = _gamma(1.0 + active), _gamma(1.0 + groups - active)
+
+            draw, block[g] = np.random.random() * whole, -1
+            if draw >= odds_a + odds_b:
+                continue
+            k = 0 if draw < odds_a else 1
+            b, draw = groups[g], draw - k * odds_a
+            while draw >= odds[b, k] and b + 1 < groups[g + 1]:
+                b, draw = b + 1, draw - odds[b, k]
+            size = blocks[b + 1] - blocks[b]
+            block[g], side[g], active, terms = b, k, active + 1, terms + size
+            for j in range(blocks[b], blocks[b + 1]):
+                precision = norms[j, k] + noise * size / slab
+                # Tying the noise to the score's sign makes a column's own sign irrelevant.
+                spread = math.copysign(math.sqrt(noise / precision), score[j, k])
+                coef[j] = score[j, k] / precision + spread * np.random.standard_normal()
+                squares += coef[j] ** 2 * size
+                _add(residual, columns[j, k], -coef[j])
+        hits, misses = _gamma(1.0 + active), _gamma(1.0 + count - active)
         share = hits / (hits + misses)
-        slab = (_SLAB_PRIOR[1] + squares / 2) / _gamma(_SLAB_PRIOR[0] + count / 2)
+        slab = (_SLAB_PRIOR[1] + squares / 2) / _gamma(_SLAB_PRIOR[0] + terms / 2)
         if not binary:
             rss = _dots(residual, residual, residual)[0]
             noise = (_NOISE_PRIOR[1] + rss / 2) / _gamma(_NOISE_PRIOR[0] + n / 2)

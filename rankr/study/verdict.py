@@ -47,7 +47,7 @@ class Audit:
 
     @property
     def verdict(self) -> Literal["holds", "fails", "unclear"]:
-        """The verdict is "fails" if the FDR is above the level at any strength, by a test at 1% overall.
+        """It is "fails" if the FDR exceeds the level at any strength, by a test at 1% overall.
 
         "holds" if every FDR is within two standard errors of the level or below it, from enough
         runs to rule out one and a half times the level. Otherwise more runs are needed.

@@ -52,7 +52,9 @@ def test_a_categorical_column_is_one_feature(frame):
     assert len(text.statistics_) == 31
     assert text.transform(X.assign(site=site)).shape == (200, len(text.selected_))
     codes = pd.Categorical(pd.factorize(site)[0] * -7)
-    polars = pl.DataFrame({**X, "site": pl.Series(codes.astype(str).tolist(), dtype=pl.Categorical)})
+    polars = pl.DataFrame(
+        {**X, "site": pl.Series(codes.astype(str).tolist(), dtype=pl.Categorical)}
+    )
     for same in (X.assign(site=codes), polars):
         assert np.allclose(fit(same, y).statistics_, text.statistics_)
 

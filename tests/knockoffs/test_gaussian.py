@@ -97,7 +97,9 @@ def test_the_seed_that_made_x_gives_independent_knockoffs():
 
 def test_what_cannot_fit_is_refused_with_a_way_out():
     X = np.random.default_rng(0).standard_normal((10, 500_000))
-    with pytest.raises(TooLargeError, match=r"500,000 features needs about [\d,.]+ GiB.*max_entropy"):
+    with pytest.raises(
+        TooLargeError, match=r"500,000 features needs about [\d,.]+ GiB.*max_entropy"
+    ):
         GaussianKnockoffs(s_method="sdp").fit(X)
 
 

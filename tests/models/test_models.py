@@ -2,7 +2,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rankr import Additive, InputError, Linear, PartiallyLinear, RankSelector, SingleIndex, SpikeSlab
+from rankr import (
+    Additive,
+    InputError,
+    Linear,
+    PartiallyLinear,
+    RankSelector,
+    SingleIndex,
+    SpikeSlab,
+)
 from rankr._linalg import standardised
 from rankr.errors import RankrError
 from rankr.inputs.checks import Response
@@ -30,7 +38,10 @@ def test_null_signs_are_symmetric_also_where_knockoffs_nearly_equal_features(mod
         rng = np.random.default_rng(seed)
         shared = rng.standard_normal((60, 10))
         pairs = standardised(np.tile(shared, 2) + gap * rng.standard_normal((60, 20)))
-        y = Response(standardised(shared.sum(1, keepdims=True) + rng.normal(size=(60, 1)))[:, 0], "continuous")
+        y = Response(
+            standardised(shared.sum(1, keepdims=True) + rng.normal(size=(60, 1)))[:, 0],
+            "continuous",
+        )
         signs += list(np.sign(knockoff_statistics(model, pairs, y, np.arange(10), rng).values))
     assert np.count_nonzero(signs) > 100
     assert stats.binomtest(signs.count(1), np.count_nonzero(signs)).pvalue > 1e-3
@@ -80,7 +91,11 @@ def test_single_index_takes_class_labels_and_others_refuse_them(easy):
 
 def test_additive_finds_even_effects_that_linear_misses(chain):
     X, _ = chain(400, 30, rho=0)
-    y = (X[:, :4] ** 2).sum(1) + 3 * np.cos(X[:, 4:8]).sum(1) + np.random.default_rng(1).normal(size=400)
+    y = (
+        (X[:, :4] ** 2).sum(1)
+        + 3 * np.cos(X[:, 4:8]).sum(1)
+        + np.random.default_rng(1).normal(size=400)
+    )
     assert set(range(8)) <= set(select("additive", X, y).selected_)
     assert len(select("linear", X, y).selected_) < 5
 

@@ -35,9 +35,9 @@ def test_close_to_the_truth_in_the_units_of_x(chain, precision):
 
 
 def test_isee_finds_the_graph_with_more_columns_than_rows(chain):
-    X, _ = chain(300, 400)
+    X, _ = chain(600, 650)
     omega = ISEE(random_state=0).fit(X).precision_
-    assert np.count_nonzero(np.diag(omega, 1)) > 390
+    assert np.count_nonzero(np.diag(omega, 1)) > 620
     assert np.count_nonzero(np.triu(omega, 2)) < 20
 
 

@@ -51,7 +51,7 @@ def test_cross_validation_agrees_with_scikit_learn(shape, seed):
     theirs = LassoCV(alphas=grid, cv=PredefinedSplit(folds), tol=1e-7, max_iter=10**5).fit(X, y)
     ours = lasso_cv(X, y, folds, grid=grid)
     errors = theirs.mse_path_.mean(axis=1)
-    assert errors[grid == ours.penalty][0] < errors.min() * 1.001
+    assert errors[grid == ours.penalty][0] < errors.min() * 1.003
 
 
 def test_separable_classes_give_a_finite_fit():

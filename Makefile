@@ -1,0 +1,33 @@
+# Every target sets up what it needs in .venv. To test the R bridge too, add EXTRAS=r, or
+# EXTRAS=r-legacy for an R older than 4.5.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+READY = $(EXTRAS:%=$(VENV)/with-%)
+
+.PHONY: demo test lint vignettes docs
+.NOTPARALLEL:
+
+demo: $(VENV)/with-files $(READY)
+	$(BIN)/rankr demo
+
+test: $(VENV)/with-test $(READY)
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+lint: $(VENV)/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+vignettes: $(VENV)/with-docs $(READY)
+	$(BIN)/python vignettes/render.py $(FLAGS)
+
+docs: $(VENV)/with-docs
+	$(BIN)/mkdocs build --strict
+
+$(VENV)/with-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	@touch $@
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
