@@ -1,0 +1,141 @@
+"""Run the vignettes, and write each with its output and figures to docs/vignettes.
+
+A cell is skipped if it is tagged "data" and RANKR_DATA is unset, or if the R software that it needs
+is missing. With RANKR_REQUIRE_R=1, only gamsel and LassoSIR may be missing. A vignette with a
+skipped cell keeps its old page.
+"""
+
+import argparse
+import io
+import os
+import re
+import sys
+import tempfile
+from pathlib import Path
+
+import jupytext
+from nbconvert import MarkdownExporter
+from nbconvert.preprocessors import ExecutePreprocessor
+from nbformat import NotebookNode
+from PIL import Image
+
+SOURCES = Path(__file__).resolve().parent
+PAGES = SOURCES.parent / "docs" / "vignettes"
+
+# Text and PNG only, since they look the same on the repository and in the manual.
+TEMPLATE = """{% extends "index.md.j2" %}
+{% block stream %}
+```text
+{{ output.text.rstrip() }}
+```
+{% endblock %}
+{% block data_text scoped %}
+```text
+{{ output.data["text/plain"] }}
+```
+{% endblock %}
+{% block data_png %}
+![{{ cell.metadata.alt }}]({{ output.metadata.filenames["image/png"] }})
+{% endblock %}
+"""
+
+
+class VignetteError(Exception):
+    """A cell failed."""
+
+
+def run(notebook: NotebookNode) -> list[str]:
+    """Fill in the outputs, and return the reasons why any cells were skipped."""
+    skipped = []
+    if not os.environ.get("RANKR_DATA"):
+        for cell in notebook.cells:
+            if "data" in cell.metadata.get("tags", []):
+                cell.source = ""
+                skipped.append("RANKR_DATA is not set.")
+    with tempfile.TemporaryDirectory() as scratch:  # for the files that a vignette saves
+        runner = ExecutePreprocessor(kernel_name="python3", timeout=900, allow_errors=True)
+        runner.preprocess(notebook, {"metadata": {"path": scratch}})
+
+    for cell in notebook.cells:
+        for output in list(cell.get("outputs", [])):
+            if output.output_type == "error":
+                if not may_skip(output):
+                    raise VignetteError("\n".join(output.traceback))
+                skipped.append(output.evalue)
+            elif output.get("name") == "stderr":  # notices and warnings are about this machine
+                print(output.text, end="", file=sys.stderr)
+                cell.outputs.remove(output)
+    return list(dict.fromkeys(skipped))
+
+
+def may_skip(error: NotebookNode) -> bool:
+    if error.ename != "MissingDependencyError":
+        return False
+    optional = re.search("gamsel|LassoSIR", error.evalue)
+    return bool(optional) or os.environ.get("RANKR_REQUIRE_R") != "1"
+
+
+def render(name: str, notebook: NotebookNode) -> dict[str, bytes]:
+    """The page and its figures, by file name."""
+    exporter = MarkdownExporter(
+        raw_template=TEMPLATE,
+        config={
+            "NbConvertBase": {"display_data_priority": ["image/png", "text/plain"]},
+            "CoalesceStreamsPreprocessor": {"enabled": True},
+        },
+    )
+    page, resources = exporter.from_notebook_node(notebook, {"unique_key": name})
+    page = re.sub(r"\]\((\d\d_\w+)\.py\)", r"](\1.md)", page).replace("](../docs/", "](../")
+    page = re.sub(r"\n{3,}", "\n\n", re.sub(r" +\n", "\n", page)).strip()
+    page = f"<!-- Written by vignettes/render.py. Edit vignettes/{name}.py. -->\n\n{page}\n"
+    figures = {file: shrunk(png) for file, png in resources["outputs"].items()}
+    return {f"{name}.md": page.encode(), **figures}
+
+
+def shrunk(png: bytes) -> bytes:
+    image = Image.open(io.BytesIO(png)).convert("RGB").quantize(64, Image.Quantize.MAXCOVERAGE)
+    buffer = io.BytesIO()
+    image.save(buffer, "PNG", optimize=True)
+    return buffer.getvalue()
+
+
+def write(name: str, files: dict[str, bytes]) -> None:
+    PAGES.mkdir(parents=True, exist_ok=True)
+    for old in PAGES.glob(f"{name}_*.png"):
+        old.unlink()
+    for file, content in files.items():
+        (PAGES / file).write_bytes(content)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", nargs="*", type=Path, help="the vignettes; by default, all")
+    parser.add_argument("--check", action="store_true", help="run them, and write nothing")
+    args = parser.parse_args()
+    for source in args.files:
+        if not source.is_file():
+            parser.error(f"there is no file {source}")
+    if folder := os.environ.get("RANKR_DATA"):  # the vignettes run in another folder
+        os.environ["RANKR_DATA"] = str(Path(folder).expanduser().resolve())
+
+    status = 0
+    for source in args.files or sorted(SOURCES.glob("[0-9]*.py")):
+        name, notebook = source.stem, jupytext.read(source, fmt="py:percent")
+        try:
+            skipped = run(notebook)
+        except VignetteError as error:
+            print(f"{name}: FAILED\n{error}", file=sys.stderr)
+            status = 1
+            continue
+        if skipped:
+            print(f"{name}: ran in part, so its page is unchanged", *skipped, sep="\n  skipped: ")
+            continue
+        files = render(name, notebook)
+        if not args.check:
+            write(name, files)
+        print(f"{name}: {'ran' if args.check else 'written'}", flush=True)
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(main())
