@@ -13,68 +13,71 @@
 #
 # Choose from what you know of the subject. If you try all four on your data and keep the longest
 # list, its FDR is no longer controlled. We can compare them here because we make y ourselves: in
-# every example the first 10 of 40 features matter.
+# every example the first 10 of 30 features matter. One selection is too noisy to judge by, so
+# `trial` averages over ten data sets, at the default level of 0.2.
 
 # %%
 import numpy as np
 import pandas as pd
 
 from rankr import RankSelector
+from rankr.study import score
 
-rng = np.random.default_rng(0)
-n = 500
-X = pd.DataFrame(rng.standard_normal((n, 40)), columns=[f"x{j}" for j in range(1, 41)])
-signals = X.columns[:10]
-index = X[signals].sum(axis=1)
-noise = rng.standard_normal(n)
+n, p = 400, 30
+truth = np.arange(p) < 10
 
 
-def fit(model, X, y, u=None):
-    return RankSelector(model, backend="python", random_state=0).fit(X, y, u=u).result_
-
-
-def tally(**results):
-    """How many true and false features each result selects."""
-    true = {name: len(signals.intersection(r.selected)) for name, r in results.items()}
-    false = {name: len(r.selected) - true[name] for name, r in results.items()}
-    return pd.DataFrame({"true (of 10)": true, "false": false})
+def trial(make_data, models):
+    """Each model's mean share of false discoveries (fdp) and of signals found (power)."""
+    rows = []
+    for seed in range(10):
+        X, y, u = make_data(np.random.default_rng(seed))
+        for model in models:
+            selector = RankSelector(model, backend="python", random_state=seed)
+            selector.fit(X, y, u=u if model == "partially_linear" else None)
+            rows.append((str(model), *score(selector.get_support(), truth)))
+    table = pd.DataFrame(rows, columns=["model", "fdp", "power"])
+    return table.groupby("model", sort=False).agg(["mean", "sem"]).round(2)
 
 
 # %% [markdown]
 # ## Linear
 #
-# The linear model is the lasso, or the logistic lasso if y has two values. With strong straight
-# lines the other models do about as well, but the additive one takes much longer.
+# The linear model is the lasso, or the logistic lasso if y has two values. When the effects are
+# straight and clear, the single-index model does about as well. The mean of `fdp` estimates the
+# FDR, to within about twice its standard error, `sem`.
+
 
 # %%
-y = 0.4 * index + noise
-tally(
-    linear=fit("linear", X, y),
-    single_index=fit("single_index", X, y),
-    additive=fit("additive", X, y),
-)
+def straight(rng):
+    X = rng.standard_normal((n, p))
+    return X, 0.3 * X[:, :10].sum(axis=1) + rng.standard_normal(n), None
+
+
+trial(straight, ["linear", "single_index"])
 
 # %% [markdown]
 # ## Partially linear
 #
-# Suppose that y follows the season, and so do 20 features that have no effect on it. If you leave
+# Suppose that y follows the season, and so do 15 features that have no effect on it. If you leave
 # the season out, those features do predict y, and the linear model selects many of them. Pass the
-# season as `u`, and a smooth curve in it is removed from y and from every feature.
+# day as `u`, and a smooth curve in it is removed from y and from every feature.
+
 
 # %%
-day = rng.uniform(0, 365, n)
-season = np.sin(2 * np.pi * day / 365)
-X_seasonal = X.copy()
-X_seasonal.iloc[:, 20:] += season[:, None]
-y = 0.4 * index + 5 * season + noise
-tally(
-    linear=fit("linear", X_seasonal, y),
-    partially_linear=fit("partially_linear", X_seasonal, y, u=day),
-)
+def seasonal(rng):
+    X, y, _ = straight(rng)
+    day = rng.uniform(0, 365, n)
+    season = np.sin(2 * np.pi * day / 365)
+    X[:, 15:] += season[:, None]
+    return X, y + 5 * season, day
+
+
+trial(seasonal, ["linear", "partially_linear"])
 
 # %% [markdown]
-# Here the choice changes the question, from "what predicts y?" to "what predicts y, given the
-# season?". For covariates with straight effects, or categories such as a batch, any model takes
+# The linear model answered another question: "what predicts y?", where we meant "what predicts y,
+# given the season?". For covariates with straight effects, or categories such as a batch, use
 # `fit(X, y, adjust=...)`.
 #
 # ## Single index
@@ -83,32 +86,40 @@ tally(
 # single-index model uses only the order of y: it sorts the rows into slices, and finds the
 # direction in X that separates them. You need not know the link g.
 
+
 # %%
-y = np.exp(1.5 * index) + noise
-tally(linear=fit("linear", X, y), single_index=fit("single_index", X, y))
+def skewed(rng):
+    X = rng.standard_normal((n, p))
+    return X, np.exp(1.5 * X[:, :10].sum(axis=1)) + rng.standard_normal(n), None
+
+
+trial(skewed, ["linear", "single_index"])
 
 # %% [markdown]
 # ## Additive
 #
 # A U shape has no slope on average, so both of those models find it only by luck. Here three
-# effects are straight, four are U-shaped, and three are waves with no overall slope.
+# effects are straight, four are U-shaped, and three are waves. The additive model can see them
+# all, and takes much longer to fit.
+
 
 # %%
-y = (
-    0.7 * X[signals[:3]].sum(axis=1)
-    + 0.5 * (X[signals[3:7]] ** 2).sum(axis=1)
-    + np.cos(2 * X[signals[7:]]).sum(axis=1)
-    + noise
-)
-additive = fit("additive", X, y)
-tally(linear=fit("linear", X, y), single_index=fit("single_index", X, y), additive=additive)
+def curved(rng):
+    X = rng.standard_normal((n, p))
+    effects = np.hstack([0.7 * X[:, :3], 0.5 * X[:, 3:7] ** 2, np.cos(2 * X[:, 7:10])])
+    return X, effects.sum(axis=1) + rng.standard_normal(n), None
+
+
+trial(curved, ["linear", "single_index", "additive"])
 
 # %% [markdown]
-# The additive model also gives its curves. They are shrunk towards zero and are least certain at
-# the ends, where rows are few, so read them for their shape. A false discovery is nearly flat.
+# It also gives its curves. They are shrunk towards zero and are least certain at the ends, where
+# rows are few, so read them for their shape. Any beyond `x9` is a false discovery, and nearly flat.
 
 # %% alt="The fitted curve of each selected feature: lines, U shapes and waves"
-additive.plot("curves")
+X, y, _ = curved(np.random.default_rng(0))
+X = pd.DataFrame(X).add_prefix("x")
+RankSelector("additive", backend="python", random_state=0).fit(X, y).result_.plot("curves")
 
 # %% [markdown]
 # ## A model's own settings
@@ -118,11 +129,10 @@ additive.plot("curves")
 # %%
 from rankr import SingleIndex
 
-y = np.exp(1.5 * index) + noise
-tally(ten_slices=fit(SingleIndex(slices=10), X, y))
+trial(skewed, [SingleIndex(slices=10)])
 
 # %% [markdown]
-# Beyond the paper's four models, `"spike_slab"` is a Bayesian score for sparse linear effects.
-# None of them looks for interactions: add the products as columns, or use a random forest.
+# Beyond the paper's four models, `"spike_slab"` is a Bayesian score for sparse linear effects. No
+# built-in model looks for interactions. Add the products as columns, or use R's random forest.
 #
-# Next: [fitting in R](03_fitting_in_r.py), which has one.
+# Next: [fitting in R](03_fitting_in_r.py).

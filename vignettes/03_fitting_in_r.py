@@ -12,7 +12,8 @@
 # rankr doctor              # says what is missing, and how to mend it
 # ```
 #
-# [The manual](../docs/r.md) has the details. In the data, the first 8 of 20 features matter.
+# [The manual](../docs/r.md) has the details. In the data, the first 8 of 20 features matter,
+# so any of `x9` to `x20` in a list is a false discovery. The default level of 0.2 allows a few.
 
 # %%
 import numpy as np
@@ -52,14 +53,14 @@ print({name: result.versions[name] for name in ("R", "gamsel")})
 #
 # Write a `function(X, Xk, y)` of the features, their knockoffs and the response. It returns W: one
 # number for each column of `X`, positive if that column beats the same column of `Xk`. This one
-# compares t statistics from a robust regression, in which outliers count for little.
+# compares t statistics from a regression on the ranks of y, in which outliers count for little.
 
 # %%
 from rankr.r import RFunction
 
-robust = RFunction("""
+on_ranks = RFunction("""
 function(X, Xk, y) {
-  fit <- MASS::rlm(y ~ cbind(X, Xk), maxit = 100)
+  fit <- lm(rank(y) ~ cbind(X, Xk))
   size <- abs(coef(summary(fit))[-1, "t value"])
   p <- ncol(X)
   unname(size[1:p] - size[p + 1:p])
@@ -67,13 +68,13 @@ function(X, Xk, y) {
 """)
 
 # %% [markdown]
-# To try it, we spoil one response in twenty, as a slipped decimal point would.
+# To try it, we spoil one response in ten, as a slipped decimal point would.
 
 # %%
 y_spoiled = y_straight.copy()
-y_spoiled.iloc[::20] *= 100
+y_spoiled.iloc[::10] *= 100
 
-for name, model in {"lasso": "linear", "robust": robust}.items():
+for name, model in {"lasso": "linear", "ranks": on_ranks}.items():
     selected = RankSelector(model, random_state=0).fit(X, y_spoiled).selected_
     print(f"{name}:", " ".join(selected) or "nothing")
 

@@ -39,7 +39,8 @@ single.plot()
 # Read the FDR first, and then the power, which says how much an absence from the list means. The
 # audit is evidence and not proof: your real response may be unlike the planted ones.
 #
-# For contrast, here is a selector that is told, wrongly, that the features are independent.
+# For contrast, here is a selector that is told, wrongly, that the features are independent. It
+# finds more of the signals, but at the price of too many false discoveries.
 
 # %%
 careless = RankSelector(precision=np.diag(1 / X.var()), random_state=0)
@@ -101,7 +102,9 @@ pd.concat(
 
 # %% [markdown]
 # `statistic` is now the mean W, and `frequency` is the share of the draws that would select the
-# feature. By itself `s5` scores almost nothing, and its group is among the strongest.
+# feature. By itself `s5` scores almost nothing, and gets into a list only when it wins what is
+# nearly a coin toss. Its group is among the strongest. The plot names a group by its first member
+# and the number of others.
 
 # %% alt="How often a single draw selects each group"
 together.result_.plot("frequency")

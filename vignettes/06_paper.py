@@ -56,7 +56,9 @@ for name, result in results.items():
 #
 # ### The ranking is what repeats
 #
-# Averaged over the draws, W puts the genes in a steady order.
+# Averaged over the draws, W puts much the same genes at the top. In the plot, ignore the long
+# negative tail: a gene that the lasso never uses scores zero at best, and less whenever one of its
+# knockoffs gets in by luck. The plot also leaves out the columns that repeat another exactly.
 
 # %% tags=["data"] alt="Mean W over 40 draws, with the 20 strongest genes by name"
 results["defaults"].plot()
@@ -76,8 +78,8 @@ print("\nIn the top 20 with both seeds:", sum(top["defaults"] & top["defaults, s
 print("Of the paper's nine, in the top 20:", top.loc[published].sum().to_dict())
 
 # %% [markdown]
-# Most of the paper's genes are near the top. Report such a ranking as leads to follow up: it has
-# no FDR guarantee.
+# The first places repeat, and the lower ones move. With the defaults, most of the paper's genes
+# are near the top. Report such a ranking as leads to follow up: it has no FDR guarantee.
 #
 # ## The simulations
 #

@@ -11,12 +11,16 @@ import os
 import re
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import jupytext
+from jupyter_client import KernelManager
 from nbconvert import MarkdownExporter
 from nbconvert.preprocessors import ExecutePreprocessor
 from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell
 from PIL import Image
 
 SOURCES = Path(__file__).resolve().parent
@@ -44,7 +48,21 @@ class VignetteError(Exception):
     """A cell failed."""
 
 
-def run(notebook: NotebookNode) -> list[str]:
+@contextmanager
+def shared_kernel() -> Iterator[KernelManager]:
+    """One kernel for all, since starting Python and R takes as long as most vignettes do."""
+    with tempfile.TemporaryDirectory() as scratch:  # for the files that a vignette saves
+        kernel = KernelManager(client_class="jupyter_client.asynchronous.AsyncKernelClient")
+        if os.name == "posix":  # open no port
+            kernel.transport, kernel.ip = "ipc", str(Path(scratch, "kernel"))
+        kernel.start_kernel(cwd=scratch, extra_arguments=["--HistoryManager.enabled=False"])
+        try:
+            yield kernel
+        finally:
+            kernel.shutdown_kernel()
+
+
+def run(notebook: NotebookNode, kernel: KernelManager) -> list[str]:
     """Fill in the outputs, and return the reasons why any cells were skipped."""
     skipped = []
     if not os.environ.get("RANKR_DATA"):
@@ -52,9 +70,11 @@ def run(notebook: NotebookNode) -> list[str]:
             if "data" in cell.metadata.get("tags", []):
                 cell.source = ""
                 skipped.append("RANKR_DATA is not set.")
-    with tempfile.TemporaryDirectory() as scratch:  # for the files that a vignette saves
-        runner = ExecutePreprocessor(kernel_name="python3", timeout=900, allow_errors=True)
-        runner.preprocess(notebook, {"metadata": {"path": scratch}})
+    notebook.cells.insert(0, new_code_cell("%reset -f"))  # no names from the last vignette
+    runner = ExecutePreprocessor(timeout=900, allow_errors=True)
+    runner.preprocess(notebook, km=kernel)
+    runner.kc.stop_channels()
+    del notebook.cells[0]
 
     for cell in notebook.cells:
         for output in list(cell.get("outputs", [])):
@@ -107,6 +127,24 @@ def write(name: str, files: dict[str, bytes]) -> None:
         (PAGES / file).write_bytes(content)
 
 
+def process(source: Path, kernel: KernelManager, check: bool) -> bool:
+    """Run one vignette, say how it went, and return whether it had no error."""
+    name, notebook = source.stem, jupytext.read(source, fmt="py:percent")
+    try:
+        skipped = run(notebook, kernel)
+    except VignetteError as error:
+        print(f"{name}: FAILED\n{error}", file=sys.stderr)
+        return False
+    if skipped:
+        print(f"{name}: ran in part, so its page is unchanged", *skipped, sep="\n  skipped: ")
+        return True
+    files = render(name, notebook)
+    if not check:
+        write(name, files)
+    print(f"{name}: {'ran' if check else 'written'}", flush=True)
+    return True
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", type=Path, help="the vignettes; by default, all")
@@ -118,23 +156,10 @@ def main() -> int:
     if folder := os.environ.get("RANKR_DATA"):  # the vignettes run in another folder
         os.environ["RANKR_DATA"] = str(Path(folder).expanduser().resolve())
 
-    status = 0
-    for source in args.files or sorted(SOURCES.glob("[0-9]*.py")):
-        name, notebook = source.stem, jupytext.read(source, fmt="py:percent")
-        try:
-            skipped = run(notebook)
-        except VignetteError as error:
-            print(f"{name}: FAILED\n{error}", file=sys.stderr)
-            status = 1
-            continue
-        if skipped:
-            print(f"{name}: ran in part, so its page is unchanged", *skipped, sep="\n  skipped: ")
-            continue
-        files = render(name, notebook)
-        if not args.check:
-            write(name, files)
-        print(f"{name}: {'ran' if args.check else 'written'}", flush=True)
-    return status
+    sources = args.files or sorted(SOURCES.glob("[0-9]*.py"))
+    with shared_kernel() as kernel:
+        passed = [process(source, kernel, args.check) for source in sources]
+    return 0 if all(passed) else 1
 
 
 if __name__ == "__main__":
