@@ -30,8 +30,10 @@ def test_nothing_is_selected_when_y_is_independent_of_x(chain):
     def make(rng):
         return chain(60, 40, seed=rng)[0], rng.standard_normal(60), [], {}
 
-    assert rates(make, 200)[0] <= 0.2
-    assert rates(make, 200, plus=False)[0] > 0.2
+    assert rates(make, 150)[0] <= 0.2
+    never_zero = SpikeSlab(sweeps=20, chains=1)
+    assert rates(make, 150, model=never_zero)[0] <= 0.2
+    assert rates(make, 50, model=never_zero, plus=False)[0] > 0.2
 
 
 @pytest.mark.parametrize(

@@ -48,11 +48,15 @@ class Smoother:
 def smoother_for(u: Array, X: Array) -> Smoother:
     """One smoother for all standardised columns, by generalised cross-validation.
 
-    The bandwidth is the best on average, or narrower if any column clearly needs that: a
-    dependence on u that is left in a column would pass for an effect on y.
+    A dependence on u that is left in a column would pass for an effect on y. So if some columns
+    clearly bend with u, they decide, and their best bandwidth is narrowed by a third.
     """
     n, p = X.shape
     widths = np.geomspace(1, min(max(8 / n, 0.02), 1), 12)
     errors = np.array([Smoother(u, width).log_gcv(X) for width in widths])
+    best = errors.mean(axis=1).argmin()
     adequate = n * (errors - errors.min(axis=0)) <= 2 * np.log(p) + 6
-    return Smoother(u, widths[max(errors.mean(axis=1).argmin(), adequate.argmax(axis=0).max())])
+    if adequate[0].all():
+        return Smoother(u, widths[best])
+    best = max(best, errors[:, ~adequate[0]].mean(axis=1).argmin(), adequate.argmax(axis=0).max())
+    return Smoother(u, max(widths[best] * 2 / 3, widths[-1]))
