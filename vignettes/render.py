@@ -106,7 +106,9 @@ def render(name: str, notebook: NotebookNode) -> dict[str, bytes]:
     )
     page, resources = exporter.from_notebook_node(notebook, {"unique_key": name})
     page = re.sub(r"\]\((\d\d_\w+)\.py\)", r"](\1.md)", page).replace("](../docs/", "](../")
-    page = re.sub(r"\n{3,}", "\n\n", re.sub(r" +\n", "\n", page)).strip()
+    page = re.sub(r" +\n", "\n", page).strip()
+    # Runs of blank lines go, except in code.
+    page = re.sub(r"(?s)(```.*?```)|\n{3,}", lambda match: match[1] or "\n\n", page)
     page = f"<!-- Written by vignettes/render.py. Edit vignettes/{name}.py. -->\n\n{page}\n"
     figures = {file: shrunk(png) for file, png in resources["outputs"].items()}
     return {f"{name}.md": page.encode(), **figures}
