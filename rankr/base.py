@@ -39,7 +39,7 @@ class Selector(SelectorMixin, BaseEstimator):
 
     @property
     def threshold_(self) -> float:
-        """The least W that is selected, or with several draws the least e-value. May be inf."""
+        """What W must reach, or with several draws what the e-value must. May be inf."""
         return self._result.threshold
 
     def summary(self) -> pd.DataFrame:

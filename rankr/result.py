@@ -117,7 +117,7 @@ class Result:
 
     @property
     def threshold(self) -> float:
-        """The least W that is selected, or with several draws the least e-value. May be inf."""
+        """What W must reach, or with several draws what the e-value must. May be inf."""
         if len(self.draws) == 1:
             return knockoff_threshold(self.draws[0], self.fdr, plus=self.plus)
         return float(self.e_values[self.support].min(initial=np.inf))

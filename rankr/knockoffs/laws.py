@@ -3,9 +3,8 @@
 import numpy as np
 from scipy import linalg, sparse
 
-from rankr._linalg import cholesky
 from rankr._types import Array
-from rankr.knockoffs.s import S_METHODS, first_guess
+from rankr.knockoffs.s import S_METHODS, first_guess, slack_root
 from rankr.precision.structured import Structured
 
 _ROWS = 128
@@ -16,7 +15,7 @@ class DenseLaw:
         dense = omega.dense()
         self.omega = omega if omega.is_sparse else Structured.of(dense)
         self.s = S_METHODS[s_method](dense)
-        while (root := cholesky(np.diag(2 / self.s) - dense)) is None:
+        while (root := slack_root(dense, self.s)) is None:
             self.s *= 0.999  # feasible, but lost to rounding
         self.root = root * self.s
 

@@ -28,28 +28,27 @@ def paper_eigenvalue(omega: Array) -> Array:
 
 def equicorrelated(omega: Array) -> Array:
     """The largest s that is equal for all features, on the correlation scale."""
-    sigma, variance = _correlation(omega)
-    return variance * min(1, 2 * _INSIDE * eigenvalue(sigma, 0))
+    omega, variance = _on_correlation_scale(omega)
+    return variance * min(1, 2 * _INSIDE / eigenvalue(omega, -1))
 
 
 def max_entropy(omega: Array) -> Array:
     """Maximises Σ log s_j + log det(2Σ − D)."""
-    sigma, variance = _correlation(omega)
-    return variance * _newton(sigma, first_guess(omega) / variance, _Entropy, 1e-3)
+    return _newton(omega, first_guess(omega), _Entropy, 1e-3)
 
 
 def mvr(omega: Array) -> Array:
     """Minimises the trace of the precision of (X, X̃), on the correlation scale."""
-    sigma, variance = _correlation(omega)
-    return variance * _newton(sigma, max_entropy(omega) / variance, _Trace, 1e-6)
+    omega, variance = _on_correlation_scale(omega)
+    return variance * _newton(omega, max_entropy(omega), _Trace, 1e-6)
 
 
 def sdp(omega: Array) -> Array:
     """Maximises Σ s_j with s_j ≤ 1 on the correlation scale, by a barrier method."""
-    sigma, variance = _correlation(omega)
-    s = 0.9 * np.minimum(first_guess(omega) / variance, 1)
+    omega, variance = _on_correlation_scale(omega)
+    s = 0.9 * np.minimum(first_guess(omega), 1)
     for gain in np.geomspace(1, 1e4, 7) / s.mean():
-        s = _newton(sigma, s, partial(_Barrier, gain=gain), 0.1 / len(s))
+        s = _newton(omega, s, partial(_Barrier, gain=gain), 0.1 / len(s))
     return variance * s
 
 
@@ -74,26 +73,39 @@ def first_guess(omega: Any) -> Array:
     return 2 / (diagonal + m)
 
 
-def _correlation(omega: Array) -> tuple[Array, Array]:
-    sigma = inverse(omega)
-    variance = sigma.diagonal().copy()
-    sigma *= variance**-0.5
-    sigma *= variance[:, None] ** -0.5
-    return sigma, variance
+def slack_root(omega: Array, s: Array) -> Array | None:
+    """The Cholesky factor of 2D⁻¹ − Ω, which exists just when s is feasible."""
+    slack = -omega
+    slack[np.diag_indices_from(slack)] += 2 / s
+    return cholesky(slack)
+
+
+def _on_correlation_scale(omega: Array) -> tuple[Array, Array]:
+    scale = np.sqrt(inverse(omega).diagonal())
+    return omega * np.outer(scale, scale), scale**2
+
+
+def _inverse_slack(s: Array, factor: Array) -> Array:
+    """(2Σ − D)⁻¹ = 2D⁻¹(2D⁻¹ − Ω)⁻¹D⁻¹ − D⁻¹, which needs no Σ."""
+    M = inverse_from(factor)
+    M *= 2 / s
+    M /= s[:, None]
+    M[np.diag_indices_from(M)] -= 1 / s
+    return M
 
 
 class _Entropy:
-    """An objective to minimise, at an s for which 2Σ − D has the Cholesky factor given."""
+    """An objective to minimise, at an s whose ``slack_root`` is given."""
 
     size = 1.0  # the scale of one feature's share of the objective
 
     def __init__(self, s: Array, factor: Array) -> None:
         self.s, self.factor = s, factor
-        self.value = -np.log(s).sum() - 2 * np.log(factor.diagonal()).sum()
+        self.value = -2 * np.log(s).sum() - 2 * np.log(factor.diagonal()).sum()
 
     def derivatives(self) -> tuple[Array, Array, Array]:
         """The gradient, and the Hessian as a matrix plus a diagonal."""
-        M = inverse_from(self.factor)
+        M = _inverse_slack(self.s, self.factor)
         return M.diagonal() - 1 / self.s, M * M, self.s**-2
 
 
@@ -110,7 +122,7 @@ class _Barrier(_Entropy):
 
 class _Trace(_Entropy):
     def __init__(self, s: Array, factor: Array) -> None:
-        self.s, self.M = s, inverse_from(factor)
+        self.s, self.M = s, _inverse_slack(s, factor)
         self.value = (1 / s).sum() + self.M.trace()
         self.size = float(np.median(1 / s))
 
@@ -119,22 +131,18 @@ class _Trace(_Entropy):
         return square.diagonal() - self.s**-2, 2 * self.M * square, 2 * self.s**-3
 
 
-def _newton(sigma: Array, s: Array, objective: Callable[..., _Entropy], tol: float) -> Array:
+def _newton(omega: Array, s: Array, objective: Callable[..., _Entropy], tol: float) -> Array:
     """Damped Newton steps, until one gains under ``tol`` for each feature. Always feasible."""
-    diagonal = np.diag_indices_from(sigma)
 
     def at(s: Array) -> _Entropy | None:
-        if s.min() <= 0:
-            return None
-        slack = 2 * sigma
-        slack[diagonal] -= s
-        return None if (factor := cholesky(slack)) is None else objective(s, factor)
+        factor = slack_root(omega, s) if s.min() > 0 else None
+        return None if factor is None else objective(s, factor)
 
     while (point := at(s)) is None:
         s = 0.6 * s
     for _ in range(100):
         gradient, hessian, ridge = point.derivatives()
-        hessian[diagonal] += ridge
+        hessian[np.diag_indices_from(hessian)] += ridge
         if (factor := cholesky(hessian)) is None:
             break
         step = -linalg.cho_solve((factor, False), gradient, check_finite=False)

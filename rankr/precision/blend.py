@@ -35,19 +35,21 @@ def pseudo_loss(diagonal: Array, product: Array) -> float:
 
 
 def blend_losses(target: Structured, root: Array, held: Array, weights: Array) -> Array:
-    """The held-out loss of each blend. One eigendecomposition serves all the weights."""
+    """The held-out loss at each weight, or infinity once it has clearly turned.
+
+    One eigendecomposition serves all the weights.
+    """
     product = target.times(root)
     values, vectors = linalg.eigh(product @ root.T, driver="evd", check_finite=False)
     M = vectors.T @ product
     squares, scores = M**2, held @ M.T
     diagonal, plain = target.diagonal(), target.times(held)
-    losses = []
-    for weight in weights:
+    losses = np.full(len(weights), np.inf)
+    for at, weight in enumerate(weights):
         pull = weight / (1 - weight + weight * values)
-        losses.append(
-            pseudo_loss(
-                (diagonal - pull @ squares) / (1 - weight),
-                (plain - (scores * pull) @ M) / (1 - weight),
-            )
+        losses[at] = pseudo_loss(
+            (diagonal - pull @ squares) / (1 - weight), (plain - (scores * pull) @ M) / (1 - weight)
         )
-    return np.array(losses)
+        if at - losses.argmin() >= 3:
+            break
+    return losses

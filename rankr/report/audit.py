@@ -80,7 +80,7 @@ def _sentences(audit: Audit) -> list[str]:
             + " Groups would help."
             * ("group" not in audit.knockoffs)
         )
-    else:
+    elif audit.verdict != "fails":
         lines.append(
             f"No feature is hidden by a knockoff that correlates above {TOO_CLOSE} with it."
         )

@@ -97,7 +97,7 @@ def _threshold(result: Result) -> str:
 def _conditions(settings: Mapping[str, Any]) -> str:
     method = str(settings.get("method"))
     linear = "y is linear in X with independent Gaussian errors of one variance"
-    audit = "Check it on your own covariates with `rankr audit`."
+    audit = "Check it on your own covariates with `rankr audit` (in Python, rankr.audit)."
     if method.startswith("KF"):
         return f"That bound is exact if {linear}."
     if method.startswith("HKF"):

@@ -152,12 +152,13 @@ def _ranking(result: Result, values: Array, label: str, key: str) -> Figure:
     _skyline(whole, values[order], result.support[order])
     hidden = len(first) - len(order)
     zeros = f" ({counted(hidden, 'zero')} not shown)" if hidden else ""
-    everything = f"All {counted(len(first), explain.noun(result))}"
+    everything = f"All {counted(len(first), explain.noun(result))} tested"
     whole.set(xlabel=f"Rank by {key}{zeros}", ylabel=label, title=everything)
     _bars(top, result, order[values[order] > 0][:_MOST_NAMES], values)
     top.set(xlabel=label, title="The strongest")
     count = f"{explain.discoveries(result):,}" if result.selected else "Nothing"
-    figure.suptitle(f"{count} selected at FDR {explain.level(result.fdr)}")
+    together = " by the draws together" * (len(result.draws) > 1)
+    figure.suptitle(f"{count} selected{together} at FDR {explain.level(result.fdr)}")
     return figure
 
 
@@ -211,5 +212,8 @@ def _name(result: Result, position: int) -> str:
         return name
     label, size = result.groups[unit], np.sum(result.units == unit)
     if isinstance(label, int):  # a number alone tells the reader nothing
-        return f"{name} + {size - 1} (group {label})" if size > 1 else name
+        members = [str(result.features[j]) for j in np.flatnonzero(result.units == unit)]
+        if size == 1 or len(joined := ", ".join(members)) <= 28:
+            return name if size == 1 else shortened(joined)
+        return f"{name} and {size - 1} more"
     return shortened(label) + (f" ({size})" if size > 1 else "")

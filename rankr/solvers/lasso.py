@@ -75,6 +75,10 @@ class _Fits:
         self.intercept = self.mean.copy()
         self.eta = np.empty(rows.shape)
         self.gradient = (self.weights * (y - self.mean[:, None])) @ X
+        # Along a path the gradient only picks working sets, so single precision will do. A tall X
+        # is not worth the copy.
+        wide = folds is not None and len(y) < 10 * X.shape[1]
+        self.scanned = X.T.astype(np.float32) if wide else X.T
 
     def start_from(self, start: Solution) -> None:
         self._extend(0, np.flatnonzero(start.coef))
@@ -88,7 +92,8 @@ class _Fits:
                 if len(new := entering(self.gradient[k], self.columns[k], 0.92 * penalty)):
                     self._extend(k, new)
                 self._fit(k, penalty, tol * self.variance)
-            self.gradient[pending] = (self.weights[pending] * self._residual(pending)) @ self.X
+            residual = (self.weights[pending] * self._residual(pending)).astype(self.scanned.dtype)
+            self.gradient[pending] = (self.scanned @ residual.T).T
             pending = [
                 k for k in pending if len(entering(self.gradient[k], self.columns[k], penalty))
             ]

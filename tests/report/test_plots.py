@@ -43,7 +43,7 @@ def test_frequencies_are_shares_of_the_draws(make):
 
 
 @pytest.mark.parametrize(
-    ("groups", "names"), [("AB", ["A (3)", "B"]), ([1, 2], ["x0 + 2 (group 1)", "x3"])]
+    ("groups", "names"), [("AB", ["A (3)", "B"]), ([1, 2], ["x0, x1, x2", "x3"])]
 )
 def test_a_group_is_drawn_once(make, groups, names):
     top = make([2, 1], units=np.array([0, 0, 0, 1]), groups=groups).plot().axes[1]
