@@ -46,5 +46,5 @@ def inverse(A: Array) -> Array:
 
 def eigenvalue(A: Array, index: int) -> float:
     """One eigenvalue of a symmetric matrix: 0 is the smallest and −1 the largest."""
-    index %= len(A)
-    return float(linalg.eigvalsh(A, subset_by_index=(index, index), driver="evx")[0])
+    # Asking LAPACK for just one is hardly faster, and can fail when many are equal.
+    return float(np.linalg.eigvalsh(A)[index])

@@ -87,6 +87,7 @@ def test_the_papers_s_in_a_large_matrix(chain):
     _, sigma = chain(1, 150)
     s = S_METHODS["eigenvalue"](np.linalg.inv(sigma))
     assert np.allclose(s, np.linalg.eigvalsh(sigma)[0], rtol=1e-5)
+    assert np.allclose(S_METHODS["eigenvalue"](2 * np.eye(150)), 0.5)
 
 
 def test_the_seed_that_made_x_gives_independent_knockoffs():
