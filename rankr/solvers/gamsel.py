@@ -75,6 +75,10 @@ class _Fits:
         self.theta = np.zeros((len(mean), *bases.d.shape))
         self.eta = np.empty_like(self.rows)
         self.residual = self.rows * (y - mean[:, None])
+        # Along a path the gradient only picks working sets, so single precision will do.
+        self.scanned = bases.U.reshape(-1, len(y)).astype(
+            float if folds is None else "f", copy=False
+        )
         self._screen()
 
     def solve(self, penalty: float, tol: float) -> None:
@@ -99,8 +103,8 @@ class _Fits:
             pending = np.flatnonzero(entering.any(axis=1))
 
     def _screen(self) -> None:
-        U = self.bases.U
-        gradient = (self.residual @ U.reshape(-1, U.shape[2]).T).reshape(self.theta.shape)
+        gradient = self.scanned @ self.residual.astype(self.scanned.dtype).T
+        gradient = gradient.T.reshape(self.theta.shape)
         entry = _entry_penalties(gradient, self.bases.d, self.weight, self.gamma)
         self.entry = entry / np.sqrt(self.share)[:, None]
 
