@@ -42,7 +42,8 @@ def test_the_partially_linear_back_ends_agree_with_a_split(needs, linear_data):
     X, y = linear_data
     u = np.linspace(0, 6, len(y))
     table = compare(X, y + 3 * np.sin(u), "partially_linear", u=u, split=True, **KNOWN)
-    np.testing.assert_allclose(table["statistic_r"], table["statistic_python"], atol=1e-4)
+    # Where the cross-validation error is flat, the two can settle on neighbouring penalties.
+    np.testing.assert_allclose(table["statistic_r"], table["statistic_python"], atol=5e-3)
     assert table["selected_r"][:6].all()
 
 
