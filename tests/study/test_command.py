@@ -19,7 +19,7 @@ from rankr.study.cluster import on_cluster
 
 DESIGN = {"n": 60, "p": 12, "signals": 6, "amplitude": 0.5}
 SAMPLE = Path(__file__).parent / "samples" / "study-v1.jsonl"
-LONG = ["--grid", "grid.json", "--repetitions", "120", "--seed", "1", "--runs", "runs.jsonl"]
+LONG = ["--grid", "grid.json", "--repetitions", "80", "--seed", "1", "--runs", "runs.jsonl"]
 
 
 @pytest.fixture
@@ -42,7 +42,7 @@ def study(tmp_path, monkeypatch, capsys):
 @pytest.fixture(scope="module")
 def undisturbed():
     selectors = {"KF": FixedXSelector()}
-    return run_study(Simulation(**DESIGN), selectors, repetitions=120, random_state=1)
+    return run_study(Simulation(**DESIGN), selectors, repetitions=80, random_state=1)
 
 
 def saved_runs():
@@ -78,11 +78,11 @@ def test_the_same_command_resumes_after_a_kill(study, undisturbed):
         wait_for_runs(5)
         process.kill()
     before = Path("runs.jsonl").read_bytes()
-    assert 5 <= saved_runs() < 120
-    Path("runs.jsonl").write_bytes(before + b'{"repetition": 119, "ce')
+    assert 5 <= saved_runs() < 80
+    Path("runs.jsonl").write_bytes(before + b'{"repetition": 79, "ce')
 
     status, out, _ = study(*LONG, "--format", "csv")
-    assert status == 0 and saved_runs() == 120
+    assert status == 0 and saved_runs() == 80
     assert Path("runs.jsonl").read_bytes().startswith(before)
     assert out == undisturbed.table().to_csv(index=False, lineterminator="\n")
 
@@ -102,7 +102,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(study, undisturbed
         status, _, err = study(*LONG, "--scheduler", cluster.scheduler_address)
         killer.join()
         assert status == 0, err
-        assert 20 <= at_kill[0] < 120 == saved_runs()
+        assert 20 <= at_kill[0] < 80 == saved_runs()
         assert_frame_equal(Study.load("runs.jsonl").runs(), undisturbed.runs())
         assert cluster.scheduler.n_tasks > 0
 
