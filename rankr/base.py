@@ -17,7 +17,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from rankr._types import Array
 from rankr._version import __version__
 from rankr._wording import counted
-from rankr.errors import InputError, RankrWarning
+from rankr.errors import RankrWarning
 from rankr.inputs.design import Design
 from rankr.result import Result
 
@@ -72,11 +72,6 @@ class Selector(SelectorMixin, BaseEstimator):
 def _labels(result: Result) -> Array:
     is_positions = all(isinstance(name, int) for name in result.features)
     return np.array(result.selected, dtype=int if is_positions else object)
-
-
-def check_flag(name: str, value: object) -> None:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False; got {value!r}.")
 
 
 def too_few(design: Design, fdr: float, plus: bool) -> Sequence[str]:

@@ -1,6 +1,5 @@
 """RANK: graphical nonlinear knockoffs."""
 
-import numbers
 from collections.abc import Hashable
 from functools import partial
 from typing import Any
@@ -10,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from rankr._parallel import check_jobs, run_tasks
 from rankr._seed import resolve_seed
-from rankr._wording import listed, quoted
-from rankr.base import Selector, check_flag, too_few, versions
+from rankr._settings import check_choice, check_count, check_flag
+from rankr.base import Selector, too_few, versions
 from rankr.errors import InputError
 from rankr.inputs.checks import LEAST_ROWS, Response, as_features, as_response, require_rows
 from rankr.inputs.covariates import as_covariates
@@ -175,16 +174,12 @@ class RankSelector(Selector):
         check_flag("plus", self.plus)
         check_flag("split", self.split)
         check_jobs(self.n_jobs)
-        most = 1 if self.max_screened is None else self.max_screened
-        for name, count in (("n_draws", self.n_draws), ("max_screened", most)):
-            if not isinstance(count, numbers.Integral) or count < 1:
-                raise InputError(f"{name} must be a whole number of at least 1; got {count!r}.")
+        check_count("n_draws", self.n_draws, 1)
+        if self.max_screened is not None:
+            check_count("max_screened", self.max_screened, 1)
         if self.n_draws > 1 and not self.plus:
             raise InputError("Several draws are combined by knockoff+; plus=False needs one draw.")
-        if self.screening not in SCREENINGS:
-            raise InputError(
-                f"screening must be one of {listed(SCREENINGS)}; got {quoted(self.screening)}."
-            )
+        check_choice("screening", self.screening, SCREENINGS)
         if not self.split and (self.screening != "model" or self.max_screened is not None):
             raise InputError("screening and max_screened need split=True.")
 

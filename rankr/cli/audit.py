@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--strengths", metavar="Z", type=float, nargs="+", help="z-scores (default 3 6 12)")
     add("--format", choices=["table", "csv", "json"], default="table", help="what to print")
     add("--plot", metavar="FILE.png", help="also draw the FDR and power; .png, .svg or .pdf")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
     add("--strict", action="store_true", help=f"exit with status {_FAILS} unless the FDR holds")
     data.add_arguments(parser)
     options.add_arguments(parser)
@@ -30,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from rankr.study.audit import audit
+    from rankr.study.cluster import on_cluster
 
     kind = Path(args.plot or ".a.png").suffix.lower()[1:]
     if kind not in ("png", "svg", "pdf"):
@@ -42,15 +44,16 @@ def run(args: argparse.Namespace) -> int:
 
     asked = {"n_runs": args.runs, "n_signals": args.signals, "strengths": args.strengths}
     given: dict[str, Any] = {key: value for key, value in asked.items() if value is not None}
-    found = audit(
-        dataset.X,
-        options.selector(args, dataset),
-        u=dataset.u,
-        adjust=dataset.adjust,
-        binary=dataset.y is not None and dataset.y.nunique() == 2,
-        n_jobs=args.jobs,
-        **given,
-    )
+    with on_cluster(args.scheduler):
+        found = audit(
+            dataset.X,
+            options.selector(args, dataset),
+            u=dataset.u,
+            adjust=dataset.adjust,
+            binary=dataset.y is not None and dataset.y.nunique() == 2,
+            n_jobs=args.jobs,
+            **given,
+        )
     found = replace(found, notes=(*notes, *found.notes))
 
     for note in found.notes:

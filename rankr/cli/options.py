@@ -27,21 +27,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="linear (the default), partially_linear, single_index, additive or spike_slab",
     )
     add("--fdr", metavar="Q", type=_level, help="the false discovery rate to hold (default 0.2)")
-    add("--seed", metavar="N", type=_whole(0), help="fixes the result; else drawn and printed")
-    add("--draws", metavar="N", type=_whole(1), help="combine N draws, for a steadier selection")
+    add(
+        "--seed", metavar="N", type=whole_number(0), help="fixes the result; else drawn and printed"
+    )
+    add(
+        "--draws",
+        metavar="N",
+        type=whole_number(1),
+        help="combine N draws, for a steadier selection",
+    )
     add(
         "--groups",
         metavar="{auto,none,FILE}",
         help="test groups: correlated features, or those of a file with columns feature and group",
     )
-    add("--jobs", metavar="N", type=_whole(-1), help="how many cores to use; -1 for all")
+    add("--jobs", metavar="N", type=whole_number(-1), help="how many cores to use; -1 for all")
 
     add = parser.add_argument_group("method").add_argument
     add("--paper", action="store_true", help="the paper's recipe: ISEE, and its choice of s")
     add("--no-plus", action="store_true", help="the plain threshold: does not control the FDR")
     add("--split", action="store_true", help="RANKs: screen on half the rows, test on the rest")
     add("--screening", choices=["model", "sis"], help="with --split: by the model, or correlation")
-    add("--max-screened", metavar="N", type=_whole(1), help="with --split: keep at most N features")
+    add(
+        "--max-screened",
+        metavar="N",
+        type=whole_number(1),
+        help="with --split: keep at most N features",
+    )
     add(
         "--precision",
         **named,
@@ -145,7 +157,7 @@ def _level(text: str) -> float:
     raise argparse.ArgumentTypeError(f"must be between 0 and 1, such as 0.1, not {text!r}")
 
 
-def _whole(least: int) -> Callable[[str], int]:
+def whole_number(least: int) -> Callable[[str], int]:
     def parse(text: str) -> int:
         try:
             if int(text) >= least:

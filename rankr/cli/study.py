@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from rankr._atomic import write_atomically
 from rankr.cli import output
-from rankr.cli.options import _whole
+from rankr.cli.options import whole_number
 from rankr.errors import InputError
 
 if TYPE_CHECKING:
@@ -36,10 +36,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--backend", type=str.lower, choices=["python", "r"], help="what fits RANK's models")
 
     add = parser.add_argument_group("running").add_argument
-    add("--repetitions", metavar="N", type=_whole(1), help="data sets a design (default 100)")
-    add("--seed", metavar="N", type=_whole(0), help="fixes the result; else drawn and printed")
+    add("--repetitions", metavar="N", type=whole_number(1), help="data sets a design (default 100)")
+    add(
+        "--seed", metavar="N", type=whole_number(0), help="fixes the result; else drawn and printed"
+    )
     add("--runs", metavar="FILE", help="save each run here as it ends; the same command resumes")
-    add("--jobs", metavar="N", type=_whole(-1), help="how many cores to use; -1 for all")
+    add("--jobs", metavar="N", type=whole_number(-1), help="how many cores to use; -1 for all")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
 
     add = parser.add_argument_group("output").add_argument

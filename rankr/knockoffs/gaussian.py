@@ -12,8 +12,8 @@ from sklearn.utils.validation import check_array, check_is_fitted
 from rankr._linalg import inverse
 from rankr._memory import require_dense
 from rankr._seed import resolve_seed, stream
+from rankr._settings import check_choice
 from rankr._types import Array, Seed
-from rankr._wording import listed, quoted
 from rankr.errors import InputError
 from rankr.knockoffs.laws import DenseLaw, SparseLaw
 from rankr.knockoffs.s import S_METHODS
@@ -110,8 +110,7 @@ class GaussianKnockoffs(BaseEstimator):
 
 
 def check_s_method(s_method: object, p: int) -> None:
-    if not isinstance(s_method, str) or s_method not in S_METHODS:
-        raise InputError(f"s_method must be one of {listed(S_METHODS)}; got {quoted(s_method)}.")
+    check_choice("s_method", s_method, S_METHODS)
     if s_method != "max_entropy":
         require_dense(p, f's_method="{s_method}"', copies=8)
 

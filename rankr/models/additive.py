@@ -4,6 +4,7 @@ import numbers
 
 import numpy as np
 
+from rankr._settings import check_count
 from rankr._types import Array
 from rankr.errors import InputError
 from rankr.models.base import Model, Problem, Scores
@@ -38,8 +39,8 @@ class Additive(Model):
         self.folds = folds
 
     def check(self) -> None:
-        self._require_count("degree", 1)
-        self._require_count("folds", 3)
+        check_count("degree", self.degree, 1)
+        check_count("folds", self.folds, 3)
         if not (isinstance(self.gamma, numbers.Real) and 0 < self.gamma < 1):
             raise InputError(f"gamma must be between 0 and 1; got {self.gamma!r}.")
         if not (isinstance(self.df, numbers.Real) and self.df >= 1):

@@ -2,7 +2,6 @@
 
 import numbers
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -78,8 +77,3 @@ class Model(BaseEstimator):
     def versions(self) -> dict[str, str]:
         """The software beyond rankr's own dependencies that does the fit."""
         return {}
-
-    def _require_count(self, name: str, least: int) -> None:
-        value: Any = getattr(self, name)
-        if not isinstance(value, numbers.Integral) or int(value) < least:
-            raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")

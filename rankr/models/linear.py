@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rankr._settings import check_count
 from rankr._types import Array
 from rankr.models.base import Model, Problem, Scores
 from rankr.solvers.lasso import lasso_cv
@@ -28,7 +29,7 @@ class Linear(Model):
 
     def check(self) -> None:
         super().check()
-        self._require_count("folds", 3)
+        check_count("folds", self.folds, 3)
 
     def importance(self, problem: Problem) -> Scores:
         return Scores(np.abs(self._coefficients(problem)))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rankr._settings import check_count
 from rankr._types import Array
 from rankr.models.base import Model, Problem, Scores
 from rankr.solvers.lasso import lasso_cv
@@ -30,8 +31,8 @@ class SingleIndex(Model):
 
     def check(self) -> None:
         super().check()
-        self._require_count("slices", 2)
-        self._require_count("folds", 3)
+        check_count("slices", self.slices, 2)
+        check_count("folds", self.folds, 3)
 
     def importance(self, problem: Problem) -> Scores:
         slices = slice_rows(problem.y, self.slices if problem.kind == "continuous" else None)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rankr._settings import check_count
 from rankr._types import Array
 from rankr.models.base import Model, Problem, Scores
 from rankr.models.linear import Linear
@@ -29,8 +30,8 @@ class SpikeSlab(Model):
         self.chains = chains
 
     def check(self) -> None:
-        self._require_count("sweeps", 10)
-        self._require_count("chains", 1)
+        check_count("sweeps", self.sweeps, 10)
+        check_count("chains", self.chains, 1)
 
     def importance(self, problem: Problem) -> Scores:
         return Linear().importance(problem)

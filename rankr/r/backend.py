@@ -1,6 +1,7 @@
 """The choice between Python and R."""
 
-from rankr._wording import listed, quoted
+from rankr._settings import check_choice
+from rankr._wording import listed
 from rankr.errors import InputError, MissingDependencyError
 from rankr.models import Additive, Model
 from rankr.r.fitters import FITTERS, RModel
@@ -10,8 +11,7 @@ BACKENDS = ("auto", "python", "r")
 
 def on_backend(model: Model, backend: str) -> Model:
     """The model itself, or its counterpart in R with the same settings."""
-    if not isinstance(backend, str) or backend not in BACKENDS:
-        raise InputError(f"backend must be one of {listed(BACKENDS)}; got {quoted(backend)}.")
+    check_choice("backend", backend, BACKENDS)
     kind = type(model)  # the exact type: a subclass has behaviour that R's fitter would drop
     if isinstance(model, RModel):
         if backend == "python":

@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
+from rankr._settings import check_choice
 from rankr._types import Array
-from rankr._wording import counted, listed, quoted
+from rankr._wording import counted
 from rankr.errors import InputError
 from rankr.report import explain
 from rankr.report.names import shortened
@@ -34,8 +35,7 @@ class NotebookFigure(Figure):
 
 
 def plot(result: Result, kind: str) -> Figure:
-    if kind not in _PLOTS:
-        raise InputError(f"kind must be one of {listed(_PLOTS)}; got {quoted(kind)}.")
+    check_choice("kind", kind, _PLOTS)
     if obstacle := _obstacle(result, kind):
         raise InputError(obstacle)
     figure = _PLOTS[kind](result)

@@ -14,8 +14,9 @@ from sklearn.base import clone
 from rankr._linalg import standardised
 from rankr._parallel import run_tasks
 from rankr._seed import resolve_seed, stream
+from rankr._settings import check_count, check_flag
 from rankr._types import Array
-from rankr.base import check_flag, too_few
+from rankr.base import too_few
 from rankr.errors import InputError
 from rankr.inputs.checks import Response
 from rankr.models import Additive
@@ -70,8 +71,7 @@ def audit(
     selector.set_params(n_jobs=1, verbose=False)
     check_flag("binary", binary)
     strengths = _checked_strengths(strengths)
-    if not isinstance(n_runs, numbers.Integral) or n_runs < 2:
-        raise InputError(f"n_runs must be a whole number of at least 2; got {n_runs!r}.")
+    check_count("n_runs", n_runs, 2)
     design, model = selector._checked(X, u, adjust)
     n_signals = _signal_count(n_signals, len(design.X), design.unit.max() + 1, selector.fdr)
     notes = [*design.notes, *too_few(design, selector.fdr, selector.plus)]

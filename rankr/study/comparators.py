@@ -9,9 +9,10 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from rankr._seed import resolve_seed, stream
+from rankr._settings import check_choice, check_count, check_flag
 from rankr._types import Array
-from rankr._wording import counted, listed, quoted
-from rankr.base import Selector, check_flag, too_few, versions
+from rankr._wording import counted, listed
+from rankr.base import Selector, too_few, versions
 from rankr.errors import InputError
 from rankr.inputs.checks import LEAST_ROWS, Response, as_features, as_response, require_rows
 from rankr.inputs.design import Design, Part
@@ -21,7 +22,6 @@ from rankr.models.screening import SCREENINGS
 from rankr.models.swap import knockoff_statistics
 from rankr.result import Result
 from rankr.study.fixed_x import LassoEntry, fixed_x_knockoffs, independent_columns
-from rankr.study.simulation import check_count
 from rankr.threshold import check_level
 
 
@@ -158,10 +158,7 @@ class HKFSelector(_FixedX):
 
     def _test(self, design: Design, response: Response, seed: int) -> tuple[Array, list[str]]:
         check_flag("recycle", self.recycle)
-        if self.screening not in SCREENINGS:
-            raise InputError(
-                f"screening must be one of {listed(SCREENINGS)}; got {quoted(self.screening)}."
-            )
+        check_choice("screening", self.screening, SCREENINGS)
         if self.max_screened is not None:
             check_count("max_screened", self.max_screened, 1)
         require_rows(n := len(design.X), 2 * LEAST_ROWS, "A split")

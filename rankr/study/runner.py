@@ -7,13 +7,14 @@ from typing import Any
 
 from rankr._parallel import check_jobs, run_tasks
 from rankr._seed import resolve_seed
+from rankr._settings import check_count
 from rankr._wording import quoted
 from rankr.errors import InputError
 from rankr.study.cell import Cell
 from rankr.study.journal import Journal, new_header
 from rankr.study.outcome import Study
 from rankr.study.paper import paper_cells
-from rankr.study.simulation import Simulation, check_count
+from rankr.study.simulation import Simulation
 
 
 def run_study(

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import linalg, signal
 
 from rankr._seed import resolve_seed
+from rankr._settings import check_count
 from rankr._types import Array
 from rankr._wording import listed, quoted
 from rankr.errors import InputError
@@ -124,12 +125,6 @@ def score(support: ArrayLike, truth: ArrayLike) -> Score:
         raise InputError("score takes two boolean masks of one length, as get_support() gives.")
     found, false, signals = (int(mask.sum()) for mask in (support & truth, support & ~truth, truth))
     return Score(false / max(1, found + false), found / signals if signals else math.nan)
-
-
-def check_count(name: str, value: object, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")
-    return int(value)
 
 
 def _between(name: str, value: object, low: float, high: float) -> float:

@@ -13,7 +13,7 @@ import psutil
 import pytest
 from pandas.testing import assert_frame_equal
 
-from rankr import RankSelector, cli
+from rankr import RankSelector, audit, cli
 from rankr.study import FixedXSelector, Simulation, Study, run_study
 from rankr.study.cluster import on_cluster
 
@@ -107,15 +107,17 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(study, undisturbed
         assert cluster.scheduler.n_tasks > 0
 
 
-def test_draws_run_on_a_cluster():
+def test_draws_and_audits_run_on_a_cluster():
     distributed = pytest.importorskip("distributed")
     X, y, _, _ = Simulation(**DESIGN).sample(0)
     selector = RankSelector(n_draws=4, random_state=0)
     expected = selector.fit(X, y).result_
+    audited = audit(X, n_runs=2, random_state=0).runs
     settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
     with distributed.LocalCluster(n_workers=2, processes=False, **settings) as cluster:
         with on_cluster(cluster.scheduler_address):
             assert selector.fit(X, y).result_ == expected
+            assert_frame_equal(audit(X, n_runs=2, random_state=0).runs, audited)
         assert cluster.scheduler.n_tasks > 0
 
 
