@@ -1,6 +1,7 @@
 """rankr and its peers side by side: warm, one thread, n = 400, p = 1000.
 
 Needs R with glmnet, gamsel and LassoSIR, and: pip install knockpy adelie celer skglm
+celer needs scikit-learn 1.6.
 """
 
 import argparse

@@ -30,7 +30,9 @@ class _Notice(event.Listener):
     given = False
 
     def on_start(self, event: Any) -> None:
-        ours = event.data["dispatcher"].py_func.__module__.startswith("rankr.")
+        # This hears every compilation in the process, and must never fail another library's.
+        function = getattr(event.data.get("dispatcher"), "py_func", None)
+        ours = str(getattr(function, "__module__", None)).startswith("rankr.")
         if ours and not self.given and multiprocessing.parent_process() is None:
             self.given = True
             print("rankr: compiling numerical code for this machine...", file=sys.stderr)
