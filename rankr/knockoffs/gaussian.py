@@ -136,8 +136,8 @@ def _group_coordinates(omega: Structured, groups: Array, wide: bool) -> tuple[An
         conditional += np.diag(conditional.diagonal() * np.linspace(0, 1e-3, len(members)))
         vectors = linalg.eigh(conditional, metric)[1]
         vectors *= np.where(np.sqrt(np.arange(2, len(members) + 2)) @ vectors < 0, -1, 1)
-        forward.append(vectors)
-        back.append(vectors.T @ metric)
+        forward.append(sparse.coo_array(vectors))
+        back.append(sparse.coo_array(vectors.T @ metric))
     place = np.argsort(order)
     return (
         sparse.csr_array(sparse.block_diag(forward))[place],

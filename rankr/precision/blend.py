@@ -4,7 +4,6 @@ A *root* R stands for the sample covariance RᵀR, and has no more rows than col
 """
 
 import numpy as np
-from scipy import linalg
 
 from rankr._types import Array
 from rankr.precision.structured import Structured
@@ -15,7 +14,7 @@ def covariance_root(Z: Array) -> Array:
     n, p = Z.shape
     if n <= p:
         return Z / np.sqrt(n)
-    values, vectors = linalg.eigh(Z.T @ Z / n, driver="evd")
+    values, vectors = np.linalg.eigh(Z.T @ Z / n)
     return np.sqrt(values.clip(0))[:, None] * vectors.T
 
 
@@ -40,7 +39,7 @@ def blend_losses(target: Structured, root: Array, held: Array, weights: Array) -
     One eigendecomposition serves all the weights.
     """
     product = target.times(root)
-    values, vectors = linalg.eigh(product @ root.T, driver="evd", check_finite=False)
+    values, vectors = np.linalg.eigh(product @ root.T)
     M = vectors.T @ product
     squares, scores = M**2, held @ M.T
     diagonal, plain = target.diagonal(), target.times(held)

@@ -4,7 +4,7 @@ import numbers
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from rankr._types import Array
 from rankr._wording import counted
@@ -61,7 +61,7 @@ class Components:
 
     @cached_property
     def _spectrum(self) -> tuple[Array, Array]:
-        return linalg.eigh(self.root @ self.root.T, driver="evd", check_finite=False)
+        return np.linalg.eigh(self.root @ self.root.T)
 
 
 def independent(residual: Array, n: int, rank: int) -> Structured:
