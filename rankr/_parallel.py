@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
 from rankr._progress import progress
@@ -33,7 +33,12 @@ def run_tasks(
     taken in the same order however many workers there are.
     """
     check_jobs(n_jobs)
-    parallel = Parallel(n_jobs, return_as="generator" if ordered else "generator_unordered")
+    # Tasks in one batch share one copy of their data, but are handed back together.
+    workers = effective_n_jobs(n_jobs)
+    batch = max(min(len(tasks) // (2 * workers), 5), 1) if ordered and workers > 1 else 1
+    parallel = Parallel(
+        n_jobs, batch_size=batch, return_as="generator" if ordered else "generator_unordered"
+    )
     with _blas().limit(limits=1):  # threads share the limit, so the outermost one restores it
         results = parallel(delayed(_on_one_thread)(function, task) for task in tasks)
         yield from progress(results, len(tasks), label, verbose)
