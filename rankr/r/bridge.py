@@ -5,6 +5,7 @@ call and a call cannot affect them. Check with ``diagnosis.require`` first: star
 can end the interpreter.
 """
 
+import os
 import signal
 import sys
 import threading
@@ -65,12 +66,16 @@ def _scripts() -> Any:
     from rpy2 import rinterface
 
     if not is_running():
-        handler = signal.getsignal(signal.SIGINT)
+        handler, libraries = signal.getsignal(signal.SIGINT), os.environ.get("LD_LIBRARY_PATH")
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # about threads, and R's environment variables
                 rinterface.initr()
         finally:
+            # R's value does nothing for this process, and can hand a worker the wrong libpython.
+            os.environ.pop("LD_LIBRARY_PATH", None)
+            if libraries is not None:
+                os.environ["LD_LIBRARY_PATH"] = libraries
             if handler is not None and _in_main_thread():
                 signal.signal(signal.SIGINT, handler)
     with _undisturbed():

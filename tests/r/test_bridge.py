@@ -133,3 +133,15 @@ def test_the_scripts_run_in_r_alone(needs, script, package, size):
         f"y <- X[, 3] + rnorm(100) / 3; cat(which.max({size}))"
     )
     assert subprocess.check_output([rscript(), "-e", code, SCRIPTS / script], timeout=300) == b"3"
+
+
+def test_starting_r_leaves_the_library_path_of_workers_alone():
+    code = """
+import os
+import numpy as np
+from rankr.r import bridge
+X, before = np.ones((2, 1)), os.environ.get("LD_LIBRARY_PATH")
+bridge.call("rankr_statistic", code="function(X, Xk, y) 1", X=X, Xk=X, y=0)
+assert os.environ.get("LD_LIBRARY_PATH") == before
+"""
+    subprocess.run([sys.executable, "-c", code], check=True, timeout=300)
