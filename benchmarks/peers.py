@@ -3,8 +3,10 @@
 # ruff: noqa: NPY002  (knockpy draws from the global random state)
 
 import warnings
+from functools import cache
 from typing import Any
 
+import designs
 import numpy as np
 
 
@@ -17,11 +19,14 @@ def knockpy(X: np.ndarray, y: np.ndarray, seed: int, fstat: str = "lasso", **opt
         return np.flatnonzero(KnockoffFilter(fstat=fstat).forward(X, y, fdr=0.2, **options))
 
 
-def knockpy_set_up(X: np.ndarray) -> dict[str, Any]:
-    """What knockpy's defaults compute from X alone, to reuse while X stays the same."""
+@cache
+def knockpy_set_up(design: str) -> dict[str, Any]:
+    """What knockpy's defaults compute from X alone, for a design whose X never changes."""
     from knockpy import smatrix, utilities
 
-    sigma, _ = utilities.estimate_covariance(X, 1e-2, "ledoitwolf")
+    if design not in designs.REAL:
+        return {}
+    sigma, _ = utilities.estimate_covariance(designs.real(design), 1e-2, "ledoitwolf")
     return {"Sigma": sigma, "knockoff_kwargs": {"S": smatrix.compute_smatrix(sigma)}}
 
 

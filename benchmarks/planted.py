@@ -4,7 +4,6 @@ Every method meets the same responses: run i depends only on the seed, the desig
 """
 
 import argparse
-from functools import cache
 
 import designs
 import numpy as np
@@ -26,11 +25,6 @@ KNOCKPY = {"knockpy": "lasso", "knockpy_mlr": "mlr"}
 SIGNALS = designs.REAL | designs.SIMULATED
 
 
-@cache
-def knockpy_set_up(design: str) -> dict:
-    return peers.knockpy_set_up(designs.real(design)) if design in designs.REAL else {}
-
-
 def run(design: str, method: str, index: int, seed: int) -> dict[str, float]:
     rng = np.random.default_rng([seed, list(SIGNALS).index(design), index])
     X = designs.real(design) if design in designs.REAL else designs.simulated(design, rng)
@@ -41,7 +35,7 @@ def run(design: str, method: str, index: int, seed: int) -> dict[str, float]:
             result = RankSelector(random_state=seed, **RANKR[method]).fit(X, y).result_
             return designs.rates(result.units[result.support], result.units[true])
         if method in KNOCKPY:
-            selected = peers.knockpy(X, y, seed, KNOCKPY[method], **knockpy_set_up(design))
+            selected = peers.knockpy(X, y, seed, KNOCKPY[method], **peers.knockpy_set_up(design))
         else:
             selected = peers.hidimstat(X, y, seed)
     return designs.rates(selected, true)
