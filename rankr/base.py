@@ -2,7 +2,7 @@
 
 import platform
 import warnings
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cache
 from importlib import metadata
 from typing import Any
@@ -30,7 +30,7 @@ class Selector(SelectorMixin, BaseEstimator):
     @property
     def selected_(self) -> Array:
         """The selected features: names for a data frame, otherwise positions."""
-        return _labels(self._result)
+        return labels(self._result.features, self._result.support)
 
     @property
     def statistics_(self) -> Array:
@@ -48,7 +48,7 @@ class Selector(SelectorMixin, BaseEstimator):
 
     def select(self, fdr: float) -> Array:
         """The features selected at another level, with no refit. The selector is not changed."""
-        return _labels(self._result.at(fdr))
+        return labels(self._result.features, self._result.at(fdr).support)
 
     @property
     def _result(self) -> Result:
@@ -69,9 +69,10 @@ class Selector(SelectorMixin, BaseEstimator):
         return tags
 
 
-def _labels(result: Result) -> Array:
-    is_positions = all(isinstance(name, int) for name in result.features)
-    return np.array(result.selected, dtype=int if is_positions else object)
+def labels(names: Sequence[Hashable], support: Array) -> Array:
+    """The selected names; integers if all are positions."""
+    is_positions = all(isinstance(name, int) for name in names)
+    return np.array(names, dtype=int if is_positions else object)[support]
 
 
 def too_few(design: Design, fdr: float, plus: bool) -> Sequence[str]:

@@ -126,10 +126,7 @@ class RankSelector(Selector):
         seed = resolve_seed(self.random_state)
 
         pipeline = self._pipeline(design, model, seed)
-        if (
-            not pipeline.first.response(response, model.takes_classes)[1]
-            and pipeline.first.adjuster
-        ):
+        if design.covariates and not pipeline.first.response(response, model.takes_classes)[1]:
             raise InputError("The covariates explain the response exactly, so no feature can.")
         draws, tested = self._draws(pipeline, response, seed)
         if self.split:

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import argparse
-import io
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from rankr._atomic import write_atomically
 from rankr.cli import data, options, output
 from rankr.errors import InputError
 
@@ -33,8 +31,7 @@ def run(args: argparse.Namespace) -> int:
     from rankr.study.audit import audit
     from rankr.study.cluster import on_cluster
 
-    kind = Path(args.plot or ".a.png").suffix.lower()[1:]
-    if kind not in ("png", "svg", "pdf"):
+    if args.plot and Path(args.plot).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError("--plot must end in .png, .svg or .pdf.")
     output.check_paths([args.plot], [args.file, *options.files(args)])
     dataset = data.load(args, need_response=False)
@@ -65,7 +62,6 @@ def run(args: argparse.Namespace) -> int:
         as_csv = found.summary().to_csv(lineterminator="\n")
         print(found.to_json() if args.format == "json" else as_csv, end="")
     if args.plot:
-        found.plot().savefig(image := io.BytesIO(), format=kind)
-        write_atomically(args.plot, image.getvalue())
+        output.save_picture(found.plot(), args.plot)
         output.tell("wrote", args.plot)
     return _FAILS if args.strict and found.verdict != "holds" else 0

@@ -16,6 +16,8 @@ from rankr.errors import InputError
 from rankr.report.names import printable
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from rankr.result import Result
 
 
@@ -71,6 +73,13 @@ def deliver(result: Result, args: argparse.Namespace) -> None:
         _print(result, args.format)
     for path in filter(None, [*args.save, args.report]):
         tell("wrote", path)
+
+
+def save_picture(figure: Figure, path: str) -> None:
+    """In the format that the path's suffix names."""
+    picture = io.BytesIO()
+    figure.savefig(picture, format=Path(path).suffix[1:].lower())
+    write_atomically(path, picture.getvalue())
 
 
 def _print(result: Result, form: str) -> None:

@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import argparse
-import io
 import math
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rankr._atomic import write_atomically
 from rankr.cli import output
 from rankr.cli.options import whole_number
 from rankr.errors import InputError
@@ -64,9 +61,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"{args.show!r} holds no finished run yet. Try again later.")
     try:
         if args.plot is not None:
-            picture = io.BytesIO()
-            study.plot().savefig(picture, format=Path(args.plot).suffix[1:].lower())
-            write_atomically(args.plot, picture.getvalue())
+            output.save_picture(study.plot(), args.plot)
     finally:  # a full disk must not cost the whole study
         if args.format == "csv":
             print(table.to_csv(index=False, lineterminator="\n"), end="", flush=True)

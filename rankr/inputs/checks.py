@@ -38,7 +38,7 @@ class Response:
 
 def as_features(X: Any, role: str = "X") -> Features:
     frame = _as_frame(X, role)
-    names = tuple(int(name) if types.is_integer(name) else str(name) for name in frame.columns)
+    names = tuple(map(as_label, frame.columns))
     if len(set(names)) < len(names):
         repeated = pd.Index(names)[pd.Index(names).duplicated()].unique()
         raise InputError(f"{role} has several columns named {listed(repeated)}. Rename them.")
@@ -54,6 +54,10 @@ def as_features(X: Any, role: str = "X") -> Features:
         blocks.append(_indicators(values, title) if categorical[-1] else values[None])
     feature = np.repeat(np.arange(len(names)), [len(block) for block in blocks])
     return Features(names, np.vstack(blocks, dtype=float).T, feature, np.array(categorical))
+
+
+def as_label(name: Any) -> int | str:
+    return int(name) if types.is_integer(name) else str(name)
 
 
 def as_response(y: Any, X: Any, n: int) -> Response:

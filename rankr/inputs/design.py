@@ -12,7 +12,7 @@ from rankr._linalg import standardise
 from rankr._types import Array
 from rankr._wording import counted, listed, quoted
 from rankr.errors import InputError
-from rankr.inputs.checks import Features, Response
+from rankr.inputs.checks import Features, Response, as_label
 from rankr.inputs.covariates import Adjuster, Covariates
 from rankr.inputs.groups import clusters, originals
 
@@ -72,7 +72,7 @@ class Design:
         else:
             codes, labels = pd.factorize(_labels_of(groups, self.names))
             kept = labels[self._number_units(codes)]
-            self.labels = tuple(int(g) if pd.api.types.is_integer(g) else str(g) for g in kept)
+            self.labels = tuple(map(as_label, kept))
 
     def _number_units(self, keys: Array) -> Array:
         """Make a unit of each key that has a tested column, and return those keys."""

@@ -1,12 +1,12 @@
 """The two back ends, side by side."""
 
-import secrets
 import time
 from copy import deepcopy
 from typing import Any
 
 import pandas as pd
 
+from rankr._seed import resolve_seed
 from rankr.errors import InputError
 from rankr.models import Model, resolve_model
 from rankr.r.backend import on_backend
@@ -33,7 +33,7 @@ def compare(
     for backend in ("python", "r"):  # refuse before either fit, and start R off the clock
         on_backend(resolve_model(model), backend)
     if settings.get("random_state") is None:
-        settings["random_state"] = secrets.randbits(32)
+        settings["random_state"] = resolve_seed(None)
 
     results, seconds = {}, {}
     for backend in ("python", "r"):

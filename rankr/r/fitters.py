@@ -26,20 +26,19 @@ class RModel(Model):
         require(*self.packages)  # a worker is a new process, which has not looked at R yet
         return bridge.call(function, seed=problem.seed, **arguments)
 
+    def _regress(
+        self, function: str, problem: Problem, folds: int, **arguments: Any
+    ) -> dict[str, Any]:
+        """Call a cross-validated regression of y on X."""
+        data = {"X": problem.X, "y": problem.y, "binary": problem.binary}
+        return self._call(function, problem, foldid=problem.folds(folds) + 1, **data, **arguments)
+
 
 class RLinear(RModel, Linear):
     packages = ("glmnet",)
 
     def _coefficients(self, problem: Problem) -> Array:
-        fit = self._call(
-            "rankr_lasso",
-            problem,
-            X=problem.X,
-            y=problem.y,
-            foldid=problem.folds(self.folds) + 1,
-            binary=problem.binary,
-        )
-        return fit["coefficients"]
+        return self._regress("rankr_lasso", problem, self.folds)["coefficients"]
 
 
 class RPartiallyLinear(RLinear, PartiallyLinear):
@@ -59,13 +58,10 @@ class RAdditive(RModel, Additive):
     packages = ("gamsel",)
 
     def _terms(self, problem: Problem, degree: Array, df: Array) -> dict[int, Array]:
-        fit = self._call(
+        fit = self._regress(
             "rankr_gamsel",
             problem,
-            X=problem.X,
-            y=problem.y,
-            foldid=problem.folds(self.folds) + 1,
-            binary=problem.binary,
+            self.folds,
             gamma=float(self.gamma),
             degree=degree,
             df=df,

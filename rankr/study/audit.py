@@ -23,6 +23,7 @@ from rankr.models import Additive
 from rankr.pipeline import Pipeline
 from rankr.result import Result
 from rankr.selector import RankSelector
+from rankr.study.simulation import score
 from rankr.study.verdict import Audit
 
 
@@ -117,9 +118,8 @@ class _Trial:
         draws, _ = self.selector._draws(self.pipeline, response, int(rng.integers(2**31)))
         W, units = np.array([draw.W for draw in draws]), np.arange(design.unit.max() + 1)
         chosen = Result(tuple(units.tolist()), units, W, self.selector.fdr, self.selector.plus)
-        selected, true = chosen.support, np.unique(design.unit[columns])
-        count, hits = int(selected.sum()), int(selected[true].sum())
-        return count, (count - hits) / max(count, 1), hits / len(true)
+        selected = chosen.support
+        return int(selected.sum()), *score(selected, np.isin(units, design.unit[columns]))
 
     def _response(self, columns: Array, strength: float, rng: np.random.Generator) -> Response:
         design = self.pipeline.design

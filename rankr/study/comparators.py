@@ -12,7 +12,7 @@ from rankr._seed import resolve_seed, stream
 from rankr._settings import check_choice, check_count, check_flag
 from rankr._types import Array
 from rankr._wording import counted, listed
-from rankr.base import Selector, too_few, versions
+from rankr.base import Selector, labels, too_few, versions
 from rankr.errors import InputError
 from rankr.inputs.checks import LEAST_ROWS, Response, as_features, as_response, require_rows
 from rankr.inputs.design import Design, Part
@@ -203,8 +203,7 @@ class LassoSelector(SelectorMixin, BaseEstimator):
         size = _sizes(Part(design), response, resolve_seed(self.random_state), "model")
         validate_data(self, X, skip_check_array=True)
         self._support = np.isin(design.units, design.unit[size > 0])
-        is_positions = all(isinstance(name, int) for name in design.names)
-        self.selected_ = np.array(design.names, int if is_positions else object)[self._support]
+        self.selected_ = labels(design.names, self._support)
         return self
 
     def _get_support_mask(self) -> Array:

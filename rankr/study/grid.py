@@ -8,6 +8,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from rankr._settings import check_choice
 from rankr._wording import listed, quoted
 from rankr.errors import InputError
 from rankr.selector import RankSelector
@@ -51,8 +52,7 @@ def _designs(block: Any) -> list[Simulation]:
 
 def _maker(name: str, settings: Any) -> Callable[[Simulation], Any]:
     kind = settings.pop("selector", "rank") if isinstance(settings, dict) else "rank"
-    if not isinstance(kind, str) or kind not in _KINDS:
-        raise InputError(f"selector must be one of {listed(_KINDS)}; got {quoted(kind)}.")
+    check_choice("selector", kind, _KINDS)
     own = _KINDS[kind]().get_params().keys() - {"plus", "random_state", "n_jobs", "verbose"}
     _check_keys(f"The selector {quoted(name)}", settings, ["selector", *sorted(own)])
     return partial(_selector, _KINDS[kind], settings)

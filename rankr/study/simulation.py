@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 from scipy import linalg, signal
 
 from rankr._seed import resolve_seed
-from rankr._settings import check_count
+from rankr._settings import check_choice, check_count
 from rankr._types import Array
-from rankr._wording import listed, quoted
 from rankr.errors import InputError
 
 # The paper's number of signals and their amplitude, for each model.
@@ -71,8 +70,7 @@ class Simulation:
     noise: float = 1.0
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, str) or self.model not in _DEFAULTS:
-            raise InputError(f"model must be one of {listed(_DEFAULTS)}; got {quoted(self.model)}.")
+        check_choice("model", self.model, _DEFAULTS)
         signals, amplitude = _DEFAULTS[self.model]
         # Plain numbers, so that equal designs have equal seeds and can be saved.
         own = {
