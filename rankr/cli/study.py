@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from rankr.study import Study
 
 _PICTURES = (".png", ".pdf", ".svg")
-_PAPER_FLAGS = ("p", "rho", "backend")
+_PAPER_FLAGS = ("p", "rho", "backend", "basis", "hkf_screening")
 _RUN_FLAGS = ("repetitions", "seed", "runs", "jobs", "scheduler")
 
 
@@ -31,6 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--p", metavar="P", type=int, nargs="+", help="only these of 200, 400, 600, 800 and 1000")
     add("--rho", metavar="RHO", type=float, nargs="+", help="only these of 0 and 0.5")
     add("--backend", type=str.lower, choices=["python", "r"], help="what fits RANK's models")
+    add("--basis", choices=["whole", "half"], help="the rows over which Table 5's has unit norm")
+    add("--hkf-screening", choices=["lasso", "sis"], help="how HKF screens in Table 2")
 
     add = parser.add_argument_group("running").add_argument
     add("--repetitions", metavar="N", type=whole_number(1), help="data sets a design (default 100)")
@@ -126,7 +128,7 @@ def _estimate(mean: float, error: float) -> str:
 def _refuse(args: argparse.Namespace, flags: Any, cause: str) -> None:
     for flag in flags:
         if getattr(args, flag) is not None:
-            raise InputError(f"--{flag} {cause}. Leave it out.")
+            raise InputError(f"--{flag.replace('_', '-')} {cause}. Leave it out.")
 
 
 def _picture(path: str) -> str:

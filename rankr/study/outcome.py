@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from rankr.study.journal import Journal, Runs
-from rankr.study.paper import published
+from rankr.study.paper import published, reading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,7 +40,7 @@ class Study:
         for repetition, index in sorted(self._runs, key=lambda key: key[::-1]):
             cell, run = self._cells[index], self._runs[repetition, index]
             shared = {**run, **cell["design"], "table": cell["table"], "repetition": repetition}
-            shared["level"] = cell["selector"].get("fdr")
+            shared |= {"level": cell["selector"].get("fdr"), "reading": reading(cell)}
             for method, scores in run["scores"].items():
                 rows.append({**shared, "method": method, **dict(zip(_SCORES, scores, strict=True))})
         columns = [*self._keys(), "repetition", *_SCORES, *_DETAILS]
@@ -75,4 +75,5 @@ class Study:
 
     def _keys(self) -> list[str]:
         is_paper = any(cell["table"] for cell in self._cells)
-        return [*["table"] * is_paper, *DESIGN, "method", "level"]
+        is_reread = is_paper and any(reading(cell) != "default" for cell in self._cells)
+        return [*["table"] * is_paper, *DESIGN, *["reading"] * is_reread, "method", "level"]

@@ -4,11 +4,13 @@ paper.csv holds the figures of Tables 1 to 5 in Fan, Demirkaya, Li and Lv, "RANK
 inference with graphical nonlinear knockoffs".
 """
 
+import math
 from importlib import resources
 from typing import Any
 
 import pandas as pd
 
+from rankr._support.settings import check_choice
 from rankr._support.wording import listed
 from rankr.errors import InputError
 from rankr.selector import RankSelector
@@ -16,13 +18,21 @@ from rankr.study.cell import Cell
 from rankr.study.comparators import HKFSelector
 from rankr.study.simulation import Simulation
 
+# Two details that the paper leaves open. The second reading of each was chosen because it matches.
+_AMPLITUDES = {"whole": None, "half": 10 * math.sqrt(2)}
+_SCREENINGS = {"lasso": "model", "sis": "sis"}
+
 
 def published() -> pd.DataFrame:
     with resources.files("rankr.study").joinpath("paper.csv").open() as file:
         return pd.read_csv(file)
 
 
-def paper_cells(tables: Any, p: Any, rho: Any, backend: str) -> list[Cell]:
+def paper_cells(
+    tables: Any, p: Any, rho: Any, backend: str, basis: str = "whole", hkf_screening: str = "lasso"
+) -> list[Cell]:
+    check_choice("basis", basis, _AMPLITUDES)
+    check_choice("hkf_screening", hkf_screening, _SCREENINGS)
     rows = published()
     for column, wanted in (("table", tables), ("p", p), ("rho", rho)):
         if wanted is None:
@@ -37,12 +47,19 @@ def paper_cells(tables: Any, p: Any, rho: Any, backend: str) -> list[Cell]:
 
     cells = []
     for row in rows[~rows["method"].str.endswith("+")].itertuples():
-        amplitude = None if pd.isna(row.amplitude) else row.amplitude
+        amplitude = _AMPLITUDES[basis] if row.model == "additive" else row.amplitude
         design = Simulation(row.model, p=row.p, rho=row.rho, amplitude=amplitude)
         selector = (
-            HKFSelector(s_method="equicorrelated")
+            HKFSelector(s_method="equicorrelated", screening=_SCREENINGS[hkf_screening])
             if row.method == "HKF"
             else RankSelector.paper(row.model, split=row.method == "RANKs", backend=backend)
         )
         cells.append(Cell(design, row.method, selector, row.table))
     return cells
+
+
+def reading(cell: dict[str, Any]) -> str:
+    """How a saved cell of the paper reads what the paper leaves open."""
+    if cell["design"]["amplitude"] == _AMPLITUDES["half"]:
+        return "half basis"
+    return "SIS" if cell["selector"].get("screening") == "sis" else "default"

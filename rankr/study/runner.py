@@ -58,6 +58,8 @@ def paper_study(
     p: int | Iterable[int] | None = None,
     rho: float | Iterable[float] | None = None,
     backend: str = "python",
+    basis: str = "whole",
+    hkf_screening: str = "lasso",
     repetitions: int = 100,
     path: str | os.PathLike[str] | None = None,
     n_jobs: int | None = None,
@@ -67,9 +69,12 @@ def paper_study(
     """Run tables of the paper with the paper's recipe, and set its figures beside the results.
 
     ``p`` and ``rho`` keep only some of the rows, and ``backend`` says what fits RANK's models.
-    The other parameters are those of :func:`run_study`.
+    Two settings fill in what the paper leaves open, and the second value of each was chosen
+    because it matches the paper: ``basis`` says whether Table 5's polynomials have unit norm over
+    the ``"whole"`` sample or over one ``"half"``, and ``hkf_screening`` is ``"lasso"`` or
+    ``"sis"``. The other parameters are those of :func:`run_study`.
     """
-    cells = paper_cells(tables, p, rho, backend)
+    cells = paper_cells(tables, p, rho, backend, basis, hkf_screening)
     return run_cells(cells, repetitions, path, n_jobs, random_state, verbose)
 
 
