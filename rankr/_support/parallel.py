@@ -5,16 +5,15 @@ import signal
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
 from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.externals.loky.backend import resource_tracker as loky_tracker
 from joblib.parallel import get_active_backend
-from threadpoolctl import ThreadpoolController
 
 from rankr._support.progress import progress
+from rankr._support.threads import blas
 from rankr.errors import InputError
 
 T = TypeVar("T")
@@ -49,7 +48,7 @@ def run_tasks(
     streams = getattr(get_active_backend()[0], "supports_return_generator", False)
     form = "list" if not streams else "generator" if ordered else "generator_unordered"
     parallel = Parallel(n_jobs, batch_size=batch, return_as=form)
-    with _blas().limit(limits=1):  # threads share the limit, so the outermost one restores it
+    with blas().limit(limits=1):  # threads share the limit, so the outermost one restores it
         with _deaf_children(streams and workers > 1):
             results = parallel(delayed(_on_one_thread)(function, task) for task in tasks)
         try:
@@ -76,12 +75,5 @@ def _deaf_children(starting: bool) -> Iterator[None]:
 
 
 def _on_one_thread(function: Callable[[Any], T], task: Any) -> T:
-    with _blas().limit(limits=1):
+    with blas().limit(limits=1):
         return function(task)
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
-
-    return ThreadpoolController().select(user_api="blas")

@@ -1,17 +1,21 @@
 """The lasso of all folds, side by side."""
 
 from copy import copy
+from itertools import compress
 
 import numpy as np
 
 from rankr._support.memory import require_memory
 from rankr._support.types import Array
-from rankr.solvers.descent import descend, entering, extend_gram, predict
+from rankr.solvers.cross import cross, scan
+from rankr.solvers.descent import descend, predict
 from rankr.solvers.losses import Loss
 from rankr.solvers.newton import newton_step
 from rankr.solvers.path import FINAL_TOL, Solution, training_rows
 
 _SCAD = 3.7  # Fan and Li's a
+_MARGIN = 0.94  # lets in what is about to enter, and so saves most second passes
+_MOST_COPIED = 2**26  # cells
 
 
 class Fits:
@@ -20,15 +24,18 @@ class Fits:
     def __init__(self, X: Array, loss: Loss, folds: Array | None, free: int, scad: bool) -> None:
         (n, p), self.X, self.folds, self.scad = X.shape, X, folds, scad
         self.losses = [loss.on(rows) for rows in training_rows(folds, n)]
+        self.weights = np.array([each.weights for each in self.losses])
         self.channels, self.scale, self.penalised = loss.channels, loss.scale, p - free
         self.intercept = np.concatenate([each.start() for each in self.losses])
         self.coef = np.zeros((len(self.intercept), p))
         self.eta = np.repeat(self.intercept[:, None], n, axis=1)
         self.columns = [np.empty(0, dtype=np.int64)] * len(self.coef)
-        self.gradient = self._residuals(range(len(self.losses))) @ X
-        # Along a path the gradient only picks working sets, so single precision will do. A tall X
-        # is not worth the copy.
-        self.scanned = X.T.astype(np.float32) if folds is not None and n < 10 * p else X.T
+        self.outside = np.ones(self.coef.shape, dtype=bool)
+        self.gradient = scan(X.T, self._residuals(list(range(len(self.losses)))))
+        # A path only picks the penalty, so single precision will do. A tall or large X is not
+        # worth the copy.
+        copied = folds is not None and n < 10 * p and X.size < _MOST_COPIED
+        self.scanned = X.T.astype(np.float32, order="C") if copied else X.T
         self._prepare()
         if free:
             for k in range(len(self.coef)):
@@ -45,21 +52,18 @@ class Fits:
             self._extend(k, np.setdiff1d(np.flatnonzero(coef), self.columns[k]))
 
     def solve(self, penalty: float, tol: float) -> None:
-        pending = list(range(len(self.losses)))
+        pending, level = list(range(len(self.losses))), _MARGIN * penalty
         while pending:
             problems = [k for fold in pending for k in self._problems(fold)]
-            for k in problems:
-                # The margin lets in what is about to enter, and so saves most second passes.
-                if len(new := entering(self.gradient[k], self.columns[k], 0.92 * penalty)):
-                    self._extend(k, new)
+            which = slice(None) if len(problems) == len(self.coef) else problems
+            for k, above in zip(problems, self._above(which, level), strict=True):
+                if len(new := above.nonzero()[0]):
+                    self._extend(k, self._strongest(k, new, level))
             for fold in pending:
                 self._fit(fold, penalty, tol)
-            residuals = self._residuals(pending).astype(self.scanned.dtype)
-            self.gradient[problems] = (self.scanned @ residuals.T).T
-            late = (
-                k for k in problems if len(entering(self.gradient[k], self.columns[k], penalty))
-            )
-            pending = sorted({k // self.channels for k in late})
+            self.gradient[which] = scan(self.scanned, self._residuals(pending))
+            late = self._above(which, penalty).reshape(len(pending), -1).any(axis=1)
+            pending = list(compress(pending, late))
 
     def held_out(self) -> Array:
         """Each row's deviance under the fit that did not see it, or an estimate of that."""
@@ -76,13 +80,28 @@ class Fits:
         coef, intercept = self.coef[one].copy(), self.intercept[one].copy()
         return Solution(coef, intercept, float(penalty), loss=copy(self.losses[0]))
 
+    def _above(self, which: list[int] | slice, level: float) -> Array:
+        """A mask of the columns outside each working set whose gradient exceeds the level."""
+        gradient = self.gradient[which]
+        return ((gradient > level) | (gradient < -level)) & self.outside[which]
+
+    def _strongest(self, k: int, new: Array, level: float) -> Array:
+        """One strong factor can lift thousands of columns over the level; a few absorb it."""
+        while len(new) > max(100, len(self.columns[k])):
+            size = np.abs(self.gradient[k, new])
+            level += (size.max() - level) / 8
+            if level >= size.max() * (1 - 1e-9):
+                break
+            new = new[size > level]
+        return new
+
     def _problems(self, fold: int) -> range:
         return range(fold * self.channels, (fold + 1) * self.channels)
 
     def _eta(self, fold: int) -> Array:
         return self.eta[fold * self.channels : (fold + 1) * self.channels]
 
-    def _residuals(self, folds: list[int] | range) -> Array:
+    def _residuals(self, folds: list[int]) -> Array:
         return np.array(
             [
                 self.losses[fold].weights * self.losses[fold].derivatives(self._eta(fold), c)[0]
@@ -93,18 +112,17 @@ class Fits:
 
     def _penalties(self, columns: Array, coef: Array, penalty: float) -> Array:
         """For SCAD, the slope of its penalty at these coefficients."""
-        levels = penalty * (columns < self.penalised)
-        return (
-            levels.clip(0, (_SCAD * penalty - np.abs(coef)).clip(0) / (_SCAD - 1))
-            if self.scad
-            else levels
-        )
+        levels = np.where(columns < self.penalised, penalty, 0.0)
+        if self.scad:
+            return levels.clip(0, (_SCAD * penalty - np.abs(coef)).clip(0) / (_SCAD - 1))
+        return levels
 
     def _prepare(self) -> None:
         """What a subclass needs before its first fit."""
 
     def _extend(self, k: int, new: Array) -> None:
         self.columns[k] = np.concatenate([self.columns[k], new])
+        self.outside[k][new] = False
 
     def _fit(self, fold: int, penalty: float, tol: float) -> None:
         """Update a fold's ``coef``, ``intercept`` and ``eta``, on its working sets."""
@@ -115,14 +133,13 @@ class _Gaussian(Fits):
     """The Gram matrix of a working set never changes, and is only extended."""
 
     def _prepare(self) -> None:
-        self.weights = np.array([each.weights for each in self.losses])
         self.mean, self.linear = self.intercept.copy(), self.gradient.copy()
-        self.centres = self.weights @ self.X
+        self.shares = self.weights.astype(self.scanned.dtype)
+        self.centres = scan(self.X.T, self.weights)
         self.grams = [np.empty((0, 0))] * len(self.coef)
 
-    def _residuals(self, folds: list[int] | range) -> Array:
-        weights = np.array([self.losses[fold].weights for fold in folds])
-        return weights * (self.losses[0].y - self.eta[folds])
+    def _residuals(self, folds: list[int]) -> Array:
+        return self.weights[folds] * (self.losses[0].y - self.eta[folds])
 
     def _extend(self, k: int, new: Array) -> None:
         old = len(self.columns[k])
@@ -132,7 +149,11 @@ class _Gaussian(Fits):
             require_memory(16 * room**2, "The lasso", "Use split=True with max_screened.")
             gram, self.grams[k] = self.grams[k], np.empty((room, room))
             self.grams[k][:old, :old] = gram[:old, :old]
-        extend_gram(self.X.T, self.weights[k], self.centres[k], self.columns[k], old, self.grams[k])
+        gram, weighted = self.grams[k], self.scanned.take(new, axis=0)
+        weighted -= self.centres[k][new].astype(weighted.dtype)[:, None]
+        weighted *= self.shares[k]
+        cross(self.scanned, self.columns[k], weighted, gram, old, 0)
+        gram[:old, old:size] = gram[old:size, :old].T
 
     def _fit(self, fold: int, penalty: float, tol: float) -> None:
         columns = self.columns[fold]
@@ -141,7 +162,7 @@ class _Gaussian(Fits):
             penalties = self._penalties(columns, coef, penalty)
             descend(self.grams[fold], linear, coef, penalties, tol * self.scale)
         self.coef[fold][columns] = coef
-        self.intercept[fold] = self.mean[fold] - self.centres[fold][columns] @ coef
+        self.intercept[fold] = self.mean[fold] - self.centres[fold][columns].dot(coef)
         predict(self.X.T, columns, coef, self.intercept[fold], self.eta[fold])
 
 
@@ -151,8 +172,8 @@ class _Newton(Fits):
 
     def solve(self, penalty: float, tol: float) -> None:
         # Every step forms a new Gram matrix, so columns that have left are not worth keeping.
-        is_free = np.arange(self.X.shape[1]) >= self.penalised
-        self.columns = [np.flatnonzero((coef != 0) | is_free) for coef in self.coef]
+        self.outside = (self.coef == 0) & (np.arange(self.X.shape[1]) < self.penalised)
+        self.columns = [np.flatnonzero(~each) for each in self.outside]
         super().solve(penalty, tol)
 
     def _fit(self, fold: int, penalty: float, tol: float) -> None:

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from rankr._support.types import Array
-from rankr.solvers.jit import kernel
+from rankr.solvers.jit import bare_kernel
 
 _BLOCK = 1024
 
@@ -41,11 +41,11 @@ def forest_walk(near: Array, size: Array, least: float, roots: Array, depth_firs
     return walk(forest, p, directed=False, return_predecessors=False)[1:]
 
 
-@kernel
+@bare_kernel
 def _keep_largest(block: Array, a: int, b: int, index: Array, size: Array, floor: Array) -> None:
     for r in range(block.shape[0]):
         j = a + r
-        for c in range(min(block.shape[1], j - b)):
+        for c in range(r if a == b else block.shape[1]):
             value, k = abs(block[r, c]), b + c
             if value > floor[j]:
                 floor[j] = _insert(index[j], size[j], k, value)
@@ -53,7 +53,7 @@ def _keep_largest(block: Array, a: int, b: int, index: Array, size: Array, floor
                 floor[k] = _insert(index[k], size[k], j, value)
 
 
-@kernel
+@bare_kernel
 def _insert(index: Array, size: Array, column: int, value: float) -> float:
     """Insert into a list in decreasing order, and return its new last value."""
     at = len(size) - 1
@@ -64,7 +64,6 @@ def _insert(index: Array, size: Array, column: int, value: float) -> float:
     return size[-1]
 
 
-@kernel
 def forward_regressions(
     rows: Array, candidates: Array, least: float, most: int
 ) -> tuple[Array, Array]:
@@ -75,10 +74,24 @@ def forward_regressions(
     """
     p, m = candidates.shape
     coef, rss = np.zeros((p, m)), np.ones(p)
-    factor = np.zeros((most, m))  # rows of the Cholesky factor of the candidates' Gram matrix
-    chosen, score = np.zeros(most, np.int64), np.zeros(most)
-    slope, length = np.zeros(m), np.zeros(m)
-    for j in range(p):
+    _forward(rows, candidates, least, coef, rss, np.zeros(most, np.int64), np.zeros((most + 3, m)))
+    return coef, rss
+
+
+@bare_kernel
+def _forward(
+    rows: Array,
+    candidates: Array,
+    least: float,
+    coef: Array,
+    rss: Array,
+    chosen: Array,
+    factor: Array,
+) -> None:
+    """``factor`` is room for rows of the candidates' Cholesky factor, and for three more."""
+    most, m = len(chosen), candidates.shape[1]
+    score, slope, length = factor[most], factor[most + 1], factor[most + 2]
+    for j in range(len(candidates)):
         near = candidates[j]
         for c in range(m):
             slope[c] = _dot(rows[j], rows[near[c]]) if near[c] >= 0 else 0.0
@@ -107,10 +120,9 @@ def forward_regressions(
             for later in range(t + 1, size):
                 value -= factor[t, chosen[later]] * coef[j, chosen[later]]
             coef[j, chosen[t]] = value / factor[t, chosen[t]]
-    return coef, rss
 
 
-@kernel
+@bare_kernel
 def _dot(a: Array, b: Array) -> float:
     total = 0.0
     for i in range(len(a)):

@@ -15,6 +15,9 @@ from rankr.solvers.gram import gram_lasso_cv, is_tall
 from rankr.solvers.losses import Logistic, Loss
 from rankr.solvers.path import FINAL_TOL, PATH_TOL, Solution, ahead, best_on_path, penalty_grid
 
+_STEEP = 0.012  # the fall in the error, from one penalty to the next, that earns a step of stride
+_LONGEST = 5
+
 
 def lasso_grid(X: Array, y: Array) -> Array:
     return _grid(np.abs((y - y.mean()) @ X).max() / len(y))
@@ -61,7 +64,7 @@ def lasso_cv(
     fits = fits_for(X, loss, folds, free, scad)
     grid = _grid(fits.entry_penalty()) if grid is None else grid
     null = fits.held_out()
-    best = best_on_path(_path(fits, grid), stop_early)
+    best = best_on_path(_path(fits, grid, stop_early and not scad), stop_early)
     penalised = best.coef[..., : X.shape[1] - free]
     if best.penalty == grid[0] and np.abs(penalised).max() < (1e-3 if free else 1e-12):
         penalised[:] = 0
@@ -78,10 +81,18 @@ def _loss(y: Array | Loss, binary: bool) -> Loss:
     return y if isinstance(y, Loss) else Logistic(y) if binary else Loss(y)
 
 
-def _path(fits: Fits, grid: Array) -> Iterator[tuple[float, Solution]]:
-    previous = fits.coef.copy()
-    for step, penalty in enumerate(grid):
-        extrapolate(fits.coef, previous, ahead(grid, step))
-        fits.solve(penalty, PATH_TOL)
+def _path(fits: Fits, grid: Array, striding: bool) -> Iterator[tuple[float, Solution]]:
+    """While the error falls steeply its minimum is far off, and a stride can skip penalties."""
+    coef, gradient = fits.coef.copy(), fits.gradient.copy()
+    visited, step, stride, last = [], 0, 1, 0.0
+    while step < len(grid):
+        visited.append(step)
+        for now, before in ((fits.coef, coef), (fits.gradient, gradient)):
+            extrapolate(now, before, ahead(grid[visited], len(visited) - 1))
+        fits.solve(grid[step], PATH_TOL)
         losses = fits.held_out()
-        yield fits.losses[0].weights @ losses, fits.solution(penalty)._replace(held_out=losses)
+        error = fits.losses[0].weights @ losses
+        yield error, fits.solution(grid[step])._replace(held_out=losses)
+        fall = (last - error) / abs(last) / stride if striding and last else 0
+        stride = max(int(min(fall / _STEEP, _LONGEST, len(grid) - 1 - step)), 1)
+        step, last = step + stride, error

@@ -3,8 +3,10 @@
 import numpy as np
 
 from rankr._support.types import Array
-from rankr.solvers.descent import descend, extend_gram, predict
+from rankr.solvers.descent import predict, sweeps
 from rankr.solvers.jit import kernel
+
+_ROWS = 512
 
 
 @kernel
@@ -31,11 +33,11 @@ def newton_step(
             slope - mean / total * pull,
             coef[j],
         )
-    extend_gram(Xt, curvature, centre, columns, 0, gram)
+    _covariances(Xt, curvature, centre, columns, gram)
     for j in range(m):
         for k in range(m):
             linear[j] += gram[j, k] * coef[k]
-    descend(gram, linear, new, penalty, tol)
+    sweeps(gram, linear, new, penalty, tol, np.zeros((2, m), np.int64), np.empty((m + 2, m)))
 
     shift = pull / total
     for j in range(m):
@@ -52,3 +54,35 @@ def newton_step(
     for i in range(n):
         eta[i] += step * change[i]
     return step * shift, size
+
+
+@kernel
+def _covariances(Xt: Array, weights: Array, centre: Array, columns: Array, gram: Array) -> None:
+    """Fill in the weighted covariances of these columns."""
+    n, size = len(weights), len(columns)
+    for j in range(size):
+        for i in range(j + 1):
+            gram[j, i] = -centre[columns[j]] * centre[columns[i]]
+    weighted = np.zeros((4, _ROWS))
+    a, b, c, d = weighted[0], weighted[1], weighted[2], weighted[3]
+    for start in range(0, n, _ROWS):
+        stop = min(start + _ROWS, n)
+        for first in range(0, size, 4):  # four at a time, so that each column is read less often
+            last = min(first + 4, size)
+            for j in range(first, last):
+                x, w, out = Xt[columns[j]][start:stop], weights[start:stop], weighted[j - first]
+                for r in range(len(x)):
+                    out[r] = w[r] * x[r]
+            for i in range(last):
+                x, sa, sb, sc, sd = Xt[columns[i]][start:stop], 0.0, 0.0, 0.0, 0.0
+                for r in range(len(x)):
+                    sa += a[r] * x[r]
+                    sb += b[r] * x[r]
+                    sc += c[r] * x[r]
+                    sd += d[r] * x[r]
+                sums = (sa, sb, sc, sd)
+                for j in range(max(first, i), last):
+                    gram[j, i] += sums[j - first]
+    for i in range(size):
+        for j in range(i + 1, size):
+            gram[i, j] = gram[j, i]
