@@ -1,13 +1,24 @@
 """Small pieces of linear algebra that several stages use."""
 
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
 import numpy as np
 from scipy import linalg
 
+from rankr._support.threads import blocks, for_each, mapped
 from rankr._support.types import Array
+
+T = TypeVar("T")
 
 
 def standardise(X: Array) -> tuple[Array, Array]:
     """Centre and scale the columns in place; a constant one becomes 0. Returns means and scales."""
+    means, scales = zip(*by_columns(_standardise, X), strict=True)
+    return np.concatenate(means), np.concatenate(scales)
+
+
+def _standardise(X: Array) -> tuple[Array, Array]:
     mean = X.mean(axis=0)
     X -= mean
     scale = np.sqrt(np.einsum("ij,ij->j", X, X) / len(X))
@@ -19,9 +30,29 @@ def standardise(X: Array) -> tuple[Array, Array]:
 
 
 def standardised(X: Array) -> Array:
-    X = np.array(X, dtype=float, order="F")
-    standardise(X)
+    standardise(X := copied(X))
     return X
+
+
+def by_columns(function: Callable[[Array], T], X: Array) -> Iterator[T]:
+    """The function of each block of columns in turn."""
+    runs = blocks(X.shape[1], len(X)) if X.size and X.flags.f_contiguous else [slice(None)]
+    return mapped(function, [X[:, at] for at in runs])
+
+
+def column_squares(X: Array) -> Array:
+    return np.concatenate(list(by_columns(lambda block: np.einsum("ij,ij->j", block, block), X)))
+
+
+def copied(X: Array, rows: Array | slice = slice(None), columns: Array | None = None) -> Array:
+    """These rows and columns of X, as floats in Fortran order."""
+    out = np.empty((len(X[rows, :0]), X.shape[1] if columns is None else len(columns)), order="F")
+
+    def copy(at: slice) -> None:
+        out[:, at] = X[:, at if columns is None else columns[at]][rows]
+
+    for_each(copy, blocks(out.shape[1], len(X)))
+    return out
 
 
 def cholesky(A: Array) -> Array | None:

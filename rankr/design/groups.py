@@ -7,7 +7,8 @@ from scipy import spatial
 from scipy.cluster import hierarchy
 
 from rankr._support.types import Array
-from rankr.solvers.graph import forest_walk, nearest_columns
+from rankr.solvers.correlations import Correlations
+from rankr.solvers.graph import forest_walk
 
 LEAST_CORRELATION = 0.5
 LARGEST_GROUP = 10
@@ -50,9 +51,8 @@ def clusters(Z: Array, cuts: Sequence[float], largest: int) -> Array:
 
 def _batches(Z: Array) -> list[Array]:
     """All columns or, if there are too many, stretches of a walk from neighbour to neighbour."""
-    n, p = Z.shape
-    if p <= _AT_ONCE:
+    if (p := Z.shape[1]) <= _AT_ONCE:
         return [np.arange(p)]
-    near, size = nearest_columns(Z / np.sqrt(n), LARGEST_GROUP, LEAST_CORRELATION)
+    near, size = Correlations(Z).nearest(LARGEST_GROUP, LEAST_CORRELATION)
     walk = forest_walk(near, size, 0, -np.arange(p) / p, depth_first=True)
     return np.array_split(walk, -(-p // _AT_ONCE))

@@ -13,6 +13,7 @@ from rankr._support.linalg import inverse
 from rankr._support.memory import require_dense
 from rankr._support.seed import resolve_seed, stream
 from rankr._support.settings import check_choice
+from rankr._support.threads import blocks, for_each
 from rankr._support.types import Array, Seed
 from rankr.errors import InputError
 from rankr.knockoffs.laws import DenseLaw, SparseLaw
@@ -21,7 +22,6 @@ from rankr.precision import resolve_precision
 from rankr.precision.structured import Structured
 
 WIDE = 2000  # above this many columns, the default settings form no p × p matrix
-_CELLS = 2**20  # rows are sampled in blocks of about this size
 
 
 class GaussianKnockoffs(BaseEstimator):
@@ -94,16 +94,15 @@ class GaussianKnockoffs(BaseEstimator):
     ) -> Array:
         """:meth:`sample` for checked rows. ``adjusted`` may change the noise in place."""
         knockoffs = self._law.noise(len(X), rng)
-        estimator, step = self.estimator_, max(_CELLS // X.shape[1], 256)
-        blocks = [(X[at : at + step], knockoffs[at : at + step]) for at in range(0, len(X), step)]
-        for rows, block in blocks:
-            sizes = estimator.row_sizes((rows - estimator.location_) / estimator.scale_, rng)
-            if sizes is not None:
-                block *= sizes[:, None]
+        estimator, runs = self.estimator_, blocks(*X.shape, least=32)
+        for at in runs:
+            sizes = estimator.row_sizes((X[at] - estimator.location_) / estimator.scale_, rng)
+            if sizes is None:
+                break
+            knockoffs[at] *= sizes[:, None]
         if adjusted:
             adjusted(knockoffs)
-        for rows, block in blocks:
-            block[:] = self.given(rows, block)
+        for_each(lambda at: np.copyto(knockoffs[at], self.given(X[at], knockoffs[at])), runs)
         return knockoffs
 
     def given(self, X: Array, noise: Array | float = 0) -> Array:

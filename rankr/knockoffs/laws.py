@@ -3,11 +3,13 @@
 import numpy as np
 from scipy import linalg, sparse
 
+from rankr._support.threads import for_each
 from rankr._support.types import Array
 from rankr.knockoffs.s import S_METHODS, first_guess, slack_root
 from rankr.precision.structured import Structured
 
-_ROWS = 128
+_ROWS = 128  # drawn at once, or fewer if they would pass this many cells:
+_CELLS = 2**23
 
 
 class DenseLaw:
@@ -49,9 +51,15 @@ class SparseLaw:
         self.root = sparse.csr_array(sparse.diags_array(size) @ squares)
 
     def noise(self, n: int, rng: np.random.Generator) -> Array:
-        noise = self.omega.U.T @ rng.standard_normal((len(self.omega.U), n))
-        for first in range(0, n, _ROWS):
-            block = noise[:, first : first + _ROWS]
-            block += self.root @ rng.standard_normal((self.root.shape[1], block.shape[1]))
-        noise *= self.s[:, None]
+        U, count = self.omega.U, self.root.shape[1]
+        noise, shared = np.empty((len(self.s), n)), rng.standard_normal((len(U), n))
+        step = _ROWS if count * _ROWS < _CELLS else _ROWS // 4
+
+        def fill(task: tuple[int, Array]) -> None:
+            at, block = slice(task[0], task[0] + step), self.root @ task[1]
+            block += U.T @ shared[:, at]
+            np.multiply(block, self.s[:, None], out=noise[:, at])
+
+        firsts = range(0, n, step)
+        for_each(fill, ((at, rng.standard_normal((count, min(step, n - at)))) for at in firsts))
         return noise.T

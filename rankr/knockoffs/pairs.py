@@ -1,10 +1,12 @@
 """A design's columns beside their knockoffs."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from rankr._support.threads import blocks, for_each
 from rankr._support.types import Array
 from rankr.design.design import Design
 from rankr.design.rows import Rows
@@ -55,9 +57,15 @@ class Pairs:
         """
         X, knockoffs = self._both(residuals, rng)
         pairs = np.empty((len(X), 2 * len(columns)), order="F")
-        for half, source in zip(np.hsplit(pairs, 2), (X, knockoffs), strict=True):
-            chosen = source if len(columns) == X.shape[1] else source[:, columns]
-            np.multiply(chosen, np.sign(self.design.scale[columns]), out=half)
+        (real, fake), sign = np.hsplit(pairs, 2), np.sign(self.design.scale[columns])
+
+        def fill(half: Array, source: Array, at: slice) -> None:
+            chosen = at if len(columns) == X.shape[1] else columns[at]
+            np.multiply(source[:, chosen], sign[at], out=half[:, at])
+
+        for_each(partial(fill, fake, knockoffs), runs := blocks(len(columns), len(X)))
+        del knockoffs  # before the other half takes up its memory
+        for_each(partial(fill, real, X), runs)
         return pairs
 
     def _both(self, residuals: bool, rng: np.random.Generator) -> tuple[Array, Array]:

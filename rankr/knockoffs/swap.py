@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rankr._support.linalg import standardise
+from rankr._support.threads import blocks, for_each
 from rankr._support.types import Array
 from rankr.design.response import Response
 from rankr.errors import RankrError
@@ -23,8 +24,13 @@ def knockoff_statistics(
     with its knockoff at random, and the signs are undone afterwards.
     """
     p, swapped = len(groups), rng.random(groups.max() + 1) < 0.5
-    for j in np.flatnonzero(swapped[groups]):
-        pairs[:, [j, j + p]] = pairs[:, [j + p, j]]
+    turning, Xt = np.flatnonzero(swapped[groups]), pairs.T
+
+    def trade(at: slice) -> None:
+        j = turning[at]
+        Xt[j], Xt[j + p] = Xt[j + p], Xt[j]
+
+    for_each(trade, blocks(len(turning), 4 * len(pairs), least=1))
     standardise(pairs)
     seed = int(rng.integers(2**31))
     fits = [model.contrast(Problem.of(pairs, y, seed, groups)) for y in forms]

@@ -4,32 +4,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rankr._support.linalg import standardise
+from rankr._support.linalg import by_columns, copied, standardise
 from rankr._support.memory import require_memory
 from rankr._support.seed import resolve_seed, stream
 from rankr._support.types import Array, Seed
 from rankr._support.wording import counted
-from rankr.precision.blend import blend_losses, blended, covariance_root, pseudo_loss
+from rankr.precision.blend import Root, blend_losses, blended, pseudo_loss
 from rankr.precision.estimator import PrecisionEstimator
 from rankr.precision.factor import Components, independent
-from rankr.precision.graph import sparse_graph
+from rankr.precision.graph import neighbours, sparse_graph
 from rankr.precision.structured import Structured
 from rankr.precision.tails import fit_tails
 
 _WEIGHTS = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97, 0.999])
 _FOLDS = 5
 _ENOUGH_CELLS = 60_000  # held-out values that settle the choice
+_VERY_WIDE = 8000  # columns, above which one search for neighbours serves every fit
+_WORTH_BLENDING = 0.005  # the least gain there, since a blend takes as much memory as X
 
 
 class _Target(NamedTuple):
     factors: bool
     graph: bool
 
-    def fit(self, components: Components) -> Structured:
-        rank = components.rank if self.factors else 0
-        loadings, residual = components.split(rank)
-        rest = sparse_graph if self.graph else independent
-        return rest(residual, components.n, rank).with_factors(loadings)
+    def fit(self, components: Components, candidates: Array | None) -> Structured:
+        residual, n = components.without(components.rank * self.factors), components.n
+        rest = sparse_graph(residual, n, candidates) if self.graph else independent(residual, n)
+        return rest.with_factors(residual.loadings, 1 / n)
 
     def describe(self, components: Components) -> str:
         if self.factors and components.rank:
@@ -40,6 +41,7 @@ class _Target(NamedTuple):
 class _Choice(NamedTuple):
     target: _Target
     weight: float  # of the sample covariance
+    candidates: Array | None = None  # for each column's neighbours
 
 
 _TARGETS = [_Target(factors, graph) for factors in (False, True) for graph in (False, True)]
@@ -63,7 +65,7 @@ class Auto(PrecisionEstimator):
 
     def _estimate(self, Z: Array) -> tuple[Structured, str]:
         n, p = Z.shape
-        size = 8 * 10 * min(n, p) * p
+        size = 8 * (3 if p > _VERY_WIDE else 10) * min(n, p) * p
         require_memory(size, f"A {n:,} × {p:,} table", "Leave out columns without looking at y.")
         fold = stream(resolve_seed(self.random_state)).permutation(n) % _FOLDS
         self._choice, target, root, description = _choose(Z, fold)
@@ -81,9 +83,9 @@ class Auto(PrecisionEstimator):
     def refitted(self, Z: Array) -> Structured:
         """The model that was chosen from all rows is kept, and only fitted again."""
         scale = standardise(Z)[1] if self._tails is None else _even_out(Z, self._tails.sizes(Z))
-        components = Components(covariance_root(Z), len(Z))
-        target, weight = self._choice
-        return blended(target.fit(components), components.root, weight).scaled(1 / scale)
+        components, (target, weight, candidates) = Components(Z), self._choice
+        omega = blended(target.fit(components, candidates), components.root, weight)
+        return omega.scaled(1 / scale)
 
     def row_sizes(self, Z: Array, rng: np.random.Generator) -> Array | None:
         return None if self._tails is None else self._tails.sizes(Z, rng) / self._mean_size
@@ -96,38 +98,63 @@ def _even_out(Z: Array, sizes: Array) -> Array:
     return standardise(Z)[1]
 
 
-def _choose(Z: Array, fold: Array) -> tuple[_Choice, Structured, Array, str]:
+def _choose(Z: Array, fold: Array) -> tuple[_Choice, Structured, Root, str]:
     """The best choice, its fitted target, a root of the sample covariance, and a description."""
+    components, candidates = Components(Z), None
+    if components.p > _VERY_WIDE:
+        candidates = neighbours(components.without(components.rank), len(Z))[0]
     losses = np.zeros((len(_TARGETS), len(_WEIGHTS)))
     for k in range(min(-(-_ENOUGH_CELLS * _FOLDS // Z.size), _FOLDS, len(Z))):
-        losses += _losses(Z, fold == k, np.isfinite(losses[:, 0]))
+        losses += _losses(Z, fold == k, np.isfinite(losses[:, 0]), candidates)
     best, at = np.unravel_index(losses.argmin(), losses.shape)
 
-    components, weight = Components(covariance_root(Z), len(Z)), float(_WEIGHTS[at])
-    description = _TARGETS[best].describe(components)
+    target, weight = _TARGETS[best], float(_WEIGHTS[at])
+    description = target.describe(components)
     if weight:
         description += f", blended with {100 * weight:g}% of the sample covariance"
-    target = _TARGETS[best]
-    return _Choice(target, weight), target.fit(components), components.root, description
+    omega = target.fit(components, candidates)
+    return _Choice(target, weight, candidates), omega, components.root, description
 
 
-def _losses(Z: Array, held_out: Array, running: Array) -> Array:
-    """Each target's loss at each weight. Only the best two are blended; the rest get infinity."""
-    train, held = Z[~held_out], Z[held_out]
-    centre = train.mean(axis=0)
-    train -= centre
-    held -= centre
-    # A column that varies mostly in the held-out rows would decide the choice by itself.
-    usable = np.einsum("ij,ij->j", train, train) > 0.3 * len(train)
+def _losses(Z: Array, held_out: Array, running: Array, candidates: Array | None) -> Array:
+    """Each target's loss at each weight. Only the best are blended; the rest get infinity."""
+    train, rows, usable = _split(Z, held_out)
     if not usable.any():
         return np.zeros((len(_TARGETS), len(_WEIGHTS)))
-    if not usable.all():
-        train, held = train[:, usable], held[:, usable]
-    components, held = Components(covariance_root(train), len(train)), covariance_root(held)
+    if candidates is not None:
+        candidates = np.r_[np.where(usable, np.cumsum(usable) - 1, -1), -1][candidates[usable]]
+    components, held = Components(train), Root.of(rows)
 
-    fits = {i: _TARGETS[i].fit(components) for i in np.flatnonzero(running)}
-    plain = {i: pseudo_loss(omega.diagonal(), omega.times(held)) for i, omega in fits.items()}
+    fits = {i: _TARGETS[i].fit(components, candidates) for i in np.flatnonzero(running)}
+    plain = {
+        i: pseudo_loss(each.diagonal(), each.times(held.R), held.n) for i, each in fits.items()
+    }
+    ranked = sorted(fits, key=plain.__getitem__)
     losses = np.full((len(_TARGETS), len(_WEIGHTS)), np.inf)
-    for i in sorted(fits, key=plain.__getitem__)[:2]:
-        losses[i] = blend_losses(fits[i], components.root, held, _WEIGHTS)
+    if candidates is None:
+        for i in ranked[:2]:
+            losses[i] = blend_losses(fits[i], components.root, held, _WEIGHTS)
+    else:
+        best, some = ranked[0], slice(None, None, -(-2 * components.p // _VERY_WIDE))
+        fits = {best: fits[best]}  # frees the others
+        losses[best] = blend_losses(fits[best], components.root, held, _WEIGHTS, some)
+        losses[best, 1:] += _WORTH_BLENDING
     return losses
+
+
+def _split(Z: Array, held_out: Array) -> tuple[Array, Array, Array]:
+    """Training and held-out rows, centred on the first, and a mask of the columns that they keep.
+
+    A column that varies mostly in the held-out rows would decide the choice by itself.
+    """
+
+    def moments(block: Array) -> Array:
+        train = block[~held_out]
+        return np.array([train.mean(axis=0), train.var(axis=0)])
+
+    centre, variance = np.hstack(list(by_columns(moments, Z)))
+    usable = np.flatnonzero(variance > 0.3)
+    parts = [copied(Z, rows, usable) for rows in (~held_out, held_out)]
+    for part in parts:
+        part -= centre[usable]
+    return parts[0], parts[1], variance > 0.3

@@ -1,53 +1,62 @@
-"""Shrinking the sample covariance towards a model, with no p × p matrix.
+"""Shrinking the sample covariance towards a model, with no p × p matrix."""
 
-A *root* R stands for the sample covariance RᵀR, and has no more rows than columns.
-"""
+from typing import NamedTuple
 
 import numpy as np
 
+from rankr._support.linalg import column_squares
 from rankr._support.types import Array
 from rankr.precision.structured import Structured
 
 
-def covariance_root(Z: Array) -> Array:
-    """A root of ZᵀZ/n."""
-    n, p = Z.shape
-    if n <= p:
-        return Z / np.sqrt(n)
-    values, vectors = np.linalg.eigh(Z.T @ Z / n)
-    return np.sqrt(values.clip(0))[:, None] * vectors.T
+class Root(NamedTuple):
+    """The sample covariance RᵀR/n of n rows, where R has no more rows than columns."""
+
+    R: Array
+    n: int
+
+    @classmethod
+    def of(cls, Z: Array) -> "Root":
+        """A wide table is its own root, and is not copied."""
+        n, p = Z.shape
+        if n <= p:
+            return cls(Z, n)
+        values, vectors = np.linalg.eigh(Z.T @ Z / n)
+        return cls(np.sqrt(n * values.clip(0))[:, None] * vectors.T, n)
 
 
-def blended(target: Structured, root: Array, weight: float) -> Structured:
-    """The precision of (1 − weight)·target⁻¹ + weight·RᵀR."""
-    if weight == 0:
-        return target
-    return target.with_factors(np.sqrt(weight / (1 - weight)) * root).divided_by(1 - weight)
+def blended(target: Structured, root: Root, weight: float) -> Structured:
+    """The precision of (1 − weight)·target⁻¹ + weight·RᵀR/n."""
+    return target.divided_by(1 - weight).with_factors(root.R, weight / root.n) if weight else target
 
 
-def pseudo_loss(diagonal: Array, product: Array) -> float:
+def pseudo_loss(diagonal: Array, product: Array, n: int) -> float:
     """The mean over j of Ω_jj·e_j² − log Ω_jj, where e_j is the error in predicting column j.
 
-    ``product`` is RΩ for the root R of held-out rows.
+    ``product`` is RΩ for the root of n held-out rows.
     """
-    return float(np.mean(np.einsum("ij,ij->j", product, product) / diagonal - np.log(diagonal)))
+    return float(np.mean(column_squares(product) / (n * diagonal) - np.log(diagonal)))
 
 
-def blend_losses(target: Structured, root: Array, held: Array, weights: Array) -> Array:
-    """The held-out loss at each weight, or infinity once it has clearly turned.
+def blend_losses(
+    target: Structured, root: Root, held: Root, weights: Array, columns: slice = slice(None)
+) -> Array:
+    """The held-out loss of these columns at each weight, or infinity once it has clearly turned.
 
     One eigendecomposition serves all the weights.
     """
-    product = target.times(root)
-    values, vectors = np.linalg.eigh(product @ root.T)
-    M = vectors.T @ product
-    squares, scores = M**2, held @ M.T
-    diagonal, plain = target.diagonal(), target.times(held)
+    product = target.multiplier(root.R)
+    own, crossed = np.hsplit(target.inner(root.R, root.R, held.R), [len(root.R)])
+    values, vectors = np.linalg.eigh(own / root.n)
+    vectors /= np.sqrt(root.n)
+    M = vectors.T @ product(columns)
+    squares, scores = M**2, crossed.T @ vectors
+    diagonal, plain = target.diagonal()[columns], target.multiplier(held.R)(columns)
     losses = np.full(len(weights), np.inf)
     for at, weight in enumerate(weights):
-        pull = weight / (1 - weight + weight * values)
+        pull, rest = weight / (1 - weight + weight * values), 1 - weight
         losses[at] = pseudo_loss(
-            (diagonal - pull @ squares) / (1 - weight), (plain - (scores * pull) @ M) / (1 - weight)
+            (diagonal - pull @ squares) / rest, (plain - (scores * pull) @ M) / rest, held.n
         )
         if at - losses.argmin() >= 3:
             break

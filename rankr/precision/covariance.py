@@ -13,7 +13,7 @@ from rankr._support.linalg import cholesky, eigenvalue, inverse
 from rankr._support.memory import require_dense
 from rankr._support.types import Array
 from rankr.errors import InputError
-from rankr.precision.blend import blended, covariance_root
+from rankr.precision.blend import Root, blended
 from rankr.precision.estimator import PrecisionEstimator
 from rankr.precision.structured import Structured
 
@@ -49,7 +49,7 @@ class LedoitWolf(PrecisionEstimator):
             covariance.ledoit_wolf_shrinkage(Z, assume_centered=True), _LEAST_EIGENVALUE
         )
         identity = Structured.of(sparse.eye_array(Z.shape[1], format="csr"))
-        omega = blended(identity, covariance_root(Z), 1 - shrinkage)
+        omega = blended(identity, Root.of(Z), 1 - shrinkage)
         return omega, f"Ledoit-Wolf with shrinkage {shrinkage:.2g}"
 
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array
 
-from rankr._support.linalg import standardise
+from rankr._support.linalg import by_columns, copied, standardise
 from rankr._support.memory import require_dense
 from rankr._support.types import Array
 from rankr.errors import InputError
@@ -28,7 +28,7 @@ class PrecisionEstimator(BaseEstimator):
     """
 
     def fit(self, X: ArrayLike, y: object = None) -> "PrecisionEstimator":
-        Z = check_array(X, dtype=float, order="F", copy=True, ensure_min_samples=4)
+        Z = copied(check_array(X, dtype=float, ensure_min_samples=4))
         self.location_, self.scale_ = standardise(Z)
         if not self.scale_.all():
             raise InputError(f"Column {self.scale_.argmin()} is constant. Leave it out.")
@@ -63,8 +63,8 @@ def training_rows(Z: Array, rows: Array, rng: np.random.Generator) -> Array:
 
     Otherwise that column's residuals would explode in the other rows.
     """
-    train = np.asfortranarray(Z[rows])
-    variance = train.var(axis=0)
+    train = copied(Z, rows)
+    variance = np.concatenate(list(by_columns(lambda block: block.var(axis=0), train)))
     flat = np.flatnonzero(variance < 0.3)
     train[:, flat] += np.sqrt(1 - variance[flat]) * rng.standard_normal((len(train), len(flat)))
     return train

@@ -10,23 +10,29 @@ from scipy import sparse
 from rankr._support.types import Array
 from rankr.precision.factor import LEAST_VARIANCE
 from rankr.precision.structured import Structured
-from rankr.solvers.graph import forest_walk, forward_regressions, nearest_columns
+from rankr.solvers.correlations import Correlations
+from rankr.solvers.graph import forest_walk, forward_regressions
 
 _NEIGHBOURS = 32
 _PARENTS = 8
 
 
-def sparse_graph(residual: Array, n: int, rank: int) -> Structured:
-    """The graph of the covariance RᵀR, which is what ``rank`` factors leave of n rows."""
-    p, freedom = residual.shape[1], n - 1 - rank
-    size = np.sqrt(np.einsum("ij,ij->j", residual, residual).clip(LEAST_VARIANCE))
-    rows = np.ascontiguousarray((residual / size).T)
-    # The squared correlation that the best of p² unrelated pairs would reach.
-    least = -np.expm1(-4 * np.log(max(p, 3)) / freedom)
-    near, strength = nearest_columns(rows.T, _NEIGHBOURS, np.sqrt(least) / 2)
+def neighbours(residual: Correlations, n: int) -> tuple[Array, Array]:
+    """The columns that each could be regressed on, and the sizes of their correlations."""
+    return residual.nearest(_NEIGHBOURS, np.sqrt(_chance(residual, n)) / 2)
+
+
+def sparse_graph(residual: Correlations, n: int, candidates: Array | None = None) -> Structured:
+    """The graph of what some factors leave of n rows. ``candidates`` spare it the search."""
+    p, freedom = len(residual.squares), n - 1 - len(residual.loadings)
+    size, least = np.sqrt(residual.squares / n), _chance(residual, n)
+    if candidates is None:
+        near, strength = neighbours(residual, n)
+    else:
+        near, strength = residual.among(candidates, np.sqrt(least) / 2)
     place = np.argsort(forest_walk(near, strength, np.sqrt(least), strength[:, 0], False))
     near[place[near] >= place[:, None]] = -1
-    coef, rss = forward_regressions(rows, near, least, min(_PARENTS, freedom // 4))
+    coef, rss = forward_regressions(residual.between, near, least, min(_PARENTS, freedom // 4))
 
     child, slot = np.nonzero(coef)
     parent = near[child, slot]
@@ -35,3 +41,9 @@ def sparse_graph(residual: Array, n: int, rank: int) -> Structured:
     scale = sparse.diags_array(variance.clip(LEAST_VARIANCE) ** -0.5)
     root = scale @ (sparse.eye_array(p) - B)
     return Structured.of(sparse.csr_array(root.T @ root))
+
+
+def _chance(residual: Correlations, n: int) -> float:
+    """The squared correlation that the best of p² unrelated pairs would reach."""
+    rank, p = residual.loadings.shape
+    return -np.expm1(-4 * np.log(max(p, 3)) / (n - 1 - rank))

@@ -1,11 +1,15 @@
 """A precision matrix that need not be formed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
+from operator import iadd
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
+from rankr._support.threads import blocks, for_each, mapped
 from rankr._support.types import Array
 
 
@@ -31,12 +35,37 @@ class Structured:
     def diagonal(self) -> Array:
         return self.theta.diagonal() - np.einsum("kj,kj->j", self.U, self.U)
 
-    def times(self, X: Array) -> Array:
+    def multiplier(self, X: Array) -> Callable[[slice], Array]:
+        """A function that gives some columns of XΩ."""
+        Xt, scores = np.ascontiguousarray(X.T) if self.is_sparse else X.T, self.U @ X.T
+
+        def columns(at: slice) -> Array:
+            whole = len(range(len(Xt))[at]) == len(Xt)
+            product = (self.theta if whole else self.theta[at]) @ Xt
+            if len(self.U):
+                product -= self.U.T[at] @ scores
+            return product.T
+
+        return columns
+
+    def times(self, X: Array, out: Array | None = None) -> Array:
         """XΩ."""
-        product = (self.theta @ X.T).T
-        if len(self.U):
-            product -= (X @ self.U.T) @ self.U
-        return product
+        product, runs = self.multiplier(X), _runs(X)
+        if out is None and len(runs) == 1:
+            return product(runs[0])
+        whole = np.empty(X.shape, order="F") if out is None else out
+        for_each(lambda at: np.copyto(whole[:, at], product(at)), runs)
+        return whole
+
+    def inner(self, X: Array, *others: Array) -> Array:
+        """XΩYᵀ for each Y, side by side. XΩ is never held whole."""
+        product = self.multiplier(X)
+
+        def share(at: slice) -> Array:
+            block = product(at)
+            return np.hstack([block @ Y[:, at].T for Y in others])
+
+        return reduce(iadd, mapped(share, _runs(X)))
 
     def transformed(self, T: Any) -> "Structured":
         """TᵀΩT, for a sparse T."""
@@ -53,14 +82,24 @@ class Structured:
         U = self.U.T[members]
         return theta - U @ U.transpose(0, 2, 1)
 
-    def with_factors(self, F: Array) -> "Structured":
-        """The precision of Ω⁻¹ + FᵀF, by Woodbury's identity."""
+    def with_factors(self, F: Array, weight: float = 1) -> "Structured":
+        """The precision of Ω⁻¹ + weight·FᵀF, by Woodbury's identity."""
         if not len(F):
             return self
-        product = self.times(F)
-        root = linalg.cholesky(np.eye(len(F)) + product @ F.T, lower=True, check_finite=False)
-        extra = linalg.solve_triangular(root, product, lower=True, check_finite=False)
-        return Structured(self.theta, np.vstack([self.U, extra]))
+        U = np.empty((len(self.U) + len(F), F.shape[1]), order="F")
+        U[: len(self.U)], extra = self.U, self.times(F, U[len(self.U) :])
+        root = linalg.cholesky(
+            np.eye(len(F)) / weight + extra @ F.T, lower=True, check_finite=False
+        )
+        for at in _runs(F):
+            extra[:, at] = linalg.solve_triangular(
+                root, extra[:, at], lower=True, check_finite=False
+            )
+        return Structured(self.theta, U)
 
     def divided_by(self, number: float) -> "Structured":
         return Structured(self.theta / number, self.U / np.sqrt(number))
+
+
+def _runs(X: Array) -> list[slice]:
+    return blocks(X.shape[1], len(X), least=1024)

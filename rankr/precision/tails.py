@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
+from rankr._support.linalg import copied
+from rankr._support.threads import blocks, mapped
 from rankr._support.types import Array
 from rankr.precision.structured import Structured
 
 _LEAST_SPREAD = 0.05  # a variance of log τ² below this is not worth modelling
-_ROWS = 4096
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,8 @@ def fit_tails(Z: Array, omega: Structured) -> Tails | None:
     distance = distance.clip(1e-3 * distance.mean())
 
     # Where Ω leaves some correlation, the rows spread in fewer than p dimensions.
-    rows = Z[:: -(-len(Z) // 150)]
-    inner = omega.times(rows) @ rows.T
+    rows = copied(Z, slice(None, None, -(-len(Z) // 150)))
+    inner = omega.inner(rows, rows)
     length = np.sqrt(inner.diagonal().clip(distance.min()))
     cosines = (inner / np.outer(length, length))[np.triu_indices(len(rows), 1)]
     dimension = min(1 / max(np.mean(cosines**2), 1e-12), Z.shape[1])
@@ -54,5 +55,8 @@ def fit_tails(Z: Array, omega: Structured) -> Tails | None:
 
 
 def _distances(omega: Structured, Z: Array) -> Array:
-    blocks = np.array_split(Z, -(-len(Z) // _ROWS))
-    return np.concatenate([np.einsum("ij,ij->i", omega.times(block), block) for block in blocks])
+    def of(at: slice) -> Array:
+        rows = np.asfortranarray(Z[at])
+        return np.einsum("ij,ij->i", omega.times(rows), rows)
+
+    return np.concatenate(list(mapped(of, blocks(*Z.shape, least=32))))

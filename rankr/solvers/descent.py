@@ -20,19 +20,20 @@ def descend(gram: Array, linear: Array, coef: Array, penalty: Array, tol: float)
 
 @bare_kernel
 def sweeps(
-    gram: Array, linear: Array, coef: Array, penalty: Array, tol: float, marks: Array, G: Array
+    gram: Array, linear: Array, coef: Array, penalty: Array, tol: float, marks: Array, room: Array
 ) -> None:
-    """:func:`descend`, with room for a packed copy of the active block, which stays in cache."""
-    m, size = len(coef), 0
-    active, inside, slope, g = marks[0], marks[1], G[m], G[m + 1]
+    """:func:`descend`, with room to pack a small active block, which then stays in cache."""
+    m, size, packed = len(coef), 0, True
+    active, inside, slope = marks[0], marks[1], room[m]
     while True:
-        for j in range(m):
-            slope[j] = linear[j]
-        for j in range(m):
-            value = coef[j]
-            if value != 0:
-                for i in range(m):
-                    slope[i] -= value * gram[j, i]
+        if packed:
+            for j in range(m):
+                slope[j] = linear[j]
+            for j in range(m):
+                value = coef[j]
+                if value != 0:
+                    for i in range(m):
+                        slope[i] -= value * gram[j, i]
         before = size
         for j in range(m):
             enters = (abs(slope[j]) > penalty[j]) & (gram[j, j] > 1e-12)
@@ -40,22 +41,25 @@ def sweeps(
                 inside[j], active[size], size = 1, j, size + 1
         if size == before:
             return
-        for j in range(size):
+        packed = 2 * size < m
+        G, g, width = (room, room[m + 1], size) if packed else (gram, slope, m)
+        for j in range(size * packed):
             k = active[j]
             g[j] = slope[k]
             for i in range(size):
                 G[j, i] = gram[k, np.uint64(active[i])]
         for _ in range(_MAX_SWEEPS):
             settled = True
-            for j in range(size):
-                k = active[j]
+            for turn in range(size):
+                k = active[turn]
+                j = turn if packed else k
                 z, level = g[j] + G[j, j] * coef[k], penalty[k]
                 new = (z - np.copysign(level, z)) / G[j, j] if abs(z) > level else 0.0
                 step = new - coef[k]
                 if step != 0:
                     coef[k] = new
                     settled &= G[j, j] * step * step <= tol
-                    for i in range(size):
+                    for i in range(width):
                         g[i] -= step * G[j, i]
             if settled:
                 break

@@ -14,7 +14,7 @@ from rankr.solvers.newton import newton_step
 from rankr.solvers.path import FINAL_TOL, Solution, training_rows
 
 _SCAD = 3.7  # Fan and Li's a
-_MARGIN = 0.94  # lets in what is about to enter, and so saves most second passes
+_MARGIN = 0.92  # lets in what is about to enter, and so saves most second passes
 _MOST_COPIED = 2**26  # cells
 
 

@@ -1,9 +1,12 @@
-"""Kernels of the sparse graph: each column's neighbours, and its regression on a few of them."""
+"""The sparse graph: each column's neighbours, and its regression on a few of them."""
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from rankr._support.threads import mapped
 from rankr._support.types import Array
 from rankr.solvers.jit import bare_kernel
 
@@ -19,9 +22,10 @@ def nearest_columns(Z: Array, count: int, least: float) -> tuple[Array, Array]:
     rows = np.ascontiguousarray(Z.T, dtype=np.float32)
     index, size = np.full((p, count), -1), np.full((p, count), least, dtype=np.float32)
     floor = size[:, 0].copy()
-    for a in range(0, p, _BLOCK):
-        for b in range(0, a + 1, _BLOCK):
-            _keep_largest(rows[a : a + _BLOCK] @ rows[b : b + _BLOCK].T, a, b, index, size, floor)
+    starts = [(a, b) for a in range(0, p, _BLOCK) for b in range(0, a + 1, _BLOCK)]
+    products = mapped(lambda at: rows[at[0] :][:_BLOCK] @ rows[at[1] :][:_BLOCK].T, starts)
+    for (a, b), product in zip(starts, products, strict=True):
+        _keep_largest(product, a, b, index, size, floor)
     return index, size
 
 
@@ -48,13 +52,13 @@ def _keep_largest(block: Array, a: int, b: int, index: Array, size: Array, floor
         for c in range(r if a == b else block.shape[1]):
             value, k = abs(block[r, c]), b + c
             if value > floor[j]:
-                floor[j] = _insert(index[j], size[j], k, value)
+                floor[j] = insert(index[j], size[j], k, value)
             if value > floor[k]:
-                floor[k] = _insert(index[k], size[k], j, value)
+                floor[k] = insert(index[k], size[k], j, value)
 
 
 @bare_kernel
-def _insert(index: Array, size: Array, column: int, value: float) -> float:
+def insert(index: Array, size: Array, column: int, value: float) -> float:
     """Insert into a list in decreasing order, and return its new last value."""
     at = len(size) - 1
     while at > 0 and size[at - 1] < value:
@@ -65,66 +69,34 @@ def _insert(index: Array, size: Array, column: int, value: float) -> float:
 
 
 def forward_regressions(
-    rows: Array, candidates: Array, least: float, most: int
+    between: Callable[[Array, Array], Array], candidates: Array, least: float, most: int
 ) -> tuple[Array, Array]:
-    """Regress each unit-norm row on its candidates (−1 for none), by forward selection.
+    """Regress each unit-norm column on its candidates (−1 for none), by forward selection.
 
-    A candidate enters while its squared partial correlation exceeds ``least``, up to ``most`` of
-    them. Returns coefficients shaped like ``candidates``, and each row's residual sum of squares.
+    ``between`` gives the correlations of columns with rows of others. A candidate enters while
+    its squared partial correlation exceeds ``least``, up to ``most`` of them. Returns
+    coefficients shaped like ``candidates``, and each column's residual sum of squares.
     """
-    p, m = candidates.shape
-    coef, rss = np.zeros((p, m)), np.ones(p)
-    _forward(rows, candidates, least, coef, rss, np.zeros(most, np.int64), np.zeros((most + 3, m)))
+    going, rss, steps = np.arange(len(candidates)), np.ones(len(candidates)), []
+    slope, length = between(going, candidates), 1.0 * (candidates >= 0)
+    factor = np.empty((0, *candidates.shape))  # rows of the candidates' Cholesky factors
+    for _ in range(most):
+        gains = np.where(length > 1e-6, slope**2 / length.clip(1e-6), 0)
+        on = (gains.max(axis=1) > least * rss[going]) & (rss[going] > 1e-8)
+        if not on.any():
+            break
+        going, slope, length, factor = going[on], slope[on], length[on], factor[:, on]
+        best = np.arange(len(going)), gains[on].argmax(axis=1)
+        pivot, near = np.sqrt(length[best]), candidates[going]
+        row = between(near[best], near) - np.einsum(
+            "tk,tkm->km", factor[:, best[0], best[1]], factor
+        )
+        row, score = row / pivot[:, None], slope[best] / pivot
+        slope, length = slope - score[:, None] * row, length - row**2
+        factor = np.concatenate([factor, row[None]])
+        rss[going] -= score**2
+        steps.append((going, best, row, score))
+    coef = np.zeros(candidates.shape)
+    for going, best, row, score in reversed(steps):
+        coef[going, best[1]] = (score - np.einsum("km,km->k", row, coef[going])) / row[best]
     return coef, rss
-
-
-@bare_kernel
-def _forward(
-    rows: Array,
-    candidates: Array,
-    least: float,
-    coef: Array,
-    rss: Array,
-    chosen: Array,
-    factor: Array,
-) -> None:
-    """``factor`` is room for rows of the candidates' Cholesky factor, and for three more."""
-    most, m = len(chosen), candidates.shape[1]
-    score, slope, length = factor[most], factor[most + 1], factor[most + 2]
-    for j in range(len(candidates)):
-        near = candidates[j]
-        for c in range(m):
-            slope[c] = _dot(rows[j], rows[near[c]]) if near[c] >= 0 else 0.0
-            length[c] = 1.0 if near[c] >= 0 else 0.0
-        size = 0
-        while size < most and rss[j] > 1e-8:
-            best, gain = -1, least * rss[j]
-            for c in range(m):
-                if length[c] > 1e-6 and slope[c] ** 2 > gain * length[c]:
-                    best, gain = c, slope[c] ** 2 / length[c]
-            if best < 0:
-                break
-            pivot = np.sqrt(length[best])
-            chosen[size], score[size] = best, slope[best] / pivot
-            for c in range(m):
-                value = _dot(rows[near[best]], rows[near[c]]) if near[c] >= 0 else 0.0
-                for t in range(size):
-                    value -= factor[t, best] * factor[t, c]
-                factor[size, c] = value / pivot
-                slope[c] -= score[size] * factor[size, c]
-                length[c] -= factor[size, c] ** 2
-            rss[j] -= gain
-            size += 1
-        for t in range(size - 1, -1, -1):
-            value = score[t]
-            for later in range(t + 1, size):
-                value -= factor[t, chosen[later]] * coef[j, chosen[later]]
-            coef[j, chosen[t]] = value / factor[t, chosen[t]]
-
-
-@bare_kernel
-def _dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total

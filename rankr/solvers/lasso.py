@@ -15,6 +15,7 @@ from rankr.solvers.gram import gram_lasso_cv, is_tall
 from rankr.solvers.losses import Logistic, Loss
 from rankr.solvers.path import FINAL_TOL, PATH_TOL, Solution, ahead, best_on_path, penalty_grid
 
+_LARGE = 500_000  # cells
 _STEEP = 0.012  # the fall in the error, from one penalty to the next, that earns a step of stride
 _LONGEST = 5
 
@@ -62,9 +63,10 @@ def lasso_cv(
         grid = lasso_grid(X, loss.y) if grid is None else grid
         return gram_lasso_cv(X, loss.y, folds, grid, stop_early)
     fits = fits_for(X, loss, folds, free, scad)
+    hurried = stop_early and grid is None and not scad and X.size >= _LARGE
     grid = _grid(fits.entry_penalty()) if grid is None else grid
     null = fits.held_out()
-    best = best_on_path(_path(fits, grid, stop_early and not scad), stop_early)
+    best = best_on_path(_path(fits, grid, hurried), stop_early)
     penalised = best.coef[..., : X.shape[1] - free]
     if best.penalty == grid[0] and np.abs(penalised).max() < (1e-3 if free else 1e-12):
         penalised[:] = 0
@@ -81,18 +83,21 @@ def _loss(y: Array | Loss, binary: bool) -> Loss:
     return y if isinstance(y, Loss) else Logistic(y) if binary else Loss(y)
 
 
-def _path(fits: Fits, grid: Array, striding: bool) -> Iterator[tuple[float, Solution]]:
-    """While the error falls steeply its minimum is far off, and a stride can skip penalties."""
+def _path(fits: Fits, grid: Array, hurried: bool) -> Iterator[tuple[float, Solution]]:
+    """A hurried path predicts the next gradient, which keeps the working sets small, and skips
+    penalties while the error falls steeply, since its minimum is then far off.
+    """
     coef, gradient = fits.coef.copy(), fits.gradient.copy()
     visited, step, stride, last = [], 0, 1, 0.0
     while step < len(grid):
         visited.append(step)
-        for now, before in ((fits.coef, coef), (fits.gradient, gradient)):
-            extrapolate(now, before, ahead(grid[visited], len(visited) - 1))
+        extrapolate(fits.coef, coef, onward := ahead(grid[visited], len(visited) - 1))
+        if hurried:
+            extrapolate(fits.gradient, gradient, onward)
         fits.solve(grid[step], PATH_TOL)
         losses = fits.held_out()
         error = fits.losses[0].weights @ losses
         yield error, fits.solution(grid[step])._replace(held_out=losses)
-        fall = (last - error) / abs(last) / stride if striding and last else 0
+        fall = (last - error) / abs(last) / stride if hurried and last else 0
         stride = max(int(min(fall / _STEEP, _LONGEST, len(grid) - 1 - step)), 1)
         step, last = step + stride, error

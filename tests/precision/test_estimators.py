@@ -5,8 +5,9 @@ from sklearn import covariance
 from rankr import InputError
 from rankr._support.linalg import standardised
 from rankr.precision import ESTIMATORS, ISEE, Auto, Factor, LedoitWolf, resolve_precision
-from rankr.precision.blend import blend_losses, covariance_root
+from rankr.precision.blend import Root, blend_losses
 from rankr.precision.graph import sparse_graph
+from rankr.solvers.correlations import Correlations
 from rankr.solvers.graph import nearest_columns
 from rankr.solvers.nodewise import scaled_lassos
 
@@ -79,13 +80,13 @@ def test_auto_finds_a_chain_in_any_order_of_the_columns(chain):
 
 def test_blend_losses_equal_the_dense_formula(chain):
     Z = standardised(chain(70, 60)[0])
-    root, held = covariance_root(Z[:50]), Z[50:]
-    target = sparse_graph(root, 50, 0)
+    root, held = Z[:50] / np.sqrt(50), Z[50:]
+    target = sparse_graph(Correlations(Z[:50]), 50)
     for weight in (0, 0.3, 0.9):
         omega = np.linalg.inv((1 - weight) * np.linalg.inv(target.dense()) + weight * root.T @ root)
         d = omega.diagonal()
         expected = np.mean(d * (held @ omega / d) ** 2 - np.log(d))
-        loss = blend_losses(target, root, covariance_root(held), np.array([weight]))
+        loss = blend_losses(target, Root.of(Z[:50]), Root.of(held), np.array([weight]))
         assert loss[0] == pytest.approx(expected)
 
 
