@@ -4,11 +4,11 @@ import numbers
 import signal
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from joblib.externals.loky.backend import resource_tracker as loky_tracker
 from joblib.parallel import get_active_backend
 
@@ -18,10 +18,23 @@ from rankr.errors import InputError
 
 T = TypeVar("T")
 
+_LARGE = 2**21  # cells
+
 
 def check_jobs(n_jobs: object) -> None:
     if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
         raise InputError(f"n_jobs must be a number of workers, or -1 for all; got {n_jobs!r}.")
+
+
+def as_threads(n_jobs: int | None, cells: int) -> AbstractContextManager[Any]:
+    """For a large table, ``n_jobs`` is also the number of threads that share a single step."""
+    check_jobs(n_jobs)
+    if n_jobs is None or cells < _LARGE:
+        return nullcontext()
+    cores = cpu_count()
+    return blas().limit(
+        limits=int(min(n_jobs, cores) if n_jobs > 0 else max(cores + 1 + n_jobs, 1))
+    )
 
 
 def run_tasks(

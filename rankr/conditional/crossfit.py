@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from rankr._support.linalg import cholesky, inverse_from
+from rankr._support.linalg import cholesky, copied, inverse_from
 from rankr._support.parallel import run_tasks
 from rankr._support.seed import stream
+from rankr._support.threads import blocks
 from rankr._support.types import Array
 from rankr.conditional.fit import TALL
 from rankr.design.design import Design
@@ -30,7 +31,8 @@ def residuals(omega: Structured, Z: Array, sets: list[Array]) -> Array:
         alike = np.flatnonzero(sizes == size)
         members = np.array([sets[k] for k in alike])
         places = starts[alike, None] + np.arange(size)
-        out[places] = np.linalg.inv(omega.blocks(members)) @ innovations[members]
+        for at in blocks(len(alike), size * max(len(Z), len(omega.U)), least=1):
+            out[places[at]] = np.linalg.inv(omega.blocks(members[at])) @ innovations[members[at]]
     return out
 
 
@@ -85,11 +87,13 @@ def _cross_fitted(
     )
     total = np.zeros((sum(map(len, sets)), len(Z)))
     for rows, part in zip(held_out, fits, strict=True):
-        total[:, rows] += part / repeats
+        for at in blocks(len(total), len(Z)):
+            total[at, rows] += part[at] / repeats
     return total
 
 
 def _held_out(
     estimator: PrecisionEstimator, Z: Array, sets: list[Array], seed: int, rows: Array
 ) -> Array:
-    return residuals(estimator.refitted(training_rows(Z, ~rows, stream(seed, 6))), Z[rows], sets)
+    omega = estimator.refitted(training_rows(Z, ~rows, stream(seed, 6)))
+    return residuals(omega, copied(Z, rows), sets)

@@ -5,6 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 from scipy.special import stdtrit
 
+from rankr._support.threads import blocks
 from rankr._support.types import Array
 from rankr.conditional.fit import Fit
 from rankr.conditional.scores import Sums
@@ -24,11 +25,10 @@ def slopes(design: Design, fit: Fit, residuals: Array) -> Array:
     sums, noise = Sums.of(rows.X.T, np.arange(p), residuals, fit.residual, fit.noise), fit.noise
     # The terms in the fit have absorbed their share of both the effect and the noise.
     left = max(1 - np.count_nonzero(fit.coef) / rows.freedom, 0.05)
-    information, weights = sums.rr, fit.loss.weights * fit.curvature
+    information = sums.rr
     if fit.y.kind != "continuous":
-        centred = residuals - (residuals @ weights / weights.sum())[:, None]
-        information = np.einsum(
-            "ji,ji->j", noise.whiten(residuals), noise.whiten(centred * fit.curvature)
+        information = np.concatenate(
+            [_information(residuals[at], fit) for at in blocks(p, len(rows.X))]
         )
     information = left * information.clip(1e-12)
     slope = fit.coef[:p] + sums.t / information
@@ -37,6 +37,12 @@ def slopes(design: Design, fit: Fit, residuals: Array) -> Array:
     return in_data_units(
         design, np.where(sums.rr > 1e-8 * rows.freedom, slope, np.nan), margin, fit.y.scale
     )
+
+
+def _information(residuals: Array, fit: Fit) -> Array:
+    weights, whiten = fit.loss.weights * fit.curvature, fit.noise.whiten
+    centred = residuals - (residuals @ weights / weights.sum())[:, None]
+    return np.einsum("ji,ji->j", whiten(residuals), whiten(centred * fit.curvature))
 
 
 def curves(design: Design, fit: Fit, columns: Array) -> dict[Hashable, Curve]:

@@ -4,7 +4,7 @@ Real columns depend on each other nonlinearly, so their residuals are only uncor
 other columns' lines. Any curvature that the fit left in the response would pass for a signal.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
@@ -20,6 +20,7 @@ CURVES = 4  # for each column with enough values
 WIDE = 5000  # columns
 _LEAST_VALUES = 8
 _BLOCK = 2**20
+_SPARE = 240  # columns for products, which would otherwise cost a copy of a wide table
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Terms:
     owners: Array
     n_lines: int
     scale: float  # of the curves; under 1, the lasso prefers lines
+    room: Array | None = None  # the matrix and spare columns, if it serves a single fit
 
     @classmethod
     def of(cls, design: Design, curved: float, y: Response | None = None) -> "Terms":
@@ -50,7 +52,10 @@ class Terms:
             curves, owner = curves_of(standardised(design.covariates.linear))
             blocks, owners = [*blocks, rows.freed(curves)], [*owners, np.full(len(owner), -1)]
         owner = np.concatenate(owners)
-        return cls(_side_by_side(blocks), np.c_[owner, owner], p, scale)
+        if len(bending) == p:
+            return cls(_side_by_side(blocks), np.c_[owner, owner], p, scale)
+        room = _side_by_side([*blocks, np.zeros((len(rows.X), _SPARE))])
+        return cls(room[:, : len(owner)], np.c_[owner, owner], p, scale, room)
 
     def as_measured(self, design: Design, column: int) -> Array:
         """A column's line and curves, before the covariates were removed."""
@@ -64,8 +69,11 @@ class Terms:
         if not len(pairs):
             return None
         products = standardised(design.X[:, pairs[:, 0]] * design.X[:, pairs[:, 1]])
-        matrix = _side_by_side([self.matrix, design.all_rows.freed(products)])
-        return Terms(matrix, np.r_[self.owners, pairs], self.n_lines, self.scale)
+        products, owners = design.all_rows.freed(products), np.r_[self.owners, pairs]
+        if self.room is None or len(owners) > self.room.shape[1]:
+            return Terms(_side_by_side([self.matrix, products]), owners, self.n_lines, self.scale)
+        self.room[:, len(self.owners) : len(owners)] = products
+        return replace(self, matrix=self.room[:, : len(owners)], owners=owners)
 
 
 def _promising(X: Array, y: Response) -> Array:

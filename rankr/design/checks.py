@@ -1,5 +1,6 @@
 """Arrays and frames in, checked numbers out."""
 
+import math
 import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ import pandas as pd
 from pandas.api import types
 from scipy import sparse
 
+from rankr._support.linalg import copied
 from rankr._support.memory import require_memory
 from rankr._support.types import Array
 from rankr._support.wording import counted, first_place, listed, quoted
@@ -37,7 +39,7 @@ def as_features(X: Any, role: str = "X", gaps: bool = False) -> Features:
         repeated = pd.Index(names)[pd.Index(names).duplicated()].unique()
         raise InputError(f"{role} has several columns named {listed(repeated)}. Rename them.")
     if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in set(frame.dtypes)):
-        matrix = np.array(frame, dtype=float, order="F")
+        matrix = copied(frame.to_numpy())
         for j in np.flatnonzero(~np.isfinite(matrix).all(axis=0)).tolist():
             as_column(frame.iloc[:, j], _column_title(names[j], role), gaps)
         return Features(names, matrix, np.arange(len(names)), np.zeros(len(names), dtype=bool))
@@ -50,6 +52,11 @@ def as_features(X: Any, role: str = "X", gaps: bool = False) -> Features:
     feature = np.repeat(np.arange(len(names)), [len(block) for block in blocks])
     categorical = np.isin(np.arange(len(names)), list(levels))
     return Features(names, np.vstack(blocks, dtype=float).T, feature, categorical, levels)
+
+
+def cells_of(X: Any) -> int:
+    """The size of a table, without reading it; 0 for one that has no shape."""
+    return math.prod(getattr(X, "shape", (0,)))
 
 
 def as_label(name: Any) -> int | str:

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from rankr._support.linalg import standardise
+from rankr._support.linalg import by_columns, standardise
 from rankr._support.types import Array
 from rankr._support.wording import counted, listed, quoted
 from rankr.design.checks import as_label
@@ -61,8 +61,7 @@ class Design:
         numeric = ~self.categorical[features.feature]
         factors = [] if self.grouping == "given" else indicator_sets(X, numeric)
         location, scale = standardise(X)
-        sign = np.where(X[(np.abs(X) > 0.31416).argmax(axis=0), np.arange(X.shape[1])] < 0, -1, 1)
-        X *= sign
+        sign = np.concatenate(list(by_columns(_oriented, X)))
         rows = Rows(X, sample)
         varying = np.flatnonzero(scale * rows.scale)
         if not len(varying):
@@ -181,6 +180,13 @@ class Design:
                 "The data cannot say which of a set of copies matters."
             )
         return stand_in
+
+
+def _oriented(X: Array) -> Array:
+    """Make each column's first value that is clear of 0 positive. Returns the signs."""
+    sign = np.where(X[(np.abs(X) > 0.31416).argmax(axis=0), np.arange(X.shape[1])] < 0, -1, 1)
+    X *= sign
+    return sign
 
 
 def _columns_of(X: Array, columns: Array) -> Array:

@@ -94,7 +94,7 @@ class GaussianKnockoffs(BaseEstimator):
     ) -> Array:
         """:meth:`sample` for checked rows. ``adjusted`` may change the noise in place."""
         knockoffs = self._law.noise(len(X), rng)
-        estimator, runs = self.estimator_, blocks(*X.shape, least=32)
+        estimator, runs = self.estimator_, blocks(len(X), X.shape[1], 32)
         for at in runs:
             sizes = estimator.row_sizes((X[at] - estimator.location_) / estimator.scale_, rng)
             if sizes is None:

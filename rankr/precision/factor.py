@@ -1,11 +1,13 @@
 """A factor model: low rank plus diagonal."""
 
 import numbers
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import iadd
 
 import numpy as np
 from scipy import sparse
 
+from rankr._support.threads import blocks, mapped
 from rankr._support.types import Array
 from rankr._support.wording import counted
 from rankr.errors import InputError
@@ -15,6 +17,7 @@ from rankr.precision.structured import Structured
 from rankr.solvers.correlations import Correlations
 
 LEAST_VARIANCE = 1e-4  # of what a model leaves unexplained in a standardised column
+_LARGE = 2**24  # cells, from which single precision finds the components in half the time
 
 
 class Factor(PrecisionEstimator):
@@ -62,7 +65,15 @@ class Components:
 
     @cached_property
     def _spectrum(self) -> tuple[Array, Array]:
-        return np.linalg.eigh(self.root.R @ self.root.R.T / self.n)
+        R = self.root.R
+        if R.size < _LARGE:
+            return np.linalg.eigh(R @ R.T / self.n)
+
+        def share(at: slice) -> Array:
+            block = R[:, at].astype("f")
+            return (block @ block.T).astype(float)
+
+        return np.linalg.eigh(reduce(iadd, mapped(share, blocks(self.p, len(R), 4096))) / self.n)
 
 
 def independent(residual: Correlations, n: int) -> Structured:

@@ -59,4 +59,4 @@ def _distances(omega: Structured, Z: Array) -> Array:
         rows = np.asfortranarray(Z[at])
         return np.einsum("ij,ij->i", omega.times(rows), rows)
 
-    return np.concatenate(list(mapped(of, blocks(*Z.shape, least=32))))
+    return np.concatenate(list(mapped(of, blocks(len(Z), Z.shape[1], 32))))

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
-from rankr._support.parallel import check_jobs
+from rankr._support.parallel import as_threads, check_jobs
 from rankr._support.settings import check_choice
 from rankr._support.types import Array
 from rankr._support.wording import counted, quoted
+from rankr.design.checks import cells_of
 from rankr.design.design import Design
 from rankr.design.response import FAMILIES, Response
 from rankr.design.sample import Sample, as_sample
@@ -59,7 +60,8 @@ class ModelSelector(Selector):
             frequencies: their scale is irrelevant, and they never add to the sample size.
         """
         beside = {"u": u, "adjust": adjust, "cluster": cluster, "weights": sample_weight}
-        return self._fit(X, y, self.n_jobs, self.verbose, **beside)
+        with as_threads(self.n_jobs, cells_of(X)):
+            return self._fit(X, y, self.n_jobs, self.verbose, **beside)
 
     def design(
         self, X: ArrayLike, *, seed: int = 0, answered: Array | None = None, **beside: Any

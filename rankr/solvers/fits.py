@@ -1,7 +1,6 @@
 """The lasso of all folds, side by side."""
 
 from copy import copy
-from itertools import compress
 
 import numpy as np
 
@@ -62,8 +61,8 @@ class Fits:
             for fold in pending:
                 self._fit(fold, penalty, tol)
             self.gradient[which] = scan(self.scanned, self._residuals(pending))
-            late = self._above(which, penalty).reshape(len(pending), -1).any(axis=1)
-            pending = list(compress(pending, late))
+            late = self._above(which, penalty).reshape(len(pending), -1)
+            pending = [pending[at] for at in np.flatnonzero(late.any(axis=1))]
 
     def held_out(self) -> Array:
         """Each row's deviance under the fit that did not see it, or an estimate of that."""

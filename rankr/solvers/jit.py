@@ -22,7 +22,7 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
     """Compile on first use, and cache on disk where any folder can be written."""
-    compiled = numba.njit(**_OPTIONS, **options)(function)
+    compiled = numba.njit(**(_OPTIONS | options))(function)
     with suppress(RuntimeError):  # no folder can be written
         vars(compiled)["_cache"] = _Cache(function)  # what numba's own cache=True sets
     return compiled

@@ -53,9 +53,11 @@ def _signs(Z: Array, basis: Array) -> Array:
     return signs
 
 
-@intrinsic
-def _ones(context: Any, word: Any) -> Any:
+def _count_ones(context: Any, word: Any) -> Any:
     return word(word), lambda context, builder, signature, words: builder.ctpop(words[0])
+
+
+_ones: Any = intrinsic(_count_ones)
 
 
 @bare_kernel
