@@ -72,6 +72,35 @@ def simulated(name: str, rng: np.random.Generator, n: int = 300, p: int = 200) -
     return stats.zscore(makers[name]())
 
 
+def large(name: str, n: int, p: int, rng: np.random.Generator) -> np.ndarray:
+    """Made in blocks of columns, so that no second copy counts towards the peak of memory."""
+    if name == "genotypes":
+        X = np.empty((n, p), order="F")
+        for block in np.array_split(X, -(-p // 1000), axis=1):
+            cut = stats.norm.ppf(rng.uniform(0.05, 0.5, block.shape[1]))
+            block[:] = stats.zscore(sum(1.0 * (chain(*block.shape, 0.9, rng) < cut) for _ in "ab"))
+    elif name == "weak":  # near the least correlation that can be told from chance
+        X = chain(n, p, 0.3, rng)
+        rng.shuffle(X.T)
+    else:
+        X, scores = chain(n, p, 0.5, rng), rng.standard_normal((n, 5))
+        for block in np.array_split(X, -(-X.size // 2**20), axis=1):
+            block += scores @ rng.normal(0, 0.3, (5, block.shape[1]))
+    return X
+
+
+def of_family(y: np.ndarray, family: str, rng: np.random.Generator) -> np.ndarray:
+    """A response of this family, from a continuous one."""
+    z = stats.zscore(y)
+    if family == "cox":
+        return np.c_[rng.exponential(np.exp(-2 * z)), rng.random(len(y)) < 0.6]
+    if family == "poisson":
+        return rng.poisson(np.exp(1 + z / 2))
+    return (
+        y if family == "gaussian" else np.digitize(z, [0] if family == "binomial" else [-0.5, 0.5])
+    )
+
+
 def plant(X: np.ndarray, count: int, size: float, rng: np.random.Generator) -> tuple:
     """A response with N(0, 1) noise, and the columns that it depends on."""
     true = rng.choice(X.shape[1], count, replace=False)

@@ -1,5 +1,6 @@
 """Parallel work, through joblib."""
 
+import inspect
 import numbers
 import signal
 import warnings
@@ -58,9 +59,13 @@ def run_tasks(
     workers = effective_n_jobs(n_jobs)
     batch = max(min(len(tasks) // (2 * workers), 5), 1) if ordered and workers > 1 else 1
     # joblib's "multiprocessing" back end can only hand back all results at once.
-    streams = getattr(get_active_backend()[0], "supports_return_generator", False)
+    backend = get_active_backend()[0]
+    streams = getattr(backend, "supports_return_generator", False)
     form = "list" if not streams else "generator" if ordered else "generator_unordered"
     parallel = Parallel(n_jobs, batch_size=batch, return_as=form)
+    if workers > 1 and hasattr(backend, "client") and not inspect.isfunction(function):
+        # It holds X, which Dask would otherwise send again with every batch.
+        [function] = backend.client.scatter([function], broadcast=True, hash=False)
     with blas().limit(limits=1):  # threads share the limit, so the outermost one restores it
         with _deaf_children(streams and workers > 1):
             results = parallel(delayed(_on_one_thread)(function, task) for task in tasks)

@@ -1,5 +1,6 @@
 """Choosing the covariance model from X alone."""
 
+from heapq import nsmallest
 from typing import NamedTuple
 
 import numpy as np
@@ -125,20 +126,16 @@ def _losses(Z: Array, held_out: Array, running: Array, candidates: Array | None)
         candidates = np.r_[np.where(usable, np.cumsum(usable) - 1, -1), -1][candidates[usable]]
     components, held = Components(train), Root.of(rows)
 
-    fits = {i: _TARGETS[i].fit(components, candidates) for i in np.flatnonzero(running)}
-    plain = {
-        i: pseudo_loss(each.diagonal(), each.times(held.R), held.n) for i, each in fits.items()
-    }
-    ranked = sorted(fits, key=plain.__getitem__)
+    def fitted(i: int) -> tuple[float, int, Structured]:
+        omega = _TARGETS[i].fit(components, candidates)
+        return pseudo_loss(omega.diagonal(), omega.times(held.R), held.n), i, omega
+
+    wide = candidates is not None
+    columns = slice(None, None, -(-2 * components.p // _VERY_WIDE) if wide else 1)
     losses = np.full((len(_TARGETS), len(_WEIGHTS)), np.inf)
-    if candidates is None:
-        for i in ranked[:2]:
-            losses[i] = blend_losses(fits[i], components.root, held, _WEIGHTS)
-    else:
-        best, some = ranked[0], slice(None, None, -(-2 * components.p // _VERY_WIDE))
-        fits = {best: fits[best]}  # frees the others
-        losses[best] = blend_losses(fits[best], components.root, held, _WEIGHTS, some)
-        losses[best, 1:] += _WORTH_BLENDING
+    for _, i, omega in nsmallest(1 if wide else 2, map(fitted, np.flatnonzero(running))):
+        losses[i] = blend_losses(omega, components.root, held, _WEIGHTS, columns)
+    losses[:, 1:] += _WORTH_BLENDING * wide
     return losses
 
 

@@ -48,7 +48,6 @@ class Components:
     def __init__(self, Z: Array) -> None:
         self.root, (self.n, self.p) = Root.of(Z), Z.shape
         self.most = min(self.n // 2, self.n - 3, self.p - 1)
-        self._residuals: dict[int, Correlations] = {}
 
     @cached_property
     def rank(self) -> int:
@@ -58,10 +57,8 @@ class Components:
 
     def without(self, rank: int) -> Correlations:
         """What the leading components leave."""
-        if rank not in self._residuals:
-            scores = self._spectrum[1][:, -rank:] if rank else None
-            self._residuals[rank] = Correlations(self.root.R, scores, self.n * LEAST_VARIANCE)
-        return self._residuals[rank]
+        scores = self._spectrum[1][:, -rank:] if rank else None
+        return Correlations(self.root.R, scores, self.n * LEAST_VARIANCE)
 
     @cached_property
     def _spectrum(self) -> tuple[Array, Array]:

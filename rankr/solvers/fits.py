@@ -144,7 +144,7 @@ class _Gaussian(Fits):
         old = len(self.columns[k])
         super()._extend(k, new)
         if (size := len(self.columns[k])) > len(self.grams[k]):
-            room = min(max(3 * size // 2, 128), self.X.shape[1])
+            room = min(max(size + min(size // 2, 256), 128), self.X.shape[1])
             require_memory(16 * room**2, "The lasso", "Use split=True with max_screened.")
             gram, self.grams[k] = self.grams[k], np.empty((room, room))
             self.grams[k][:old, :old] = gram[:old, :old]

@@ -20,7 +20,7 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def kernel(function: Callable[..., Any], **options: bool) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile on first use, and cache on disk where any folder can be written."""
     compiled = numba.njit(**(_OPTIONS | options))(function)
     with suppress(RuntimeError):  # no folder can be written
