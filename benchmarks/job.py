@@ -47,7 +47,7 @@ class Job:
         def timed(n: int, p: int) -> dict:
             rng = np.random.default_rng(seed)
             X = designs.large("factors", n, p, rng)
-            y, true = designs.plant(X, 30, 10 / np.sqrt(n), rng)
+            y, true = designs.plant(X, 30 if n >= 400 or self.cold else 10, 10 / np.sqrt(n), rng)
             settings = self.settings | (
                 {} if self.family == "gaussian" else {"family": self.family}
             )

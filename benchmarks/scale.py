@@ -75,7 +75,7 @@ def growth(_: str, runs: int) -> None:
         for name, selector in (("knockoffs", "RankSelector"), ("tests", "ConditionalSelector"))
         for family in FAMILIES
     } | {"tree": Job(0, 0, "ConditionalSelector", {"groups": "tree"})}
-    for shapes in (((300, 2500), (300, 25_000)), ((4000, 100), (40_000, 100))):
+    for shapes in (((300, 2500), (300, 25_000)), ((2000, 100), (20_000, 100))):
         print("From {} x {} to {} x {}".format(*shapes[0], *shapes[1]))
         for name, job in jobs.items():
             sizes = {f"{n} x {p}": replace(job, n=n, p=p) for n, p in shapes}

@@ -27,6 +27,11 @@ def check_jobs(n_jobs: object) -> None:
         raise InputError(f"n_jobs must be a number of workers, or -1 for all; got {n_jobs!r}.")
 
 
+def local_workers(n_jobs: int | None) -> int:
+    """How many tasks this machine's memory must hold at once."""
+    return 1 if hasattr(get_active_backend()[0], "client") else effective_n_jobs(n_jobs)
+
+
 def as_threads(n_jobs: int | None, cells: int) -> AbstractContextManager[Any]:
     """For a large table, ``n_jobs`` is also the number of threads that share a single step."""
     check_jobs(n_jobs)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg, sparse
+from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, check_is_fitted
 
@@ -126,22 +126,27 @@ def _group_coordinates(omega: Structured, groups: Array, wide: bool) -> tuple[An
     _, group, sizes = np.unique(groups, return_inverse=True, return_counts=True)
     if len(sizes) == p:
         return sparse.eye_array(p, format="csr"), sparse.eye_array(p, format="csr")
-    order = np.argsort(group, kind="stable")
+    order, starts = np.argsort(group, kind="stable"), np.cumsum(sizes) - sizes
     sigma = None if wide else inverse(omega.dense())
-    forward, back = [], []
-    for members in np.split(order, np.cumsum(sizes)[:-1]):
-        theta, U = omega.theta[members][:, members], omega.U[:, members]
-        block = Structured(theta, U).dense()
-        metric = np.eye(len(members)) if sigma is None else sigma[np.ix_(members, members)]
-        # Neither the choice among equal eigenvalues nor a sign may hang on rounding.
-        conditional = inverse(block)
-        conditional += np.diag(conditional.diagonal() * np.linspace(0, 1e-3, len(members)))
-        vectors = linalg.eigh(conditional, metric)[1]
-        vectors *= np.where(np.sqrt(np.arange(2, len(members) + 2)) @ vectors < 0, -1, 1)
-        forward.append(sparse.coo_array(vectors))
-        back.append(sparse.coo_array(vectors.T @ metric))
-    place = np.argsort(order)
-    return (
-        sparse.csr_array(sparse.block_diag(forward))[place],
-        sparse.csr_array(sparse.block_diag(back))[:, place],
-    )
+    entries = []
+    for size in np.unique(sizes):
+        places = starts[sizes == size, None] + np.arange(size)
+        members = order[places]
+        rows, columns = np.broadcast_arrays(members[:, :, None], places[:, None, :])
+        metric = np.eye(size) if sigma is None else sigma[rows, rows.transpose(0, 2, 1)]
+        vectors = _axes(np.linalg.inv(omega.blocks(members)), metric)
+        entries.append([each.ravel() for each in (vectors, metric @ vectors, rows, columns)])
+    forward, back, *at = map(np.concatenate, zip(*entries, strict=True))
+    return sparse.csr_array((forward, at), (p, p)), sparse.csr_array((back, at[::-1]), (p, p))
+
+
+def _axes(conditional: Array, metric: Array) -> Array:
+    """The generalised eigenvectors of each pair of matrices.
+
+    Neither the choice among equal eigenvalues nor a sign may hang on rounding.
+    """
+    size = conditional.shape[-1]
+    conditional = conditional * (1 + np.diag(np.linspace(0, 1e-3, size)))
+    back = np.linalg.inv(np.linalg.cholesky(metric)).swapaxes(-1, -2)
+    vectors = back @ np.linalg.eigh(back.swapaxes(-1, -2) @ conditional @ back)[1]
+    return vectors * np.where(np.sqrt(np.arange(2, size + 2)) @ vectors < 0, -1, 1)[:, None, :]

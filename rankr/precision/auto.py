@@ -133,7 +133,7 @@ def _losses(Z: Array, held_out: Array, running: Array, candidates: Array | None)
     wide = candidates is not None
     columns = slice(None, None, -(-2 * components.p // _VERY_WIDE) if wide else 1)
     losses = np.full((len(_TARGETS), len(_WEIGHTS)), np.inf)
-    for _, i, omega in nsmallest(1 if wide else 2, map(fitted, np.flatnonzero(running))):
+    for _, i, omega in nsmallest(1 if wide else 2, map(fitted, np.flatnonzero(running).tolist())):
         losses[i] = blend_losses(omega, components.root, held, _WEIGHTS, columns)
     losses[:, 1:] += _WORTH_BLENDING * wide
     return losses

@@ -6,6 +6,7 @@ from typing import Any
 from rankr._support.settings import check_choice
 from rankr._support.types import Array
 from rankr.conditional.procedure import ConditionalTesting
+from rankr.conditional.terms import WIDE
 from rankr.design.design import Design
 from rankr.design.response import Response
 from rankr.evidence.tests import CONTROLS
@@ -106,6 +107,9 @@ class ConditionalSelector(ModelSelector):
                 "are those of the linear model."
             )
         return notes
+
+    def _copies(self, model: Model, p: int) -> float:
+        return 36 if model.curved else 14 if p <= WIDE else 3.6
 
     def _check_settings(self) -> None:
         check_choice("control", self.control, CONTROLS)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
+from rankr._support.memory import require_memory
 from rankr._support.parallel import as_threads, check_jobs
 from rankr._support.settings import check_choice
 from rankr._support.types import Array
@@ -75,12 +76,26 @@ class ModelSelector(Selector):
             raise InputError("The partially linear model needs u, the variable of its smooth term.")
         if beside.get("u") is not None and not isinstance(model, PartiallyLinear):
             raise InputError('u belongs to model="partially_linear". Other models take adjust.')
+        self._require_memory(getattr(X, "shape", ()), model, beside)
         bandwidth = getattr(model, "bandwidth", None)
         sample = as_sample(
             X, **beside, missing=self.missing, answered=answered, bandwidth=bandwidth
         )
         self._check_sample(sample)
         return filled_design(sample, self.groups, seed)
+
+    def _require_memory(self, shape: tuple[int, ...], model: Model, beside: dict[str, Any]) -> None:
+        if len(shape) != 2:
+            return
+        (n, p), given = shape, {role for role, value in beside.items() if value is not None}
+        copies = self._copies(model, p) + 4 * ("cluster" in given) + bool(given & {"u", "adjust"})
+        way_out = "Leave out columns without looking at y"
+        way_out += ", or use the linear model." if model.curved else "."
+        require_memory(8.0 * n * p * copies, f"This selection from {n:,} × {p:,} values", way_out)
+
+    def _copies(self, model: Model, p: int) -> float:
+        """About how many tables of the size of X a fit holds at its peak, as measured."""
+        return 1
 
     def _check_settings(self) -> None:
         """Raise if one of the subclass's own settings cannot be used."""

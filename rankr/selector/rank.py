@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rankr._support.parallel import local_workers
 from rankr._support.settings import check_choice, check_count, check_flag
 from rankr.conditional.prediction import predictability
 from rankr.descriptive import refitted_effects
@@ -158,7 +159,7 @@ class RankSelector(KnockoffSelector, ModelSelector):
             split=bool(self.split),
             precision=self.precision,
             s_method=self.s_method,
-            matched=model.flexible if self.knockoffs == "auto" else self.knockoffs == "matched",
+            matched=self._is_matched(model),
             n_draws=int(self.n_draws),
             screening=self.screening,
             max_screened=None if self.max_screened is None else int(self.max_screened),
@@ -177,6 +178,14 @@ class RankSelector(KnockoffSelector, ModelSelector):
         effects, notes, joint = refitted_effects(design, response, decision)
         settings = {**outcome.settings, "effects_fitted": "jointly" if joint else "one by one"}
         return replace(outcome, effects=effects, effect_notes=notes, settings=settings)
+
+    def _copies(self, model: Model, p: int) -> float:
+        splines = model.name in ("additive", "auto")
+        draw = (33 if splines else 7 if self._is_matched(model) else 2.6) / (1 + bool(self.split))
+        return 1 + draw * min(local_workers(self.n_jobs), self.n_draws)
+
+    def _is_matched(self, model: Model) -> bool:
+        return model.flexible if self.knockoffs == "auto" else self.knockoffs == "matched"
 
     def _check_settings(self) -> None:
         if isinstance(self.groups, str) and self.groups == "tree":
