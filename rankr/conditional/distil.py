@@ -1,17 +1,19 @@
 """Distillation: the fit again for each node, with its terms replaced by their μ."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from rankr._support.parallel import run_tasks
+from rankr._support.threads import blocks
 from rankr._support.types import Array
 from rankr.conditional.fit import Fit
 from rankr.conditional.probes import Probes
 from rankr.conditional.scores import Sums
-from rankr.solvers.descent import descend, predict
+from rankr.solvers.descent import descend
 from rankr.solvers.path import PATH_TOL
 
 _LEAST_POOL = 300
@@ -95,7 +97,7 @@ class Refits:
 
         r is nearly orthogonal to their lines, but not to these.
         """
-        bends = self.bends[~np.isin(self.bend_owners, columns).any(axis=1)]
+        bends = self.bends[~_holds(self.bend_owners, columns)]
         weighted = bends * self.loss.weights
         e = (
             e
@@ -114,33 +116,42 @@ class Refits:
         return found
 
     def each_without(self, nodes: list[Node]) -> Iterator[tuple[Array, Array]]:
-        room = np.pad(self.gram, (0, max((len(node.terms) for node in nodes), default=0)))
-        return (self.without(node.columns, node.terms - node.residuals, room) for node in nodes)
+        """η with each node's columns replaced by its μ, and the coefficients of μ."""
+        P, room = len(self.coef), np.pad(self.gram, (0, max([0, *(len(n.terms) for n in nodes)])))
+        for at in blocks(len(nodes), 16 * len(self.eta), least=1):  # the pool is read twice a block
+            sizes = [len(node.terms) for node in nodes[at]]
+            mu = np.concatenate([node.terms - node.residuals for node in nodes[at]])
+            scale = np.repeat([favour(len(node.columns)) for node in nodes[at]], sizes)
+            scale /= np.sqrt(np.mean(mu**2, axis=1)).clip(1e-6)
+            mu = self._centred(mu * scale[:, None])
+            parts = mu, (mu * self.weights) @ self.pool.T, scale
+            mus, crossed, scales = (np.split(each, np.cumsum(sizes)[:-1]) for each in parts)
+            coefs = list(map(partial(self._refit, room), nodes[at], mus, crossed))
+            changes = (np.array([coef[:P] for coef in coefs]) - self.coef) @ self.pool
+            for coef, change, mu, scale in zip(coefs, changes, mus, scales, strict=True):
+                yield self.eta + change + coef[P:] @ mu, coef[P:] * scale
 
-    def without(self, columns: Array, mu: Array, room: Array) -> tuple[Array, Array]:
-        """η with these columns replaced by the rows of μ, and the coefficients of μ.
-
-        ``room`` is a square array that starts with the Gram matrix, and is left so.
-        """
+    def _refit(self, room: Array, node: Node, mu: Array, crossed: Array) -> Array:
+        """``room`` is a square array that starts with the Gram matrix, and is left so."""
         P, size = len(self.coef), len(self.coef) + len(mu)
-        scale = favour(len(columns)) / np.sqrt(np.mean(mu**2, axis=1)).clip(1e-6)
-        mu = self._centred(mu * scale[:, None])
-        room[P:size, :P] = (mu * self.weights) @ self.pool.T
-        room[:P, P:size], room[P:size, P:size] = room[P:size, :P].T, (mu * self.weights) @ mu.T
-
-        own = np.flatnonzero(np.isin(self.owners, columns).any(axis=1))
+        room[P:size, :P], room[:P, P:size] = crossed, crossed.T
+        room[P:size, P:size] = (mu * self.weights) @ mu.T
+        own = np.flatnonzero(_holds(self.owners, node.columns))
         coef = np.concatenate([self.coef, np.zeros(len(mu))])
         coef[own] = room[own, own] = 0  # a term of no variance never enters
         linear = np.concatenate([self.linear, mu @ self.target])
         penalties = np.concatenate([self.penalties, np.full(len(mu), self.level)])
         descend(room, linear, coef, penalties, PATH_TOL * self.loss.scale)
         room[own, own] = self.gram[own, own]
-        change = coef[P:] @ mu + self.eta
-        predict(self.pool, np.arange(P), coef[:P] - self.coef, 0.0, eta := np.empty(len(change)))
-        return eta + change, coef[P:] * scale
+        return coef
 
     def _centred(self, rows: Array) -> Array:
         return np.ascontiguousarray(rows - (rows @ self.weights / self.weights.sum())[:, None])
+
+
+def _holds(owners: Array, columns: Array) -> Array:
+    """A mask of the terms that are made of any of these columns."""
+    return (owners.T[:, :, None] == columns).any(axis=(0, 2))
 
 
 def favour(size: Array | int) -> Array:

@@ -13,7 +13,7 @@ from rankr._support.wording import counted
 from rankr.precision.blend import Root, blend_losses, blended, pseudo_loss
 from rankr.precision.estimator import PrecisionEstimator
 from rankr.precision.factor import Components, independent
-from rankr.precision.graph import neighbours, sparse_graph
+from rankr.precision.graph import likely_parents, sparse_graph
 from rankr.precision.structured import Structured
 from rankr.precision.tails import fit_tails
 
@@ -103,7 +103,7 @@ def _choose(Z: Array, fold: Array) -> tuple[_Choice, Structured, Root, str]:
     """The best choice, its fitted target, a root of the sample covariance, and a description."""
     components, candidates = Components(Z), None
     if components.p > _VERY_WIDE:
-        candidates = neighbours(components.without(components.rank), len(Z))[0]
+        candidates = likely_parents(components.without(components.rank), len(Z))
     losses = np.zeros((len(_TARGETS), len(_WEIGHTS)))
     for k in range(min(-(-_ENOUGH_CELLS * _FOLDS // Z.size), _FOLDS, len(Z))):
         losses += _losses(Z, fold == k, np.isfinite(losses[:, 0]), candidates)

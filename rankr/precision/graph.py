@@ -17,9 +17,9 @@ _NEIGHBOURS = 32
 _PARENTS = 8
 
 
-def neighbours(residual: Correlations, n: int) -> tuple[Array, Array]:
-    """The columns that each could be regressed on, and the sizes of their correlations."""
-    return residual.nearest(_NEIGHBOURS, np.sqrt(_chance(residual, n)) / 2)
+def likely_parents(residual: Correlations, n: int) -> Array:
+    """For each column, candidates that can serve every fit. Few of them are there by chance."""
+    return residual.nearest(_NEIGHBOURS, np.sqrt(_chance(residual, n)) * 2 / 3)[0]
 
 
 def sparse_graph(residual: Correlations, n: int, candidates: Array | None = None) -> Structured:
@@ -27,7 +27,7 @@ def sparse_graph(residual: Correlations, n: int, candidates: Array | None = None
     p, freedom = len(residual.squares), n - 1 - len(residual.loadings)
     size, least = np.sqrt(residual.squares / n), _chance(residual, n)
     if candidates is None:
-        near, strength = neighbours(residual, n)
+        near, strength = residual.nearest(_NEIGHBOURS, np.sqrt(least) / 2)
     else:
         near, strength = residual.among(candidates, np.sqrt(least) / 2)
     place = np.argsort(forest_walk(near, strength, np.sqrt(least), strength[:, 0], False))

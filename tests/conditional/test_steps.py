@@ -5,7 +5,7 @@ from sklearn.linear_model import Lasso
 from rankr import ConditionalSelector
 from rankr._support.linalg import standardised
 from rankr.conditional.crossfit import residuals
-from rankr.conditional.distil import Refits
+from rankr.conditional.distil import Node, Refits
 from rankr.conditional.fit import fit_terms
 from rankr.conditional.terms import Terms, curves_of
 from rankr.conditional.tree import Tree
@@ -28,12 +28,11 @@ def test_a_refit_equals_the_lasso_on_the_table_without_the_column(easy):
     design, y = ConditionalSelector().design(X), standardised(y[:, None])[:, 0]
     fit = fit_terms(design, Terms.of(design, False), Response(y, "continuous"), 10, 0)
     mu, refits = standardised(X[:, [1]] + X[:, [3]]), Refits(fit)
-    room = np.pad(refits.gram, (0, 1))
-    eta, _ = refits.without(np.array([2]), mu.T, room)
+    nodes = [Node(np.array([0, 1]), mu.T, 0 * mu.T), Node(np.array([2]), mu.T, 0 * mu.T)]
+    _, (eta, _) = refits.each_without(nodes)  # the first must leave no trace
     table = np.c_[fit.terms.matrix[:, (fit.terms.owners != 2).all(axis=1)], 2 * mu]
     lasso = Lasso(fit.solution.penalty, tol=1e-10, max_iter=100_000).fit(table, y)
     assert np.allclose(eta, lasso.predict(table), atol=5e-3)
-    assert np.array_equal(room[:-1, :-1], refits.gram)
 
 
 def test_curves_are_orthonormal_and_skip_columns_of_few_values(chain):
