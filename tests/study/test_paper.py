@@ -33,3 +33,20 @@ def test_every_table_has_about_the_papers_power():
 def test_rows_that_the_paper_lacks_are_refused(choice):
     with pytest.raises(InputError, match="The paper's"):
         paper_study(**choice)
+
+
+def test_each_named_reading_changes_its_own_rows_and_is_shown():
+    options = {"tables": [2, 5], "p": 200, "rho": 0, "repetitions": 2, "random_state": 0}
+    default = paper_study(**options).table()
+    reread = paper_study(**options, basis="half", hkf_screening="sis").table()
+    assert "reading" not in default
+    assert list(reread["reading"]) == ["default"] * 2 + ["SIS"] * 2 + ["half basis"] * 4
+    assert reread["amplitude"].iloc[-1] == pytest.approx(10 * 2**0.5)
+    same = (default[["selected", "fdr"]] == reread[["selected", "fdr"]]).all(axis=1)
+    assert same[:2].all() and not same[2:4].all() and not same[4:].all()
+
+
+@pytest.mark.parametrize("choice", [{"basis": "third"}, {"hkf_screening": "model"}])
+def test_an_unknown_reading_is_refused(choice):
+    with pytest.raises(InputError, match=next(iter(choice))):
+        paper_study(**choice)
