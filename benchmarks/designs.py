@@ -83,9 +83,12 @@ def large(name: str, n: int, p: int, rng: np.random.Generator) -> np.ndarray:
         X = chain(n, p, 0.3, rng)
         rng.shuffle(X.T)
     else:
-        X, scores = chain(n, p, 0.5, rng), rng.standard_normal((n, 5))
+        # Like real expression data, the second has a long tail of factors and rows of uneven size.
+        sizes = np.full(5, 0.3) if name == "factors" else 1.5 * np.arange(1, n) ** -0.7
+        X, scores = chain(n, p, 0.5, rng), rng.standard_normal((n, len(sizes))) * sizes
         for block in np.array_split(X, -(-X.size // 2**20), axis=1):
-            block += scores @ rng.normal(0, 0.3, (5, block.shape[1]))
+            block += scores @ rng.standard_normal((len(sizes), block.shape[1]))
+        X *= 1 if name == "factors" else np.sqrt(8 / rng.chisquare(8, (n, 1)))
     return X
 
 

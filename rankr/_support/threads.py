@@ -15,6 +15,7 @@ from threadpoolctl import ThreadpoolController
 T = TypeVar("T")
 
 _CELLS = 2**20
+_MOST_THREADS = 8  # each holds a few blocks, and more would only wait for memory
 
 
 @cache
@@ -34,6 +35,7 @@ def mapped(function: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
     """Like ``map``. Items are taken in order, and only as threads come free."""
     alone = isinstance(items, list) and len(items) < 2
     count = 1 if alone else min((each["num_threads"] for each in blas().info()), default=1)
+    count = min(count, _MOST_THREADS)
     if count == 1:
         yield from map(function, items)
         return

@@ -94,7 +94,8 @@ class GaussianKnockoffs(BaseEstimator):
     ) -> Array:
         """:meth:`sample` for checked rows. ``adjusted`` may change the noise in place."""
         knockoffs = self._law.noise(len(X), rng)
-        estimator, runs = self.estimator_, blocks(len(X), X.shape[1], 32)
+        estimator, factors = self.estimator_, len(self._law.omega.U)
+        runs = blocks(len(X), X.shape[1], max(32, factors // 8))  # each reads all the factors
         for at in runs:
             sizes = estimator.row_sizes((X[at] - estimator.location_) / estimator.scale_, rng)
             if sizes is None:

@@ -51,14 +51,14 @@ class SparseLaw:
         self.root = sparse.csr_array(sparse.diags_array(size) @ squares)
 
     def noise(self, n: int, rng: np.random.Generator) -> Array:
-        U, count = self.omega.U, self.root.shape[1]
-        noise, shared = np.empty((len(self.s), n)), rng.standard_normal((len(U), n))
+        noise = self.omega.U.T @ rng.standard_normal((len(self.omega.U), n))
+        count = self.root.shape[1]
         step = _ROWS if count * _ROWS < _CELLS else _ROWS // 4
 
         def fill(task: tuple[int, Array]) -> None:
-            at, block = slice(task[0], task[0] + step), self.root @ task[1]
-            block += U.T @ shared[:, at]
-            np.multiply(block, self.s[:, None], out=noise[:, at])
+            block = noise[:, task[0] : task[0] + step]
+            block += self.root @ task[1]
+            block *= self.s[:, None]
 
         firsts = range(0, n, step)
         for_each(fill, ((at, rng.standard_normal((count, min(step, n - at)))) for at in firsts))

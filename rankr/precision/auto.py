@@ -46,6 +46,7 @@ class _Choice(NamedTuple):
 
 
 _TARGETS = [_Target(factors, graph) for factors in (False, True) for graph in (False, True)]
+_FACTORS = _Target(factors=True, graph=False)
 
 
 class Auto(PrecisionEstimator):
@@ -69,17 +70,19 @@ class Auto(PrecisionEstimator):
         size = 8 * (3 if p > _VERY_WIDE else 10) * min(n, p) * p
         require_memory(size, f"A {n:,} × {p:,} table", "Leave out columns without looking at y.")
         fold = stream(resolve_seed(self.random_state)).permutation(n) % _FOLDS
-        self._choice, target, root, description = _choose(Z, fold)
-        self._tails = fit_tails(Z, target)
-        if self._tails is None:
-            return blended(target, root, self._choice.weight), description
-
-        sizes = self._tails.sizes(Z)
-        self._mean_size = float(np.sqrt(np.mean(sizes**2)))
-        scale = self._mean_size * _even_out(Z, sizes)
-        self._choice, target, root, description = _choose(Z, fold)
-        omega = blended(target, root, self._choice.weight).scaled(1 / scale)
-        return omega, f"{description}, with t tails of {self._tails.freedom:.1f} degrees of freedom"
+        components, scale, tails = Components(Z), None, ""
+        # So many columns show each row's size whatever the graph is.
+        chosen = None if p > _VERY_WIDE else _choose(Z, components, fold)
+        self._tails = fit_tails(Z, chosen[1] if chosen else _FACTORS.fit(components, None))
+        if self._tails is not None:
+            sizes = self._tails.sizes(Z)
+            self._mean_size = float(np.sqrt(np.mean(sizes**2)))
+            scale = self._mean_size * _even_out(Z, sizes)
+            components, chosen = Components(Z), None
+            tails = f", with t tails of {self._tails.freedom:.1f} degrees of freedom"
+        self._choice, target, description = chosen or _choose(Z, components, fold)
+        omega = blended(target, components.root, self._choice.weight)
+        return omega if scale is None else omega.scaled(1 / scale), description + tails
 
     def refitted(self, Z: Array) -> Structured:
         """The model that was chosen from all rows is kept, and only fitted again."""
@@ -99,9 +102,9 @@ def _even_out(Z: Array, sizes: Array) -> Array:
     return standardise(Z)[1]
 
 
-def _choose(Z: Array, fold: Array) -> tuple[_Choice, Structured, Root, str]:
-    """The best choice, its fitted target, a root of the sample covariance, and a description."""
-    components, candidates = Components(Z), None
+def _choose(Z: Array, components: Components, fold: Array) -> tuple[_Choice, Structured, str]:
+    """The best choice, its fitted target, and a description."""
+    candidates = None
     if components.p > _VERY_WIDE:
         candidates = likely_parents(components.without(components.rank), len(Z))
     losses = np.zeros((len(_TARGETS), len(_WEIGHTS)))
@@ -114,7 +117,7 @@ def _choose(Z: Array, fold: Array) -> tuple[_Choice, Structured, Root, str]:
     if weight:
         description += f", blended with {100 * weight:g}% of the sample covariance"
     omega = target.fit(components, candidates)
-    return _Choice(target, weight, candidates), omega, components.root, description
+    return _Choice(target, weight, candidates), omega, description
 
 
 def _losses(Z: Array, held_out: Array, running: Array, candidates: Array | None) -> Array:

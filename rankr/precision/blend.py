@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rankr._support.linalg import column_squares
+from rankr._support.memory import require_memory
 from rankr._support.types import Array
 from rankr.precision.structured import Structured
 
@@ -27,7 +28,11 @@ class Root(NamedTuple):
 
 def blended(target: Structured, root: Root, weight: float) -> Structured:
     """The precision of (1 − weight)·target⁻¹ + weight·RᵀR/n."""
-    return target.divided_by(1 - weight).with_factors(root.R, weight / root.n) if weight else target
+    if weight == 0:
+        return target
+    way_out = 'Use precision="factor", or leave out columns without looking at y.'
+    require_memory(3 * root.R.nbytes, "A model that holds the sample covariance", way_out)
+    return target.divided_by(1 - weight).with_factors(root.R, weight / root.n)
 
 
 def pseudo_loss(diagonal: Array, product: Array, n: int) -> float:
