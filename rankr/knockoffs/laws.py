@@ -8,6 +8,7 @@ from rankr._support.types import Array
 from rankr.knockoffs.s import S_METHODS, first_guess, slack_root
 from rankr.precision.structured import Structured
 
+_SINGLE = 500  # columns, above which the noise is worth making in single precision
 _ROWS = 128  # drawn at once, or fewer if they would pass this many cells:
 _CELLS = 2**23
 
@@ -19,11 +20,12 @@ class DenseLaw:
         self.s = S_METHODS[s_method](dense)
         while (root := slack_root(dense, self.s)) is None:
             self.s *= 0.999  # feasible, but lost to rounding
-        self.root = root * self.s
+        self.root = (root * self.s).astype("f" if len(root) > _SINGLE else "d")
 
     def noise(self, n: int, rng: np.random.Generator) -> Array:
-        Z = rng.standard_normal((len(self.s), n)).T
-        return linalg.blas.dtrmm(1.0, self.root, Z, side=1, overwrite_b=True)
+        Z = rng.standard_normal((len(self.s), n)).T.astype(self.root.dtype, copy=False)
+        multiply = linalg.get_blas_funcs("trmm", [self.root])
+        return multiply(1.0, self.root, Z, side=1, overwrite_b=True).astype(float, copy=False)
 
 
 class SparseLaw:

@@ -74,7 +74,7 @@ class KnockoffFilter(Procedure):
         pairs = self.pairs.draw(columns, self.model.takes_residuals, rng)
         # Step 4: fit the model to both, and compare each unit with its knockoff.
         groups = np.searchsorted(units, design.unit[columns])
-        scores = knockoff_statistics(self.model, pairs, y, groups, rng)
+        scores = knockoff_statistics(self.model, pairs, y, groups, rng, self.recipe.n_draws > 1)
         W[units] = scores.values * self.pairs.weights(self.model.discount)[units]
         terms = {int(columns[j]): y[0].scale * term for j, term in scores.terms.items()}
         return Scores(W, thinned(design, self.testing, terms), model=scores.model)

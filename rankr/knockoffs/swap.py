@@ -1,6 +1,7 @@
 """Knockoff statistics from any model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,12 @@ from rankr.models.problem import Problem, Scores
 
 
 def knockoff_statistics(
-    model: Model, pairs: Array, forms: Sequence[Response], groups: Array, rng: np.random.Generator
+    model: Model,
+    pairs: Array,
+    forms: Sequence[Response],
+    groups: Array,
+    rng: np.random.Generator,
+    hurry: bool = False,
 ) -> Scores:
     """W for each group, and the fitted terms of the real columns. Overwrites pairs = [X, X̃].
 
@@ -33,7 +39,7 @@ def knockoff_statistics(
     for_each(trade, blocks(len(turning), 4 * len(pairs), least=1))
     standardise(pairs)
     seed = int(rng.integers(2**31))
-    fits = [model.contrast(Problem.of(pairs, y, seed, groups)) for y in forms]
+    fits = [model.contrast(replace(Problem.of(pairs, y, seed, groups), hurry=hurry)) for y in forms]
     if any(np.shape(f.values) != swapped.shape or not np.isfinite(f.values).all() for f in fits):
         raise RankrError(f"The {model.name} model did not return a finite number for each feature.")
     W, terms = np.sum([fit.values for fit in fits], axis=0), fits[0].terms if len(fits) == 1 else {}

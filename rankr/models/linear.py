@@ -60,7 +60,7 @@ class Linear(Model):
 def penalised_fit(problem: Problem, folds: Array | None, scad: bool = False) -> Solution:
     """The coefficients of any covariates come after those of X."""
     X, free = with_covariates(problem)
-    return lasso_cv(X, loss_of(problem), folds, free=free, scad=scad)
+    return lasso_cv(X, loss_of(problem), folds, free=free, scad=scad, hurry=problem.hurry)
 
 
 def with_covariates(problem: Problem) -> tuple[Array, int]:

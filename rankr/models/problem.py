@@ -28,6 +28,7 @@ class Problem:
     weights: Array | None = None
     cluster: Array | None = None
     covariates: Array | None = None  # to be fitted without a penalty
+    hurry: bool = False  # it is one of several draws, so a penalty next to the best will do
 
     @classmethod
     def of(cls, X: Array, y: Response, seed: int, groups: Array | None = None) -> "Problem":

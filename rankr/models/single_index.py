@@ -59,7 +59,8 @@ class SingleIndex(Model):
 
     def _direction(self, problem: Problem, slices: Array) -> Array:
         target = pseudo_response(problem.X, slices)
-        return lasso_cv(problem.X, Loss(target, problem.weights), problem.folds(self.folds)).coef
+        loss, folds = Loss(target, problem.weights), problem.folds(self.folds)
+        return lasso_cv(problem.X, loss, folds, hurry=problem.hurry).coef
 
 
 def slice_rows(y: Array, count: int | None) -> Array:

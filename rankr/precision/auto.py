@@ -29,7 +29,7 @@ class _Target(NamedTuple):
     graph: bool
 
     def fit(self, components: Components, candidates: Array | None) -> Structured:
-        residual, n = components.without(components.rank * self.factors), components.n
+        residual, n = components.without(components.rank if self.factors else 0), components.n
         rest = sparse_graph(residual, n, candidates) if self.graph else independent(residual, n)
         return rest.with_factors(residual.loadings, 1 / n)
 

@@ -10,11 +10,11 @@ from rankr.solvers.cross import cross, scan
 from rankr.solvers.descent import descend, predict
 from rankr.solvers.losses import Loss
 from rankr.solvers.newton import newton_step
-from rankr.solvers.path import FINAL_TOL, Solution, training_rows
+from rankr.solvers.path import FINAL_TOL, PATH_TOL, Solution, training_rows
 
 _SCAD = 3.7  # Fan and Li's a
 _MARGIN = 0.92  # lets in what is about to enter, and so saves most second passes
-_MOST_COPIED = 2**26  # cells
+_LEAST_COPIED, _MOST_COPIED = 2**17, 2**26  # cells
 
 
 class Fits:
@@ -31,9 +31,9 @@ class Fits:
         self.columns = [np.empty(0, dtype=np.int64)] * len(self.coef)
         self.outside = np.ones(self.coef.shape, dtype=bool)
         self.gradient = scan(X.T, self._residuals(list(range(len(self.losses)))))
-        # A path only picks the penalty, so single precision will do. A tall or large X is not
-        # worth the copy.
-        copied = folds is not None and n < 10 * p and X.size < _MOST_COPIED
+        # A path only picks the penalty, so single precision will do. A tall, small or very large X
+        # is not worth the copy.
+        copied = folds is not None and n < 10 * p and _LEAST_COPIED < X.size < _MOST_COPIED
         self.scanned = X.T.astype(np.float32, order="C") if copied else X.T
         self._prepare()
         if free:
@@ -63,6 +63,12 @@ class Fits:
             self.gradient[which] = scan(self.scanned, self._residuals(pending))
             late = self._above(which, penalty).reshape(len(pending), -1)
             pending = [pending[at] for at in np.flatnonzero(late.any(axis=1))]
+
+    def visit(self, penalty: float) -> tuple[float, Solution]:
+        """A step along a path: its cross-validation error, and the fit to all rows."""
+        self.solve(penalty, PATH_TOL)
+        losses = self.held_out()
+        return self.weights[0] @ losses, self.solution(penalty)._replace(held_out=losses)
 
     def held_out(self) -> Array:
         """Each row's deviance under the fit that did not see it, or an estimate of that."""

@@ -13,11 +13,10 @@ from rankr.solvers.descent import extrapolate
 from rankr.solvers.fits import Fits, fits_for
 from rankr.solvers.gram import gram_lasso_cv, is_tall
 from rankr.solvers.losses import Logistic, Loss
-from rankr.solvers.path import FINAL_TOL, PATH_TOL, Solution, ahead, best_on_path, penalty_grid
+from rankr.solvers.path import FINAL_TOL, Solution, ahead, best_on_path, penalty_grid
+from rankr.solvers.stride import hurried_best
 
-_LARGE = 500_000  # cells
-_STEEP = 0.012  # the fall in the error, from one penalty to the next, that earns a step of stride
-_LONGEST = 5
+_WORTH_HURRYING, _ALWAYS_HURRIED = 500_000, 2**24  # cells
 
 
 def lasso_grid(X: Array, y: Array) -> Array:
@@ -52,21 +51,24 @@ def lasso_cv(
     *,
     free: int = 0,
     scad: bool = False,
+    hurry: bool = False,
 ) -> Solution:
     """The solution at the penalty of least cross-validation error.
 
     With no folds, that error is estimated from the number of terms, which suits a tall table.
     The last ``free`` columns have no penalty. With ``scad`` it fades for large coefficients.
+    A very large problem takes a hurried path, and so does a large one with ``hurry``.
     """
     loss = _loss(y, binary)
     if type(loss) is Loss and not (free or scad or np.ptp(loss.weights)) and is_tall(X):
         grid = lasso_grid(X, loss.y) if grid is None else grid
         return gram_lasso_cv(X, loss.y, folds, grid, stop_early)
     fits = fits_for(X, loss, folds, free, scad)
-    hurried = stop_early and grid is None and not scad and X.size >= _LARGE
+    large = X.size >= (_WORTH_HURRYING if hurry else _ALWAYS_HURRIED)
+    hurried = large and stop_early and grid is None and not scad
     grid = _grid(fits.entry_penalty()) if grid is None else grid
     null = fits.held_out()
-    best = best_on_path(_path(fits, grid, hurried), stop_early)
+    best = hurried_best(fits, grid) if hurried else best_on_path(_path(fits, grid), stop_early)
     penalised = best.coef[..., : X.shape[1] - free]
     if best.penalty == grid[0] and np.abs(penalised).max() < (1e-3 if free else 1e-12):
         penalised[:] = 0
@@ -83,21 +85,8 @@ def _loss(y: Array | Loss, binary: bool) -> Loss:
     return y if isinstance(y, Loss) else Logistic(y) if binary else Loss(y)
 
 
-def _path(fits: Fits, grid: Array, hurried: bool) -> Iterator[tuple[float, Solution]]:
-    """A hurried path predicts the next gradient, which keeps the working sets small, and skips
-    penalties while the error falls steeply, since its minimum is then far off.
-    """
-    coef, gradient = fits.coef.copy(), fits.gradient.copy()
-    visited, step, stride, last = [], 0, 1, 0.0
-    while step < len(grid):
-        visited.append(step)
-        extrapolate(fits.coef, coef, onward := ahead(grid[visited], len(visited) - 1))
-        if hurried:
-            extrapolate(fits.gradient, gradient, onward)
-        fits.solve(grid[step], PATH_TOL)
-        losses = fits.held_out()
-        error = fits.losses[0].weights @ losses
-        yield error, fits.solution(grid[step])._replace(held_out=losses)
-        fall = (last - error) / abs(last) / stride if hurried and last else 0
-        stride = max(int(min(fall / _STEEP, _LONGEST, len(grid) - 1 - step)), 1)
-        step, last = step + stride, error
+def _path(fits: Fits, grid: Array) -> Iterator[tuple[float, Solution]]:
+    previous = fits.coef.copy()
+    for step, penalty in enumerate(grid):
+        extrapolate(fits.coef, previous, ahead(grid, step))
+        yield fits.visit(penalty)

@@ -50,13 +50,18 @@ def training_rows(folds: Array | None, n: int) -> Array:
     return folds != np.arange(-1, folds.max() + 1)[:, None]
 
 
-def best_on_path(path: Iterable[tuple[float, Solution]], stop_early: bool = True) -> Solution:
-    """The solution of least error. The path is left, and so not computed, once the error turns."""
+def best_on_path(
+    path: Iterable[tuple[float, Solution]], stop_early: bool = True, pace: int = 1
+) -> Solution:
+    """The solution of least error. The path is left, and so not computed, once the error turns.
+
+    Each step passes ``pace`` penalties of the grid.
+    """
     steps = iter(path)
     least, best = next(steps)
     since = 0
     for error, solution in steps:
-        since += 1
+        since += pace
         if error < least:
             least, best, since = error, solution, 0
         elif stop_early and (since >= 15 or (since >= 5 and error > 1.03 * least)):

@@ -30,7 +30,7 @@ def _very_wide(monkeypatch):
         monkeypatch.setattr(module, name, 200)
     for module, name in (
         (factor, "_LARGE"),
-        (lasso, "_LARGE"),
+        (lasso, "_ALWAYS_HURRIED"),
         (parallel, "_LARGE"),
         (fits, "_MOST_COPIED"),
     ):

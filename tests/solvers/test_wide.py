@@ -69,7 +69,10 @@ def test_a_hurried_path_reaches_the_same_error_in_fewer_steps(monkeypatch, chain
         X, rng = standardised(chain(150, 300, seed=seed)[0]), np.random.default_rng(seed)
         y = X[:, ::30].sum(axis=1) * (seed + 1) / 4 + rng.standard_normal(150)
         problems.append((X, y, np.arange(150) % 10))
-    plain, count = [lasso.lasso_cv(*each).error for each in problems], len(steps)
-    monkeypatch.setattr(lasso, "_LARGE", 0)
-    assert [lasso.lasso_cv(*each).error for each in problems] == pytest.approx(plain, rel=2e-3)
-    assert len(steps) - count < 0.75 * count
+    plain, count = [lasso.lasso_cv(*each) for each in problems], len(steps)
+    monkeypatch.setattr(lasso, "_ALWAYS_HURRIED", 0)
+    for problem, expected in zip(problems, plain, strict=True):
+        found = lasso.lasso_cv(*problem)
+        assert found.penalty == pytest.approx(expected.penalty, rel=0.08)  # a step of the grid
+        assert found.error == pytest.approx(expected.error, rel=5e-3)
+    assert len(steps) - count < 0.5 * count
