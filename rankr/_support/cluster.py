@@ -1,10 +1,13 @@
 """Sending joblib's work to a Dask cluster."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from importlib import import_module
+from typing import Any
+from uuid import uuid4
 
 from joblib import parallel_config
 
@@ -59,3 +62,27 @@ def on_cluster(address: str | None) -> Iterator[None]:
             raise RankrError(
                 f"The connection to {address!r} was lost. Restart the cluster, and run this again."
             ) from error
+
+
+@contextmanager
+def kept_on_workers(client: Any, function: Callable[[Any], Any]) -> Iterator[Callable[[Any], Any]]:
+    """Send a function that holds data once to each worker, and yield a light one that calls it.
+
+    A plugin also reaches workers that join later. Dask would drop the spare copies of a scatter.
+    """
+    from distributed import WorkerPlugin
+
+    class Holder(WorkerPlugin):
+        def __init__(self, function: Callable[[Any], Any]) -> None:
+            self.function = function
+
+    client.register_plugin(Holder(function), name := f"rankr-{uuid4().hex}")
+    try:
+        yield partial(_call_kept, name)
+    finally:
+        with suppress(OSError, CancelledError):  # a lost connection has its own message
+            client.unregister_worker_plugin(name)
+
+
+def _call_kept(name: str, task: Any) -> Any:
+    return import_module("distributed").get_worker().plugins[name].function(task)

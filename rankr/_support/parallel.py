@@ -13,6 +13,7 @@ from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from joblib.externals.loky.backend import resource_tracker as loky_tracker
 from joblib.parallel import get_active_backend
 
+from rankr._support.cluster import kept_on_workers
 from rankr._support.progress import progress
 from rankr._support.threads import blas
 from rankr.errors import InputError
@@ -68,12 +69,12 @@ def run_tasks(
     streams = getattr(backend, "supports_return_generator", False)
     form = "list" if not streams else "generator" if ordered else "generator_unordered"
     parallel = Parallel(n_jobs, batch_size=batch, return_as=form)
-    if workers > 1 and hasattr(backend, "client") and not inspect.isfunction(function):
-        # It holds X, which Dask would otherwise send again with every batch.
-        [function] = backend.client.scatter([function], broadcast=True, hash=False)
-    with blas().limit(limits=1):  # threads share the limit, so the outermost one restores it
+    remote = workers > 1 and hasattr(backend, "client") and not inspect.isfunction(function)
+    sending = kept_on_workers(backend.client, function) if remote else nullcontext(function)
+    # Threads share the limit, so the outermost one restores it.
+    with sending as call, blas().limit(limits=1):
         with _deaf_children(streams and workers > 1):
-            results = parallel(delayed(_on_one_thread)(function, task) for task in tasks)
+            results = parallel(delayed(_on_one_thread)(call, task) for task in tasks)
         try:
             yield from progress(results, len(tasks), label, verbose)
         finally:

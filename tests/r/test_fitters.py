@@ -12,7 +12,7 @@ from rankr.r import bridge, compare, fitters
 from rankr.r.backend import on_backend
 from rankr.r.fitters import FITTERS
 from rankr.selector import RankSelector
-from rankr.solvers import lasso
+from rankr.solvers import fits
 from rankr.solvers.gamsel import gamsel_cv, gamsel_grid
 from rankr.solvers.splines import pseudo_splines
 
@@ -42,7 +42,7 @@ def test_the_back_ends_agree(needs, linear_data, model, binary):
 def test_the_partially_linear_back_ends_agree_with_a_split(needs, linear_data, monkeypatch):
     """At the paths' usual tolerance, a flat error can favour either of two penalties."""
     needs("glmnet")
-    monkeypatch.setattr(lasso, "PATH_TOL", 1e-13)
+    monkeypatch.setattr(fits, "PATH_TOL", 1e-13)
     monkeypatch.setattr(bridge, "call", partial(bridge.call, tolerance=1e-13))
     monkeypatch.setattr(fitters, "require", lambda *_: {})
     X, y = linear_data

@@ -128,6 +128,8 @@ def test_each_worker_gets_the_data_once(cluster, tmp_path):
         workers = set(run_tasks(holder, range(40), -1, "", False))
     assert len(workers) == 2
     assert sorted(map(int, (tmp_path / "arrivals").read_text().split())) == sorted(workers)
+    left = cluster.run(lambda dask_worker: [*dask_worker.plugins])
+    assert not any("rankr" in name for names in left.values() for name in names)
 
 
 @pytest.mark.parametrize("work", ["refits", "audit"])
