@@ -12,7 +12,7 @@ from rankr.solvers.jit import bare_kernel
 
 def scan(Xt: Array, V: Array) -> Array:
     """``V @ Xt.T``, in the precision of Xt."""
-    V, out = V.astype(Xt.dtype, copy=False), np.empty((len(V), len(Xt)))
+    V, out = V.astype(Xt.dtype, copy=False), np.empty((len(V), len(Xt)), Xt.dtype)
     if len(V) < 3 or not Xt.flags.c_contiguous:
         return np.matmul(V, Xt.T, out=out)
     every = np.arange(len(Xt))

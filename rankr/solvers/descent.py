@@ -12,10 +12,11 @@ def descend(gram: Array, linear: Array, coef: Array, penalty: Array, tol: float)
     """Minimise ½ bᵀGb − cᵀb + Σ penalty_j·|b_j| in place, from ``coef``.
 
     ``gram`` may be larger than the problem; its leading block is G. Sweeps end when no step has
-    G_jj·Δb_j² above ``tol``, which is glmnet's rule.
+    G_jj·Δb_j² above ``tol``, which is glmnet's rule. Sums have the precision of ``gram``.
     """
     m = len(coef)
-    sweeps(gram, linear, coef, penalty, tol, np.zeros((2, m), np.int64), np.empty((m + 2, m)))
+    marks, room = np.zeros((2, m), np.int64), np.empty((m + 2, m), gram.dtype)
+    sweeps(gram, linear, coef, penalty, tol, marks, room)
 
 
 @bare_kernel
@@ -30,7 +31,7 @@ def sweeps(
             for j in range(m):
                 slope[j] = linear[j]
             for j in range(m):
-                value = coef[j]
+                value = gram.dtype.type(coef[j])
                 if value != 0:
                     for i in range(m):
                         slope[i] -= value * gram[j, i]
@@ -59,8 +60,9 @@ def sweeps(
                 if step != 0:
                     coef[k] = new
                     settled &= G[j, j] * step * step <= tol
+                    value = gram.dtype.type(step)
                     for i in range(width):
-                        g[i] -= step * G[j, i]
+                        g[i] -= value * G[j, i]
             if settled:
                 break
 

@@ -1,6 +1,7 @@
 """The lasso of all folds, side by side."""
 
 from copy import copy
+from math import isqrt
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from rankr.solvers.path import FINAL_TOL, PATH_TOL, Solution, training_rows
 _SCAD = 3.7  # Fan and Li's a
 _MARGIN = 0.92  # lets in what is about to enter, and so saves most second passes
 _LEAST_COPIED, _MOST_COPIED = 2**17, 2**26  # cells
+_FIRST_GRAMS = 3_000_000  # cells
 
 
 class Fits:
@@ -141,7 +143,10 @@ class _Gaussian(Fits):
         self.mean, self.linear = self.intercept.copy(), self.gradient.copy()
         self.shares = self.weights.astype(self.scanned.dtype)
         self.centres = scan(self.X.T, self.weights)
-        self.grams = [np.empty((0, 0))] * len(self.coef)
+        # One block for all folds: fresh pages cost more than the sums that fill them.
+        room = min(self.X.shape[1], 2 * len(self.X), isqrt(_FIRST_GRAMS // len(self.coef)))
+        room = 0 if self.folds is None else room
+        self.grams = list(np.empty((len(self.coef), room, room), self.scanned.dtype))
 
     def _residuals(self, folds: list[int]) -> Array:
         return self.weights[folds] * (self.losses[0].y - self.eta[folds])
@@ -152,7 +157,7 @@ class _Gaussian(Fits):
         if (size := len(self.columns[k])) > len(self.grams[k]):
             room = min(max(size + min(size // 2, 256), 128), self.X.shape[1])
             require_memory(16 * room**2, "The lasso", "Use split=True with max_screened.")
-            gram, self.grams[k] = self.grams[k], np.empty((room, room))
+            gram, self.grams[k] = self.grams[k], np.empty((room, room), self.scanned.dtype)
             self.grams[k][:old, :old] = gram[:old, :old]
         gram, weighted = self.grams[k], self.scanned.take(new, axis=0)
         weighted -= self.centres[k][new].astype(weighted.dtype)[:, None]
