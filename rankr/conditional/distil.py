@@ -1,14 +1,15 @@
 """Distillation: the fit again for each node, with its terms replaced by their μ."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import partial, reduce
 from itertools import chain
+from operator import iadd
 from typing import NamedTuple
 
 import numpy as np
 
 from rankr._support.parallel import run_tasks
-from rankr._support.threads import blocks
+from rankr._support.threads import blocks, mapped
 from rankr._support.types import Array
 from rankr.conditional.fit import Fit
 from rankr.conditional.probes import Probes
@@ -84,8 +85,12 @@ class Refits:
         )
         self.penalties = np.r_[np.full(len(pool), self.level), np.zeros(len(free))]
         self.weights = weights * fit.curvature
-        self.pool = self._centred(np.r_[X.T[pool], free])
-        self.gram = (self.pool * self.weights) @ self.pool.T
+        self.pool = np.empty((len(self.coef), len(X)))
+        np.take(X.T, pool, axis=0, out=self.pool[: len(pool)], mode="clip")
+        self.pool[len(pool) :] = free
+        self._centre(self.pool)
+        runs, roots = blocks(len(X), len(self.pool)), np.sqrt(self.weights)
+        self.gram = reduce(iadd, mapped(lambda at: _square(self.pool[:, at] * roots[at]), runs))
         self.target = self.weights * (self.coef @ self.pool) + weights * fit.residual
         self.linear = self.pool @ self.target
         is_line = np.arange(len(coef)) < fit.terms.n_lines
@@ -118,12 +123,13 @@ class Refits:
     def each_without(self, nodes: list[Node]) -> Iterator[tuple[Array, Array]]:
         """η with each node's columns replaced by its μ, and the coefficients of μ."""
         P, room = len(self.coef), np.pad(self.gram, (0, max([0, *(len(n.terms) for n in nodes)])))
-        for at in blocks(len(nodes), 16 * len(self.eta), least=1):  # the pool is read twice a block
+        for at in blocks(len(nodes), 16 * len(self.eta), least=32):  # each reads the pool twice
             sizes = [len(node.terms) for node in nodes[at]]
             mu = np.concatenate([node.terms - node.residuals for node in nodes[at]])
             scale = np.repeat([favour(len(node.columns)) for node in nodes[at]], sizes)
             scale /= np.sqrt(np.mean(mu**2, axis=1)).clip(1e-6)
-            mu = self._centred(mu * scale[:, None])
+            mu *= scale[:, None]
+            self._centre(mu)
             parts = mu, (mu * self.weights) @ self.pool.T, scale
             mus, crossed, scales = (np.split(each, np.cumsum(sizes)[:-1]) for each in parts)
             coefs = list(map(partial(self._refit, room), nodes[at], mus, crossed))
@@ -145,8 +151,12 @@ class Refits:
         room[own, own] = self.gram[own, own]
         return coef
 
-    def _centred(self, rows: Array) -> Array:
-        return np.ascontiguousarray(rows - (rows @ self.weights / self.weights.sum())[:, None])
+    def _centre(self, rows: Array) -> None:
+        rows -= (rows @ self.weights / self.weights.sum())[:, None]
+
+
+def _square(rows: Array) -> Array:
+    return rows @ rows.T
 
 
 def _holds(owners: Array, columns: Array) -> Array:

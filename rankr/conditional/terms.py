@@ -7,10 +7,10 @@ other columns' lines. Any curvature that the fit left in the response would pass
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import stats
 
-from rankr._support.linalg import standardise, standardised
+from rankr._support.linalg import by_columns, standardise, standardised
 from rankr._support.memory import require_memory
+from rankr._support.threads import blocks, for_each
 from rankr._support.types import Array
 from rankr.design.design import Design
 from rankr.design.response import Response
@@ -19,7 +19,6 @@ from rankr.solvers.products import promising_products
 CURVES = 4  # for each column with enough values
 WIDE = 5000  # columns
 _LEAST_VALUES = 8
-_BLOCK = 2**20
 _SPARE = 240  # columns for products, which would otherwise cost a copy of a wide table
 
 
@@ -47,14 +46,14 @@ class Terms:
         )
         curves, owner = curves_of(design.X if len(bending) == p else design.X[:, bending])
         curves *= scale
-        blocks, owners = [rows.X, rows.freed(curves)], [np.arange(p), bending[owner]]
+        parts, owners = [rows.X, rows.freed(curves)], [np.arange(p), bending[owner]]
         if design.covariates is not None:
             curves, owner = curves_of(standardised(design.covariates.linear))
-            blocks, owners = [*blocks, rows.freed(curves)], [*owners, np.full(len(owner), -1)]
+            parts, owners = [*parts, rows.freed(curves)], [*owners, np.full(len(owner), -1)]
         owner = np.concatenate(owners)
         if len(bending) == p:
-            return cls(_side_by_side(blocks), np.c_[owner, owner], p, scale)
-        room = _side_by_side([*blocks, np.zeros((len(rows.X), _SPARE))])
+            return cls(_side_by_side(parts), np.c_[owner, owner], p, scale)
+        room = _side_by_side([*parts, np.zeros((len(rows.X), _SPARE))])
         return cls(room[:, : len(owner)], np.c_[owner, owner], p, scale, room)
 
     def as_measured(self, design: Design, column: int) -> Array:
@@ -90,22 +89,38 @@ def curves_of(X: Array) -> tuple[Array, Array]:
 
     A column's curves are orthogonal to it and to each other, and the smoothest comes first.
     """
-    n, blocks, owners = len(X), [], []
-    for block in np.array_split(np.arange(X.shape[1]), max(-(-X.size // _BLOCK), 1)):
-        distinct = 1 + np.count_nonzero(np.diff(np.sort(X[:, block], axis=0), axis=0), axis=0)
-        block = block[distinct >= _LEAST_VALUES]
-        z = X.T[block]
-        turn = np.pi * (stats.rankdata(z, axis=1) - 0.5) / n
-        basis = np.stack([z, np.cos(2 * turn), z**2, np.cos(turn), np.cos(3 * turn)], axis=1)
-        basis -= basis.mean(axis=2, keepdims=True)
-        for k in range(1, basis.shape[1]):
-            term, before = basis[:, k], basis[:, :k]
-            term -= np.einsum("jk,jkn->jn", np.einsum("jkn,jn->jk", before, term) / n, before)
-            standardise(term.T)
-        blocks.append(basis[:, 1:].reshape(-1, n).T)
-        owners.append(np.repeat(block, basis.shape[1] - 1))
-    return _side_by_side(blocks), np.concatenate(owners)
+
+    def distinct(block: Array) -> Array:
+        return 1 + np.count_nonzero(np.diff(np.sort(block, axis=0), axis=0), axis=0)
+
+    bending = np.flatnonzero(np.concatenate(list(by_columns(distinct, X))) >= _LEAST_VALUES)
+    n, curves = len(X), np.empty((len(bending), CURVES, len(X)))
+
+    def fill(at: slice) -> None:
+        z = X.T[bending[at]]
+        wave, done = np.cos(np.pi * _shares_below(z)), [z - z.mean(axis=1, keepdims=True)]
+        for k, curve in enumerate((2 * wave**2, z**2, wave, wave * (4 * wave**2 - 3))):
+            curve = curve - curve.mean(axis=1, keepdims=True)
+            for before, size in [(each, np.einsum("jn,jn->j", each, curve) / n) for each in done]:
+                curve -= size[:, None] * before
+            standardise(curve.T)
+            curves[at, k] = curve
+            done.append(curve)
+
+    for_each(fill, blocks(len(bending), 8 * n, least=1))
+    return curves.reshape(-1, n).T, np.repeat(bending, CURVES)
 
 
-def _side_by_side(blocks: list[Array]) -> Array:
-    return np.concatenate([block.T for block in blocks]).T
+def _shares_below(rows: Array) -> Array:
+    """(rank − ½) / n within each row, with the mean for ties. scipy's stable sort is far slower."""
+    order, shares = np.argsort(rows, axis=1), np.empty(rows.shape)
+    first = np.diff(np.take_along_axis(rows, order, axis=1), axis=1, prepend=-np.inf) != 0
+    starts = np.flatnonzero(first)
+    sizes = np.diff(starts, append=rows.size)
+    middles = np.repeat(starts % rows.shape[1] + sizes / 2, sizes).reshape(rows.shape)
+    np.put_along_axis(shares, order, middles / rows.shape[1], axis=1)
+    return shares
+
+
+def _side_by_side(parts: list[Array]) -> Array:
+    return np.concatenate([part.T for part in parts]).T

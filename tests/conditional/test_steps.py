@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 from sklearn.linear_model import Lasso
 
 from rankr import ConditionalSelector
@@ -53,3 +54,14 @@ def test_the_tree_is_nested_and_its_weights_sum_to_one(chain):
         assert sorted(np.concatenate(children)) == columns.tolist()
     assert tree.spread().sum() == pytest.approx(1)
     assert tree.spread(np.arange(1.0, len(tree.parents) + 1)).sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("values", [9, 40, 10**9])
+def test_curves_are_the_orthonormal_waves_of_mean_ranks(values):
+    X = standardised(1.0 * np.random.default_rng(values).integers(values, size=(300, 5)))
+    curves = curves_of(X)[0]
+    for j, z in enumerate(X.T):
+        turn = np.pi * (stats.rankdata(z) - 0.5) / len(z)
+        Q, R = np.linalg.qr(np.c_[z**0, z, np.cos(2 * turn), z**2, np.cos(turn), np.cos(3 * turn)])
+        expected = (Q * np.sign(R.diagonal()))[:, 2:] * np.sqrt(len(z))
+        np.testing.assert_allclose(curves[:, 4 * j : 4 * j + 4], expected, atol=1e-7)
