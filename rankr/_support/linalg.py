@@ -45,11 +45,13 @@ def column_squares(X: Array) -> Array:
 
 
 def copied(X: Array, rows: Array | slice = slice(None), columns: Array | None = None) -> Array:
-    """These rows and columns of X, as floats in Fortran order."""
-    out = np.empty((len(X[rows, :0]), X.shape[1] if columns is None else len(columns)), order="F")
+    """These rows and ascending columns of X, as floats in Fortran order."""
+    index = np.arange(len(X))[rows]
+    out = np.empty((len(index), X.shape[1] if columns is None else len(columns)), order="F")
 
     def copy(at: slice) -> None:
-        out[:, at] = X[:, at if columns is None else columns[at]][rows]
+        block = X[:, at if columns is None or len(columns) == X.shape[1] else columns[at]]
+        out[:, at] = block[rows] if isinstance(rows, slice) else block.T.take(index, axis=1).T
 
     for_each(copy, blocks(out.shape[1], len(X)))
     return out

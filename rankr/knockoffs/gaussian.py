@@ -108,8 +108,14 @@ class GaussianKnockoffs(BaseEstimator):
 
     def given(self, X: Array, noise: Array | float = 0) -> Array:
         """The knockoffs of checked rows for this noise; with none, their mean."""
-        pull = self._law.omega.times((X - self.estimator_.location_) @ self._forward) * self._law.s
-        return X + (noise - pull) @ self._back
+        Z = _product(X - self.estimator_.location_, self._forward)
+        return X + _product(noise - self._law.omega.times(Z) * self._law.s, self._back)
+
+
+def _product(X: Array, T: Any) -> Array:
+    """XT for a sparse T, which is diagonal unless there are groups."""
+    diagonal = T.diagonal()
+    return X * diagonal if np.count_nonzero(diagonal) == T.nnz else X @ T
 
 
 def check_s_method(s_method: object, p: int) -> None:

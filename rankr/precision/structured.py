@@ -12,6 +12,8 @@ from scipy import linalg, sparse
 from rankr._support.threads import blocks, for_each, mapped
 from rankr._support.types import Array
 
+_SMALL = 300  # columns, up to which one dense product is quicker than the two parts
+
 
 @dataclass(frozen=True)
 class Structured:
@@ -37,6 +39,8 @@ class Structured:
 
     def multiplier(self, X: Array) -> Callable[[slice], Array]:
         """A function that gives some columns of XΩ."""
+        if self.is_sparse and X.shape[1] <= min(len(X) / 4, _SMALL):
+            return Structured.of(self.dense()).multiplier(X)
         Xt, scores = np.ascontiguousarray(X.T) if self.is_sparse else X.T, self.U @ X.T
 
         def columns(at: slice) -> Array:
