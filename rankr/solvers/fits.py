@@ -6,6 +6,7 @@ from math import isqrt
 import numpy as np
 
 from rankr._support.memory import require_memory
+from rankr._support.threads import for_each
 from rankr._support.types import Array
 from rankr.solvers.cross import cross, scan
 from rankr.solvers.descent import descend, predict
@@ -16,7 +17,8 @@ from rankr.solvers.path import FINAL_TOL, PATH_TOL, Solution, training_rows
 _SCAD = 3.7  # Fan and Li's a
 _MARGIN = 0.92  # lets in what is about to enter, and so saves most second passes
 _LEAST_COPIED, _MOST_COPIED = 2**17, 2**26  # cells
-_FIRST_GRAMS = 3_000_000  # cells
+_FIRST_GRAMS, _WORTH_THREADS = 3_000_000, 2**23  # cells
+_CROWD = 300  # idle columns in a working set, which then are worth dropping
 
 
 class Fits:
@@ -35,7 +37,8 @@ class Fits:
         self.gradient = scan(X.T, self._residuals(list(range(len(self.losses)))))
         # A path only picks the penalty, so single precision will do. A tall, small or very large X
         # is not worth the copy.
-        copied = folds is not None and n < 10 * p and _LEAST_COPIED < X.size < _MOST_COPIED
+        self.single = folds is not None and n < 10 * p and X.size > _LEAST_COPIED
+        copied = self.single and X.size < _MOST_COPIED
         self.scanned = X.T.astype(np.float32, order="C") if copied else X.T
         self._prepare()
         if free:
@@ -53,15 +56,21 @@ class Fits:
             self._extend(k, np.setdiff1d(np.flatnonzero(coef), self.columns[k]))
 
     def solve(self, penalty: float, tol: float) -> None:
+        def update(fold: int) -> None:
+            for k in self._problems(fold):
+                if len(new := self._above(k, level).nonzero()[0]):
+                    self._extend(k, self._strongest(k, new, level))
+            self._fit(fold, penalty, tol)
+
         pending, level = list(range(len(self.losses))), _MARGIN * penalty
         while pending:
+            if self.X.size >= _WORTH_THREADS:
+                for_each(update, pending)
+            else:
+                for fold in pending:
+                    update(fold)
             problems = [k for fold in pending for k in self._problems(fold)]
             which = slice(None) if len(problems) == len(self.coef) else problems
-            for k, above in zip(problems, self._above(which, level), strict=True):
-                if len(new := above.nonzero()[0]):
-                    self._extend(k, self._strongest(k, new, level))
-            for fold in pending:
-                self._fit(fold, penalty, tol)
             self.gradient[which] = scan(self.scanned, self._residuals(pending))
             late = self._above(which, penalty).reshape(len(pending), -1)
             pending = [pending[at] for at in np.flatnonzero(late.any(axis=1))]
@@ -87,7 +96,7 @@ class Fits:
         coef, intercept = self.coef[one].copy(), self.intercept[one].copy()
         return Solution(coef, intercept, float(penalty), loss=copy(self.losses[0]))
 
-    def _above(self, which: list[int] | slice, level: float) -> Array:
+    def _above(self, which: int | list[int] | slice, level: float) -> Array:
         """A mask of the columns outside each working set whose gradient exceeds the level."""
         gradient = self.gradient[which]
         return ((gradient > level) | (gradient < -level)) & self.outside[which]
@@ -146,7 +155,22 @@ class _Gaussian(Fits):
         # One block for all folds: fresh pages cost more than the sums that fill them.
         room = min(self.X.shape[1], 2 * len(self.X), isqrt(_FIRST_GRAMS // len(self.coef)))
         room = 0 if self.folds is None else room
-        self.grams = list(np.empty((len(self.coef), room, room), self.scanned.dtype))
+        self.grams = list(np.empty((len(self.coef), room, room), "f" if self.single else "d"))
+
+    def solve(self, penalty: float, tol: float) -> None:
+        for k, columns in enumerate(self.columns):
+            if len(columns) > 2 * _CROWD:
+                self._drop_idle(k, _MARGIN**2 * penalty)
+        super().solve(penalty, tol)
+
+    def _drop_idle(self, k: int, level: float) -> None:
+        columns, gram = self.columns[k], self.grams[k]
+        idle = (self.coef[k][columns] == 0) & (np.abs(self.gradient[k][columns]) < level)
+        idle &= columns < self.penalised
+        if idle.sum() > _CROWD:
+            kept = np.flatnonzero(~idle)
+            gram[: len(kept), : len(kept)] = gram[np.ix_(kept, kept)]
+            self.columns[k], self.outside[k][columns[idle]] = columns[kept], True
 
     def _residuals(self, folds: list[int]) -> Array:
         return self.weights[folds] * (self.losses[0].y - self.eta[folds])
@@ -157,7 +181,7 @@ class _Gaussian(Fits):
         if (size := len(self.columns[k])) > len(self.grams[k]):
             room = min(max(size + min(size // 2, 256), 128), self.X.shape[1])
             require_memory(16 * room**2, "The lasso", "Use split=True with max_screened.")
-            gram, self.grams[k] = self.grams[k], np.empty((room, room), self.scanned.dtype)
+            gram, self.grams[k] = self.grams[k], np.empty((room, room), self.grams[k].dtype)
             self.grams[k][:old, :old] = gram[:old, :old]
         gram, weighted = self.grams[k], self.scanned.take(new, axis=0)
         weighted -= self.centres[k][new].astype(weighted.dtype)[:, None]
@@ -178,7 +202,7 @@ class _Gaussian(Fits):
 
 class _Newton(Fits):
     def _prepare(self) -> None:
-        self.room = np.empty(self.X.shape[1])
+        self.room = np.empty((len(self.losses), self.X.shape[1]))
 
     def solve(self, penalty: float, tol: float) -> None:
         # Every step forms a new Gram matrix, so columns that have left are not worth keeping.
@@ -202,7 +226,7 @@ class _Newton(Fits):
                 shift, moved = newton_step(
                     self.X.T, self.columns[k], loss.weights * residual, loss.weights * curvature,
                     self._penalties(self.columns[k], coef, penalty), tol,
-                    self.room, coef, self.eta[k],
+                    self.room[fold], coef, self.eta[k],
                 )  # fmt: skip
                 size = max(size, moved)
                 if loss.has_intercept:

@@ -32,6 +32,7 @@ def _very_wide(monkeypatch):
         (factor, "_LARGE"),
         (lasso, "_ALWAYS_HURRIED"),
         (parallel, "_LARGE"),
+        (fits, "_WORTH_THREADS"),
         (fits, "_MOST_COPIED"),
     ):
         monkeypatch.setattr(module, name, 0)

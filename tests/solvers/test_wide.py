@@ -4,12 +4,16 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from sklearn.linear_model import LassoCV
+from sklearn.model_selection import PredefinedSplit
+from threadpoolctl import threadpool_limits
 
 from rankr._support.linalg import standardised
-from rankr.solvers import correlations, lasso
+from rankr.solvers import correlations, fits, lasso
 from rankr.solvers.correlations import Correlations
 from rankr.solvers.cross import scan
 from rankr.solvers.graph import forward_regressions
+from rankr.solvers.losses import Counts, Logistic, Loss
 
 
 @given(st.integers(1, 40), st.integers(1, 11), st.integers(1, 13), st.sampled_from("fd"))
@@ -76,3 +80,30 @@ def test_a_hurried_path_reaches_the_same_error_in_fewer_steps(monkeypatch, chain
         assert found.penalty == pytest.approx(expected.penalty, rel=0.08)  # a step of the grid
         assert found.error == pytest.approx(expected.error, rel=5e-3)
     assert len(steps) - count < 0.5 * count
+
+
+@pytest.mark.parametrize("most_copied", [0, 2**26])
+def test_single_precision_and_dropped_columns_leave_the_choice(monkeypatch, chain, most_copied):
+    X, folds = standardised(chain(100, 1500, 0.8)[0]), np.arange(100) % 5
+    y = X[:, ::300].sum(axis=1) + np.random.default_rng(1).standard_normal(100)
+    grid = lasso.lasso_grid(X, y)[:45]
+    monkeypatch.setattr(fits, "_MOST_COPIED", most_copied)
+    monkeypatch.setattr(fits, "_CROWD", 5)
+    monkeypatch.setattr(fits, "PATH_TOL", 1e-11)  # glmnet's own leaves the errors 0.4% apart
+    ours = lasso.lasso_cv(X, y, folds, grid=grid, stop_early=False)
+    theirs = LassoCV(alphas=grid, cv=PredefinedSplit(folds), tol=1e-9, max_iter=10**5).fit(X, y)
+    assert ours.penalty == theirs.alpha_
+    assert ours.held_out.mean() == pytest.approx(theirs.mse_path_.mean(axis=1).min(), rel=1e-4)
+    np.testing.assert_allclose(ours.coef, theirs.coef_, atol=1e-5)
+
+
+@pytest.mark.parametrize("loss", [Loss, Logistic, Counts])
+def test_folds_on_threads_give_the_same_fit(monkeypatch, chain, loss):
+    X, folds = standardised(chain(2000, 60)[0]), np.arange(2000) % 10
+    y = 1.0 * (X[:, ::10].sum(axis=1) > np.random.default_rng(1).logistic(size=2000))
+    alone = lasso.lasso_cv(X, loss(y), folds)
+    monkeypatch.setattr(fits, "_WORTH_THREADS", 0)
+    with threadpool_limits(2):
+        shared = lasso.lasso_cv(X, loss(y), folds)
+    assert np.count_nonzero(alone.coef) >= 6
+    np.testing.assert_allclose(shared.held_out, alone.held_out, rtol=1e-9)
