@@ -25,6 +25,7 @@ class Job:
     selector: str = "RankSelector"
     settings: dict = field(default_factory=dict)
     family: str = "gaussian"
+    design: str = "factors"
     threads: int = 1
     cold: bool = False  # with nothing compiled
     checkout: str = ROOT
@@ -46,7 +47,7 @@ class Job:
 
         def timed(n: int, p: int) -> dict:
             rng = np.random.default_rng(seed)
-            X = designs.large("factors", n, p, rng)
+            X = designs.large(self.design, n, p, rng)
             y, true = designs.plant(X, 30 if n >= 400 or self.cold else 10, 10 / np.sqrt(n), rng)
             settings = self.settings | (
                 {} if self.family == "gaussian" else {"family": self.family}

@@ -46,6 +46,12 @@ def wide(baseline: str, runs: int) -> None:
     print(f"  The same selection on two threads: {same.sum()} of {runs}")
 
 
+def expression(_: str, runs: int) -> None:
+    job = Job(1000, 100_000, design="expression")
+    jobs = {"knockoffs": job, "conditional": replace(job, selector="ConditionalSelector")}
+    compare("1,000 x 100,000, with a long tail of factors", jobs, [], runs)
+
+
 def tall(baseline: str, runs: int) -> None:
     job = Job(100_000, 200)
     jobs = {
@@ -88,7 +94,7 @@ def growth(_: str, runs: int) -> None:
             )
 
 
-PARTS = {part.__name__: part for part in (first, draws, tall, wide, growth)}
+PARTS = {part.__name__: part for part in (first, draws, tall, wide, expression, growth)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
