@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import stats
 
-from rankr._support.types import Array
 from rankr._support.wording import counted, listed
-from rankr.doubts.case import Case, without
+from rankr.doubts.case import Case
 from rankr.doubts.columns import code_in
+from rankr.doubts.curves import best_curves, curves_of
 from rankr.evidence import KnockoffDraws
 
 
@@ -34,23 +34,18 @@ def curved(case: Case) -> str | None:
     rows, cluster = case.some_rows, case.design.sample.cluster
     if case.model.curved or case.model.takes_classes or not len(case.rich) or len(rows) < 60:
         return None
-    e, z = case.residual[rows].astype("f"), case.design.X[:, case.rich].T[:, rows].astype("f")
-    curves = np.concatenate([np.cos(1.5 * z), np.tanh(1.5 * z), np.abs(z)]).reshape(3, *z.shape)
-    curves -= curves.mean(axis=2, keepdims=True)
-    curves -= (np.einsum("kjn,jn->kj", curves, z) / np.einsum("jn,jn->j", z, z))[..., None] * z
-    curves = curves.reshape(-1, len(rows))
-    sizes = np.sqrt(np.einsum("jn,jn->j", curves, curves)) + 1e-3
+    e, curves = case.residual[rows].astype("f"), curves_of(case.design.X[:, case.rich].T[:, rows])
     half = (np.arange(len(rows)) if cluster is None else cluster[rows]) % 2 == 0
     gain, picks = np.zeros(len(rows)), []
     for train in (half, ~half):
-        picks.append(best := _forward(curves, sizes, e, train))
+        picks.append(best := best_curves(curves, e, train))
         basis = curves[best].T.astype(float)
         fitted = basis[~train] @ np.linalg.lstsq(basis[train], e[train], rcond=None)[0]
         gain[~train] = fitted * (2 * e[~train] - fitted)
     if gain.mean() < max(2.5 * gain.std() / np.sqrt(len(gain)), 0.02 * e.var()):
         return None
     names = listed(
-        dict.fromkeys(case.name(case.rich[k % len(z)]) for k in np.concatenate(picks)), 3
+        dict.fromkeys(case.name(case.rich[k % len(case.rich)]) for k in np.concatenate(picks)), 3
     )
     knockoffs = isinstance(case.evidence, KnockoffDraws)
     risk = (
@@ -62,18 +57,6 @@ def curved(case: Case) -> str | None:
         f"Curves predict the response clearly better than lines on held-out rows ({names}). A "
         f'linear model {risk}. Use the model "additive".'
     )
-
-
-def _forward(curves: Array, sizes: Array, e: Array, train: Array) -> list[int]:
-    chosen: list[int] = []
-    left = e * train
-    for _ in range(8):
-        z = np.abs(curves @ left) / (sizes * np.sqrt(np.mean(left**2)) + 1e-30)
-        if z.max() < np.sqrt(2 * np.log(len(z))):
-            break
-        chosen.append(int(z.argmax()))
-        left[train] = without(e[train].astype(float), curves[chosen][:, train].T.astype(float))
-    return chosen
 
 
 def lopsided(case: Case) -> str | None:

@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from rankr._support.types import Array
 from rankr._support.wording import counted
 from rankr.doubts.case import Case
+from rankr.doubts.curves import unbent
 from rankr.files.identifiers import doubt_of_repeats
 
 _RESAMPLED = (
@@ -84,22 +86,28 @@ def serial(case: Case) -> str | None:
 
 
 def resembling(case: Case) -> str | None:
-    e, p = case.residual, case.design.X.shape[1]
-    if case.design.sample.cluster is not None or len(e) < 60 or p < 5:
+    n, p = case.design.X.shape
+    if case.design.sample.cluster is not None or n < 60 or p < 5:
         return None
     anchors, distances = case.distances(np.arange(p))
-    ranks = [0, 1, len(e) // 20, len(e) // 5]
+    ranks = [0, 1, n // 20, n // 5]
     ranked = np.argpartition(distances, ranks, axis=1)[:, ranks]
-    near, far = e[anchors] * e[ranked[:, :2]].mean(axis=1), e[anchors] * e[ranked[:, 2]]
-    z = near.mean() / (near.std() + 1e-300) * np.sqrt(len(near))
     nearest, _, close, middling = np.median(np.take_along_axis(distances, ranked, 1), axis=0)
-    # Where rows come in tight knots, a hint in the response will do. Elsewhere it must be clear,
-    # and not shared with further neighbours, as a smooth effect that the fit missed would be.
     knotted = close - nearest > 1.7 * (middling - close) and p >= 10 and len(case.rich) > p / 2
-    clear = z > 4.5 and near.mean() > max(0.15 * e.var(), 3 * far.mean())
-    if not (clear or (knotted and z > 1)):
+
+    def shared(e: Array) -> bool:
+        # Where rows come in tight knots, a hint in the response will do. Elsewhere it must be
+        # clear, and not shared with further neighbours, as a smooth effect would be.
+        near, far = e[anchors] * e[ranked[:, :2]].mean(axis=1), e[anchors] * e[ranked[:, 2]]
+        z = near.mean() / (near.std() + 1e-300) * np.sqrt(len(near))
+        clear = z > 4.5 and near.mean() > max(0.15 * e.var(), 3 * far.mean())
+        return bool(clear or (knotted and z > 1))
+
+    # Among few columns, neighbours also share a curved effect that the linear fit missed.
+    if not (shared(case.residual) and shared(unbent(case))):
         return None
     return (
         "Rows that resemble each other in the features also do in the response, beyond what the "
-        f"features explain, so the error rate can be far above the level. {_CLUSTER}"
+        "features explain one by one. Unless features interact, the rows are not independent, and "
+        f"the error rate can be far above the level. {_CLUSTER}"
     )

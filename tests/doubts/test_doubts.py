@@ -91,6 +91,15 @@ def test_clean_data_are_seldom_doubted(clean, harmless):
     assert sum(bool(doubts(*harmless(*clean(seed)))) for seed in range(60)) <= 3
 
 
+@pytest.mark.parametrize("curve", [np.square, lambda x: 2 * np.abs(x), lambda x: 2 * np.sin(2 * x)])
+def test_a_curve_among_few_columns_is_not_taken_for_dependent_rows(curve):
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        X = rng.standard_normal((400, 6))
+        found = doubts(X, curve(X[:, 0]) + rng.standard_normal(400))
+        assert [doubt[:14] for doubt in found] == ["Curves predict"]
+
+
 def test_a_lopsided_w(clean):
     X, y, _ = clean(0)
     W = np.r_[-np.arange(20, 32), np.resize([1, -1], 28)]
