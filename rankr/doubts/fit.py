@@ -6,7 +6,7 @@ from scipy import stats
 from rankr._support.wording import counted, listed
 from rankr.doubts.case import Case
 from rankr.doubts.columns import code_in
-from rankr.doubts.curves import best_curves, curves_of
+from rankr.doubts.curves import Curves
 from rankr.evidence import KnockoffDraws
 
 
@@ -34,19 +34,17 @@ def curved(case: Case) -> str | None:
     rows, cluster = case.some_rows, case.design.sample.cluster
     if case.model.curved or case.model.takes_classes or not len(case.rich) or len(rows) < 60:
         return None
-    e, curves = case.residual[rows].astype("f"), curves_of(case.design.X[:, case.rich].T[:, rows])
+    curves = Curves(case)
     half = (np.arange(len(rows)) if cluster is None else cluster[rows]) % 2 == 0
-    gain, picks = np.zeros(len(rows)), []
+    e, gain, picks = curves.residual, np.zeros(len(rows)), []
     for train in (half, ~half):
-        picks.append(best := best_curves(curves, e, train))
-        basis = curves[best].T.astype(float)
+        picks.extend(best := curves.best(train))
+        basis = curves.values[best].T.astype(float)
         fitted = basis[~train] @ np.linalg.lstsq(basis[train], e[train], rcond=None)[0]
         gain[~train] = fitted * (2 * e[~train] - fitted)
     if gain.mean() < max(2.5 * gain.std() / np.sqrt(len(gain)), 0.02 * e.var()):
         return None
-    names = listed(
-        dict.fromkeys(case.name(case.rich[k % len(case.rich)]) for k in np.concatenate(picks)), 3
-    )
+    names = listed(dict.fromkeys(map(case.name, curves.columns(picks))), 3)
     knockoffs = isinstance(case.evidence, KnockoffDraws)
     risk = (
         "can select features that only resemble the curves"
