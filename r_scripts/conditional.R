@@ -1,133 +1,262 @@
-# The linear conditional test, for R alone. It needs glmnet, and lasso.R beside it:
+# The conditional tests of the linear model, for R alone. They follow docs/specification.md, whose
+# sections the comments name, for numeric columns with no clusters, weights or covariates. They
+# need glmnet, and lasso.R beside this file:
 #
 #   source("lasso.R"); source("conditional.R")
-#   rankr_conditional_test(as.matrix(mtcars[-1]), mtcars$mpg)
+#   rankr_conditional_test(as.matrix(swiss[-1]), swiss$Fertility)
+
+TALL <- 10
+CURVES <- 4
+FALSE_ENTRIES <- 1
+ENTRY_LEVEL <- 0.1
+FINALISTS <- 4
+MARGINAL_PRODUCTS <- 40
+PROMISING <- 0.05
+CONFOUNDER_SHARE <- 0.2
+CALLS_FOR_SANDWICH <- 3
+LEAST_ROOM <- 0.05
+SKEWED_TAIL <- 0.05
+MOST_ROUNDS <- 10
+MOST_TERMS <- 1 / 3
 
 #' A p-value for each column of X, given all the others
 #'
-#' @param X A numeric matrix.
+#' @param X A numeric matrix of up to 300 columns; with more, rankr searches fewer products.
 #' @param y A numeric response, or one with two values.
-#' @param residuals What the other columns leave of each standardised column.
-#' @param foldid Each row's fold, from 1, for choosing the penalty.
-#' @return A data frame of `p_value`, `weight` and `q_value`, with a row for each column.
-rankr_conditional_test <- function(X, y, residuals = rankr_residuals(X),
-                                   foldid = sample(rep_len(1:10, nrow(X)))) {
+#' @param residuals What the other columns leave of each standardised column. With ten rows or more
+#'   for each column none are needed, and the tests are the classical ones.
+#' @param foldid Each row's fold, from 1, for those residuals.
+#' @return A data frame of `p_value`, `weight` (always 1) and `q_value`, with a row for each column.
+rankr_conditional_test <- function(X, y, residuals = NULL, foldid = NULL) {
+  Z <- standardise(X)
   binary <- length(unique(y)) == 2
   y <- if (binary) as.integer(factor(y)) - 1 else drop(standardise(y))
-  mean_of <- if (binary) stats::plogis else identity
-  Z <- standardise(X)
+  data <- list(Z = Z, y = y, family = if (binary) stats::binomial() else stats::gaussian())
+  data$curves <- lapply(seq_len(ncol(Z)), function(j) list(columns = j, values = rankr_curves(Z[, j])))
+  data$marginal <- strongest_products(Z, y - mean(y), MARGINAL_PRODUCTS)
 
-  # 1. Split each column into mu, which the others predict, and r. Rescale mu so that r has none.
-  mu <- scale(Z - residuals, scale = FALSE)
-  mu <- sweep(mu, 2, pmax(colSums(mu * Z) / pmax(colSums(mu^2), 1e-12), 0), "*")
-  r <- Z - mu
-
-  # 2. Fit y to lines and curves. Curvature that was left in y would pass for a signal.
-  curves <- lapply(seq_len(ncol(Z)), function(j) 0.8 * rankr_curves(Z[, j]))
-  terms <- cbind(Z, do.call(cbind, curves))
-  owner <- c(seq_len(ncol(Z)), rep(seq_along(curves), vapply(curves, ncol, 0)))
-  fit <- rankr_lasso(terms, y, foldid, binary)
-  e <- y - mean_of(drop(terms %*% fit$coefficients) + fit$intercept)
-  row_sizes <- drop(r^2 %*% (1 / colSums(r^2)))
-  inflation <- max(sum(row_sizes * e^2) / (mean(row_sizes) * sum(e^2)), 1)
-  inflation <- inflation / (1 - 0.15 * min(sum(fit$coefficients != 0) / (length(y) - 1), 1))
-  curvature <- if (binary) mean((y - e) * (1 - y + e)) else 1
-  strong <- seq_along(owner) > ncol(Z) & abs(fit$coefficients) * curvature > 4 * fit$lambda
-  cleaned <- function(e, j) stats::lm.fit(cbind(1, terms[, strong & owner != j]), e)$residuals
-
-  # 3. Fit it again with each column replaced by its mu, and test r against what is left of y.
-  tests <- vapply(seq_len(ncol(Z)), function(j) {
-    enters <- 2 * abs(sum(mu[, j] * e)) > fit$lambda * sqrt(sum(mu[, j]^2) * length(y))
-    if (!enters && all(fit$coefficients[owner == j] == 0)) {
-      return(rankr_score_test(r[, j], mu[, j], cleaned(e, j), 0, inflation))
-    }
-    refit <- rankr_refit(terms, y, owner == j, mu[, j, drop = FALSE], 2, fit$lambda, binary = binary)
-    left <- cleaned(y - mean_of(refit$eta), j)
-    rankr_score_test(r[, j], mu[, j], left, refit$coefficients * curvature, inflation)
-  }, c(p = 0, chance = 0))
-
-  # 4. Benjamini-Hochberg, with more of the level where the other columns point.
-  weight <- 0.5 + 0.5 * tests["chance", ] / mean(tests["chance", ])
-  q <- pmax(stats::p.adjust(tests["p", ] / weight, "BH"), tests["p", ])
-  data.frame(p_value = tests["p", ], weight, q_value = q, row.names = colnames(X))
+  common <- common_model(data, classical = is.null(residuals) && nrow(Z) >= TALL * ncol(Z))
+  if (binary && max(abs(common$fit$e)) < 0.5) common <- common_model(data, classical = FALSE)
+  if (!common$classical) {
+    if (is.null(residuals)) residuals <- rankr_residuals(X, foldid)
+    data$mu <- Z - residuals
+    data$design_effect <- design_effect(common$fit, residuals)
+  }
+  p <- vapply(seq_len(ncol(Z)), function(j) test_column(data, common, j), 0)
+  data.frame(p_value = p, weight = 1, q_value = stats::p.adjust(p, "BH"), row.names = colnames(X))
 }
 
-#' The lasso at one penalty, with some terms replaced by the columns of mu
-#'
-#' @param dropped Which terms to leave out.
-#' @param favour The penalty on mu is divided by this.
-#' @param ... The family, weights and free columns, as for rankr_lasso.
-#' @return A list of the linear predictor `eta`, and the `coefficients` of mu.
-rankr_refit <- function(terms, y, dropped, mu, favour, lambda, ...) {
-  scale <- favour / pmax(sqrt(colMeans(mu^2)), 1e-6)
-  X <- cbind(sweep(mu, 2, scale, "*"), terms[, !dropped, drop = FALSE])
-  fit <- rankr_lasso(X, y, lambda = lambda, ...)
+# "The adjustment" ---------------------------------------------------------------------------------
+# A model is a list of its `linear` columns and its `others`: terms, each a list of the `columns`
+# that it is made of and its `values`.
+
+common_model <- function(data, classical) {
+  n <- nrow(data$Z)
+  p <- ncol(data$Z)
+  model <- list(linear = if (classical) seq_len(p) else integer(), others = list())
+  fit <- regress(data, model)
+  penalty <- Inf
+  for (round in seq_len(MOST_ROUNDS)) {
+    before <- model$linear
+    if (!classical) {
+      if (round == 1 || data$family$family == "gaussian") {
+        standard_error <- sqrt(sum(fit$e^2) / (n - ncol(fit$terms)) / n)
+        penalty <- min(penalty, -stats::qnorm(FALSE_ENTRIES / (2 * max(p, 2))) * standard_error)
+      }
+      model$linear <- lasso_columns(data, model, seq_len(p), penalty)
+      fit <- regress(data, model)
+    }
+    if (ncol(fit$terms) - 1 > MOST_TERMS * n) break
+    finalists <- c(strongest(data$curves, fit$e), strongest_products(data$Z, fit$e, FINALISTS))
+    entering <- Filter(function(term) {
+      score_test(fit, term$values, robust = TRUE) < entry_level(term, p)
+    }, finalists)
+    if (!length(entering) && setequal(before, model$linear)) break
+    model$others <- c(model$others, entering)
+    fit <- regress(data, model)
+  }
+  list(model = model, fit = fit, penalty = penalty, classical = classical)
+}
+
+test_column <- function(data, common, j) {
+  test <- function(fit) {
+    score_test(fit, data$Z[, j], if (!common$classical) data$mu[, j], data$design_effect)
+  }
+  lacks_j <- function(term) !j %in% term$columns
+  model <- list(linear = setdiff(common$model$linear, j), others = Filter(lacks_j, common$model$others))
+  if (identical(lengths(model), lengths(common$model))) {
+    return(test(common$fit))
+  }
+  if (!common$classical) {
+    model$others <- c(model$others, list(list(values = standardise(data$mu[, j]))))
+    model$linear <- lasso_columns(data, model, seq_len(ncol(data$Z))[-j], common$penalty)
+  }
+  fit <- regress(data, model)
+  if (test(fit) < PROMISING) {
+    r <- drop(fit$residuals_of(data$Z[, j]))
+    finalists <- c(
+      strongest(Filter(lacks_j, data$curves), fit$w * r),
+      strongest(Filter(lacks_j, data$marginal), fit$w * r)
+    )
+    confounders <- Filter(function(term) confounds(fit, r, term, ncol(data$Z)), finalists)
+    model$others <- c(model$others, confounders)
+    fit <- regress(data, model)
+  }
+  test(fit)
+}
+
+lasso_columns <- function(data, model, allowed, penalty) {
+  if (!length(allowed)) {
+    return(allowed)
+  }
+  free <- values_of(model$others)
+  X <- cbind(data$Z[, allowed, drop = FALSE], free)
+  fit <- rankr_lasso(X, data$y, family = data$family$family, free = ncol(X) - length(allowed), lambda = penalty)
+  allowed[fit$coefficients[seq_along(allowed)] != 0]
+}
+
+confounds <- function(fit, r, term, p) {
+  V <- fit$residuals_of(term$values)
+  scores <- V * fit$w * r
+  statistic <- sum(stats::lm.fit(scores, rep(1, length(r)))$fitted.values)
+  related <- stats::pchisq(statistic, ncol(V), lower.tail = FALSE) < entry_level(term, p)
+  predicted <- stats::lm.wfit(V, r, fit$w)$fitted.values
+  share_of_variance <- sum(fit$w * predicted * r) / sum(fit$w * r^2)
+  share_of_score <- sum(predicted * fit$e) / sum(r * fit$e)
+  related && CONFOUNDER_SHARE < share_of_variance && share_of_variance < share_of_score
+}
+
+entry_level <- function(term, p) ENTRY_LEVEL / choose(p, length(term$columns))
+
+strongest <- function(terms, target) {
+  merit <- vapply(terms, function(term) sum(crossprod(term$values, target)^2), 0)
+  terms[utils::head(order(-merit), min(FINALISTS, sum(merit > 0)))]
+}
+
+strongest_products <- function(Z, e, count) {
+  pairs <- which(upper.tri(diag(ncol(Z))), arr.ind = TRUE)
+  merit <- (abs(crossprod(Z * e, Z)) / sqrt(crossprod(Z^2)))[pairs]
+  lapply(utils::head(order(-merit), count), function(k) {
+    list(columns = pairs[k, ], values = standardise(Z[, pairs[k, 1]] * Z[, pairs[k, 2]]))
+  })
+}
+
+values_of <- function(terms) do.call(cbind, lapply(terms, `[[`, "values"))
+
+# "The score test" and "The variance" --------------------------------------------------------------
+
+#' The unpenalised fit of a model: its residuals e, its weights w, and what the tests need of it
+regress <- function(data, model) {
+  terms <- cbind(1, data$Z[, model$linear, drop = FALSE], values_of(model$others))
+  control <- list(epsilon = 1e-12, maxit = 50)
+  fit <- suppressWarnings(stats::glm.fit(terms, data$y, family = data$family, control = control))
+  w <- pmax(data$family$variance(fit$fitted.values), 1e-5)
+  decomposition <- qr(sqrt(w) * terms)
   list(
-    eta = drop(X %*% fit$coefficients) + fit$intercept,
-    coefficients = fit$coefficients[seq_along(scale)] * scale
+    terms = terms, y = data$y, family = data$family, eta = fit$linear.predictors,
+    e = data$y - fit$fitted.values, w = w, leverage = stats::hat(decomposition),
+    residuals_of = function(V) qr.resid(decomposition, sqrt(w) * as.matrix(V)) / sqrt(w)
   )
 }
 
-#' Whether r is related to the residual e
-#'
-#' @param taken The slope on mu that the fit took out of e.
-#' @param inflation How much more noise there is in rows with large residuals of X.
-#' @return The p-value, and the chance that the column matters judging by mu alone.
-rankr_score_test <- function(r, mu, e, taken = 0, inflation = 1) {
-  n <- length(e)
-  mm <- max(sum(mu^2), 1e-12)
-  t <- sum(r * e)
-  m <- sum(mu * e) + taken * mm
-  left <- e - r * t / sum(r^2) - mu * sum(mu * e) / mm
-  share <- r^2 / sum(r^2)
+#' The p-value of adding the columns of `tested` to a fit
+score_test <- function(fit, tested, mu = NULL, design_effect = NULL, robust = FALSE) {
+  n <- length(fit$e)
+  gaussian <- fit$family$family == "gaussian"
+  orthonormal <- function(V) {
+    parts <- svd(V)
+    parts$u[, parts$d^2 > 1e-8 * n, drop = FALSE]
+  }
+  nuisance <- orthonormal(sqrt(fit$w) * fit$residuals_of(if (is.null(mu)) numeric(n) else mu))
+  tested <- sqrt(fit$w) * fit$residuals_of(tested)
+  Q <- orthonormal(tested - nuisance %*% crossprod(nuisance, tested))
+  rank <- ncol(Q)
+  freedom <- n - ncol(fit$terms) - ncol(nuisance) - rank
+  if (rank == 0 || freedom <= 0) {
+    return(1)
+  }
+  pearson <- fit$e / sqrt(fit$w)
+  z <- crossprod(Q, pearson)
+  left <- drop(pearson - Q %*% z - nuisance %*% crossprod(nuisance, pearson))
 
-  # The larger of the variances under even and uneven noise. Few rows and wild noise fatten the tails.
-  even <- inflation * sum(left^2) * sum(r^2) / (n - 3)
-  error <- sqrt(max(even, sum((r * left)^2 / pmax(1 - share, 1e-3))))
-  shape <- n * (sum(left^4) + sum(left^3)^2 / sum(left^2)) / sum(left^2)^2 - 3
-  df <- min(6 / (sum(share^2) * min(max(shape, 0.5), 3)), n - 3)
+  shares <- rowSums(Q^2)
+  model <- if (gaussian) sum(left^2) / freedom else n / freedom
+  sandwich <- crossprod(Q * left / sqrt(pmax(1 - shares - fit$leverage, LEAST_ROOM)))
+  larger <- max(mean(diag(sandwich)), max(design_effect, 1) * model)
+  spread <- if (gaussian) 2 else 2 + 1 / fit$w
+  white <- sum(shares * (left^2 / model - 1)) / sqrt(sum(shares^2 * spread))
+  p_value <- function(square) {
+    if (robust || white > CALLS_FOR_SANDWICH) {
+      numerator <- sum(diag(sandwich))^2 / sum(sandwich^2)
+      denominator <- max(min(rank^2 / sum(shares^2), freedom), 1)
+      return(stats::pf(square / rank / larger, numerator, denominator, lower.tail = FALSE))
+    }
+    variance <- if (is.null(design_effect)) model else larger
+    stats::pf(square / rank / variance, rank, freedom, lower.tail = FALSE)
+  }
 
-  # Where mu suggests the sign, that tail gets up to 95% of the level.
-  toward <- 0.05 + 0.9 * stats::plogis(4 * sign(t) * m / error)
-  tail <- stats::pt(-abs(t) / error, df)
-  spread <- 1 + 16 * mm / (n - 1)
-  variance <- (sum(left^2) + t^2 / sum(r^2)) / (n - 1)
-  log_odds <- log(0.005) + (m^2 / mm / variance * (1 - 1 / spread) - log(spread)) / 2
-  c(p = min(tail / toward, (1 - tail) / (1 - toward), 1), chance = stats::plogis(log_odds))
+  square <- sum(z^2)
+  if (!gaussian && p_value(square) < SKEWED_TAIL) {
+    step <- drop(Q %*% z) / sqrt(fit$w)
+    deviance <- function(length) {
+      sum(fit$family$dev.resids(fit$y, fit$family$linkinv(fit$eta + length * step), 1))
+    }
+    square <- min(square, deviance(0) - stats::optimize(deviance, exp(c(-5, 2)))$objective)
+  }
+  p_value(square)
 }
 
-#' What the other columns leave of each standardised column
+design_effect <- function(fit, residuals) {
+  distances <- drop(residuals^2 %*% (1 / colSums(residuals^2)))
+  observed <- fit$e^2 / pmax(1 - fit$leverage, LEAST_ROOM)
+  max(sum(distances * observed) / sum(distances * fit$w) / (sum(observed) / sum(fit$w)), 1)
+}
+
+# "The model of X" and "Curves" --------------------------------------------------------------------
+
+#' What the other columns leave of each standardised column, by the covariance of the other rows
 #'
-#' With 15 rows or more for each column this is least squares, as in rankr. Otherwise it uses a
-#' shrunken covariance of the other rows, a simpler model than rankr's own.
-rankr_residuals <- function(X) {
+#' That is shrunk towards the identity, a simpler model than rankr's own.
+rankr_residuals <- function(X, foldid = NULL) {
   Z <- standardise(X)
-  leave <- function(train, test, shrinkage) {
-    omega <- solve((1 - shrinkage) * crossprod(train) / nrow(train) + shrinkage * diag(ncol(Z)))
-    sweep(test %*% omega, 2, diag(omega), "/")
-  }
-  if (nrow(Z) >= 15 * ncol(Z)) {
-    return(leave(Z, Z, 1e-10))
-  }
-  fold <- sample(rep_len(1:5, nrow(Z)))
+  if (is.null(foldid)) foldid <- (rank(rowSums(Z^2), ties.method = "first") - 1) %% 10 + 1
   tries <- lapply(c(0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8), function(shrinkage) {
-    for (k in 1:5) X[fold == k, ] <- leave(Z[fold != k, ], Z[fold == k, ], shrinkage)
-    X
+    residuals <- Z
+    for (fold in unique(foldid)) {
+      train <- Z[foldid != fold, , drop = FALSE]
+      omega <- solve((1 - shrinkage) * crossprod(train) / nrow(train) + shrinkage * diag(ncol(Z)))
+      residuals[foldid == fold, ] <- sweep(Z[foldid == fold, , drop = FALSE] %*% omega, 2, diag(omega), "/")
+    }
+    residuals
   })
   tries[[which.min(vapply(tries, function(r) sum(log(colSums(r^2))), 0))]]
 }
 
-#' Four curves of unit variance, orthogonal to z and to each other; none if z has few values
+#' The natural cubic splines of z, orthogonal to a constant, to z and to each other
 rankr_curves <- function(z) {
-  if (length(unique(z)) < 8) {
-    return(matrix(0, length(z), 0))
-  }
-  turn <- pi * (rank(z) - 0.5) / length(z)
-  sqrt(length(z)) * qr.Q(qr(cbind(1, z, cos(2 * turn), z^2, cos(turn), cos(3 * turn))))[, 3:6]
+  knots <- stats::quantile(unique(z), seq_len(CURVES) / (CURVES + 1))
+  decomposition <- qr(cbind(1, z, splines::ns(z, knots = knots)))
+  sqrt(length(z)) * qr.Q(decomposition)[, seq_len(decomposition$rank)[-(1:2)], drop = FALSE]
 }
 
 #' Columns of mean 0 and mean square 1
 standardise <- function(X) {
   X <- scale(X, scale = FALSE)
   sweep(X, 2, sqrt(colMeans(X^2)), "/")
+}
+
+# For backend = "r" --------------------------------------------------------------------------------
+
+#' The unpenalised coefficients of the columns of X, which hold any intercept
+#'
+#' The other arguments are those of rankr_lasso.
+rankr_regression <- function(X, y, family, weights, event = NULL, dispersion = 0) {
+  fit <- suppressWarnings(if (family == "cox") {
+    survival::coxph(survival::Surv(y, event) ~ X, weights = weights, ties = "breslow", robust = FALSE)
+  } else {
+    family <- if (dispersion > 0) negative_binomial(dispersion) else getExportedValue("stats", family)()
+    stats::glm.fit(X, y, weights, family = family, control = list(epsilon = 1e-12, maxit = 50))
+  })
+  coefficients <- unname(stats::coef(fit))
+  list(coefficients = replace(coefficients, is.na(coefficients), 0))
 }

@@ -49,7 +49,7 @@ def refitted_effects(
             problem = Problem.of(np.asfortranarray(rows.X[:, columns]), form, 0)
             slope[columns], margin[columns] = _regression(problem)
         slope[margin > _SEPARATED] = np.nan
-        tables.append(in_data_units(design, slope, margin, form.scale))
+        tables.append(in_data_units(design, slope + np.outer([0, -1, 1], margin), form.scale))
     return *surest_effects(tables, forms), bool(joint)
 
 

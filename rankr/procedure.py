@@ -20,6 +20,7 @@ class Outcome:
     effects: Array | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)  # what this response added
     effect_notes: Sequence[str] = ()  # for each feature, what its effect compares
+    converged: bool = True  # every lasso that the evidence rests on
 
 
 class Procedure(ABC):

@@ -68,7 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser, methods: Sequence[str] = ("se
         parser.add_argument_group("conditional tests").add_argument(
             "--control",
             **_NAMED,
-            help="fdr (the default); fdr_bh with no weights; fdr_by under any dependence; or fwer "
+            help="fdr (the default) or fdr_bh; fdr_by under any dependence; or fwer "
             "for no false discovery at all",
         )
     _add_knockoff_arguments(parser, shown="select" in methods)

@@ -1,73 +1,76 @@
-"""The size of each effect, from the fit to all terms."""
+"""The effects that go with the tests, in the units of the data (specification, "Effects")."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
-from scipy.special import stdtrit
 
-from rankr._support.threads import blocks
 from rankr._support.types import Array
-from rankr.conditional.fit import Fit
-from rankr.conditional.scores import Sums
-from rankr.conditional.tree import Tree
+from rankr.conditional.adjustment import Term
+from rankr.conditional.common import CommonModel
+from rankr.conditional.hypotheses import NO_EFFECT, Hypotheses
+from rankr.conditional.intervals import LEVEL
+from rankr.conditional.tester import Results
+from rankr.design.basis import spline_curves
 from rankr.design.design import Design
-from rankr.design.effects import in_data_units
+from rankr.design.effects import class_note, in_data_units
+from rankr.design.response import Response
 from rankr.evidence import Curve
 
+# An interval that holds 0, and this change to either side for one standard deviation of the
+# feature, says nothing. The change is in standard deviations of y, or in the log of a ratio.
+_WIDEST_MARGIN = 2.0
 
-def slopes(design: Design, fit: Fit, residuals: Array) -> Array:
-    """Each feature's effect and its 95% interval, of shape (3, n_features), in the data's units.
+_DETERMINED = "no effect given: the other features all but determine this one"
+_UNBOUNDED = "no effect given: the data put no bound on its size, as when outcomes are separated"
+_NOT_A_SLOPE = "no effect given: no single slope describes what the test looked for"
 
-    It is the lasso's coefficient with the shrinkage undone along r (the debiased lasso). A feature
-    with several columns has none.
+
+def effects_of(
+    design: Design,
+    hypotheses: Hypotheses,
+    forms: Sequence[Response],
+    results: Sequence[Results],
+    p_values: Array,
+) -> tuple[Array, list[str]]:
+    """The table of effects and a note for each feature, given each member's p-value.
+
+    Of several forms, which are classes, each feature gets the one with its least p-value.
     """
-    rows, p = design.all_rows, design.X.shape[1]
-    sums, noise = Sums.of(rows.X.T, np.arange(p), residuals, fit.residual, fit.noise), fit.noise
-    # The terms in the fit have absorbed their share of both the effect and the noise.
-    left = max(1 - np.count_nonzero(fit.coef) / rows.freedom, 0.05)
-    information = sums.rr
-    if fit.y.kind != "continuous":
-        information = np.concatenate(
-            [_information(residuals[at], fit) for at in blocks(p, len(rows.X))]
-        )
-    information = left * information.clip(1e-12)
-    slope = fit.coef[:p] + sums.t / information
-    margin = stdtrit(sums.freedom(noise), 0.975) * sums.error(noise) / information
+    columns = np.flatnonzero(hypotheses.effect_member != NO_EFFECT)
+    members = hypotheses.effect_member[columns]
+    surest = np.argmin([each.p_values[members] for each in results], axis=0)
+    slope, lower, upper = np.array([each.effects for each in results])[surest, :, members].T
 
-    return in_data_units(
-        design, np.where(sums.rr > 1e-8 * rows.freedom, slope, np.nan), margin, fit.y.scale
+    is_significant = p_values[members] < LEVEL
+    excludes_zero = (lower > 0) | (upper < 0)
+    is_vague = ~excludes_zero & (upper - lower > 2 * _WIDEST_MARGIN)
+    reasons = np.select(
+        [np.isinf(upper - lower), excludes_zero != is_significant, np.isnan(slope) | is_vague],
+        [_UNBOUNDED, _NOT_A_SLOPE, _DETERMINED],
+        "",
     )
+    slopes = np.full((3, len(design.unit)), np.nan)
+    slopes[:, columns] = np.where(reasons == "", [slope, lower, upper], np.nan)
+    notes = [""] * len(design.names)
+    for feature, reason, form in zip(design.feature[columns], reasons, surest, strict=True):
+        notes[feature] = str(reason) or class_note(forms, form)
+    return in_data_units(design, slopes, forms[0].scale), notes
 
 
-def _information(residuals: Array, fit: Fit) -> Array:
-    weights, whiten = fit.loss.weights * fit.curvature, fit.noise.whiten
-    centred = residuals - (residuals @ weights / weights.sum())[:, None]
-    return np.einsum("ji,ji->j", whiten(residuals), whiten(centred * fit.curvature))
-
-
-def curves(design: Design, fit: Fit, columns: Array) -> dict[Hashable, Curve]:
-    """For these columns, one unpenalised step from the fit along the column's own terms."""
-    terms, rows, found = fit.terms, design.all_rows, {}
-    root = np.sqrt(fit.curvature.clip(1e-9))
-    for j in columns[~design.categorical[design.feature[columns]]]:
-        own = np.flatnonzero((terms.owners == j).all(axis=1))
-        basis = np.c_[np.ones(len(root)), terms.matrix[:, own]] * root[:, None]
-        step = np.linalg.lstsq(basis, fit.residual / root, rcond=None)[0][1:]
-        at, x = design.span(rows, j)
-        effect = fit.y.scale * terms.as_measured(design, j)[at] @ (fit.coef[own] + step)
-        found[design.names[design.feature[j]]] = Curve(tuple(x), tuple(effect))
-    return found
-
-
-def leads(design: Design, tree: Tree, fits: list[Fit]) -> Array:
-    """For each node, the unit that best explains what the fits' other terms leave."""
-    found, X = np.arange(len(tree.parents)), design.all_rows.X
-    used = [np.flatnonzero(fit.coef) for fit in fits]
-    for node, columns in enumerate(tree.columns[design.n_units :], design.n_units):
-        size = np.zeros(len(columns))
-        for fit, terms in zip(fits, used, strict=True):
-            own = terms[np.isin(fit.terms.owners[terms], columns).any(axis=1)]
-            partial = fit.residual + fit.curvature * (fit.terms.matrix[:, own] @ fit.coef[own])
-            size += (partial @ X[:, columns]) ** 2
-        found[node] = design.unit[columns[size.argmax()]]
-    return found
+def curves_of(
+    design: Design, common: CommonModel, y: Response, columns: Array
+) -> dict[Hashable, Curve]:
+    """For each of these columns, its spline in the common model."""
+    rows = design.all_rows
+    curves = {}
+    for column in columns[~design.categorical[design.feature[columns]]]:
+        observed = design.with_gaps(np.array([column]))
+        basis = np.concatenate([design.X.T[[column]], spline_curves(observed)[0]])
+        others = common.adjustment.without(np.array([column]))
+        spline = Term((column,), rows.freed_terms(basis))
+        coef = common.regressions.fit(others.plus([spline])).coef[-len(basis) :]
+        shown, x = design.span(rows, column)
+        is_observed = ~np.isnan(observed[0, shown])
+        effect = y.scale * coef @ basis[:, shown[is_observed]]
+        curves[design.names[design.feature[column]]] = Curve(tuple(x[is_observed]), tuple(effect))
+    return curves

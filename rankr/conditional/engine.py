@@ -3,16 +3,23 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from rankr.conditional.distil import Refits
-from rankr.conditional.fit import Fit, Lasso
-from rankr.models.linear import penalised_fit
+from rankr._support.types import Array
+from rankr.solvers.lasso import lasso
+from rankr.solvers.likelihood import Likelihood
+from rankr.solvers.losses import Loss
+from rankr.solvers.path import Solution
+from rankr.solvers.regression import Fit, regress
 
 
 class Engine(NamedTuple):
     backend: str
-    lasso: Lasso
-    refits: Callable[[Fit], Refits]
+    lasso: Callable[[Array, Loss, float, int], Solution]  # X, loss, penalty, unpenalised columns
+    regress: Callable[[Likelihood, Array, Array], Fit]  # likelihood, terms, starting coefficients
     versions: Callable[[], dict[str, str]] = dict
 
 
-PYTHON = Engine("python", penalised_fit, Refits)
+def _lasso(X: Array, loss: Loss, penalty: float, free: int) -> Solution:
+    return lasso(X, loss, penalty, free=free)
+
+
+PYTHON = Engine("python", _lasso, regress)

@@ -3,32 +3,63 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
-from rankr.conditional.fit import Fit, fit_terms
-from rankr.conditional.terms import Terms
+from rankr._support.types import Array
+from rankr.conditional.nonlinear import MOST_CURVED
+from rankr.design.basis import spline_curves
 from rankr.design.design import Design
+from rankr.design.folds import canonical_shuffle, systematic_folds
 from rankr.design.response import Response
-from rankr.models import Model
+from rankr.design.rows import Rows
+from rankr.models import Model, Problem
+from rankr.models.linear import with_covariates
+from rankr.solvers.lasso import lasso_cv
+from rankr.solvers.losses import Counts
+from rankr.solvers.path import Solution
 
-_CLEAR = 1.5  # standard errors. With no signal the gain is mostly negative, so that is rare
-
-
-def predictability(design: Design, model: Model, response: Response, seed: int) -> dict[str, Any]:
-    views = [view for view, _ in model.views(design.all_rows.response(response))]
-    return prediction(
-        [fit_terms(design, Terms.of(design, model.curved, y), y, 10, seed) for y in views]
-    )
-
-
-def prediction(fits: list[Fit]) -> dict[str, Any]:
-    """The share of the variance or deviance that is explained on held-out rows, at best."""
-    z, share = max((_z_score(fit), 1 - fit.solution.error) for fit in fits)
-    return {"share": round(share, 3), "clear": bool(z > _CLEAR)}
+_FOLDS = 5
+_FALSE_ALARM = 0.01  # the chance that noise is said to be predicted
+_MOST_ROWS = 5000  # of a taller table, so many settle the question
+_COUNTS_DISPERSION = 0.3  # a mild one, so that a few large counts do not decide
 
 
-def _z_score(fit: Fit) -> float:
-    assert fit.solution.null is not None and fit.solution.held_out is not None
-    gain = fit.loss.weights * (fit.solution.null - fit.solution.held_out)
-    if fit.y.cluster is not None:
-        gain = np.bincount(fit.y.cluster, gain)
-    return gain.mean() / (gain.std() + 1e-300) * np.sqrt(len(gain))
+def predictability(design: Design, model: Model, response: Response) -> dict[str, Any]:
+    """The share of the variance or deviance that the lasso explains on held-out rows."""
+    rows = _some_rows(design)
+    terms = rows.X
+    if model.curved and terms.shape[1] <= MOST_CURVED:
+        curves = rows.freed_terms(spline_curves(rows.measured.T)).reshape(-1, len(terms))
+        terms = np.concatenate([terms.T, curves]).T
+    folds = systematic_folds(rows.X, _FOLDS, rows.cluster)
+    forms = [form for form, _ in model.views(rows.response(response))]
+    fits = [_cross_validated(terms, form, folds) for form in forms]
+    z, share = max((_z_score(fit, rows.cluster), 1 - fit.error) for fit in fits)
+    return {"share": round(share, 3), "clear": bool(z > -ndtri(_FALSE_ALARM / len(fits)))}
+
+
+def _some_rows(design: Design) -> Rows:
+    """All, or of a table with very many rows and few columns a part that keeps clusters whole."""
+    n, p = design.X.shape
+    parts = n // max(_MOST_ROWS, 2 * p)
+    cluster = design.sample.cluster
+    if parts < 2 or design.sample.covariates is not None or cluster is not None:
+        return design.all_rows
+    return Rows(design.X, design.sample, np.sort(canonical_shuffle(design.X)[::parts]))
+
+
+def _cross_validated(terms: Array, y: Response, folds: Array) -> Solution:
+    problem = Problem.of(terms, y, 0)
+    X, free = with_covariates(problem)
+    is_counts = y.kind == "counts"
+    loss = Counts(y.values, y.weights, _COUNTS_DISPERSION) if is_counts else problem.loss()
+    return lasso_cv(X, loss, folds, free=free, hurry=True)
+
+
+def _z_score(fit: Solution, cluster: Array | None) -> float:
+    """Of the mean gain in held-out deviance over the fit with no features."""
+    assert fit.loss is not None and fit.null is not None and fit.held_out is not None
+    gain = fit.loss.weights * (fit.null - fit.held_out)
+    if cluster is not None:
+        gain = np.bincount(cluster, gain)
+    return float(gain.mean() / (gain.std() + np.finfo(float).tiny) * np.sqrt(len(gain)))

@@ -1,34 +1,40 @@
-"""The distilled conditional randomization test (Liu, Katsevich, Janson and Ramdas 2022)."""
+"""A score test of each feature given the others, as the steps of the specification."""
 
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rankr._support.memory import require_memory
 from rankr._support.seed import stream
 from rankr._support.types import Array
-from rankr.conditional import effects
-from rankr.conditional.crossfit import node_residuals
-from rankr.conditional.distil import distilled_sums
-from rankr.conditional.effects import leads
+from rankr.conditional.adjustment import Regressions
+from rankr.conditional.common import CommonModel, common_model
+from rankr.conditional.crossfit import held_out_residuals
+from rankr.conditional.effects import curves_of, effects_of
 from rankr.conditional.engine import PYTHON, Engine
-from rankr.conditional.fit import Fit, fit_terms
-from rankr.conditional.learners import sharpen
-from rankr.conditional.prediction import prediction
-from rankr.conditional.probes import Probes
-from rankr.conditional.scores import Tests, combined
-from rankr.conditional.terms import CURVES, WIDE, Terms
-from rankr.conditional.tree import Tree
+from rankr.conditional.hypotheses import Hypotheses
+from rankr.conditional.intervals import LEVEL
+from rankr.conditional.learners import LearnerTerm
+from rankr.conditional.nonlinear import MOST_CURVED, Curves
+from rankr.conditional.tester import NodeTester, Results, Shares
 from rankr.design.design import Design
-from rankr.design.effects import surest_effects
 from rankr.design.response import Response
 from rankr.evidence import ConditionalTests
-from rankr.models import Model
+from rankr.models import Model, Problem
 from rankr.precision.known import is_matrix
 from rankr.procedure import Outcome, Procedure
+from rankr.solvers.likelihood import Likelihood
 
-_EVEN = 0.5  # the share of the level that is spread evenly, whatever the other features suggest
-_SHOWN = 0.05  # a feature with a larger p-value gets no curve
+_KINDS = ("linear", "curved", "pairwise")  # of effect, in the order of Shares
+TALL = 10  # rows for each column, from which the tests are the classical ones
+_CLUSTERS_EACH = 3  # they also need so many clusters for each column that never changes in one
+_LEAST_SQUARES = 1e-10  # a ridge, for columns that determine each other
+
+
+class _Examined(NamedTuple):
+    common: CommonModel
+    results: Results
 
 
 class ConditionalTesting(Procedure):
@@ -43,88 +49,108 @@ class ConditionalTesting(Procedure):
         verbose: bool = False,
         engine: Engine = PYTHON,
     ) -> None:
+        self.design = design
+        self.model = model
+        self.precision = precision
+        self.control = control
         self.engine = engine
-        self.design, self.model, self.precision, self.control = design, model, precision, control
-        rows, p = design.all_rows, design.X.shape[1]
-        # Step 1: the hypotheses.
-        self.tree = Tree(design)
-        # Step 2: what the other columns leave of each node, and of each column for its effect.
-        apart = [] if design.n_units == p else list(np.arange(p)[:, None])
-        sets = [*self.tree.columns, *apart]
-        size = 8.0 * len(rows.X) * sum(map(len, sets)) * (1.5 + 3 * CURVES * bool(model.curved))
-        require_memory(size, f"Testing {len(sets):,} features and groups", "Use fewer, or no tree.")
-        residuals, self.covariance = node_residuals(design, sets, precision, seed, n_jobs, verbose)
-        lines = Probes.of_lines(sets, residuals, rows)
-        self.own_residuals = lines.residuals[-p:] if apart else lines.residuals[:p]
-        sizes = np.einsum("ji,ji->j", self.own_residuals, self.own_residuals).clip(1e-8)
-        self.row_sizes = np.einsum("ji,ji,j->i", self.own_residuals, self.own_residuals, 1 / sizes)
-        self.probes = lines.first(len(lines.node) - len(apart))
-        self.terms = Terms.of(design, model.curved) if model.curved or p <= WIDE else None
-        if self.terms and model.curved:
-            self.probes = self.probes.with_curves(self.terms, rows, model.curved)
+        self._crossfit_settings = (precision, seed, n_jobs, verbose)
+        self.hypotheses = Hypotheses(design)
+        p = len(design.unit)
+        self.curves = Curves(design, np.arange(p)) if p <= MOST_CURVED else None
+        # A model of X that the user names is one that is to be used.
+        self.is_classical = is_tall(design) and isinstance(precision, str) and precision == "auto"
+        self.covariance = None if self.is_classical else self._model_of_x[1]
 
     def examine(
         self, response: Response, seed: int, n_jobs: int | None = None, verbose: bool = False
     ) -> Outcome:
-        design, tree, seed = self.design, self.tree, int(stream(seed, 1).integers(2**31))
+        design, hypotheses, tree = self.design, self.hypotheses, self.hypotheses.tree
+        seed = int(stream(seed, 1).integers(2**31))
         y = design.all_rows.response(response)
-        views, priors = zip(*self.model.views(y), strict=True)
-        # Step 3: fit y to all terms.
-        fits = [self._fit(view, seed) for view in views]
-        # Step 4: fit it again without each node, and test what is left of one against the other.
-        tests = [self._test(fit, seed, n_jobs, verbose) for fit in fits]
-        p_values, chances = combined(tests, priors, self.model.interacting, len(design.unit))
-        # Step 5: share out the level. The evidence then decides, at any level.
-        weights = tree.spread()
-        if self.control == "fdr":
-            weights = _EVEN * weights + (1 - _EVEN) * tree.spread(chances)
+        forms, weights = zip(*self.model.views(y), strict=True)
+        examined = [
+            self._examined(form, self._shares(weight / sum(weights)), seed, n_jobs, verbose)
+            for form, weight in zip(forms, weights, strict=True)
+        ]
+        by_member = np.min([each.results.p_values for each in examined], axis=0)
+        p_values, leads = hypotheses.combined(by_member)
         evidence = ConditionalTests(
-            p_values, weights, tree.parents, leads(design, tree, fits), self.control
+            p_values, tree.weights, tree.parents, design.unit[leads], self.control
         )
+        converged = all(each.results.converged.all() for each in examined)
+        settings = self._record([each.common for each in examined])
 
-        settings = {"prediction": prediction(fits)}
-        if y.kind != "classes":
-            fits = [fits[0] if views[0] is y else self._fit(y, seed)]
-        tables = [effects.slopes(design, fit, self.own_residuals) for fit in fits]
-        slopes, notes = surest_effects(tables, [fit.y for fit in fits])
-        shown = np.flatnonzero(p_values[design.unit] <= _SHOWN)
-        curves = (
-            effects.curves(design, fits[0], shown) if self.model.curved and len(fits) == 1 else {}
-        )
-        return Outcome(evidence, (), curves, slopes, settings, notes)
+        if y.kind != "classes" and forms[0] is not y:  # an effect is one on y itself
+            forms = (y,)
+            examined = [self._examined(y, self._shares(1), seed, n_jobs, verbose)]
+        results = [each.results for each in examined]
+        effects, notes = effects_of(design, hypotheses, forms, results, by_member)
+        curves = {}
+        if self.model.curved and len(forms) == 1:
+            shown = np.flatnonzero(p_values[design.unit] <= LEVEL)
+            curves = curves_of(design, examined[0].common, y, shown)
+        return Outcome(evidence, (), curves, effects, settings, notes, converged)
 
-    def _fit(self, y: Response, seed: int) -> Fit:
-        fit = fit_terms(
-            self.design,
-            self.terms or Terms.of(self.design, 0, y),
-            y,
-            getattr(self.model, "folds", 10),
-            seed,
-            self.engine.lasso,
-        )
-        fit.noise.allow_for(self.row_sizes, fit.residual, int(np.count_nonzero(fit.coef)))
-        return fit
+    def _examined(
+        self, y: Response, shares: Shares, seed: int, n_jobs: int | None, verbose: bool
+    ) -> _Examined:
+        # Step 1: one regression on all columns, or on those that the lasso keeps.
+        regressions = self._regressions(y)
+        common = common_model(self.design, regressions, self.curves, self.is_classical)
+        if self.is_classical and common.separates_the_classes:
+            common = common_model(self.design, regressions, self.curves, is_classical=False)
+        # Step 2: the same without each node, and a score test of adding the node's features.
+        residuals = self._model_of_x[0] if common.lasso else None
+        tester = NodeTester(self.design, self.hypotheses, common, residuals, shares)
+        results = tester.all_nodes(n_jobs, verbose)
+        # Step 3: again for the strongest units, with the prediction of any learner as a term.
+        if self.model.predicts:
+            p_values = self.hypotheses.combined(results.p_values)[0]
+            learner = LearnerTerm(self.design, self.model, y, p_values, seed)
+            tester.retest(results, learner.units, learner, n_jobs, verbose)
+        return _Examined(common, results)
 
-    def _test(self, fit: Fit, seed: int, n_jobs: int | None, verbose: bool) -> Tests:
-        probes, columns, model = self.probes, self.tree.columns, self.model
-        if model.interacting:
-            probes = probes.with_products(fit.terms, self.design)
-        sums = distilled_sums(
-            fit, refits := self.engine.refits(fit), probes, columns, n_jobs, verbose
-        )
-        log_odds = sums.log_odds(fit.noise)
-        if model.predicts:
-            sharpen(sums, fit, refits, probes, columns, self.design, model, seed, n_jobs, verbose)
-        return Tests(probes.node, sums.p_values(fit.noise), log_odds, probes.prior)
+    def _regressions(self, y: Response) -> Regressions:
+        rows = self.design.all_rows
+        covariates = rows.adjuster.columns().T if rows.adjuster else np.empty((0, len(rows.X)))
+        likelihood = Likelihood(Problem.of(rows.X, y, 0).loss(), rows.cluster)
+        return Regressions(rows.X, covariates, likelihood, self.engine)
+
+    def _shares(self, share_of_form: float) -> Shares:
+        weights = np.array([1, self.model.curved, self.model.interacting])
+        return Shares(*(share_of_form * weights / weights.sum()).tolist())
+
+    @cached_property
+    def _model_of_x(self) -> tuple[Array, str]:
+        """Each place's column less its μ, and the covariance model in words."""
+        sets = self.hypotheses.sets
+        size = 1.5 * 8 * len(self.design.X) * len(self.hypotheses.columns)
+        require_memory(size, f"Testing {len(sets):,} features and groups", "Use fewer, or no tree.")
+        return held_out_residuals(self.design, sets, *self._crossfit_settings)
+
+    def _record(self, models: list[CommonModel]) -> dict[str, Any]:
+        """What the methods paragraph needs to know of this response."""
+        is_selected = any(each.lasso for each in models)
+        nonlinear = [term.columns for each in models for term in each.adjustment.others]
+        names = [self.design.names[feature] for feature in self.design.feature]
+        terms = [[names[column] for column in columns if column >= 0] for columns in nonlinear]
+        return {
+            "adjustment": "lasso" if is_selected else "all",
+            "covariance": self._model_of_x[1] if is_selected else None,
+            "nonlinear_terms": [each for each in terms if each],
+            "sought": [kind for kind, share in zip(_KINDS, self._shares(1), strict=True) if share],
+            "n_forms": len(models),
+            "learner": bool(self.model.predicts),
+        }
 
     @property
     def settings(self) -> dict[str, Any]:
+        is_python = self.model.backend == "python"
         return {
             "method": "conditional tests",
             **self.model.record(),
-            "backend": self.engine.backend
-            if self.model.backend == "python"
-            else self.model.backend,
+            "backend": self.engine.backend if is_python else self.model.backend,
             "control": self.control,
             "precision": "known" if is_matrix(self.precision) else str(self.precision),
             "covariance": self.covariance,
@@ -136,4 +162,22 @@ class ConditionalTesting(Procedure):
 
     @property
     def resemblance(self) -> Array:
-        return 1 - np.mean(self.own_residuals**2, axis=1)
+        X = self.design.all_rows.X
+        if self.is_classical:
+            correlations = X.T @ X / len(X) + _LEAST_SQUARES * np.eye(X.shape[1])
+            return 1 - 1 / np.linalg.inv(correlations).diagonal()
+        # Of a column's nodes, the smallest leaves the least of it.
+        left = np.full(X.shape[1], np.inf)
+        residuals = self._model_of_x[0]
+        np.minimum.at(left, self.hypotheses.columns, np.einsum("kn,kn->k", residuals, residuals))
+        return 1 - left / len(X)
+
+
+def is_tall(design: Design) -> bool:
+    n, p = design.X.shape
+    cluster = design.sample.cluster
+    if cluster is None:
+        return n >= TALL * p
+    first_row = np.unique(cluster, return_index=True)[1]
+    never_changes = np.all(design.X[first_row[cluster]] == design.X, axis=0)
+    return n >= TALL * p and len(first_row) >= _CLUSTERS_EACH * never_changes.sum()

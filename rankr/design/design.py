@@ -100,9 +100,33 @@ class Design:
         return int(self.unit.max()) + 1
 
     @property
+    def factor(self) -> Array:
+        """Each column's feature, where a full set of indicators counts as one."""
+        return self._whole[self.feature]
+
+    @property
+    def has_one_effect(self) -> Array:
+        """A mask of the columns: a feature with more than two levels has no one effect."""
+        many = [feature for feature, names in self.levels.items() if len(names) > 2]
+        return ~np.isin(self.feature, many)
+
+    @property
     def settings(self) -> dict[str, Any]:
         """What a result records of the data."""
         return self.sample.settings
+
+    def with_gaps(
+        self, columns: Array, values: Array | None = None, rows: Array | None = None
+    ) -> Array:
+        """These columns as rows, or other ``values`` for them, with NaN where one was filled."""
+
+        def taken(table: Array, columns: Array) -> Array:
+            return table.T[columns] if rows is None else table.T[np.ix_(columns, rows)]
+
+        values = taken(self.X, columns) if values is None else values
+        if self.gaps is None:
+            return values
+        return np.where(taken(self.gaps.mask, self.columns[columns]), np.nan, values)
 
     def halves(self, rng: np.random.Generator) -> list[Rows]:
         """The rows, split in two at random, with each cluster whole."""

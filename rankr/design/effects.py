@@ -15,15 +15,18 @@ from rankr.design.response import Response
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def in_data_units(design: Design, slope: Array, margin: Array, y_scale: float) -> Array:
-    """A feature with more than two levels has no one effect."""
-    unit = y_scale / (design.scale * design.all_rows.scale)
-    alone = ~np.isin(design.feature, [j for j, names in design.levels.items() if len(names) > 2])
+def in_data_units(design: Design, slopes: Array, y_scale: float) -> Array:
+    """From a table of shape (3, n_columns)."""
+    slopes = slopes * (y_scale / (design.scale * design.all_rows.scale))
+    slopes[1:] = np.sort(slopes[1:], axis=0)  # a column may have been negated
     table = np.full((3, len(design.names)), np.nan)
-    table[:, design.feature[alone]] = (slope * unit + np.outer([0, -1, 1], margin * abs(unit)))[
-        :, alone
-    ]
+    table[:, design.feature[design.has_one_effect]] = slopes[:, design.has_one_effect]
     return table
+
+
+def class_note(forms: Sequence[Response], index: int) -> str:
+    """Which of several classes an effect is for."""
+    return f"{quoted(forms[index].levels[1])} against the rest" if len(forms) > 1 else ""
 
 
 def surest_effects(tables: list[Array], forms: list[Response]) -> tuple[Array, list[str]]:
@@ -31,8 +34,8 @@ def surest_effects(tables: list[Array], forms: list[Response]) -> tuple[Array, l
     every = np.array(tables)
     best = np.nan_to_num(np.abs(every[:, 0]) / (every[:, 2] - every[:, 1] + 1e-300)).argmax(axis=0)
     table = every[best, :, np.arange(len(best))].T
-    classes = [f"{quoted(y.levels[1])} against the rest" if len(forms) > 1 else "" for y in forms]
-    return table, [classes[k] * bool(np.isfinite(e)) for k, e in zip(best, table[0], strict=True)]
+    given = np.isfinite(table[0])
+    return table, [class_note(forms, k) if given[j] else "" for j, k in enumerate(best)]
 
 
 def feature_notes(design: Design, effects: Array | None, more: Sequence[str]) -> list[str]:

@@ -1,7 +1,6 @@
 """Rows of a design, ready for a model."""
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -46,25 +45,16 @@ class Rows:
         """The degrees of freedom that the mean and the covariates leave."""
         return len(self.X) - (self.adjuster.used if self.adjuster else 1)
 
-    @cached_property
-    def steady(self) -> float:
-        """The share of the columns that never change within a cluster."""
-        if self.cluster is None:
-            return 0.0
-        first = np.unique(self.cluster, return_index=True)[1][self.cluster]
-        return float(np.mean(np.all(self.measured == self.measured[first], axis=0)))
-
-    @cached_property
-    def evening(self) -> Array:
-        """Row weights of mean 1. Of a steady column, a large cluster tells little more."""
-        if self.cluster is None:
-            return np.ones(len(self.X))
-        weights = np.bincount(self.cluster)[self.cluster] ** -self.steady
-        return weights / weights.mean()
-
     def freed(self, columns: Array) -> Array:
         """Other centred columns of these rows, without the covariates. In place."""
         return self.adjuster.remove(columns) if self.adjuster else columns
+
+    def freed_terms(self, terms: Array) -> Array:
+        """The same for terms whose last axis runs over the rows. They are left as they are."""
+        if self.adjuster is None:
+            return terms
+        columns = terms.reshape(-1, terms.shape[-1]).T.copy()
+        return self.adjuster.remove(columns).T.reshape(terms.shape)
 
     def of(self, response: Response) -> Response:
         """These rows of the response, with their weights and clusters."""

@@ -34,8 +34,12 @@ class _Source(NamedTuple):
     rows: Callable[[Array], Array]
 
 
-def strata(design: Design, rows: Rows) -> list[Stratum]:
-    """With no clusters, the rows themselves. Otherwise contrasts within clusters, and the means."""
+def strata(design: Design, rows: Rows, shuffle: Array) -> list[Stratum]:
+    """With no clusters, the rows themselves. Otherwise contrasts within clusters, and the means.
+
+    The contrasts take each cluster's rows in the order of ``shuffle``, a permutation of all rows.
+    In their own order, such as before and after, they would have a mean, which is the signal.
+    """
     if rows.cluster is None or design.sample.cluster is None:
         return [Stratum("", np.arange(rows.X.shape[1]), rows.X, None)]
     everywhere = cluster_means(design.X, design.sample.cluster)
@@ -43,7 +47,7 @@ def strata(design: Design, rows: Rows) -> list[Stratum]:
     within = np.flatnonzero((design.X - everywhere[design.sample.cluster]).std(axis=0) > 1e-6)
     found = [_between(rows.X, rows.cluster, between)] if len(between) else []
     if len(within) and len(design.X) - len(everywhere) >= 2 * LEAST_ROWS:
-        found.append(_within(rows.X, rows.cluster, within))
+        found.append(_within(rows.X, _Helmert(rows.cluster, shuffle), within))
     return found
 
 
@@ -68,8 +72,7 @@ def _between(X: Array, cluster: Array, columns: Array) -> Stratum:
     return Stratum("between clusters", columns, Z, _Source(spread, itemgetter(cluster)))
 
 
-def _within(X: Array, cluster: Array, columns: Array) -> Stratum:
-    helmert = _Helmert(cluster)
+def _within(X: Array, helmert: "_Helmert", columns: Array) -> Stratum:
     Z = np.asfortranarray(helmert.contrasts(X[:, columns]))
     return Stratum("within clusters", columns, Z, _Source(standardise(Z)[1], helmert.rows))
 
@@ -77,8 +80,9 @@ def _within(X: Array, cluster: Array, columns: Array) -> Stratum:
 class _Helmert:
     """Orthonormal contrasts: each row against the mean of the earlier ones in its cluster."""
 
-    def __init__(self, cluster: Array) -> None:
-        self.order, sizes = np.argsort(cluster, kind="stable"), np.bincount(cluster)
+    def __init__(self, cluster: Array, shuffle: Array) -> None:
+        self.order = shuffle[np.argsort(cluster[shuffle], kind="stable")]
+        sizes = np.bincount(cluster)
         self.start = np.repeat(np.cumsum(sizes) - sizes, sizes)
         self.last = self.start + np.repeat(sizes, sizes) - 1
         self.k = (np.arange(len(cluster)) - self.start)[:, None]

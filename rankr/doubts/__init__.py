@@ -9,35 +9,39 @@ import numpy as np
 
 from rankr.design.design import Design
 from rankr.design.response import Response
-from rankr.doubts import columns, fit, rows
+from rankr.doubts import codes, columns, curves, dependence, fit, resampling, rows
 from rankr.doubts.case import Case
 from rankr.evidence import Evidence
 from rankr.models import Model
 
 _Check = Callable[[Case], str | None]
-_RESAMPLED = (rows.copied, rows.interpolated)
+_RESAMPLED = (resampling.copied, resampling.interpolated)
 _SWAMPING = (fit.far_out_response, columns.restating)
 # Each check, in order, with those whose doubt it would only echo.
 _CHECKS: dict[_Check, tuple[_Check, ...]] = {
-    rows.copied: (),
-    rows.interpolated: (rows.copied,),
+    resampling.copied: (),
+    resampling.interpolated: (resampling.copied,),
     rows.repeating_identifier: (),
     rows.serial: (*_RESAMPLED, rows.repeating_identifier),
-    columns.missing_codes: (),
+    codes.missing_codes: (),
     fit.far_out_response: (),
     columns.restating: (),
-    columns.dependent: (),
+    dependence.dependent: (),
     columns.telling_gaps: (),
-    fit.curved: (*_RESAMPLED, *_SWAMPING, columns.missing_codes),
+    curves.curved: (*_RESAMPLED, *_SWAMPING, codes.missing_codes),
     rows.resembling: (*_RESAMPLED, *_SWAMPING, rows.repeating_identifier, rows.serial),
     fit.lopsided: (),
 }
 
 
 def doubts_about(design: Design, response: Response, model: Model, evidence: Evidence) -> list[str]:
-    case, found = Case(design, response, model, evidence), dict[_Check, str]()
+    case = Case(design, response, model, evidence)
+    found: dict[_Check, str] = {}
     for check, echoed in _CHECKS.items():
+        if not found.keys().isdisjoint(echoed):
+            continue
         with np.errstate(all="ignore"):  # units near the ends of a float's range raise no doubt
-            if found.keys().isdisjoint(echoed) and (doubt := check(case)):
-                found[check] = doubt
+            doubt = check(case)
+        if doubt:
+            found[check] = doubt
     return list(found.values())

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
 from rankr._support.types import Array
 from rankr._support.wording import quoted
@@ -12,10 +11,22 @@ from rankr.design.design import Design
 from rankr.design.response import Response
 from rankr.evidence import Evidence
 from rankr.models import Model
+from rankr.solvers.likelihood import Likelihood
+from rankr.solvers.losses import Loss
+from rankr.solvers.regression import Fit, regress
 
+# How much of a large table is looked at.
+MOST_COLUMNS = 1000
 _MOST_ROWS = 3000
-_ANCHORS = 200
-_MOST_COLUMNS = 200
+_ANCHORS = 200  # rows whose neighbours are found; a quarter of that above _MANY_ROWS
+_MANY_ROWS = 15_000
+_COORDINATES = 200  # columns that distances are measured in
+
+_ROUNDS = 4  # of forward selection
+_COLUMNS_A_ROUND = 15
+_ROWS_A_TERM = 4
+_LINK_SLOPES = (0.5, 1, 2)  # of the sigmoids that stand in for a link function
+_GLANCE = 60  # rows that show whether a column is continuous: a quarter of them must differ
 
 
 @dataclass(frozen=True)
@@ -33,6 +44,11 @@ class Case:
     def name(self, column: int) -> object:
         return self.design.names[self.design.feature[column]]
 
+    def values(self, columns: Array | int) -> Array:
+        """In the units of the data."""
+        design = self.design
+        return design.location[columns] + design.scale[columns] * design.X[:, columns]
+
     @cached_property
     def y(self) -> Array:
         """As standardised numbers, free of the covariates. Of several classes, the first."""
@@ -45,33 +61,43 @@ class Case:
         return self.y @ self.design.all_rows.X / len(self.y)
 
     @cached_property
-    def residual(self) -> Array:
-        """Of a quick linear fit, by a few rounds of forward selection."""
-        X, y, (n, p) = self.design.all_rows.X, self.y, self.design.X.shape
-        chosen, e, scores = np.empty(0, dtype=int), y, self.correlations * n
-        for turn in range(4):
-            z = np.abs(scores if not turn else e @ X) / (np.linalg.norm(e) + 1e-300)
-            best = np.argsort(-z)[: min(15, n // 4 - len(chosen))]
-            if not len(best := best[z[best] > np.sqrt(np.log(p) + 1)]):
+    def linear_fit(self) -> Fit:
+        """Least squares on the columns that a few rounds of forward selection find."""
+        X = self.design.all_rows.X
+        n, p = X.shape
+        chosen = np.arange(0)
+        fit = least_squares(self.y, np.ones((1, n)))
+        for _ in range(_ROUNDS):
+            residual = fit.quadratic.residual
+            z = np.abs(residual @ X) / (np.linalg.norm(residual) + np.finfo(float).tiny)
+            best = np.argsort(-z)[: min(_COLUMNS_A_ROUND, n // _ROWS_A_TERM - len(chosen))]
+            best = best[z[best] > np.sqrt(np.log(p) + 1)]
+            if not len(best):
                 break
-            chosen = np.r_[chosen, best]
-            e = without(y, X[:, chosen])
-        if self.response.kind != "continuous" and len(chosen):  # the link bends the fit
-            fitted = np.tanh((y - e)[:, None] * [0.5, 1, 2] / (y - e).std())
-            e = without(e, np.c_[fitted, fitted**2, np.ones(n)])
-        return e
+            chosen = np.concatenate([chosen, best])
+            fit = least_squares(self.y, np.concatenate([fit.terms, X.T[best]]))
+        if self.response.kind == "continuous" or not len(chosen):
+            return fit
+        eta = fit.quadratic.eta
+        sigmoids = np.tanh(np.outer(_LINK_SLOPES, eta / eta.std()))
+        return least_squares(self.y, np.concatenate([fit.terms, sigmoids, sigmoids**2]))
+
+    @property
+    def residual(self) -> Array:
+        return self.linear_fit.quadratic.residual
 
     @cached_property
-    def rich(self) -> Array:
+    def continuous(self) -> Array:
         """Some of the columns that take many values."""
-        columns = _spread(self.design.X.shape[1], 5 * _MOST_COLUMNS)
-        top = np.sort(self.design.X[_spread(len(self.y), 60)[:, None], columns], axis=0)
-        return columns[np.count_nonzero(np.diff(top, axis=0), axis=0) >= len(top) / 4]
+        columns = evenly_spaced(self.design.X.shape[1], MOST_COLUMNS)
+        rows = evenly_spaced(len(self.y), _GLANCE)
+        ordered = np.sort(self.design.X[np.ix_(rows, columns)], axis=0)
+        return columns[np.count_nonzero(np.diff(ordered, axis=0), axis=0) >= len(rows) / 4]
 
     def distances(self, columns: Array) -> tuple[Array, Array]:
         """Some anchor rows, and their squared distances to every row in some of these columns."""
-        X = self.design.X[:, columns[_spread(len(columns), _MOST_COLUMNS)]].astype("f")
-        anchors = _spread(len(X), _ANCHORS if len(X) < 5 * _MOST_ROWS else _ANCHORS // 4)
+        X = self.design.X[:, columns[evenly_spaced(len(columns), _COORDINATES)]].astype("f")
+        anchors = evenly_spaced(len(X), _ANCHORS if len(X) < _MANY_ROWS else _ANCHORS // 4)
         squares = np.einsum("ij,ij->i", X, X)
         distances = squares[anchors, None] + squares - 2 * (X[anchors] @ X.T)
         distances[np.arange(len(anchors)), anchors] = np.inf
@@ -79,14 +105,12 @@ class Case:
 
     @cached_property
     def some_rows(self) -> Array:
-        return _spread(len(self.y), _MOST_ROWS)
+        return evenly_spaced(len(self.y), _MOST_ROWS)
 
 
-def without(y: Array, X: Array) -> Array:
-    """The residual of least squares."""
-    gram = X.T @ X + 1e-8 * len(X) * np.eye(X.shape[1])
-    return y - X @ linalg.cho_solve(linalg.cho_factor(gram, check_finite=False), y @ X)
+def least_squares(y: Array, terms: Array, cluster: Array | None = None) -> Fit:
+    return regress(Likelihood(Loss(y), cluster), terms)
 
 
-def _spread(count: int, most: int) -> Array:
+def evenly_spaced(count: int, most: int) -> Array:
     return np.arange(count) if count <= most else np.linspace(0, count - 1, most).astype(int)

@@ -1,53 +1,68 @@
-"""A quick search for curved effects of single columns in a residual."""
+"""Curved effects of single columns, which a linear model leaves in its residuals."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from rankr._support.types import Array
-from rankr.doubts.case import Case, without
+from rankr._support.wording import listed
+from rankr.design.basis import CURVES, spline_curves
+from rankr.doubts.case import MOST_COLUMNS, Case, evenly_spaced, least_squares
+from rankr.evidence import KnockoffDraws
+from rankr.solvers.scores import score_tests
+
+_LEAST_ROWS = 60
+_FINALISTS = 10  # the columns with the largest scores, which get a test
+_FALSE_ALARM = 0.005
+_LEAST_GAIN = 0.02  # the share of the residual variance that is worth a doubt
 
 
-class Curves:
-    """Curves of a case's rich columns, and its residual, on some of the rows."""
-
-    def __init__(self, case: Case) -> None:
-        self._rich = case.rich
-        self.residual = case.residual[case.some_rows].astype("f")
-        self.values = _curves_of(case.design.X[:, case.rich].T[:, case.some_rows])
-        self._sizes = np.sqrt(np.einsum("jn,jn->j", self.values, self.values)) + 1e-3
-
-    def best(self, train: Array) -> list[int]:
-        """Those that explain the residual on the training rows, by forward selection."""
-        curves, e = self.values, self.residual
-        chosen: list[int] = []
-        left = e * train
-        for _ in range(8):
-            z = np.abs(curves @ left) / (self._sizes * np.sqrt(np.mean(left**2)) + 1e-30)
-            if z.max() < np.sqrt(2 * np.log(len(z))):
-                break
-            chosen.append(int(z.argmax()))
-            left[train] = without(e[train].astype(float), curves[chosen][:, train].T.astype(float))
-        return chosen
-
-    def columns(self, chosen: list[int]) -> list[int]:
-        return [self._rich[k % len(self._rich)] for k in chosen]
+class _Curved(NamedTuple):
+    columns: Array  # the surest first
+    gain: float  # the share of the residual variance that their curves explain
 
 
-def unbent(case: Case) -> Array:
-    """The residual, free of the columns that have a curved effect."""
-    e = case.residual
-    if not len(case.rich):
-        return e
-    curves = Curves(case)
-    if not (best := curves.best(np.full(len(case.some_rows), True))):
-        return e
-    z = case.design.X[:, np.unique(curves.columns(best))]
-    return without(e, np.c_[z, z**2, _curves_of(z.T).T, np.ones(len(e))])
+def curved(case: Case) -> str | None:
+    if case.model.curved or case.model.takes_classes or len(case.y) < _LEAST_ROWS:
+        return None
+    found = _curved_columns(case)
+    if found.gain < _LEAST_GAIN:
+        return None
+    names = listed(dict.fromkeys(map(case.name, found.columns)), 3)
+    if isinstance(case.evidence, KnockoffDraws):
+        risk = "can select features that only resemble the curves"
+    else:
+        risk = "can miss curved effects"
+    return (
+        f"Curves predict the response clearly better than straight lines ({names}). A linear "
+        f'model {risk}. Use the model "additive".'
+    )
 
 
-def _curves_of(columns: Array) -> Array:
-    """Three curves of each column, free of its line. Columns and curves are held as rows."""
-    z = columns.astype("f")
-    curves = np.concatenate([np.cos(1.5 * z), np.tanh(1.5 * z), np.abs(z)]).reshape(3, *z.shape)
-    curves -= curves.mean(axis=2, keepdims=True)
-    curves -= (np.einsum("kjn,jn->kj", curves, z) / np.einsum("jn,jn->j", z, z))[..., None] * z
-    return curves.reshape(-1, z.shape[1])
+def residual_without_curves(case: Case) -> Array:
+    columns = _curved_columns(case).columns
+    curves = spline_curves(case.design.with_gaps(columns)).reshape(-1, len(case.y))
+    terms = np.concatenate([case.linear_fit.terms, case.design.X.T[columns], curves])
+    return least_squares(case.y, terms).quadratic.residual
+
+
+def _curved_columns(case: Case) -> _Curved:
+    """Those whose curves are significant by the sandwich variance, after Bonferroni."""
+    rows = case.some_rows
+    cluster = case.design.sample.cluster
+    if cluster is not None:
+        cluster = np.unique(cluster[rows], return_inverse=True)[1]
+    fit = least_squares(case.y[rows], case.linear_fit.terms[:, rows], cluster)
+    residual = fit.quadratic.residual
+
+    columns = evenly_spaced(len(case.design.unit), MOST_COLUMNS)
+    curves = spline_curves(case.design.with_gaps(columns, rows=rows))
+    finalists = np.argsort(-np.sum((curves @ residual) ** 2, axis=1))[:_FINALISTS]
+    p_values = score_tests(fit, fit.residuals(curves[finalists]), is_robust=True).p_value
+    order = np.argsort(p_values)
+    found = finalists[order[p_values[order] * len(columns) < _FALSE_ALARM]]
+    if not len(found):
+        return _Curved(found, 0.0)
+    added = curves[found].reshape(len(found) * CURVES, len(rows))
+    left = least_squares(residual, np.concatenate([fit.terms, added])).quadratic.residual
+    return _Curved(columns[found], float(1 - (left @ left) / (residual @ residual)))

@@ -1,59 +1,35 @@
 """Signs that the rows are not independent. Noise then passes for signal."""
 
 import numpy as np
-import pandas as pd
 
 from rankr._support.types import Array
-from rankr._support.wording import counted
 from rankr.doubts.case import Case
-from rankr.doubts.curves import unbent
+from rankr.doubts.curves import residual_without_curves
 from rankr.files.identifiers import doubt_of_repeats
 
-_RESAMPLED = (
-    "so the error rate can be far above the level. If the data were oversampled, use the original "
-    "rows, with sample_weight (--weights) if classes should count equally."
-)
-_CLUSTER = "Name what they share, such as the subject, with cluster (--cluster)."
+_SORTED = 0.02  # the share of steps that go the other way, in a table sorted by its response
+# The serial correlation must pass a size and a z-score: in the residuals, and in a quarter of the
+# columns.
+_SERIAL_RESIDUALS = 0.15
+_SERIAL_RESIDUALS_Z = 3.5
+_SERIAL_COLUMNS = 0.1
+_SERIAL_COLUMNS_Z = 2
 
+_LEAST_ROWS = 60
+_LEAST_COLUMNS = 5
+_CLOSE = 1 / 20  # quantiles of the distances from a row
+_MIDDLING = 1 / 5
+# In tight knots of rows, the nearest is nearer than the close ones by this many times more than
+# those are nearer than the middling ones. With fewer columns that happens by chance.
+_KNOTTED = 1.7
+_KNOTTED_COLUMNS = 10
+_HINT_Z = 1  # of the covariance of neighbours' residuals
+_CLEAR_Z = 4.5
+_CLEAR_CORRELATION = 0.15
+_TIMES_THE_CLOSE = 3  # a smooth effect would be shared with further neighbours too
 
-def copied(case: Case) -> str | None:
-    X, n = case.design.X, len(case.y)
-    if case.design.sample.cluster is not None:
-        return None
-    key = (X @ np.sqrt(np.arange(2, X.shape[1] + 2))).round(8)
-    if len(np.unique(key)) > n - 3:
-        return None
-    rows = pd.DataFrame({"x": key, "y": case.response.values})
-    copies = rows.duplicated().to_numpy()
-    if copies.sum() < max(3, n / 100):
-        return None
-    # Rows of few and discrete values repeat by chance, and then as often with another y.
-    same_x = pd.factorize(rows["x"])[0]
-    by_chance = len(case.rich) < 3 and rows.groupby(same_x)["y"].nunique().max() > 1
-    if by_chance or (not len(case.rich) and X.shape[1] < 3 * np.log2(n)):
-        return None
-    first = case.row(int(copies.argmax()))
-    return f"{counted(copies.sum(), 'row')} repeat another exactly (first {first}), {_RESAMPLED}"
-
-
-def interpolated(case: Case) -> str | None:
-    if len(case.rich) < 5 or len(case.y) < 20:
-        return None
-    anchors, distances = case.distances(case.rich)
-    near = np.argpartition(distances, 5, axis=1)[:, :5]
-    X = case.design.X[:, case.rich[:: -(-len(case.rich) // 24)]]
-    arms = X[near] - X[anchors, None]
-    arms /= np.linalg.norm(arms, axis=2, keepdims=True).clip(1e-6)
-    cosines = np.abs(arms @ arms.transpose(0, 2, 1)) * (1 - np.eye(5))
-    # Exact copies of a row point the same way too, and are not what is looked for.
-    apart = np.abs(np.diff(np.sort(np.take_along_axis(distances, near, 1)))).min(axis=1) > 0
-    on_a_line = (cosines.max(axis=(1, 2)) > 1 - 1e-4) & apart
-    if on_a_line.sum() < 4:
-        return None
-    return (
-        f"About {on_a_line.mean():.0%} of the rows lie on a line with two others, as SMOTE makes "
-        f"them (first {case.row(anchors[on_a_line.argmax()])}), {_RESAMPLED}"
-    )
+_ADVICE = "Name what they share, such as the subject, with cluster (--cluster)."
+_TINY = np.finfo(float).tiny
 
 
 def repeating_identifier(case: Case) -> str | None:
@@ -64,50 +40,49 @@ def repeating_identifier(case: Case) -> str | None:
 
 
 def serial(case: Case) -> str | None:
-    X, e, y = case.design.all_rows.X, case.residual, case.response.values
-    # A table that is sorted by its response only looks like a series.
-    is_sorted = min(np.mean(np.diff(y) > 0), np.mean(np.diff(y) < 0)) < 0.02
-    follows = e[1:] @ e[:-1] / (e @ e + 1e-300)
-    if (
-        case.design.sample.cluster is not None
-        or is_sorted
-        or follows < max(0.15, 3.5 / np.sqrt(len(e)))
-    ):
+    steps = np.diff(case.response.values)
+    is_sorted = min(np.mean(steps > 0), np.mean(steps < 0)) < _SORTED  # and only looks like one
+    if case.design.sample.cluster is not None or is_sorted:
         return None
-    if np.quantile(np.einsum("ij,ij->j", X[1:], X[:-1]) / len(X), 0.75) < max(
-        0.1, 2 / np.sqrt(len(X))
-    ):
+    residual = case.residual
+    root_n = np.sqrt(len(residual))
+    correlation = residual[1:] @ residual[:-1] / (residual @ residual + _TINY)
+    if correlation < max(_SERIAL_RESIDUALS, _SERIAL_RESIDUALS_Z / root_n):
+        return None
+    X = case.design.all_rows.X
+    upper_quartile = np.quantile(np.einsum("ij,ij->j", X[1:], X[:-1]) / len(X), 0.75)
+    if upper_quartile < max(_SERIAL_COLUMNS, _SERIAL_COLUMNS_Z / root_n):
         return None
     return (
         f"Neighbouring rows resemble each other in the features and in the response (serial "
-        f"correlation {follows:.2f}), so the error rate can be far above the level. {_CLUSTER} "
+        f"correlation {correlation:.2f}), so the error rate can be far above the level. {_ADVICE} "
         "For a time series, use long blocks of time as the clusters."
     )
 
 
 def resembling(case: Case) -> str | None:
     n, p = case.design.X.shape
-    if case.design.sample.cluster is not None or n < 60 or p < 5:
+    if case.design.sample.cluster is not None or n < _LEAST_ROWS or p < _LEAST_COLUMNS:
         return None
     anchors, distances = case.distances(np.arange(p))
-    ranks = [0, 1, n // 20, n // 5]
-    ranked = np.argpartition(distances, ranks, axis=1)[:, ranks]
-    nearest, _, close, middling = np.median(np.take_along_axis(distances, ranked, 1), axis=0)
-    knotted = close - nearest > 1.7 * (middling - close) and p >= 10 and len(case.rich) > p / 2
+    ranks = [0, 1, int(_CLOSE * n), int(_MIDDLING * n)]
+    neighbours = np.argpartition(distances, ranks, axis=1)[:, ranks]
+    nearest, _, close, middling = np.median(np.take_along_axis(distances, neighbours, 1), axis=0)
+    has_knots = close - nearest > _KNOTTED * (middling - close)
+    has_knots &= p >= _KNOTTED_COLUMNS and len(case.continuous) > p / 2
 
-    def shared(e: Array) -> bool:
-        # Where rows come in tight knots, a hint in the response will do. Elsewhere it must be
-        # clear, and not shared with further neighbours, as a smooth effect would be.
-        near, far = e[anchors] * e[ranked[:, :2]].mean(axis=1), e[anchors] * e[ranked[:, 2]]
-        z = near.mean() / (near.std() + 1e-300) * np.sqrt(len(near))
-        clear = z > 4.5 and near.mean() > max(0.15 * e.var(), 3 * far.mean())
-        return bool(clear or (knotted and z > 1))
+    def is_shared(residual: Array) -> bool:
+        with_nearest = residual[anchors] * residual[neighbours[:, :2]].mean(axis=1)
+        with_close = residual[anchors] * residual[neighbours[:, 2]]
+        z = with_nearest.mean() / (with_nearest.std() + _TINY) * np.sqrt(len(anchors))
+        least = max(_CLEAR_CORRELATION * residual.var(), _TIMES_THE_CLOSE * with_close.mean())
+        return bool((z > _CLEAR_Z and with_nearest.mean() > least) or (has_knots and z > _HINT_Z))
 
     # Among few columns, neighbours also share a curved effect that the linear fit missed.
-    if not (shared(case.residual) and shared(unbent(case))):
+    if not (is_shared(case.residual) and is_shared(residual_without_curves(case))):
         return None
     return (
         "Rows that resemble each other in the features also do in the response, beyond what the "
         "features explain one by one. Unless features interact, the rows are not independent, and "
-        f"the error rate can be far above the level. {_CLUSTER}"
+        f"the error rate can be far above the level. {_ADVICE}"
     )

@@ -21,7 +21,7 @@ from rankr.knockoffs.s import S_METHODS
 from rankr.precision import resolve_precision
 from rankr.precision.structured import Structured
 
-WIDE = 2000  # above this many columns, the default settings form no p × p matrix
+MOST_DENSE = 2000  # above this many columns, the default settings form no p × p matrix
 
 
 class GaussianKnockoffs(BaseEstimator):
@@ -70,12 +70,12 @@ class GaussianKnockoffs(BaseEstimator):
         self.estimator_ = resolve_precision(self.precision, seed).fit(X)
 
         omega = self.estimator_.omega_
-        wide = p > WIDE and omega.is_sparse and self.s_method == "max_entropy"
+        is_sparse = p > MOST_DENSE and omega.is_sparse and self.s_method == "max_entropy"
         # In the coordinates Z·forward, D is diagonal; ``back`` returns to the standardised Z.
-        forward, back = _group_coordinates(omega, groups, wide)
+        forward, back = _group_coordinates(omega, groups, is_sparse)
         if forward.nnz > p:
             omega = omega.transformed(back.T)
-        self._law = SparseLaw(omega) if wide else DenseLaw(omega, self.s_method)
+        self._law = SparseLaw(omega) if is_sparse else DenseLaw(omega, self.s_method)
         self._forward = sparse.diags_array(1 / self.estimator_.scale_) @ forward
         self._back = back @ sparse.diags_array(self.estimator_.scale_)
         self.s_ = self._law.s @ (self._back * self._back)
@@ -124,7 +124,7 @@ def check_s_method(s_method: object, p: int) -> None:
         require_dense(p, f's_method="{s_method}"', copies=8)
 
 
-def _group_coordinates(omega: Structured, groups: Array, wide: bool) -> tuple[Any, Any]:
+def _group_coordinates(omega: Structured, groups: Array, is_sparse: bool) -> tuple[Any, Any]:
     """A block-diagonal matrix and its inverse, which make each group's Σ and Ω blocks diagonal.
 
     When Σ is too large to form, only the blocks of Ω become diagonal.
@@ -134,7 +134,7 @@ def _group_coordinates(omega: Structured, groups: Array, wide: bool) -> tuple[An
     if len(sizes) == p:
         return sparse.eye_array(p, format="csr"), sparse.eye_array(p, format="csr")
     order, starts = np.argsort(group, kind="stable"), np.cumsum(sizes) - sizes
-    sigma = None if wide else inverse(omega.dense())
+    sigma = None if is_sparse else inverse(omega.dense())
     entries = []
     for size in np.unique(sizes):
         places = starts[sizes == size, None] + np.arange(size)

@@ -10,7 +10,7 @@ from rankr._support.threads import blocks, for_each
 from rankr._support.types import Array
 from rankr.design.design import Design
 from rankr.design.rows import Rows
-from rankr.design.strata import described, strata
+from rankr.design.strata import Stratum, described, strata
 from rankr.knockoffs.gaussian import GaussianKnockoffs
 from rankr.precision.known import for_design, is_matrix
 
@@ -30,9 +30,10 @@ class Pairs:
         self.design, self.rows = design, testing
         if is_matrix(precision):
             learning, precision = testing, for_design(precision, design, testing)
-        self.strata, self.samplers = strata(design, testing), []
+        self.strata, self.samplers = _shuffled_strata(design, testing, rng), []
+        learnt = self.strata if learning is testing else _shuffled_strata(design, learning, rng)
         self.s = np.full(len(design.unit), 1e-12)
-        for (_, columns, Z, _), tested in zip(strata(design, learning), self.strata, strict=True):
+        for (_, columns, Z, _), tested in zip(learnt, self.strata, strict=True):
             if not (varying := Z.any(axis=0)).all():  # a rare column can be constant in one half
                 Z = np.where(varying, Z, rng.standard_normal(Z.shape))
             sampler = GaussianKnockoffs(
@@ -91,3 +92,8 @@ class Pairs:
         before = np.linalg.norm(noise)
         self.rows.adjuster.remove(noise)
         noise *= before / np.linalg.norm(noise)
+
+
+def _shuffled_strata(design: Design, rows: Rows, rng: np.random.Generator) -> list[Stratum]:
+    order = np.arange(len(rows.X))
+    return strata(design, rows, order if rows.cluster is None else rng.permutation(order))

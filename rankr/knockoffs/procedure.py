@@ -1,7 +1,7 @@
 """RANK, as the paper's steps."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -63,7 +63,9 @@ class KnockoffFilter(Procedure):
         curves = mean_curves(self.design, self.testing, draws)
         chosen = Counter(draw.model for draw in draws if draw.model)
         settings = {"chosen": dict(chosen.most_common())} if chosen else {}
-        return Outcome(evidence, self._notes(len(units)), curves, settings=settings)
+        converged = all(draw.converged for draw in draws)
+        notes = self._notes(len(units))
+        return Outcome(evidence, notes, curves, settings=settings, converged=converged)
 
     def _draw(self, y: list[Response], units: Array, seed: int, index: int) -> Scores:
         design, rng, W = self.design, stream(seed, 2, index), np.zeros(self.design.n_units)
@@ -77,7 +79,7 @@ class KnockoffFilter(Procedure):
         scores = knockoff_statistics(self.model, pairs, y, groups, rng, self.recipe.n_draws > 1)
         W[units] = scores.values * self.pairs.weights(self.model.discount)[units]
         terms = {int(columns[j]): y[0].scale * term for j, term in scores.terms.items()}
-        return Scores(W, thinned(design, self.testing, terms), model=scores.model)
+        return replace(scores, values=W, terms=thinned(design, self.testing, terms))
 
     def _reduced_model(self, response: Response, seed: int) -> Array:
         """The units to test. Only a split has rows to spare for screening."""

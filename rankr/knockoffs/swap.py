@@ -44,4 +44,5 @@ def knockoff_statistics(
         raise RankrError(f"The {model.name} model did not return a finite number for each feature.")
     W, terms = np.sum([fit.values for fit in fits], axis=0), fits[0].terms if len(fits) == 1 else {}
     terms = {j % p: term for j, term in terms.items() if (j >= p) == swapped[groups[j % p]]}
-    return Scores(np.where(swapped, -W, W) + 0.0, terms, model=fits[0].model)
+    converged = all(fit.converged for fit in fits)
+    return Scores(np.where(swapped, -W, W) + 0.0, terms, model=fits[0].model, converged=converged)

@@ -25,8 +25,8 @@ class AutoModel(Model):
     takes_residuals = False
     takes_weights = True
     flexible = True
-    curved = 0.3
-    interacting = 0.15
+    curved = 1.0
+    interacting = 1.0
 
     def importance(self, problem: Problem) -> Scores:
         fits = [(model().importance(problem), model, handicap) for model, handicap in _CANDIDATES]

@@ -33,7 +33,7 @@ class Forest(Model):
     flexible = True
     predicts = True
     curved = 1.0
-    interacting = 0.5
+    interacting = 1.0
 
     def __init__(self, *, trees: int = 100) -> None:
         self.trees = trees

@@ -26,7 +26,7 @@ class Learner(Model):
     flexible = True
     predicts = True
     curved = 1.0
-    interacting = 0.5
+    interacting = 1.0
 
     def __init__(self, estimator: Any) -> None:
         self.estimator = estimator

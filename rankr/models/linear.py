@@ -1,5 +1,7 @@
 """The linear model, of any family."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import optimize
 
@@ -49,12 +51,13 @@ class Linear(Model):
         return [rows.response(response)]
 
     def importance(self, problem: Problem) -> Scores:
-        coef, error = self._coefficients(problem)
-        return Scores(np.linalg.norm(np.atleast_2d(coef), axis=0), error=error)
+        fit = self._coefficients(problem)
+        return replace(fit, values=np.linalg.norm(np.atleast_2d(fit.values), axis=0))
 
-    def _coefficients(self, problem: Problem) -> tuple[Array, float | None]:
+    def _coefficients(self, problem: Problem) -> Scores:
         fit = penalised_fit(problem, problem.folds(self.folds), self.penalty == "scad")
-        return fit.coef[..., : problem.X.shape[1]], fit.error
+        coef = fit.coef[..., : problem.X.shape[1]]
+        return Scores(coef, error=fit.error, converged=fit.converged)
 
 
 def penalised_fit(problem: Problem, folds: Array | None, scad: bool = False) -> Solution:

@@ -27,7 +27,7 @@ class Model(BaseEstimator):
     flexible = False
     # True if conditional tests should distil with its ``fitted`` values, after the lasso's.
     predicts = False
-    # The prior weight that conditional tests give to curves and to products, against 1 for a line.
+    # How much of a feature's level goes to its curves and products, against 1 for its linear term.
     curved: float = 0
     interacting: float = 0
     # W_j is multiplied by √(s_j / (s_j + discount)), relative to the largest such weight.
@@ -54,7 +54,7 @@ class Model(BaseEstimator):
         return forms if as_it_is else list(map(rows.by_least_squares, forms))
 
     def views(self, y: Response) -> list[tuple[Response, float]]:
-        """The forms of y that conditional tests fit, each with its prior weight."""
+        """The forms of y that conditional tests fit, each with its weight in a feature's level."""
         return [(each, 1.0) for each in (y.by_class() if y.kind == "classes" else [y])]
 
     def fitted(self, problem: Problem) -> Array:

@@ -70,3 +70,4 @@ class Scores:
     terms: dict[int, Array] = field(default_factory=dict)
     error: float | None = None  # the share of the deviance that is left on held-out rows
     model: str | None = None  # that was chosen
+    converged: bool = True

@@ -43,8 +43,8 @@ class SingleIndex(Model):
 
     def importance(self, problem: Problem) -> Scores:
         slices = slice_rows(problem.y, self.slices if problem.kind == "continuous" else None)
-        b = np.abs(self._direction(problem, slices))
-        return Scores(b / (np.linalg.norm(b) or 1))
+        fit = self._direction(problem, slices)
+        return replace(fit, values=np.abs(fit.values) / (np.linalg.norm(fit.values) or 1))
 
     def views(self, y: Response) -> list[tuple[Response, float]]:
         """The ranks of y serve any rising link, and their square one that turns.
@@ -55,12 +55,13 @@ class SingleIndex(Model):
             return super().views(y)
         scores = normal_scores(y.values)
         rising, turning = standardised(np.c_[scores, scores**2]).T
-        return [(replace(y, values=rising), 1.0), (replace(y, values=turning), 0.2)]
+        return [(replace(y, values=rising), 1.0), (replace(y, values=turning), 1.0)]
 
-    def _direction(self, problem: Problem, slices: Array) -> Array:
+    def _direction(self, problem: Problem, slices: Array) -> Scores:
         target = pseudo_response(problem.X, slices)
         loss, folds = Loss(target, problem.weights), problem.folds(self.folds)
-        return lasso_cv(problem.X, loss, folds, hurry=problem.hurry).coef
+        fit = lasso_cv(problem.X, loss, folds, hurry=problem.hurry)
+        return Scores(fit.coef, converged=fit.converged)
 
 
 def slice_rows(y: Array, count: int | None) -> Array:

@@ -12,6 +12,7 @@ from rankr._support.seed import stream
 from rankr._support.types import Array
 from rankr._support.wording import counted, quoted
 from rankr.design.design import Design, Gaps
+from rankr.design.folds import FIXED_SEED, canonical_shuffle
 from rankr.design.sample import Sample, with_matrix
 from rankr.design.strata import cluster_means
 from rankr.precision.auto import Auto
@@ -21,7 +22,8 @@ from rankr.precision.structured import Structured
 _LARGE = 2e9  # n·p·min(n, p) above which two folds must do
 
 
-def filled_design(sample: Sample, groups: object, seed: int) -> Design:
+def filled_design(sample: Sample, groups: object, seed: int | None) -> Design:
+    """With no seed, the fill depends on neither chance nor the order of the rows."""
     matrix = sample.features.matrix
     if sample.covariates is not None:
         matrix = np.c_[matrix, sample.covariates.linear]
@@ -41,7 +43,7 @@ def filled_design(sample: Sample, groups: object, seed: int) -> Design:
     return Design(sample, groups, Gaps(mask, drawn))
 
 
-def filled(matrix: Array, cluster: Array | None, seed: int) -> tuple[Array, Array]:
+def filled(matrix: Array, cluster: Array | None, seed: int | None) -> tuple[Array, Array]:
     """The table with each gap's conditional mean, and with a draw from its conditional law."""
     means, steady = matrix.copy(), np.zeros(matrix.shape[1], dtype=bool)
     if cluster is not None:  # what never changes in a cluster is known from any of its rows
@@ -60,9 +62,11 @@ def filled(matrix: Array, cluster: Array | None, seed: int) -> tuple[Array, Arra
     varying = scale > 1e-13 * np.abs(location)
     tables = [np.where(mask, location, means) for _ in range(2)]
     if varying.any() and mask[:, varying].any():
-        found = _stochastic_em(Z[:, varying] / scale[varying], mask[:, varying], seed)
+        Z = Z[:, varying] / scale[varying]
+        order = canonical_shuffle(Z) if seed is None else np.arange(len(Z))
+        found = _stochastic_em(Z[order], mask[:, varying][order], seed or FIXED_SEED)
         for table, values in zip(tables, found, strict=True):
-            values = location[varying] + scale[varying] * values
+            values = location[varying] + scale[varying] * values[np.argsort(order)]
             table[:, varying] = np.where(mask[:, varying], values, table[:, varying])
             if cluster is not None:
                 table[:, steady] = cluster_means(table[:, steady], cluster)[cluster]

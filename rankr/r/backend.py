@@ -5,7 +5,7 @@ from rankr._support.wording import listed
 from rankr.conditional.engine import PYTHON, Engine
 from rankr.errors import InputError, MissingDependencyError
 from rankr.models import Additive, Model
-from rankr.r.distiller import GLMNET
+from rankr.r.engine import GLMNET
 from rankr.r.fitters import FITTERS, RModel
 from rankr.r.function import RFunction
 

@@ -7,9 +7,8 @@ import numpy as np
 
 from rankr._support.linalg import standardised
 from rankr._support.types import Array
-from rankr.design.response import FAMILIES
 from rankr.errors import InputError
-from rankr.models import Additive, Linear, Model, PartiallyLinear, Problem, SingleIndex
+from rankr.models import Additive, Linear, Model, PartiallyLinear, Problem, Scores, SingleIndex
 from rankr.models.linear import loss_of, with_covariates
 from rankr.r import bridge
 from rankr.r.diagnosis import require
@@ -45,26 +44,25 @@ class RModel(Model):
 class RLinear(RModel, Linear):
     packages = ("glmnet",)
 
-    def _coefficients(self, problem: Problem) -> tuple[Array, None]:
+    def _coefficients(self, problem: Problem) -> Scores:
         if self.penalty != "lasso":
             raise InputError('glmnet has no SCAD penalty. Use backend="python".')
         X, free = with_covariates(problem)
-        arguments = glmnet_arguments(problem.kind, loss_of(problem), free)
+        arguments = glmnet_arguments(loss_of(problem), free)
         fit = self._call(
             "rankr_lasso", problem, X=X, foldid=problem.folds(self.folds) + 1, **arguments
         )
-        return fit["coefficients"][: problem.X.shape[1]].T, None
+        return Scores(fit["coefficients"][: problem.X.shape[1]].T)
 
 
-def glmnet_arguments(kind: str, loss: Loss, free: int) -> dict[str, Any]:
+def glmnet_arguments(loss: Loss, free: int) -> dict[str, Any]:
     """The response, as rankr_lasso takes it."""
-    if kind == "ordinal":
+    if loss.family == "ordinal":
         raise InputError('glmnet has no ordinal family. Use backend="python".')
-    family = next(name for name in FAMILIES if FAMILIES[name] == kind)
     own = {name: getattr(loss, name) for name in ("event", "dispersion") if hasattr(loss, name)}
     return {
         "y": loss.y,
-        "family": family,
+        "family": loss.family,
         "weights": loss.weights * len(loss.y),
         "free": free,
         **own,
@@ -79,10 +77,10 @@ class RSingleIndex(RModel, SingleIndex):
     packages = ("LassoSIR", "glmnet")
     takes_weights = False
 
-    def _direction(self, problem: Problem, slices: Array) -> Array:
+    def _direction(self, problem: Problem, slices: Array) -> Scores:
         foldid = problem.folds(self.folds) + 1
         fit = self._call("rankr_lasso_sir", problem, X=problem.X, slices=slices, foldid=foldid)
-        return fit["direction"]
+        return Scores(fit["direction"])
 
 
 class RAdditive(RModel, Additive):

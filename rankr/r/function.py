@@ -68,7 +68,7 @@ class RFunction(RModel):
                 "function(X, y) that returns fitted values. This function is for the other one."
             )
         if model.predicts:  # it may see what lines cannot
-            model.curved, model.interacting = 1.0, 0.5
+            model.curved = model.interacting = 1.0
         return model
 
     def for_fitted_values(self) -> "RFunction":

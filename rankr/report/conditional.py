@@ -21,10 +21,14 @@ from rankr.report.words import (
 )
 
 _RULES = {
-    "fdr": "weighted Benjamini-Hochberg",
+    "fdr": "Benjamini-Hochberg",
     "fdr_bh": "Benjamini-Hochberg",
     "fdr_by": "Benjamini-Yekutieli",
     "fwer": "Holm's procedure",
+}
+_ADJUSTMENTS = {
+    "all": "by score tests in the full regression",
+    "lasso": "by score tests after the lasso",
 }
 _MOST_MEMBERS = 20
 
@@ -58,9 +62,13 @@ def guarantee(result: Findings) -> list[str]:
             f"The target is that, on average over repeated studies, at most {share} of the "
             "discoveries are false."
         )
+    if result.settings.get("adjustment") == "all":
+        basis = "a regression on all the features"
+    else:
+        basis = "a model of how the features depend on each other"
     conditions = (
-        "The p-values are large-sample approximations, and rest on a model of how the features "
-        f"depend on each other. So that bound is measured in simulations, and not proved. {AUDIT}"
+        f"The p-values are large-sample approximations, and rest on {basis}. So that bound is "
+        f"measured in simulations, and not proved. {AUDIT}"
     )
     grouped = result.groups is not None or len(result.selected) > len(result.discoveries)
     return [claim, conditions, *["A group is false if none of its features matters."] * grouped]
@@ -69,7 +77,16 @@ def guarantee(result: Findings) -> list[str]:
 def method(result: Findings) -> list[str | None]:
     tree = result.settings.get("groups") == "tree"
     rule = _RULES[result.evidence_as(ConditionalTests).control]
-    return ["conditional tests" + " of features and nested groups" * tree, rule]
+    if has_learnt_weights(result):
+        rule = f"weighted {rule}"
+    adjustment = _ADJUSTMENTS.get(result.settings.get("adjustment", ""))
+    return ["conditional tests" + " of features and nested groups" * tree, adjustment, rule]
+
+
+def has_learnt_weights(result: Findings) -> bool:
+    """As in saved results of the distilled test, which record no adjustment."""
+    is_distilled = "adjustment" not in result.settings
+    return is_distilled and result.evidence_as(ConditionalTests).control == "fdr"
 
 
 def advice(result: Findings) -> tuple[str, str] | None:

@@ -9,6 +9,7 @@ from rankr._support.wording import counted, quoted
 from rankr.evidence import ConditionalTests, KnockoffDraws
 from rankr.findings import Findings
 from rankr.report import conditional, knockoffs, table
+from rankr.report.words import nonlinear_terms
 
 _BACKENDS = {"python": "Python", "r": "R"}
 _EFFECTS = {
@@ -105,7 +106,8 @@ def facts(result: Findings) -> dict[str, str]:
             _FAMILIES.get(get("response_kind", "")),
             get("backend") and f"{_BACKENDS.get(get('backend', ''), get('backend'))} back end",
         ],
-        "Covariance": [get("covariance") or get("precision")],
+        "Nonlinear": [nonlinear_terms(result) and f"adjusted for {nonlinear_terms(result)}"],
+        "Covariance": [get("adjustment") != "all" and (get("covariance") or get("precision"))],
         "Seed": [get("seed") is not None and str(get("seed"))],
     }
     return {key: ", ".join(filter(None, each)) for key, each in parts.items() if any(each)}

@@ -3,7 +3,8 @@
 from rankr._support.wording import counted
 from rankr.evidence import KnockoffDraws
 from rankr.findings import Findings
-from rankr.report.words import level
+from rankr.report.conditional import has_learnt_weights
+from rankr.report.words import level, nonlinear_terms
 
 _MODELS = {
     "linear": "the cross-validated lasso",
@@ -22,9 +23,16 @@ _FAMILIES = {
     "counts": "a count response, allowing for overdispersion",
     "survival": "a censored survival time",
 }
+_REGRESSIONS = {
+    "continuous": "a linear regression",
+    "binary": "a logistic regression",
+    "classes": "a logistic regression of each class against the rest",
+    "ordinal": "a proportional-odds regression",
+    "counts": "a Poisson or negative binomial regression",
+    "survival": "a Cox regression",
+}
 _RULES = {
-    "fdr": "the Benjamini-Hochberg procedure [Benjamini], with weights that favour the features "
-    "to which the other features point,",
+    "fdr": "the Benjamini-Hochberg procedure [Benjamini]",
     "fdr_bh": "the Benjamini-Hochberg procedure [Benjamini]",
     "fdr_by": "the Benjamini-Yekutieli procedure [Yekutieli]",
     "fwer": "Holm's procedure [Holm]",
@@ -41,6 +49,8 @@ _REFERENCES = {
     "rate control. Journal of the Royal Statistical Society B 86, 122-154.",
     "Liu": "Liu, Katsevich, Janson and Ramdas (2022). Fast and powerful conditional randomization "
     "testing via distillation. Biometrika 109, 277-293.",
+    "Belloni": "Belloni, Chernozhukov and Hansen (2014). Inference on treatment effects after "
+    "selection among high-dimensional controls. Review of Economic Studies 81, 608-650.",
     "Katsevich": "Katsevich, Sabatti and Bogomolov (2023). Filtering the rejection set while "
     "preserving false discovery rate control. Journal of the American Statistical Association 118, "
     "165-176.",
@@ -120,21 +130,59 @@ def _knockoffs(result: Findings) -> list[str]:
 
 def _tests(result: Findings) -> list[str]:
     get = result.settings.get
-    control, model = get("control", "fdr"), get("model", "linear")
+    control = get("control", "fdr")
     error = "familywise error" if control == "fwer" else "false discovery"
-    sought = "linear effects"
-    if model not in ("linear", "partially_linear", "spike_slab"):
-        sought = {
-            "single_index": "effects on the ranks of the response",
-            "additive": "linear and curved effects",
-        }.get(model, "linear, curved and pairwise effects")
+    rule = _RULES[control]
+    if has_learnt_weights(result):
+        rule += ", with weights that favour the features to which the other features point,"
     return [
-        f"We used the distilled conditional randomization test [Liu] for {sought}, with the "
-        f"response distilled by the lasso on linear and curved terms. {_covariance(result)}",
-        "Nested groups of correlated features were tested too, and each discovery is the smallest "
-        "group that was rejected [Katsevich]." * (get("groups") == "tree"),
+        *(_score_tests(result) if get("adjustment") else _distilled_tests(result)),
+        "Nested groups of correlated features were tested too, each by Simes's combination of its "
+        "features' tests. Single features had half of the level, and each discovery is the "
+        "smallest group that was rejected [Katsevich]." * (get("groups") == "tree"),
         "Groups of features were tested as wholes." * (result.groups is not None),
-        f"We applied {_RULES[control]} at a target {error} rate of {level(result.fdr)}.",
+        f"We applied {rule} at a target {error} rate of {level(result.fdr)}.",
+    ]
+
+
+def _score_tests(result: Findings) -> list[str]:
+    """From what the procedure recorded of itself, so that it is true of any model."""
+    get = result.settings.get
+    sought = " and ".join(get("sought", ()))
+    regression = _REGRESSIONS[get("response_kind", "continuous")]
+    if get("adjustment") == "all":
+        adjustment = "all other features."
+    else:
+        adjustment = (
+            "the other features that the lasso selected without it, and on its mean given all the "
+            "others. That follows the distilled conditional randomization test [Liu], with a refit "
+            f"in place of the lasso's residual and a large-sample p-value. {_covariance(result)}"
+        )
+    is_robust = get("cluster") or get("weights") or get("adjustment") != "all"
+    terms = nonlinear_terms(result)
+    return [
+        f"Each feature had a two-sided score test for {sought} effects, in {regression} on",
+        adjustment,
+        "The response was transformed, or split into classes, and Bonferroni's bound covered "
+        f"those {get('n_forms')} forms." * (get("n_forms", 1) > 1),
+        "Natural cubic splines and products of other features were adjusted for where they "
+        "predicted the response or the tested feature [Belloni]"
+        + (f"; the response called for {terms}." if terms else "."),
+        "The strongest features were tested again with a learner's prediction from the others as "
+        "a further term." * bool(get("learner")),
+        "The variance was the larger of the model's and a sandwich estimate."
+        if is_robust
+        else "The variance was the model's, or a sandwich estimate where the data called for it.",
+    ]
+
+
+def _distilled_tests(result: Findings) -> list[str]:
+    """For a saved result that records no adjustment."""
+    return [
+        "We used a modified distilled conditional randomization test [Liu], with the response "
+        "distilled by the lasso on linear and curved terms, a large-sample p-value, and more of "
+        "the level in the tail that the other features suggested.",
+        _covariance(result),
     ]
 
 

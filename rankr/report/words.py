@@ -6,6 +6,7 @@ from collections.abc import Hashable, Sequence
 from rankr.findings import Findings
 
 AUDIT = "Check it on your own covariates with `rankr audit` (in Python, rankr.audit)."
+_MOST_TERMS = 8
 LEVEL_AFTERWARDS = "A level chosen after seeing the result carries no guarantee."
 
 
@@ -30,6 +31,13 @@ def some_of(names: Sequence[Hashable], most: int) -> str:
     shown = names if len(names) <= most + 1 else names[:most]
     rest = f" and {len(names) - most:,} more" if len(shown) < len(names) else ""
     return ", ".join(map(str, shown)) + rest
+
+
+def nonlinear_terms(result: Findings) -> str:
+    """The curves and products that the response called for, if any."""
+    terms = dict.fromkeys(map(tuple, result.settings.get("nonlinear_terms", ())))
+    words = [" x ".join(map(str, each)) if each[1:] else f"a curve in {each[0]}" for each in terms]
+    return some_of(words, _MOST_TERMS)
 
 
 def round_levels(least: float) -> list[float]:

@@ -31,6 +31,7 @@ from rankr.errors import DoubtWarning, RankrWarning
 from rankr.evidence import Decision
 from rankr.procedure import Outcome, Procedure
 from rankr.result import Result
+from rankr.solvers.path import UNCONVERGED
 
 S = TypeVar("S", bound="Selector")
 
@@ -105,8 +106,11 @@ class Selector(SelectorMixin, BaseEstimator):
             outcome = procedure.examine(response, seed, n_jobs, verbose)
         with phase("Checking the result", verbose):
             decision = outcome.evidence.decide(self.fdr)
-            outcome = self._described(outcome, decision, design, response, seed)
+            outcome = self._described(outcome, decision, design, response)
             doubts = doubts_about(design, response, procedure.model, outcome.evidence)
+        if not outcome.converged:
+            warnings.warn(UNCONVERGED, RankrWarning, stacklevel=3)
+            notes.append(UNCONVERGED)
         for doubt in doubts:
             warnings.warn(doubt, DoubtWarning, stacklevel=3)
 
@@ -135,7 +139,7 @@ class Selector(SelectorMixin, BaseEstimator):
         return []
 
     def _described(
-        self, outcome: Outcome, decision: Decision, design: Design, response: Response, seed: int
+        self, outcome: Outcome, decision: Decision, design: Design, response: Response
     ) -> Outcome:
         """With whatever else helps to read this decision."""
         return outcome

@@ -1,16 +1,20 @@
 """A conditional test for each feature."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 from rankr._support.settings import check_choice
 from rankr._support.types import Array
+from rankr.conditional.nonlinear import MOST_CURVED
+from rankr.conditional.prediction import predictability
 from rankr.conditional.procedure import ConditionalTesting
-from rankr.conditional.terms import WIDE
 from rankr.design.design import Design
 from rankr.design.response import Response
+from rankr.evidence import Decision
 from rankr.evidence.tests import CONTROLS
 from rankr.models import Linear, Model, resolve_model
+from rankr.procedure import Outcome
 from rankr.r.backend import BACKENDS, for_conditional_tests
 from rankr.selector.modelled import ModelSelector
 
@@ -27,9 +31,8 @@ class ConditionalSelector(ModelSelector):
     fdr : float
         The level of the error rate that ``control`` names.
     control : {"fdr", "fdr_bh", "fdr_by", "fwer"}
-        "fdr" is Benjamini-Hochberg, with more of the level for a feature that the others point
-        to. "fdr_bh" gives all an even share. "fdr_by" holds under any dependence between the
-        tests. "fwer" bounds the chance of any false discovery, by Holm.
+        "fdr" and "fdr_bh" are both Benjamini-Hochberg. "fdr_by" holds under any dependence between
+        the tests. "fwer" bounds the chance of any false discovery, by Holm.
     family : str
         "gaussian", "binomial", "multinomial", "ordinal", "poisson" or "cox". "auto" goes by the
         type of y, and keeps numbers Gaussian unless they take two values.
@@ -39,13 +42,15 @@ class ConditionalSelector(ModelSelector):
         A label for each column, to test whole groups. "tree" tests at all resolutions at once,
         and reports each discovery as the smallest group that the data support.
     precision : str, estimator or array of shape (p, p)
-        As for :class:`RankSelector`. It is fitted on other rows than those it is used for.
+        As for :class:`RankSelector`. It is fitted on other rows than those it is used for. With
+        "auto" and ten rows or more for each column none is needed, as the tests are classical.
     backend : {"auto", "python", "r"}
-        "r" makes the fits in glmnet, and for the additive model also in gamsel.
+        "r" makes the fits in glmnet, glm and coxph, and for the additive model also in gamsel.
     n_jobs : int or None
         Workers for the cross-fits and the tests, as in joblib. The result does not depend on it.
     random_state : int or None
-        Fixes everything. If None, a seed is drawn and recorded in ``result_.settings``.
+        Only a learner, or a covariance estimator of your own, draws on it. If None, a seed is drawn
+        and recorded in ``result_.settings``.
     verbose : bool
         Show progress, on a terminal.
 
@@ -54,6 +59,8 @@ class ConditionalSelector(ModelSelector):
     result_ : Result
         All that was found; ``selected_``, ``p_values_`` and ``discoveries_`` read from it.
     """
+
+    _is_random = False
 
     def __init__(
         self,
@@ -108,8 +115,14 @@ class ConditionalSelector(ModelSelector):
             )
         return notes
 
+    def _described(
+        self, outcome: Outcome, decision: Decision, design: Design, response: Response
+    ) -> Outcome:
+        prediction = predictability(design, resolve_model(self.model), response)
+        return replace(outcome, settings={**outcome.settings, "prediction": prediction})
+
     def _copies(self, model: Model, p: int) -> float:
-        return 36 if model.curved else 14 if p <= WIDE else 3.6
+        return 3.6 if p > MOST_CURVED else 14 if model.curved else 9
 
     def _check_settings(self) -> None:
         check_choice("control", self.control, CONTROLS)

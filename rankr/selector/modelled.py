@@ -29,6 +29,7 @@ S = TypeVar("S", bound="ModelSelector")
 class ModelSelector(Selector):
     model: str | Model
     missing = "error"  # like the family, for a selector that was pickled without it
+    _is_random = True
     groups: Any
     n_jobs: int | None
     verbose: bool
@@ -82,7 +83,7 @@ class ModelSelector(Selector):
             X, **beside, missing=self.missing, answered=answered, bandwidth=bandwidth
         )
         self._check_sample(sample)
-        return filled_design(sample, self.groups, seed)
+        return filled_design(sample, self.groups, seed if self._is_random else None)
 
     def _require_memory(self, shape: tuple[int, ...], model: Model, beside: dict[str, Any]) -> None:
         if len(shape) != 2:

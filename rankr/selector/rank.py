@@ -167,10 +167,10 @@ class RankSelector(KnockoffSelector, ModelSelector):
         return KnockoffFilter(design, model, recipe, seed)
 
     def _described(
-        self, outcome: Outcome, decision: Decision, design: Design, response: Response, seed: int
+        self, outcome: Outcome, decision: Decision, design: Design, response: Response
     ) -> Outcome:
         if not decision.discoveries:
-            prediction = predictability(design, resolve_model(self.model), response, seed)
+            prediction = predictability(design, resolve_model(self.model), response)
             nothing = np.full((3, len(design.names)), np.nan)
             return replace(
                 outcome, effects=nothing, settings={**outcome.settings, "prediction": prediction}

@@ -14,8 +14,8 @@ def descend(gram: Array, linear: Array, coef: Array, penalty: Array, tol: float)
     ``gram`` may be larger than the problem; its leading block is G. Sweeps end when no step has
     G_jj·Δb_j² above ``tol``, which is glmnet's rule. Sums have the precision of ``gram``.
     """
-    m = len(coef)
-    marks, room = np.zeros((2, m), np.int64), np.empty((m + 2, m), gram.dtype)
+    marks = np.zeros((2, len(coef)), np.int64)
+    room = np.empty((len(coef) + 2, len(coef)), gram.dtype)
     sweeps(gram, linear, coef, penalty, tol, marks, room)
 
 

@@ -12,7 +12,7 @@ from rankr.solvers.cross import cross, scan
 from rankr.solvers.descent import descend, predict
 from rankr.solvers.losses import Loss
 from rankr.solvers.newton import newton_step
-from rankr.solvers.path import FINAL_TOL, PATH_TOL, Solution, training_rows
+from rankr.solvers.path import FINAL_TOL, PATH_TOL, Solution, is_optimal, training_rows
 
 _SCAD = 3.7  # Fan and Li's a
 _MARGIN = 0.92  # lets in what is about to enter, and so saves most second passes
@@ -95,6 +95,12 @@ class Fits:
         one = 0 if self.channels == 1 else slice(self.channels)
         coef, intercept = self.coef[one].copy(), self.intercept[one].copy()
         return Solution(coef, intercept, float(penalty), loss=copy(self.losses[0]))
+
+    def has_converged(self, penalty: float) -> bool:
+        """For the fit to all rows, after :meth:`solve`."""
+        coef = self.coef[: self.channels]
+        penalties = self._penalties(np.arange(coef.shape[1]), coef, penalty)
+        return is_optimal(self.gradient[: self.channels], coef, penalties, penalty, self.scale)
 
     def _above(self, which: int | list[int] | slice, level: float) -> Array:
         """A mask of the columns outside each working set whose gradient exceeds the level."""

@@ -10,14 +10,14 @@ import numpy as np
 from rankr._support.types import Array
 from rankr.solvers.descent import descend, extrapolate
 from rankr.solvers.losses import Loss
-from rankr.solvers.path import FINAL_TOL, PATH_TOL, Solution, ahead, best_on_path
+from rankr.solvers.path import FINAL_TOL, PATH_TOL, Solution, ahead, best_on_path, is_optimal
 
-_WIDEST = 2000
+_MOST_COLUMNS = 2000
 _LEAST_CELLS = 750_000  # a smaller table stays in the processor's cache, and is quick to read again
 
 
-def is_tall(X: Array) -> bool:
-    return X.size >= _LEAST_CELLS and X.shape[1] <= min(len(X) / 3, _WIDEST)
+def suits_gram(X: Array) -> bool:
+    return X.size >= _LEAST_CELLS and X.shape[1] <= min(len(X) / 3, _MOST_COLUMNS)
 
 
 def gram_lasso_cv(
@@ -57,7 +57,9 @@ def gram_lasso_cv(
     held_out, null = (y - fitted) ** 2 * optimism(coef), (y - y.mean()) ** 2
     descend(grams[0], grams[0, p, :p], coef[0], np.full(p, penalty), FINAL_TOL * variance)
     coef[np.abs(coef) < 1e-12] = 0
-    return Solution(coef[0], intercepts(coef)[0], penalty, held_out, null, Loss(y))
+    gradient = grams[0, p, :p] - grams[0, :p, :p] @ coef[0]
+    converged = is_optimal(gradient, coef[0], np.full(p, penalty), penalty, variance)
+    return Solution(coef[0], intercepts(coef)[0], penalty, held_out, null, Loss(y), converged)
 
 
 def _cross_products(X: Array, y: Array, rows: Array) -> Array:

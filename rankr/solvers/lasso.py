@@ -11,7 +11,7 @@ import numpy as np
 from rankr._support.types import Array
 from rankr.solvers.descent import extrapolate
 from rankr.solvers.fits import Fits, fits_for
-from rankr.solvers.gram import gram_lasso_cv, is_tall
+from rankr.solvers.gram import gram_lasso_cv, suits_gram
 from rankr.solvers.losses import Logistic, Loss
 from rankr.solvers.path import FINAL_TOL, Solution, ahead, best_on_path, penalty_grid
 from rankr.solvers.stride import hurried_best
@@ -38,7 +38,7 @@ def lasso(
     if start is not None:
         fits.start_from(start)
     fits.solve(penalty, FINAL_TOL)
-    return fits.solution(penalty)
+    return fits.solution(penalty)._replace(converged=fits.has_converged(penalty))
 
 
 def lasso_cv(
@@ -60,7 +60,7 @@ def lasso_cv(
     A very large problem takes a hurried path, and so does a large one with ``hurry``.
     """
     loss = _loss(y, binary)
-    if type(loss) is Loss and not (free or scad or np.ptp(loss.weights)) and is_tall(X):
+    if type(loss) is Loss and not (free or scad or np.ptp(loss.weights)) and suits_gram(X):
         grid = lasso_grid(X, loss.y) if grid is None else grid
         return gram_lasso_cv(X, loss.y, folds, grid, stop_early)
     fits = fits_for(X, loss, folds, free, scad)

@@ -18,9 +18,11 @@ _FLAT = 1e-5  # the least curvature, and the least probability that a held-out r
 class Loss:
     """Half the squared error. The rows' weights sum to 1."""
 
+    family = "gaussian"
     channels = 1
     has_intercept = True
     is_diagonal = True  # whether ``derivatives`` gives the whole Hessian
+    has_own_parameters = False  # which ``tune`` improves
 
     def __init__(self, y: Array, weights: Array | None = None) -> None:
         self.y, self.scale = y, float(y.var())
@@ -43,11 +45,17 @@ class Loss:
     def deviances(self, eta: Array) -> Array:
         return (self.y - eta[0]) ** 2
 
+    def centred(self, eta: Array, terms: Array) -> Array:
+        """What the Hessian does to terms, before it multiplies each row by its curvature."""
+        return terms
+
     def tune(self, eta: Array) -> None:
         """Improve any parameters that are not part of η."""
 
 
 class Logistic(Loss):
+    family = "binomial"
+
     def start(self) -> Array:
         return logit(super().start().clip(_FLAT, 1 - _FLAT))
 
@@ -63,27 +71,34 @@ class Logistic(Loss):
 class Counts(Loss):
     """Poisson, or negative binomial with variance μ + ``dispersion``·μ²."""
 
+    family = "poisson"
+
     def __init__(self, y: Array, weights: Array | None = None, dispersion: float = 0) -> None:
         super().__init__(y, weights)
         self.dispersion = dispersion
         self.scale = float(y.mean() / (1 + dispersion * y.mean()))
 
+    @staticmethod
+    def mean(eta: Array) -> Array:
+        return np.exp(eta.clip(-50, 50))
+
     def start(self) -> Array:
         return np.log(super().start().clip(_FLAT))
 
     def derivatives(self, eta: Array, channel: int = 0) -> tuple[Array, Array]:
-        mean = np.exp(eta[0].clip(-50, 50))
+        mean = self.mean(eta[0])
         damping = 1 / (1 + self.dispersion * mean)
         curvature = mean * (1 + self.dispersion * self.y) * damping**2
         return (self.y - mean) * damping, np.maximum(curvature, _FLAT)
 
     def deviances(self, eta: Array) -> Array:
-        y, mean, a = self.y, np.exp(eta[0].clip(-50, 50)), self.dispersion
+        y, mean, a = self.y, self.mean(eta[0]), self.dispersion
         rest = (y + 1 / a) * (np.log1p(a * y) - np.log1p(a * mean)) if a else y - mean
         return 2 * (xlogy(y, y / mean) - rest)
 
 
 class Multinomial(Loss):
+    family = "multinomial"
     is_diagonal = False
 
     def __init__(self, y: Array, weights: Array | None = None) -> None:
@@ -106,7 +121,9 @@ class Multinomial(Loss):
 class Ordinal(Loss):
     """Proportional odds: P(y > k) = expit(η − cut_k), where the cuts sum to 0."""
 
+    family = "ordinal"
     is_diagonal = False
+    has_own_parameters = True
 
     def __init__(self, y: Array, weights: Array | None = None) -> None:
         super().__init__(y, weights)
@@ -151,6 +168,7 @@ class Ordinal(Loss):
 class Cox(Loss):
     """The partial likelihood, with Breslow's rule for tied times. y holds the times."""
 
+    family = "cox"
     has_intercept = False
     is_diagonal = False
 
@@ -174,6 +192,20 @@ class Cox(Loss):
         relative = risk * jumps[self.moment] / self._hazard(0 * eta)[1][self.moment].clip(1e-300)
         expected = risk * np.cumsum(jumps)[self.moment]
         return 2 * (expected - xlogy(self.event, relative.clip(_FLAT)))
+
+    def centred(self, eta: Array, terms: Array) -> Array:
+        """Less their mean in the risk set, averaged over the hazard that the row was exposed to."""
+        risk, jumps = self._hazard(eta[None])
+        times = np.flatnonzero(jumps)
+        latest_first = np.argsort(-self.moment, kind="stable")
+        ends = np.searchsorted(-self.moment[latest_first], -times, side="right") - 1
+        shares = (self.weights * risk)[latest_first]
+        sums = np.cumsum(terms[..., latest_first] * shares, axis=-1)[..., ends]
+        means = sums / np.cumsum(shares)[ends]
+        averages = np.cumsum(means * jumps[times], axis=-1) / np.cumsum(jumps[times])
+        return (
+            terms - averages[..., (np.searchsorted(times, self.moment, side="right") - 1).clip(0)]
+        )
 
     def _hazard(self, eta: Array) -> tuple[Array, Array]:
         """Each row's relative risk, and the baseline hazard at each distinct time."""

@@ -14,6 +14,13 @@ from rankr.solvers.losses import Loss
 
 PATH_TOL = 1e-7  # relative to the variance of y; glmnet's default
 FINAL_TOL = 1e-15
+_LOOSEST = 0.01  # of the penalty: how far a gradient may be from its optimal value
+_ROUNDING = 1e-6  # of the response's standard deviation: a gradient that counts as 0
+
+UNCONVERGED = (
+    "The lasso did not converge, so this result may differ from that of the exact fit. The usual "
+    "causes are columns that nearly repeat each other, and classes that are separated."
+)
 
 
 class Solution(NamedTuple):
@@ -25,12 +32,22 @@ class Solution(NamedTuple):
     held_out: Array | None = None  # each row's deviance under the fit that did not see it
     null: Array | None = None  # the same with no features
     loss: Loss | None = None  # with any parameters of its own as they were fitted
+    converged: bool = True
 
     @property
     def error(self) -> float:
         """The share of the null deviance that is left on held-out rows."""
         assert self.loss is not None
         return float(self.loss.weights @ self.held_out / (self.loss.weights @ self.null + 1e-300))
+
+
+def is_optimal(
+    gradient: Array, coef: Array, penalties: Array, penalty: float, scale: float
+) -> bool:
+    """Whether the lasso's optimality conditions hold, for a response of variance ``scale``."""
+    beyond = np.abs(gradient) - penalties
+    violation = np.where(coef == 0, beyond, np.abs(gradient - np.sign(coef) * penalties))
+    return bool(violation.max() <= _LOOSEST * penalty + _ROUNDING * np.sqrt(scale))
 
 
 def penalty_grid(largest: float, count: int, ratio: float) -> Array:

@@ -10,15 +10,8 @@ _PRODUCTS = 40
 
 
 def promising_products(X: Array, e: Array, used: Array, cluster: Array | None = None) -> Array:
-    """The pairs of standardised columns whose products best explain e, if any clearly does.
-
-    In a wide table the factors are the ``used`` columns, and those that show in the spread of e.
-    """
-    factors = np.arange(X.shape[1])
-    if len(factors) > _MOST_FACTORS:
-        merit = np.abs(np.einsum("i,ij,ij->j", e**2 - e.var(), X, X))
-        merit[used] = np.inf
-        factors = np.argsort(-merit, kind="stable")[:_MOST_FACTORS]
+    """The pairs of standardised columns whose products best explain e, if any clearly does."""
+    factors = _factors(X, e, used)
     Z, (a, b) = X[:, factors].astype("f"), np.triu_indices(len(factors), 1)
     e = (e / (e.std() + 1e-300)).astype("f")
     squares, score = Z**2, np.abs((Z.T * e) @ Z)[a, b]
@@ -34,3 +27,26 @@ def promising_products(X: Array, e: Array, used: Array, cluster: Array | None = 
     if surest.max(initial=0) < -ndtri(0.25 / max(len(a), 5)):
         return np.empty((0, 2), dtype=int)
     return np.c_[factors[a[best]], factors[b[best]]]
+
+
+def strongest_products(X: Array, e: Array, count: int, used: Array | None = None) -> Array:
+    """The pairs of standardised columns with the largest |Σ x_a x_b e| / ‖x_a x_b‖."""
+    factors = _factors(X, e, np.arange(0) if used is None else used)
+    Z = X[:, factors].astype(np.float32)
+    e = (e / np.abs(e).max(initial=np.finfo(float).tiny)).astype(np.float32)
+    first, second = np.triu_indices(len(factors), 1)
+    scores = ((Z.T * e) @ Z)[first, second]
+    Z *= Z
+    norms = np.sqrt((Z.T @ Z)[first, second])
+    merit = np.abs(scores) / norms.clip(np.finfo(np.float32).eps)
+    best = np.argpartition(-merit, count)[:count] if count < len(merit) else slice(None)
+    return np.c_[factors[first[best]], factors[second[best]]]
+
+
+def _factors(X: Array, e: Array, used: Array) -> Array:
+    """All columns or, of many, the ``used`` ones and those that show most in the spread of e."""
+    if X.shape[1] <= _MOST_FACTORS:
+        return np.arange(X.shape[1])
+    merit = np.abs(np.einsum("i,ij,ij->j", e**2 - e.var(), X, X))
+    merit[used] = np.inf
+    return np.argsort(-merit, kind="stable")[:_MOST_FACTORS]

@@ -1,66 +1,102 @@
-"""The sums behind each conditional test."""
+"""The score test of adding terms to a fit (specification, "The score test")."""
+
+from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from rankr._support.types import Array
-from rankr.solvers.jit import bare_kernel
+from rankr.solvers.likelihood import Quadratic
+from rankr.solvers.regression import Fit, NullFit
+from rankr.solvers.variance import ScoreNoise
+
+SKEWED_TAIL = 0.05  # a smaller p-value is checked against the likelihood ratio
+_LOG_LENGTHS = (-5, 2)  # the multiples of Newton's step that are searched for it
+_LOG_LENGTH_PRECISION = 0.01
+_DETERMINED = 1e-8  # the information left, for each row, of a term that the others determine
+_SMALLEST_P = 1e-300
 
 
-def score_sums(terms: Array, index: Array, residuals: Array, e: Array, ends: Array) -> Array:
-    """For each row r of ``residuals``, whose term is ``terms[index]`` = μ + r, with μ ⊥ r:
+class ScoreTests(NamedTuple):
+    """An entry for each test. ``z`` and ``information`` describe only a test of one term."""
 
-    rᵀe, μᵀe, rᵀr, μᵀμ, and for what μ and r leave of e, its sum of squares and the variance of
-    rᵀe under uneven noise (HC2); last, the degrees of freedom of a Student's law with tails as
-    heavy as those of rᵀe. They are few if few clusters carry r, and e is far from Gaussian.
-    ``ends`` marks the last row of each cluster. The squares within and between clusters count in
-    proportion to those of r.
+    p_value: Array
+    z: Array  # the score over the root of its information
+    information: Array
+    variance: Array  # of z
+    degrees_of_freedom: Array  # of that variance
+
+
+def score_tests(
+    null: NullFit,
+    tested: Array,
+    nuisance: Array | None = None,
+    *,
+    is_robust: bool = False,
+    design_effect: float | None = None,
+) -> ScoreTests:
+    """Test each set of terms by itself. Both arrays hold residuals given the null fit.
+
+    ``tested`` has shape (n_tests, n_terms, n). Each test also adjusts for its ``nuisance`` terms.
+    With ``is_robust`` it takes the sandwich variance whether or not the data call for that.
     """
-    sums = np.empty((len(index), 12))
-    _sums(terms, index, residuals, e, ends, sums)
-    t, m, rr, mm, squares, cubes, fourths, uneven, leverage, r_between, left_between, clusters = (
-        sums.T
-    )
-    within = (
-        (1 - r_between).clip(0) * (squares - left_between).clip(0) / (len(e) - clusters).clip(1)
-    )
-    even = len(e) * (within + r_between * left_between / clusters)
-    # rᵀe has the excess kurtosis of e times the leverage, and Student's law about 6/df.
-    shape = len(e) * (fourths + cubes**2 / squares) / squares**2 - 3
-    return np.array([t, m, rr, mm, even, uneven, 6 / (leverage * shape.clip(0.5, 3))])
+    quadratic = null.quadratic
+    residuals = quadratic.pearson_residuals
+    freedom = np.full(len(tested), len(residuals) - null.n_terms)
+    if nuisance is not None:
+        nuisance, information = _orthonormal(quadratic, nuisance)
+        tested = tested - tested @ quadratic.weighted(nuisance).swapaxes(1, 2) @ nuisance
+        fitted = _combined(nuisance @ quadratic.scores, quadratic.standardised(nuisance))
+        residuals = residuals - fitted
+        freedom -= np.count_nonzero(information, axis=1)
+
+    directions, information = _orthonormal(quadratic, tested)
+    rank = np.count_nonzero(information, axis=1)
+    freedom -= rank
+    is_testable = (rank > 0) & (freedom > 0)
+    rank = rank.clip(1)
+    z = directions @ quadratic.scores
+    standardised = quadratic.standardised(directions)
+    residuals = residuals - _combined(z, standardised)
+    noise = ScoreNoise(null, standardised, residuals, rank, freedom.clip(1))
+    variance = noise.variance(is_robust, design_effect)
+
+    squares = np.sum(z**2, axis=1)
+    if isinstance(null, Fit) and not quadratic.likelihood.is_least_squares:
+        for k in np.flatnonzero(variance.p_value(squares / rank) < SKEWED_TAIL):
+            squares[k] = min(squares[k], _likelihood_ratio(quadratic, z[k] @ directions[k]))
+    p_value = np.where(is_testable, variance.p_value(squares / rank).clip(_SMALLEST_P), 1)
+    information = information[:, -1] * is_testable
+    return ScoreTests(p_value, z[:, -1], information, variance.value, variance.denominator_freedom)
 
 
-@bare_kernel
-def _sums(terms: Array, index: Array, residuals: Array, e: Array, ends: Array, sums: Array) -> None:
-    for k in range(len(index)):
-        z, r = terms[index[k]], residuals[k]
-        t = m = rr = mm = 0.0
-        for i in range(len(e)):
-            mu = z[i] - r[i]
-            t, m, rr, mm = t + r[i] * e[i], m + mu * e[i], rr + r[i] * r[i], mm + mu * mu
-        rr, mm = max(rr, 1e-12), max(mm, 1e-12)
-        a, b = t / rr, m / mm
-        squares = cubes = fourths = uneven = leverage = 1e-100
-        score = share = size = r_sum = left_sum = clusters = r_between = left_between = 0.0
-        for i in range(len(e)):
-            x = r[i]
-            left = e[i] - a * x - b * (z[i] - x)
-            square = left * left
-            squares, cubes, fourths = (
-                squares + square,
-                cubes + square * left,
-                fourths + square * square,
-            )
-            score, share = score + x * left, share + x * x / rr
-            size, r_sum, left_sum = size + 1, r_sum + x, left_sum + left
-            if ends[i]:
-                uneven += score * score / max(1 - share, 1e-3)
-                leverage, clusters = leverage + share * share, clusters + 1
-                r_between += r_sum * r_sum / (size * rr)
-                left_between += left_sum * left_sum / size
-                score = share = size = r_sum = left_sum = 0.0
-        found = (
-            t, m, rr, mm, squares, cubes, fourths, uneven, leverage,
-            r_between, left_between, clusters,
-        )  # fmt: skip
-        for j in range(12):
-            sums[k, j] = found[j]
+def _orthonormal(quadratic: Quadratic, terms: Array) -> tuple[Array, Array]:
+    """Directions of unit information that span each set, and the information along each.
+
+    A direction that has none is zero.
+    """
+    information, axes = np.linalg.eigh(terms @ quadratic.weighted(terms).swapaxes(1, 2))
+    is_left = information > _DETERMINED * terms.shape[-1]
+    axes /= np.sqrt(np.where(is_left, information, np.inf))[:, None, :]
+    return np.einsum("mkd,mkn->mdn", axes, terms), information * is_left
+
+
+def _combined(coef: Array, directions: Array) -> Array:
+    return np.einsum("md,mdn->mn", coef, directions)
+
+
+def _likelihood_ratio(quadratic: Quadratic, step: Array) -> float:
+    """The fall in deviance at the best multiple of Newton's step.
+
+    It is the exponent of the score's saddlepoint tail. Where a few rare outcomes carry a score, its
+    distribution is skewed, and the normal tail is far too thin.
+    """
+    likelihood = quadratic.likelihood
+
+    def deviance(log_length: float) -> float:
+        eta = quadratic.eta + np.exp(log_length) * step
+        return float(likelihood.weights @ likelihood.loss.deviances(eta[None]))
+
+    options = {"xatol": _LOG_LENGTH_PRECISION}
+    least = optimize.minimize_scalar(deviance, bounds=_LOG_LENGTHS, options=options).fun
+    return max(deviance(-np.inf) - least, 0)

@@ -1,17 +1,22 @@
 import numpy as np
 import pytest
-from scipy import stats
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import interpolate
 from sklearn.linear_model import Lasso
 
 from rankr import ConditionalSelector
 from rankr._support.linalg import standardised
+from rankr.conditional.adjustment import Adjustment, Regressions
 from rankr.conditional.crossfit import residuals
-from rankr.conditional.distil import Node, Refits
-from rankr.conditional.fit import fit_terms
-from rankr.conditional.terms import Terms, curves_of
+from rankr.conditional.engine import PYTHON
+from rankr.conditional.hypotheses import Hypotheses
+from rankr.conditional.selection import LassoSelection
 from rankr.conditional.tree import Tree
-from rankr.design.response import Response
+from rankr.design.basis import spline_curves
 from rankr.precision.structured import Structured
+from rankr.solvers.likelihood import Likelihood
+from rankr.solvers.losses import Loss
 
 
 def test_residuals_are_those_of_the_gaussian_law(chain):
@@ -24,25 +29,13 @@ def test_residuals_are_those_of_the_gaussian_law(chain):
     assert np.allclose(found[1:].T, X[:, inside] - mean)
 
 
-def test_a_refit_equals_the_lasso_on_the_table_without_the_column(easy):
-    X, y = easy
-    design, y = ConditionalSelector().design(X), standardised(y[:, None])[:, 0]
-    fit = fit_terms(design, Terms.of(design, False), Response(y, "continuous"), 10, 0)
-    mu, refits = standardised(X[:, [1]] + X[:, [3]]), Refits(fit)
-    nodes = [Node(np.array([0, 1]), mu.T, 0 * mu.T), Node(np.array([2]), mu.T, 0 * mu.T)]
-    _, (eta, _) = refits.each_without(nodes)  # the first must leave no trace
-    table = np.c_[fit.terms.matrix[:, (fit.terms.owners != 2).all(axis=1)], 2 * mu]
-    lasso = Lasso(fit.solution.penalty, tol=1e-10, max_iter=100_000).fit(table, y)
-    assert np.allclose(eta, lasso.predict(table), atol=5e-3)
-
-
-def test_curves_are_orthonormal_and_skip_columns_of_few_values(chain):
-    X = chain(100, 3)[0]
-    X = standardised(np.c_[np.exp(X[:, 0]), X[:, 1] > 0, X[:, 2].round(1)])
-    curves, owner = curves_of(X)
-    assert owner.tolist() == [0] * 4 + [2] * 4
-    basis = np.c_[np.ones(100), X[:, 0], curves[:, :4]]
-    assert np.allclose(basis.T @ basis / 100, np.eye(6))
+def test_the_working_set_gives_the_lasso_on_all_allowed_columns(chain):
+    X = standardised(chain(80, 300, rho=0.8)[0])
+    y = X[:, [2, 50, 51]].sum(axis=1) + np.random.default_rng(1).standard_normal(80)
+    lasso = LassoSelection(Regressions(X, np.empty((0, 80)), Likelihood(Loss(y)), PYTHON))
+    found = lasso.selected(Adjustment(np.array([7])), 0.1, excluded=np.array([50]))
+    theirs = Lasso(0.1, tol=1e-12, max_iter=100_000).fit(X * (np.arange(300) != 50), y)
+    assert found.linear.tolist() == np.flatnonzero(theirs.coef_).tolist()
 
 
 def test_the_tree_is_nested_and_its_weights_sum_to_one(chain):
@@ -52,16 +45,36 @@ def test_the_tree_is_nested_and_its_weights_sum_to_one(chain):
         children = [tree.columns[child] for child in np.flatnonzero(tree.parents == node)]
         assert len(children) > 1
         assert sorted(np.concatenate(children)) == columns.tolist()
-    assert tree.spread().sum() == pytest.approx(1)
-    assert tree.spread(np.arange(1.0, len(tree.parents) + 1)).sum() == pytest.approx(1)
+    assert tree.weights.sum() == pytest.approx(1)
 
 
-@pytest.mark.parametrize("values", [9, 40, 10**9])
-def test_curves_are_the_orthonormal_waves_of_mean_ranks(values):
-    X = standardised(1.0 * np.random.default_rng(values).integers(values, size=(300, 5)))
-    curves = curves_of(X)[0]
-    for j, z in enumerate(X.T):
-        turn = np.pi * (stats.rankdata(z) - 0.5) / len(z)
-        Q, R = np.linalg.qr(np.c_[z**0, z, np.cos(2 * turn), z**2, np.cos(turn), np.cos(3 * turn)])
-        expected = (Q * np.sign(R.diagonal()))[:, 2:] * np.sqrt(len(z))
-        np.testing.assert_allclose(curves[:, 4 * j : 4 * j + 4], expected, atol=1e-7)
+def test_a_group_s_p_value_is_simes_s_and_its_lead_has_the_least(chain):
+    X = chain(200, 12, rho=0.9)[0]
+    hypotheses = Hypotheses(ConditionalSelector(groups="tree").design(X))
+    by_member = np.random.default_rng(0).uniform(size=len(hypotheses.node))
+    for node, (p_value, lead) in enumerate(zip(*hypotheses.combined(by_member), strict=True)):
+        own = by_member[hypotheses.members_of(node)]
+        assert p_value == pytest.approx(min(np.sort(own) * len(own) / np.arange(1, len(own) + 1)))
+        assert lead == hypotheses.sets[node][own.argmin()]
+
+
+@given(values=st.sampled_from([2, 3, 4, 5, 7, 40, 10**9]), seed=st.integers(0, 1000))
+def test_curves_are_orthonormal_and_span_the_natural_splines(values, seed):
+    x = np.exp(2 * np.random.default_rng(seed).integers(values, size=200) / values)
+    curves = spline_curves(x[None])[0]
+    curves = curves[curves.any(axis=1)]
+    assert len(curves) == min(values - 2, 4)
+    basis = np.vstack([np.ones(200), standardised(x[:, None]).T, curves])
+    np.testing.assert_allclose(basis @ basis.T / 200, np.eye(len(basis)), atol=1e-8)
+    knots = np.quantile(np.unique(x), np.linspace(0, 1, 6))
+    spline = interpolate.CubicSpline(knots, [0, 3, -1, 2, 2, 5], bc_type="natural")(x)
+    np.testing.assert_allclose(spline @ basis.T @ basis / 200, spline, atol=1e-7)
+
+
+def test_a_gap_has_no_curves_and_does_not_give_any_to_a_0_1_column():
+    x = np.random.default_rng(0).standard_normal((2, 100))
+    x[1] = x[1] > 0
+    x[:, :10] = np.nan
+    curves = spline_curves(x)
+    assert not curves[1].any() and not curves[0, :, :10].any()
+    np.testing.assert_allclose(curves[0, :, 10:], spline_curves(x[:1, 10:])[0] / np.sqrt(0.9))

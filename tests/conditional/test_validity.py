@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rankr import ConditionalSelector
+from rankr import ConditionalSelector, Linear
 from rankr.auditing.trial import rates
-from rankr.conditional import terms
+from rankr.conditional import nonlinear
+from rankr.conditional.prediction import predictability
 from rankr.design.response import as_response
 
 
@@ -19,9 +20,9 @@ def outcomes(X, respond, runs, adjust=None, **settings):
 
 
 def fdr_and_power(*arguments, **settings):
-    """The FDR at level 0.2 less two standard errors, and the power."""
+    """The FDR at the default level, less two standard errors, and the power."""
     runs = outcomes(*arguments, **settings)
-    _, false, power = np.transpose([rates(o.evidence.decide(0.2).discoveries, t) for o, t in runs])
+    _, false, power = np.transpose([rates(o.evidence.decide(0.1).discoveries, t) for o, t in runs])
     return false.mean() - 2 * stats.sem(false), power.mean()
 
 
@@ -57,8 +58,8 @@ def test_fdr_and_power(chain, groups, signals):
         true = rng.choice(60, signals, replace=False)
         return X[:, true] @ rng.choice([-0.6, 0.6], signals) + rng.standard_normal(200), true
 
-    fdr, power = fdr_and_power(X, respond, 50, groups=groups)
-    assert fdr <= 0.2
+    fdr, power = fdr_and_power(X, respond, 60, groups=groups)
+    assert fdr <= 0.1
     assert power > 0.7 or not signals
 
 
@@ -73,10 +74,9 @@ def test_what_the_fit_leaves_must_not_pass_for_a_signal(monkeypatch, shape):
     def respond(rng):
         return X[:, 0] + X[:, 1] + effect + rng.standard_normal(600), [0, 1]
 
-    assert fdr_and_power(X, respond, 30)[0] <= 0.2
-    monkeypatch.setattr(terms, "_LEAST_VALUES", 1000)
-    monkeypatch.setattr(terms.Terms, "with_products", lambda *_: None)
-    assert fdr_and_power(X, respond, 10)[0] > 0.2
+    assert fdr_and_power(X, respond, 30)[0] <= 0.1
+    monkeypatch.setattr(nonlinear, "ENTRY_LEVEL", 0)
+    assert fdr_and_power(X, respond, 10)[0] > 0.1
 
 
 def test_many_batches():
@@ -88,7 +88,7 @@ def test_many_batches():
         return 0.5 * X[:, 0] + shift[:, :10].sum(axis=1) + rng.standard_normal(240), [0]
 
     fdr, power = fdr_and_power(X, respond, 60, adjust=np.char.add("b", batch.astype(str)))
-    assert fdr <= 0.2
+    assert fdr <= 0.1
     assert power > 0.9
 
 
@@ -103,3 +103,55 @@ def test_intervals_cover(chain):
     covered = np.array([(o.effects[1] <= b) & (b <= o.effects[2]) for o, b in runs])
     assert 0.93 < covered.mean() < 0.98
     assert covered[np.array([b != 0 for _, b in runs])].mean() > 0.91
+
+
+def test_a_bystander_that_follows_a_curve_of_few_values(monkeypatch):
+    """Scores from 1 to 5 have U-shaped effects, and columns 5 to 9 follow the same shapes."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((300, 25))
+    X[:, :5] = rng.integers(1, 6, (300, 5))
+    distance = np.abs(X[:, :5] - 3)
+    X[:, 5:10] += 1.5 * distance
+
+    def respond(rng):
+        return (0.6 * distance + 0.3 * X[:, :5]).sum(axis=1) + rng.standard_normal(300), range(5)
+
+    fdr, power = fdr_and_power(X, respond, 40)
+    assert fdr <= 0.1
+    assert power > 0.9
+    monkeypatch.setattr(nonlinear, "CONFOUNDER_SHARE", 1)
+    assert fdr_and_power(X, respond, 20)[0] > 0.1
+
+
+def test_noise_that_grows_with_the_size_of_the_row(monkeypatch):
+    rng = np.random.default_rng(0)
+    sizes = np.exp(0.4 * rng.standard_normal(100))
+    X = sizes[:, None] * rng.standard_normal((100, 200))
+
+    def respond(rng):
+        return sizes * rng.standard_normal(100), []
+
+    assert fdr_and_power(X, respond, 100)[0] <= 0.1
+    monkeypatch.setattr("rankr.conditional.tester.design_effect", lambda *_: None)
+    assert fdr_and_power(X, respond, 50)[0] > 0.1
+
+
+def test_two_carriers_who_are_both_cases_are_as_surprising_as_fisher_says():
+    X, y = (np.arange(400) < 2)[:, None], np.arange(400) < 20
+    exact = stats.fisher_exact([[2, 0], [18, 380]]).pvalue
+    assert exact / 10 < ConditionalSelector().fit(X, y).p_values_[0] < exact * 10
+
+
+@pytest.mark.parametrize("shape", [(2000, 100), (100, 300)])
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_noise_is_not_said_to_be_predicted(shape, family):
+    X = np.random.default_rng(0).standard_normal(shape)
+    design = ConditionalSelector().design(X)
+    claims = []
+    for run in range(1, 31):
+        y = np.random.default_rng(run).standard_normal(len(X))
+        response = as_response(y if family == "gaussian" else y > 0, X, len(X))
+        claims.append(predictability(design, Linear(), response)["clear"])
+    assert sum(claims) <= 1
+    signal = as_response(X[:, 0] + X[:, 1] + y, X, len(X))
+    assert predictability(design, Linear(), signal)["clear"]

@@ -70,7 +70,7 @@ def subjects(chain, rng):
 def test_strata_add_up_to_the_rows(chain):
     X, subject = subjects(chain, np.random.default_rng(0))
     design = RankSelector().design(X, cluster=subject)
-    between, within = strata(design, design.all_rows)
+    between, within = strata(design, design.all_rows, np.arange(len(X))[::-1])
     assert within.columns.tolist() == list(range(10, 30))
     assert len(between.Z) + len(within.Z) == len(X)
     rebuilt = between.lift(between.Z)
@@ -102,14 +102,6 @@ def test_what_clusters_share_is_not_taken_for_a_product():
     assert np.sum(found, axis=0).tolist() == [0, 10]
     X = rng.standard_normal((300, 30))
     assert [3, 7] in promising_products(X, X[:, 3] * X[:, 7] + e, none, subject).tolist()
-
-
-def test_clusters_count_alike_for_columns_that_never_change_in_one(chain):
-    subject = np.repeat(np.arange(40), np.resize([2, 8], 40))
-    rows = ConditionalSelector().design(chain(40, 6)[0][subject], cluster=subject).all_rows
-    assert np.allclose(np.bincount(subject, rows.evening), 5)
-    rows = ConditionalSelector().design(chain(200, 6)[0], cluster=subject).all_rows
-    assert np.allclose(rows.evening, 1)
 
 
 def test_class_weights_leave_the_p_values_of_noise_uniform(chain):

@@ -38,7 +38,7 @@ def test_joint_covariance(chain, s_method, groups):
 
 @pytest.mark.parametrize("groups", [np.arange(8), GROUPS])
 def test_joint_covariance_with_no_dense_matrix(chain, monkeypatch, groups):
-    monkeypatch.setattr(gaussian, "WIDE", 0)
+    monkeypatch.setattr(gaussian, "MOST_DENSE", 0)
     X, _ = chain(100, 8, rho=0.7)
     X += np.random.default_rng(1).standard_normal((100, 1)) * np.resize([0.5, -0.5, 0], 8)
     sampler = GaussianKnockoffs(groups=groups, random_state=0).fit(X * np.resize([1, -1, 3], 8))
@@ -51,7 +51,7 @@ def test_joint_covariance_with_no_dense_matrix(chain, monkeypatch, groups):
 def test_the_sparse_law_has_nearly_the_maximum_entropy_s(chain, monkeypatch):
     X, _ = chain(300, 150)
     exact = GaussianKnockoffs(random_state=0).fit(X).s_
-    monkeypatch.setattr(gaussian, "WIDE", 0)
+    monkeypatch.setattr(gaussian, "MOST_DENSE", 0)
     assert np.allclose(GaussianKnockoffs(random_state=0).fit(X).s_, exact, rtol=0.1)
 
 

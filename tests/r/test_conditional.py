@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import scenarios
 
 from rankr import ConditionalSelector
 from rankr._support.linalg import standardised
@@ -36,7 +37,7 @@ def test_coefficients_equal_glmnet_s_at_the_same_penalty(needs, data, kind, free
         "classes": losses.Multinomial(y["multinomial"], weights),
         "binary": losses.Logistic(y["binomial"], weights),
     }[kind]
-    arguments = glmnet_arguments(kind, loss, free) | {"lambda": 0.02}
+    arguments = glmnet_arguments(loss, free) | {"lambda": 0.02}
     theirs = bridge.call("rankr_lasso", X=X, **arguments)["coefficients"].T
     ours = lasso(X, loss, 0.02, free=free).coef
     if kind == "classes":  # a shift of all classes changes nothing
@@ -62,16 +63,30 @@ def test_they_agree_on_real_data(needs, data_dir, name):
     assert found.attrs["correlation"] > 0.99
 
 
+@pytest.mark.parametrize("truth", ["linear", "mimicked", "products"])
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
-def test_the_script_for_r_alone_gives_the_same_p_values(needs, data, family):
+@pytest.mark.parametrize("shape", ["300x12", "200x60"])
+def test_the_script_for_r_alone_gives_the_same_p_values(needs, shape, family, truth):
     needs("glmnet")
-    X, y = data[0], data[1][family]
-    theirs, ours = (
-        bridge.call("rankr_conditional_test", X=X, y=y),
-        ConditionalSelector(random_state=0).fit(X, y),
+    plain = dict.fromkeys(["gaps", "clusters", "weights", "covariates"], "none")
+    columns = {"linear": "skewed", "mimicked": "scores", "products": "normal"}[truth]
+    study = scenarios.draw(
+        5, shape=shape, family=family, truth=truth, columns=columns, strength="strong", **plain
     )
-    assert np.allclose(np.log(theirs["p_value"]), np.log(ours.p_values_), rtol=0.15, atol=0.3)
-    assert ((theirs["q_value"] <= 0.01) == (ours.result_.q_values <= 0.01)).all()
+    X, y = study.X.to_numpy(), 1.0 * study.y.to_numpy()[:, 0]
+    precision, given = "auto", {}
+    if shape == "200x60":  # both sides get one model of X
+        Z = standardised(X)
+        omega = np.linalg.inv(0.5 * Z.T @ Z / len(Z) + 0.5 * np.eye(60))
+        precision = omega / np.outer(X.std(axis=0), X.std(axis=0))
+        given = {"residuals": Z @ omega / omega.diagonal()}
+    theirs = bridge.call("rankr_conditional_test", X=X, y=y, **given)
+    ours = ConditionalSelector(precision=precision).fit(X, y).result_
+    # A logistic fit that hardly moves without a column is not made again in Python.
+    tolerance = 1e-5 if family == "gaussian" else 0.01
+    np.testing.assert_allclose(ours.p_values, theirs["p_value"], rtol=tolerance)
+    np.testing.assert_allclose(ours.q_values, theirs["q_value"], rtol=tolerance)
+    assert ours.p_values.min() < 0.01
 
 
 @pytest.mark.parametrize("package", ["mgcv", "ranger", "gamsel"])

@@ -1,4 +1,4 @@
-"""What release 0.1.0 saved still opens. Never write the samples again."""
+"""What earlier releases saved still opens. Never write the samples again."""
 
 import json
 import pickle
@@ -46,3 +46,20 @@ def test_an_audit_keeps_its_fields_and_figures(study, keeps):
     assert keeps(now.pop("settings"), before.pop("settings"))
     assert now.pop("summary") == [pytest.approx(row) for row in before.pop("summary")]
     assert now.items() >= before.items()
+
+
+def test_a_result_of_format_2_opens_with_the_numbers_that_it_had(tmp_path):
+    stored = json.loads((SAMPLES / "result-v2.json").read_text())
+    result = Result.load(SAMPLES / "result-v2.json")
+    assert json.loads(result.to_json()) == stored
+    assert [list(each) for each in result.discoveries] == stored["discoveries"]
+    assert np.ptp(result.weights) > 0.1
+    assert "weighted Benjamini-Hochberg" in " ".join(str(result).split())
+    assert "modified distilled" in result.methods()
+    result.save_report(tmp_path / "report.html")
+
+
+def test_a_pickled_conditional_selector_is_whole_and_can_be_fitted_again(study):
+    selector = pickle.loads((SAMPLES / "conditional.pickle").read_bytes())
+    assert selector.result_ == Result.load(SAMPLES / "result-v2.json")
+    assert ("x14",) in selector.fit(**study["plain"]).discoveries_

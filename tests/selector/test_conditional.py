@@ -40,18 +40,14 @@ def test_it_finds_two_signals_where_knockoffs_find_none(few):
 
 
 def test_the_decisions_are_the_textbook_ones(few):
-    for control, method in (("fdr_bh", "bh"), ("fdr_by", "by")):
+    for control, method in (("fdr", "bh"), ("fdr_bh", "bh"), ("fdr_by", "by")):
         result = fit(*few, control=control).result_
         expected = stats.false_discovery_control(result.p_values, method=method)
         assert np.allclose(result.q_values, expected)
     result = fit(*few, control="fwer").result_
     holm = np.maximum.accumulate(np.sort(result.p_values) * np.arange(30, 0, -1)).clip(max=1)
     assert np.allclose(np.sort(result.q_values), holm)
-    result = fit(*few).result_
-    assert result.weights.mean() == pytest.approx(1)
-    order = np.argsort(ratio := result.p_values / result.weights)
-    weighted = np.minimum.accumulate((ratio[order] * 30 / np.arange(1, 31))[::-1])[::-1]
-    assert np.allclose(result.q_values[order], weighted.clip(result.p_values[order], 1))
+    assert np.allclose(fit(*few).result_.weights, 1)
 
 
 def test_effects_agree_with_least_squares_and_logistic_regression(chain):
@@ -140,7 +136,6 @@ def test_one_seed_gives_one_result_on_any_workers(few):
     assert fit(*few, groups="tree", n_jobs=2).result_ == first
     with Client(processes=False, dashboard_address=None), parallel_config(backend="dask"):
         assert fit(*few, groups="tree", n_jobs=-1).result_ == first
-    assert fit(*few, groups="tree", random_state=1).result_ != first
 
 
 def test_it_saves_plots_and_reports(few, tmp_path):

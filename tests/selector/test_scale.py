@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from rankr import ConditionalSelector, RankSelector, audit
 from rankr._support import parallel, threads
 from rankr._support.parallel import run_tasks
-from rankr.conditional import distil, terms
+from rankr.conditional import nonlinear, tester
 from rankr.errors import TooLargeError
 from rankr.knockoffs import gaussian
 from rankr.precision import Auto, auto, factor
@@ -23,8 +23,8 @@ both = pytest.mark.parametrize("make", [RankSelector, ConditionalSelector])
 @pytest.fixture
 def _very_wide(monkeypatch):
     for module, name in (
-        (auto, "_VERY_WIDE"),
-        (gaussian, "WIDE"),
+        (auto, "_MANY_COLUMNS"),
+        (gaussian, "MOST_DENSE"),
         (correlations, "_MOST_COMPARED"),
     ):
         monkeypatch.setattr(module, name, 200)
@@ -82,15 +82,14 @@ def test_a_fault_in_a_thread_is_raised_and_the_limit_restored():
         assert {each["num_threads"] for each in threads.blas().info()} == {2}
 
 
-def test_products_in_spare_columns_equal_those_in_a_copy(monkeypatch, table):
-    X, y = table[0][:, 6:206], table[1] / 4 + 3 * table[0][:, 10] * table[0][:, 100]
-    monkeypatch.setattr(terms, "WIDE", 100)
-    monkeypatch.setattr("rankr.conditional.procedure.WIDE", 100)
-    found = []
-    for spare in (240, 0):
-        monkeypatch.setattr(terms, "_SPARE", spare)
-        found.append(ConditionalSelector(random_state=0).fit(X, y).result_)
-    assert found[0] == found[1] and found[0].settings["prediction"]["share"] > 0.8
+def test_a_table_with_few_curves_still_gets_those_that_matter(monkeypatch, table):
+    X = table[0][:, 6:406]
+    y = X[:, 30] ** 2 + X[:, 10] * X[:, 100] + np.random.default_rng(2).standard_normal(len(X))
+    monkeypatch.setattr(nonlinear, "MOST_CURVED", 100)
+    monkeypatch.setattr("rankr.conditional.procedure.MOST_CURVED", 100)
+    result = ConditionalSelector("auto", fdr=0.01).fit(X, y).result_
+    assert {(30,), (10, 100)} <= set(map(tuple, map(sorted, result.settings["nonlinear_terms"])))
+    assert result.selected == [10, 30, 100]
 
 
 @both
@@ -137,7 +136,7 @@ def test_each_worker_gets_the_data_once(cluster, tmp_path):
 def test_refits_and_audits_spread_over_a_cluster(monkeypatch, cluster, table, work):
     from distributed import get_task_stream
 
-    monkeypatch.setattr(distil, "_NODES_A_TASK", 1)
+    monkeypatch.setattr(tester, "_NODES_A_TASK", 1)
     X, y = table[0][:, 40:240], table[1]
     known = np.linalg.inv(np.cov(X.T) + np.eye(200))  # leaves no cross-fits to be spread
 

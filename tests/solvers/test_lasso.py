@@ -6,9 +6,13 @@ from scipy.special import expit
 from sklearn.linear_model import LassoCV
 from sklearn.model_selection import PredefinedSplit
 
+from rankr import ConditionalSelector, RankrWarning, RankSelector
 from rankr._support.linalg import standardised
+from rankr.solvers import fits
+from rankr.solvers.descent import descend
 from rankr.solvers.gram import gram_lasso_cv
 from rankr.solvers.lasso import lasso, lasso_cv, lasso_grid
+from rankr.solvers.path import UNCONVERGED
 
 
 def problem(n, p, seed, binary):
@@ -69,3 +73,13 @@ def test_the_path_from_gram_matrices_equals_the_one_from_rows(easy):
     assert gram.penalty == rows.penalty
     assert np.allclose([*gram.coef, gram.intercept], [*rows.coef, rows.intercept], atol=1e-6)
     assert gram.held_out.mean() == pytest.approx(rows.held_out.mean(), rel=1e-3)
+
+
+@pytest.mark.parametrize("make", [RankSelector, ConditionalSelector])
+def test_a_lasso_that_did_not_converge_is_reported(monkeypatch, chain, make):
+    X = chain(100, 40, rho=0.9)[0]
+    y = X[:, :8].sum(axis=1) + np.random.default_rng(1).standard_normal(100)
+    assert UNCONVERGED not in make(random_state=0).fit(X, y).result_.notes
+    monkeypatch.setattr(fits, "descend", lambda *arguments: descend(*arguments[:-1], tol=1.0))
+    with pytest.warns(RankrWarning, match="did not converge"):
+        assert UNCONVERGED in make(random_state=0).fit(X, y).result_.notes

@@ -1,0 +1,82 @@
+"""The regression on all columns, from which every node's own one starts."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rankr._support.types import Array
+from rankr.conditional.adjustment import Adjustment, Regressions
+from rankr.conditional.nonlinear import Curves, NonlinearSearch
+from rankr.conditional.selection import LassoSelection
+from rankr.conditional.working import estimated_from, has_nuisance_parameter
+from rankr.design.design import Design
+from rankr.solvers.regression import Fit
+
+_MOST_ROUNDS = 10
+_MOST_TERMS = 1 / 3  # of the rows: a fit with more stops growing
+_NO_COLUMNS = np.arange(0)
+
+
+@dataclass(frozen=True)
+class CommonModel:
+    """With no ``lasso`` it holds every linear term, and the tests are the classical ones."""
+
+    regressions: Regressions
+    search: NonlinearSearch
+    lasso: LassoSelection | None
+    penalty: float
+    adjustment: Adjustment
+    fit: Fit
+
+    @property
+    def separates_the_classes(self) -> bool:
+        """No maximum of the likelihood then exists, and no column could add anything."""
+        is_binary = self.regressions.likelihood.loss.family == "binomial"
+        return is_binary and bool(np.abs(self.fit.quadratic.residual).max() < 0.5)
+
+
+def common_model(
+    design: Design, regressions: Regressions, curves: Curves | None, is_classical: bool
+) -> CommonModel:
+    empty = regressions.fit(Adjustment(_NO_COLUMNS))
+    search = NonlinearSearch(design, curves, empty.quadratic.scores)
+    if not has_nuisance_parameter(regressions.likelihood):
+        return _grown(regressions, search, is_classical)
+    pilot = _grown(replace(regressions, likelihood=estimated_from(empty)), search, is_classical)
+    return _grown(replace(regressions, likelihood=estimated_from(pilot.fit)), search, is_classical)
+
+
+def _grown(regressions: Regressions, search: NonlinearSearch, is_classical: bool) -> CommonModel:
+    """Choose linear terms, then curves and products, in turn until nothing changes."""
+    n, p = regressions.X.shape
+    lasso = None if is_classical else LassoSelection(regressions)
+    adjustment = Adjustment(np.arange(p) if is_classical else _NO_COLUMNS)
+    fit = regressions.fit(adjustment)
+    penalty = np.inf
+    for _ in range(_MOST_ROUNDS):
+        before = adjustment.linear
+        if lasso:
+            if penalty == np.inf or _has_unknown_scale(regressions):
+                penalty = min(penalty, lasso.penalty(fit))
+            adjustment = lasso.selected(adjustment, penalty, _NO_COLUMNS)
+            fit = regressions.fit(adjustment)
+        if fit.n_terms - regressions.n_fixed > _MOST_TERMS * n:
+            break
+        entering = search.of_the_response(fit, _favoured(adjustment, is_classical))
+        if entering:
+            adjustment = adjustment.plus(entering)
+            fit = regressions.fit(adjustment, fit.coef)
+        elif np.array_equal(before, adjustment.linear):
+            break
+    regressions = replace(regressions, likelihood=fit.quadratic.likelihood)
+    return CommonModel(regressions, search, lasso, penalty, adjustment, fit)
+
+
+def _has_unknown_scale(regressions: Regressions) -> bool:
+    """Other families keep their first penalty, since a fit that separates has no residuals."""
+    return regressions.likelihood.loss.family in ("gaussian", "poisson")
+
+
+def _favoured(adjustment: Adjustment, is_classical: bool) -> Array:
+    """The columns that the data chose, whose products are always searched."""
+    return _NO_COLUMNS if is_classical else adjustment.linear

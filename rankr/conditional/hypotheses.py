@@ -1,0 +1,69 @@
+"""What is tested: each feature of each node, given the columns outside that node."""
+
+import numpy as np
+
+from rankr._support.types import Array
+from rankr.conditional.tree import Tree
+from rankr.design.design import Design
+
+NO_EFFECT = -1
+
+
+class Hypotheses:
+    """The tree's nodes, and then a node for each column that has an effect and no node of its own.
+
+    A *member* is one feature of one node. A factor is one member, with all its columns.
+
+    Attributes
+    ----------
+    sets : list of arrays
+        Each node's columns, member by member.
+    columns : array
+        The same, end to end. An index into it is a *place*.
+    node, first_place, size : arrays of shape (n_members,)
+        Each member's node, first place and number of columns.
+    effect_member : array of shape (n_columns,)
+        The member that is this column alone in its node, or −1.
+    """
+
+    def __init__(self, design: Design) -> None:
+        self.tree = Tree(design)
+        factor = design.factor
+        self.sets = [each[np.argsort(factor[each], kind="stable")] for each in self.tree.columns]
+        shares_its_unit = np.bincount(design.unit)[design.unit] > 1
+        self.sets.extend(np.flatnonzero(shares_its_unit & design.has_one_effect)[:, None])
+
+        node_sizes = np.array([len(each) for each in self.sets])
+        self.columns = np.concatenate(self.sets)
+        node_of_place = np.repeat(np.arange(len(self.sets)), node_sizes)
+        key = node_of_place * len(design.names) + factor[self.columns]
+        self.first_place = np.flatnonzero(np.diff(key, prepend=-1))
+        self.size = np.diff(self.first_place, append=len(key))
+        self.node = node_of_place[self.first_place]
+        self._first_member = np.searchsorted(self.node, np.arange(len(self.sets) + 1))
+
+        alone = np.flatnonzero(node_sizes[self.node] == 1)
+        self.effect_member = np.full(len(design.unit), NO_EFFECT)
+        self.effect_member[self.columns[self.first_place[alone]]] = alone
+        self.effect_member[~design.has_one_effect] = NO_EFFECT
+
+    def members_of(self, node: int) -> Array:
+        return np.arange(self._first_member[node], self._first_member[node + 1])
+
+    def places_of(self, node: int) -> Array:
+        return self.first_place[self._first_member[node]] + np.arange(len(self.sets[node]))
+
+    def nodes_with(self, columns: Array) -> Array:
+        places = np.flatnonzero(np.isin(self.columns, columns))
+        return np.unique(self.node[np.searchsorted(self.first_place, places, side="right") - 1])
+
+    def combined(self, p_values: Array) -> tuple[Array, Array]:
+        """For each node of the tree, Simes's p-value, and the first column of its best member."""
+        order = np.lexsort((p_values, self.node))
+        firsts = self._first_member[:-1]
+        rank = 1 + np.arange(len(order)) - firsts[self.node]
+        counts = np.diff(self._first_member)
+        simes = counts * np.minimum.reduceat(p_values[order] / rank, firsts)
+        leads = self.columns[self.first_place[order[firsts]]]
+        in_tree = slice(len(self.tree.parents))
+        return simes[in_tree].clip(max=1), leads[in_tree]

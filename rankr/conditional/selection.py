@@ -1,0 +1,74 @@
+"""The lasso's choice of linear terms (specification, "The adjustment")."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from rankr._support.linalg import by_columns
+from rankr._support.types import Array
+from rankr.conditional.adjustment import Adjustment, Regressions
+from rankr.solvers.regression import Fit
+
+FALSE_ENTRIES = 1.0  # the number of columns that noise alone is expected to bring in
+_LEAST_BATCH = 50  # columns that join the working set at once
+
+
+class _Solved(NamedTuple):
+    coef: Array  # of the working set
+    scores: Array  # any column's product with these is its gradient
+    converged: bool
+
+
+class LassoSelection:
+    """The lasso on all columns, solved on a working set that grows until no other would enter."""
+
+    def __init__(self, regressions: Regressions) -> None:
+        self._regressions = regressions
+        self._decorrelated = regressions.likelihood.decorrelated
+        self._loss = regressions.likelihood.independent()
+        self._scale = np.concatenate(list(by_columns(self._root_mean_squares, regressions.X)))
+
+    def penalty(self, fit: Fit) -> float:
+        """A quantile of the largest score that this fit's noise would give to any column."""
+        n, p = self._regressions.X.shape
+        quadratic = fit.quadratic
+        scores = quadratic.likelihood.weights * self._decorrelated(quadratic.residual)
+        standard_error = np.sqrt(scores @ scores / max(n - fit.n_terms, 1) / n)
+        return float(-ndtri(FALSE_ENTRIES / (2 * max(p, 2))) * standard_error)
+
+    def selected(self, start: Adjustment, penalty: float, excluded: Array) -> Adjustment:
+        """With the linear terms that the lasso keeps. The other terms have no penalty."""
+        unpenalised = start._replace(linear=start.linear[:0])
+        working = start.linear
+        while True:
+            coef, scores, converged = self._solve(working, unpenalised, penalty)
+            gradient = np.abs(scores @ self._regressions.X) / self._scale
+            gradient[working] = 0
+            gradient[excluded] = 0
+            entering = np.flatnonzero(gradient > penalty)
+            if not len(entering):
+                return start._replace(linear=np.sort(working[coef != 0]), converged=converged)
+            strongest = np.argsort(-gradient[entering])[: max(_LEAST_BATCH, len(working))]
+            working = np.concatenate([working, entering[strongest]])
+
+    def _solve(self, columns: Array, unpenalised: Adjustment, penalty: float) -> _Solved:
+        regressions = self._regressions
+        if not len(columns):
+            scores = regressions.fit(unpenalised).quadratic.scores
+            return _Solved(np.empty(0), scores / len(scores), converged=True)
+        free = regressions.terms(unpenalised)
+        if self._loss.has_intercept and not regressions.likelihood.correlation:
+            free = free[1:]  # the solver has an intercept of its own
+        penalised = regressions.X.T[columns] / self._scale[columns, None]
+        terms = self._decorrelated(np.concatenate([penalised, free]))
+        solution = regressions.engine.lasso(terms.T, self._loss, penalty, len(free))
+        eta = solution.coef @ terms + solution.intercept
+        residual = (solution.loss or self._loss).derivatives(eta[None])[0]
+        scores = self._decorrelated(self._loss.weights * residual)
+        return _Solved(solution.coef[: len(columns)], scores, solution.converged)
+
+    def _root_mean_squares(self, columns: Array) -> Array:
+        if not self._regressions.likelihood.correlation:
+            return np.ones(columns.shape[1])
+        return np.sqrt(np.mean(self._decorrelated(columns.T) ** 2, axis=1))

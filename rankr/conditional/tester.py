@@ -1,0 +1,251 @@
+"""The test of every node, for one form of the response (specification, "Conditional tests")."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from rankr._support.linalg import standardised
+from rankr._support.parallel import run_tasks
+from rankr._support.threads import blocks
+from rankr._support.types import Array
+from rankr.conditional.adjustment import Adjustment, Term
+from rankr.conditional.common import CommonModel
+from rankr.conditional.hypotheses import Hypotheses
+from rankr.conditional.intervals import inverted_interval, one_step_intervals
+from rankr.design.basis import CURVES, spline_curves
+from rankr.design.design import Design
+from rankr.solvers.regression import Fit, NullFit, ReducedFit
+from rankr.solvers.scores import ScoreTests, score_tests
+from rankr.solvers.variance import design_effect
+
+PROMISING = 0.05  # a node with a smaller p-value gets its own search for curves and products
+SMALL_STEP = 0.25  # in every row's η: within it, the common fit's quadratic stands in for a refit
+_USABLE_STEP = 5.0  # within this it is still a good start
+_NODES_A_TASK = 200
+
+ExtraTerms = Callable[[Array, Array | None], list[Term]]  # from a node's columns and their μ
+
+
+class Shares(NamedTuple):
+    """Bonferroni's shares of a feature's level, for each kind of effect; 0 if it is not sought."""
+
+    linear: float
+    curves: float
+    products: float
+
+
+class Results(NamedTuple):
+    """For each member."""
+
+    p_values: Array
+    effects: Array  # of shape (3, n_members): the slope of a standardised column, and its interval
+    converged: Array
+
+
+class NodeTester:
+    """``residuals`` has a row for each place: its column less μ. The classical tests need none."""
+
+    def __init__(
+        self,
+        design: Design,
+        hypotheses: Hypotheses,
+        common: CommonModel,
+        residuals: Array | None,
+        shares: Shares,
+    ) -> None:
+        self._design = design
+        self._hypotheses = hypotheses
+        self._common = common
+        self._residuals = residuals
+        self._shares = shares
+        self._design_effect = None
+        if residuals is not None:
+            self._design_effect = design_effect(common.fit, residuals[: len(design.unit)])
+
+    def all_nodes(self, n_jobs: int | None, verbose: bool) -> Results:
+        hypotheses = self._hypotheses
+        n_members = len(hypotheses.node)
+        converged = np.full(n_members, self._common.adjustment.converged)
+        results = Results(np.ones(n_members), np.full((3, n_members), np.nan), converged)
+        in_the_model = hypotheses.nodes_with(self._common.adjustment.columns)
+        # The common fit is already a fit without each of the other nodes.
+        others = np.flatnonzero(~np.isin(hypotheses.node, in_the_model))
+        if len(others):
+            _put(results, others, self._tested(self._common.fit, others)[0])
+        self.retest(results, in_the_model, None, n_jobs, verbose)
+        return results
+
+    def retest(
+        self,
+        results: Results,
+        nodes: Array,
+        extra: ExtraTerms | None,
+        n_jobs: int | None,
+        verbose: bool,
+    ) -> None:
+        """Give each of these nodes a regression of its own, and update the results."""
+        size = 1 if extra else _NODES_A_TASK
+        tasks = [nodes[first : first + size] for first in range(0, len(nodes), size)]
+        found = run_tasks(partial(self._each_node, extra), tasks, n_jobs, "Tests", verbose)
+        for node, own in zip(nodes, chain.from_iterable(found), strict=True):
+            _put(results, self._hypotheses.members_of(node), own)
+
+    def _each_node(self, extra: ExtraTerms | None, nodes: Array) -> list[Results]:
+        return [self._node(node, extra) for node in nodes]
+
+    def _node(self, node: int, extra: ExtraTerms | None) -> Results:
+        columns = self._hypotheses.sets[node]
+        members = self._hypotheses.members_of(node)
+        adjustment, null = self._null_fit(node)
+        results, linear = self._tested(null, members)
+
+        more = extra(columns, self._means(node)) if extra else []
+        if results.p_values.min() < PROMISING:
+            more += self._confounders(null, members[results.p_values.argmin()], columns)
+        if more:
+            null = self._common.regressions.fit(adjustment.plus(more), null.coef)
+            results, linear = self._tested(null, members)
+
+        results.converged[:] = adjustment.converged
+        is_exact = null.quadratic.likelihood.is_least_squares
+        if len(columns) == 1 and isinstance(null, Fit) and not is_exact:
+            column = self._design.all_rows.X[:, columns[0]]
+            results.effects[:, 0] = inverted_interval(null, column, linear, self._shares.linear)
+        return results
+
+    def _null_fit(self, node: int) -> tuple[Adjustment, NullFit]:
+        common = self._common
+        columns = self._hypotheses.sets[node]
+        adjustment = common.adjustment.without(columns)
+        if common.lasso:
+            # With μ to stand in for the node, the lasso needs no crowd of proxies for it.
+            adjustment = adjustment.plus([Term((), _leading_component(self._means(node)))])
+            adjustment = common.lasso.selected(adjustment, common.penalty, columns)
+            return adjustment, common.regressions.fit(adjustment)
+
+        dropped = common.regressions.n_fixed + np.flatnonzero(common.adjustment.made_of(columns))
+        reduced = ReducedFit(common.fit, dropped)
+        step = np.abs(reduced.step).max()
+        if step < SMALL_STEP or reduced.quadratic.likelihood.is_least_squares:
+            return adjustment, reduced
+        start = reduced.coef if step < _USABLE_STEP else None
+        return adjustment, common.regressions.fit(adjustment, start)
+
+    def _confounders(self, null: NullFit, member: int, excluded: Array) -> list[Term]:
+        """Of the member's columns, weighted as they best explain the response."""
+        places = self._hypotheses.first_place[member] + np.arange(self._hypotheses.size[member])
+        residuals = self._column_residuals(null, places)
+        information = residuals @ null.quadratic.weighted(residuals).T
+        slopes = np.linalg.lstsq(information, residuals @ null.quadratic.scores, rcond=None)[0]
+        return self._common.search.of_a_column(null, slopes @ residuals, excluded)
+
+    def _means(self, node: int) -> Array | None:
+        if self._residuals is None:
+            return None
+        columns = self._design.all_rows.X.T[self._hypotheses.sets[node]]
+        return columns - self._residuals[self._hypotheses.places_of(node)]
+
+    def _tested(self, null: NullFit, members: Array) -> tuple[Results, ScoreTests]:
+        """The results of these members given one fit, and their linear tests."""
+        hypotheses, shares = self._hypotheses, self._shares
+        linear = np.empty((len(ScoreTests._fields), len(members)))
+        curved = np.ones(len(members))
+        for size in np.unique(hypotheses.size[members]):
+            alike = np.flatnonzero(hypotheses.size[members] == size)
+            cells = size * len(null.quadratic.eta) * (1 + CURVES * bool(shares.curves))
+            for block in blocks(len(alike), 4 * cells, least=1):
+                places = hypotheses.first_place[members[alike[block]], None] + np.arange(size)
+                linear[:, alike[block]] = self._linear_tests(null, places)
+                if shares.curves and size == 1:
+                    curved[alike[block]] = self._spline_tests(null, places[:, 0]).p_value
+
+        tests = ScoreTests(*linear)
+        p_values = tests.p_value / shares.linear
+        if shares.curves:
+            p_values = np.minimum(p_values, curved / shares.curves)
+        if shares.products:
+            p_values = np.minimum(p_values, self._product_tests(null, members) / shares.products)
+        effects = one_step_intervals(tests, shares.linear)
+        return Results(p_values.clip(max=1), effects, np.full(len(members), True)), tests
+
+    def _score_tests(
+        self, null: NullFit, tested: Array, nuisance: Array | None = None
+    ) -> ScoreTests:
+        return score_tests(null, tested, nuisance, design_effect=self._design_effect)
+
+    def _column_residuals(self, null: NullFit, places: Array) -> Array:
+        columns = self._hypotheses.columns[places]
+        if isinstance(null, ReducedFit):  # which has them at hand
+            terms = self._common.regressions.n_fixed + columns
+            return null.dropped_residuals[np.searchsorted(null.dropped, terms)]
+        return null.residuals(self._design.all_rows.X.T[columns])
+
+    def _linear_tests(self, null: NullFit, places: Array) -> ScoreTests:
+        tested = self._column_residuals(null, places)
+        if self._residuals is None:
+            return self._score_tests(null, tested)
+        return self._score_tests(null, tested, tested - null.residuals(self._residuals[places]))
+
+    def _spline_tests(self, null: NullFit, places: Array) -> ScoreTests:
+        """A column's linear term and curves together, given the same terms of its μ."""
+
+        columns = self._hypotheses.columns[places]
+
+        def splines(variables: Array) -> Array:
+            curves = spline_curves(self._design.with_gaps(columns, variables))
+            basis = np.concatenate([variables[:, None], curves], axis=1)
+            return null.residuals(self._design.all_rows.freed_terms(basis))
+
+        tested = splines(self._design.X.T[columns])
+        if self._residuals is None:
+            return self._score_tests(null, tested)
+        return self._score_tests(null, tested, splines(self._measured_means(places)))
+
+    def _product_tests(self, null: NullFit, members: Array) -> Array:
+        """Of the common model's products that have one factor in the member, and one outside.
+
+        They were chosen by looking at y, so each pays for all that could have been chosen.
+        """
+        hypotheses, X = self._hypotheses, self._design.X
+        p_values = np.ones(len(members))
+        node = hypotheses.node[members[0]]
+        place_of = dict(zip(hypotheses.sets[node], hypotheses.places_of(node), strict=True))
+        for term in self._common.adjustment.others:
+            inside = [column for column in term.columns if column in place_of]
+            if len(term.columns) != 2 or len(inside) != 1:
+                continue
+            place = place_of[inside[0]]
+            partner = X[:, sum(term.columns) - inside[0]]
+            nuisance = [partner]
+            if self._residuals is not None:
+                nuisance.append(partner * self._measured_means(np.array([place]))[0])
+            terms = self._design.all_rows.freed_terms(np.array([nuisance]))
+            test = self._score_tests(null, null.residuals(term.values[None]), null.residuals(terms))
+            at = np.searchsorted(hypotheses.first_place[members], place, side="right") - 1
+            n_candidates = hypotheses.size[members[at]] * (X.shape[1] - 1)
+            p_values[at] = min(p_values[at], test.p_value[0] * n_candidates)
+        return p_values
+
+    def _measured_means(self, places: Array) -> Array:
+        """μ with the part that the covariates explain, as curves and products are made of that."""
+        assert self._residuals is not None
+        columns = self._hypotheses.columns[places]
+        scale = self._design.all_rows.scale[columns, None]
+        return self._design.X.T[columns] - scale * self._residuals[places]
+
+
+def _leading_component(means: Array | None) -> Array:
+    """Of unit variance, with shape (1, n)."""
+    assert means is not None
+    centred = means - means.mean(axis=1, keepdims=True)
+    axis = np.linalg.eigh(centred @ centred.T)[1][:, -1]
+    return standardised((axis @ centred)[:, None]).T
+
+
+def _put(results: Results, members: Array, part: Results) -> None:
+    results.p_values[members] = part.p_values
+    results.effects[:, members] = part.effects
+    results.converged[members] &= part.converged

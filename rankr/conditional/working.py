@@ -1,0 +1,65 @@
+"""The dispersion of counts, and the correlation in clusters (specification, "The working model").
+
+Both serve only to weight the rows well. The sandwich variance holds if they are wrong.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import optimize
+from scipy.special import chdtrc
+
+from rankr.solvers.likelihood import Likelihood
+from rankr.solvers.losses import Counts
+from rankr.solvers.regression import Fit
+from rankr.solvers.variance import LEAST_ROOM
+
+_OVERDISPERSION_LEVEL = 0.05  # of Pearson's test
+_MOST_DISPERSION = 100.0
+_MOST_CORRELATION = 0.95  # at 1, the contrasts within clusters would get all the weight
+
+
+def has_nuisance_parameter(likelihood: Likelihood) -> bool:
+    is_correlated = likelihood.is_least_squares and likelihood.cluster is not None
+    return is_correlated or likelihood.loss.family == "poisson"
+
+
+def estimated_from(fit: Fit) -> Likelihood:
+    """The fit's likelihood, with that parameter estimated from its residuals."""
+    likelihood = fit.quadratic.likelihood
+    if likelihood.is_least_squares:
+        return replace(likelihood, correlation=_correlation(fit))
+    loss = Counts(likelihood.loss.y, likelihood.loss.weights, _dispersion(fit))
+    return replace(likelihood, loss=loss)
+
+
+def _dispersion(fit: Fit) -> float:
+    """The α at which Pearson's statistic equals its degrees of freedom, for Var y = μ + αμ²."""
+    likelihood = fit.quadratic.likelihood
+    mean = Counts.mean(fit.quadratic.eta)
+    squares = likelihood.weights * (likelihood.loss.y - mean) ** 2
+    freedom = max(len(mean) - fit.n_terms, 1)
+
+    def pearson(dispersion: float) -> float:
+        return float(np.sum(squares / (mean + dispersion * mean**2)))
+
+    if chdtrc(freedom, pearson(0)) > _OVERDISPERSION_LEVEL:
+        return 0.0
+    if pearson(_MOST_DISPERSION) > freedom:
+        return _MOST_DISPERSION
+    return optimize.brentq(lambda each: pearson(each) - freedom, 0, _MOST_DISPERSION)
+
+
+def _correlation(fit: Fit) -> float:
+    """From the variances within and between clusters."""
+    likelihood = fit.quadratic.likelihood
+    assert likelihood.cluster is not None
+    residual = fit.quadratic.residual
+    sizes = np.bincount(likelihood.cluster)
+    means = likelihood.cluster_sums(residual) / sizes
+    freedom_within = len(residual) - len(sizes) - (fit.n_terms - fit.leverage.sum())
+    within = np.sum((residual - means[likelihood.cluster]) ** 2) / max(freedom_within, 1)
+    between = np.mean(means**2 / (1 - fit.leverage).clip(LEAST_ROOM) - within / sizes)
+    if between <= 0:
+        return 0.0
+    return float(min(between / (between + within), _MOST_CORRELATION))

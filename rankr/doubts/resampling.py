@@ -1,0 +1,67 @@
+"""Signs that rows were copied or made up, as oversampling does."""
+
+import numpy as np
+import pandas as pd
+
+from rankr._support.wording import counted
+from rankr.doubts.case import Case
+
+_LEAST_COPIES = 3
+_LEAST_SHARE_OF_COPIES = 0.01
+_DIGITS = 8  # of a row's key
+_TELLING_COLUMNS = 3  # continuous ones, with which rows do not repeat by chance
+_BITS_MARGIN = 3  # otherwise that needs this many times log2(n) columns
+
+_LEAST_ROWS = 20
+_LEAST_CONTINUOUS = 5
+_NEIGHBOURS = 5  # SMOTE's default
+_COORDINATES = 24
+_STRAIGHT = 1 - 1e-4  # the cosine between the directions to two neighbours
+_LEAST_ON_A_LINE = 4
+
+_ADVICE = (
+    "so the error rate can be far above the level. If the data were oversampled, use the original "
+    "rows, with sample_weight (--weights) if classes should count equally."
+)
+
+
+def copied(case: Case) -> str | None:
+    if case.design.sample.cluster is not None:
+        return None
+    n, p = case.design.X.shape
+    key = (case.design.X @ np.sqrt(np.arange(2, p + 2))).round(_DIGITS)
+    if len(np.unique(key)) > n - _LEAST_COPIES:
+        return None
+    rows = pd.DataFrame({"x": key, "y": case.response.values})
+    is_copy = rows.duplicated().to_numpy()
+    if is_copy.sum() < max(_LEAST_COPIES, _LEAST_SHARE_OF_COPIES * n):
+        return None
+    # Rows of few and discrete values repeat by chance, and then as often with another y.
+    if len(case.continuous) < _TELLING_COLUMNS and rows.groupby("x")["y"].nunique().max() > 1:
+        return None
+    if not len(case.continuous) and p < _BITS_MARGIN * np.log2(n):
+        return None
+    first = case.row(int(is_copy.argmax()))
+    return f"{counted(is_copy.sum(), 'row')} repeat another exactly (first {first}), {_ADVICE}"
+
+
+def interpolated(case: Case) -> str | None:
+    columns = case.continuous
+    if len(columns) < _LEAST_CONTINUOUS or len(case.y) < _LEAST_ROWS:
+        return None
+    anchors, distances = case.distances(columns)
+    nearest = np.argpartition(distances, _NEIGHBOURS, axis=1)[:, :_NEIGHBOURS]
+    X = case.design.X[:, columns[:: int(np.ceil(len(columns) / _COORDINATES))]]
+    directions = X[nearest] - X[anchors, None]
+    directions /= np.linalg.norm(directions, axis=2, keepdims=True).clip(np.finfo("f").eps)
+    cosines = np.abs(directions @ directions.swapaxes(1, 2)) * (1 - np.eye(_NEIGHBOURS))
+    # Exact copies of a row lie in one direction too, and are not what is looked for.
+    ordered = np.sort(np.take_along_axis(distances, nearest, axis=1))
+    are_distinct = np.diff(ordered).min(axis=1) > 0
+    on_a_line = (cosines.max(axis=(1, 2)) > _STRAIGHT) & are_distinct
+    if on_a_line.sum() < _LEAST_ON_A_LINE:
+        return None
+    return (
+        f"About {on_a_line.mean():.0%} of the rows lie on a line with two others, as SMOTE makes "
+        f"them (first {case.row(anchors[on_a_line.argmax()])}), {_ADVICE}"
+    )

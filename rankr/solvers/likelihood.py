@@ -1,0 +1,124 @@
+"""A family's loss on weighted and clustered rows, and its expansion to second order.
+
+Here and in the modules that build on this one, a term is an array whose last axis runs over the
+rows of the data. See the specification, "The working model".
+"""
+
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from rankr._support.types import Array
+from rankr.solvers.losses import Loss
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """``correlation`` is that of two rows in one cluster. Only least squares may have one."""
+
+    loss: Loss
+    cluster: Array | None = None
+    correlation: float = 0.0
+
+    @property
+    def is_least_squares(self) -> bool:
+        return self.loss.family == "gaussian"
+
+    @cached_property
+    def weights(self) -> Array:
+        """Of mean 1."""
+        return self.loss.weights * len(self.loss.weights)
+
+    @cached_property
+    def is_weighted(self) -> bool:
+        return bool(np.ptp(self.weights))
+
+    def cluster_sums(self, terms: Array) -> Array:
+        """With no clusters, each row is one."""
+        if self.cluster is None:
+            return terms
+        sums = self._membership @ terms.reshape(-1, terms.shape[-1]).T
+        return sums.T.reshape(*terms.shape[:-1], len(sums))
+
+    def decorrelated(self, terms: Array) -> Array:
+        """Less the share of each cluster's mean that leaves its rows uncorrelated."""
+        if self.cluster is None or not self.correlation:
+            return terms
+        sizes = np.bincount(self.cluster)
+        variance_of_mean = 1 + sizes * self.correlation / (1 - self.correlation)
+        shared = self.cluster_sums(terms) / sizes * (1 - variance_of_mean**-0.5)
+        return terms - shared[..., self.cluster]
+
+    def independent(self) -> Loss:
+        """The loss to be fitted to decorrelated terms."""
+        if not self.correlation:
+            return self.loss
+        return Loss(self.decorrelated(self.loss.y), self.loss.weights)
+
+    def tuned(self, eta: Array) -> "Likelihood":
+        """With better values of any parameters that are not part of η."""
+        if not self.loss.has_own_parameters:
+            return self
+        loss = copy(self.loss)
+        loss.tune(eta[None])
+        return replace(self, loss=loss)
+
+    def at(self, eta: Array) -> "Quadratic":
+        return Quadratic(self, eta, *self.loss.derivatives(eta[None]))
+
+    @cached_property
+    def _membership(self) -> sparse.csr_array:
+        assert self.cluster is not None
+        rows = np.arange(len(self.cluster))
+        return sparse.csr_array((np.ones(len(rows)), (self.cluster, rows)))
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """The log-likelihood near the linear predictor ``eta``, as a weighted least-squares problem."""
+
+    likelihood: Likelihood
+    eta: Array
+    residual: Array  # the first derivative in each row's η
+    curvature: Array  # minus the second
+
+    @cached_property
+    def scores(self) -> Array:
+        """A term's score is its product with these."""
+        decorrelated = self.likelihood.decorrelated
+        return decorrelated(self.likelihood.weights * decorrelated(self.residual))
+
+    def weighted(self, terms: Array) -> Array:
+        """The information between two terms is the product of one with the other, so weighted."""
+        return self.likelihood.decorrelated(self._centred(terms) * self.root_weights**2)
+
+    def standardised(self, terms: Array) -> Array:
+        """On the scale of the Pearson residuals."""
+        return self._centred(terms) * self.root_weights
+
+    @cached_property
+    def pearson_residuals(self) -> Array:
+        residual = self.likelihood.decorrelated(self.residual)
+        return self.likelihood.weights * residual / self.root_weights
+
+    @cached_property
+    def root_weights(self) -> Array:
+        return np.sqrt(self.likelihood.weights * self.curvature).clip(np.finfo(float).eps)
+
+    def between_clusters(self, standardised: Array) -> Array:
+        """Each cluster's coordinate along the unit vector of its own intercept."""
+        sums = self.likelihood.cluster_sums
+        if self.likelihood.cluster is None:
+            return standardised
+        return sums(standardised * self.root_weights) / np.sqrt(sums(self.root_weights**2))
+
+    def moved(self, step: Array) -> "Quadratic":
+        """The same quadratic, seen from η + step."""
+        change = self.curvature * self.likelihood.loss.centred(self.eta, step)
+        return replace(self, residual=self.residual - change)
+
+    def _centred(self, terms: Array) -> Array:
+        return self.likelihood.loss.centred(self.eta, self.likelihood.decorrelated(terms))

@@ -1,0 +1,130 @@
+"""The variance of a score: the model's, or the sandwich (specification, "The variance")."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import fdtrc
+
+from rankr._support.types import Array
+from rankr.solvers.regression import Fit, NullFit
+
+CALLS_FOR_SANDWICH = 3.0  # White's z-score
+LEAST_ROOM = 0.05  # a floor on 1 − leverage
+_EPSILON = np.finfo(float).eps
+_TINY = np.finfo(float).tiny
+
+
+class Variance(NamedTuple):
+    """For each test, the mean over its directions, and the F distribution's degrees of freedom."""
+
+    value: Array
+    numerator_freedom: Array
+    denominator_freedom: Array
+
+    def p_value(self, mean_square: Array) -> Array:
+        return fdtrc(self.numerator_freedom, self.denominator_freedom, mean_square / self.value)
+
+
+@dataclass(frozen=True)
+class ScoreNoise:
+    """What the variances of some tests are made from."""
+
+    null: NullFit
+    directions: Array  # of shape (n_tests, n_terms, n), standardised and of unit information
+    residuals: Array  # Pearson's, of shape (n_tests, n), with each test's terms fitted
+    rank: Array  # each test's number of directions
+    freedom: Array  # that its residuals have left
+
+    def variance(self, is_robust: bool, design_effect: float | None) -> Variance:
+        """The model's, unless the design or the residuals call for the sandwich.
+
+        A ``design_effect`` multiplies the model's, which is then never less than the sandwich.
+        """
+        likelihood = self.null.quadratic.likelihood
+        model = self._model
+        is_robust = is_robust or likelihood.cluster is not None or likelihood.is_weighted
+        calls = is_robust | (self._whites_z > CALLS_FOR_SANDWICH)
+        if design_effect is None and not calls.any():
+            return model
+        sandwich = self._sandwich
+        # A sandwich that rests on few rows can be far too small, so the model's is its floor.
+        larger = np.maximum(sandwich.value, (design_effect or 1) * model.value)
+        freedom = np.minimum(sandwich.denominator_freedom, model.denominator_freedom)
+        robust = Variance(larger, sandwich.numerator_freedom, freedom)
+        otherwise = model if design_effect is None else model._replace(value=larger)
+        return Variance(*np.where(calls, robust, otherwise))
+
+    @cached_property
+    def _shares(self) -> Array:
+        """Each row's share of each test's information."""
+        return np.einsum("mdn,mdn->mn", self.directions, self.directions)
+
+    @cached_property
+    def _model(self) -> Variance:
+        likelihood = self.null.quadratic.likelihood
+        if likelihood.is_least_squares:
+            dispersion = np.einsum("mn,mn->m", self.residuals, self.residuals) / self.freedom
+        elif likelihood.loss.family == "poisson":
+            dispersion = np.ones(len(self.freedom))
+        else:  # many terms make the fit too sure of its rows, and its information too small
+            dispersion = self.residuals.shape[1] / self.freedom
+        if likelihood.is_weighted:  # weights are not frequencies, so they enter the variance twice
+            dispersion = dispersion * (self._shares @ likelihood.weights) / self.rank
+        return Variance(dispersion.clip(_EPSILON**2), self.rank, self.freedom)
+
+    @property
+    def _whites_z(self) -> Array:
+        """Whether the rows that carry a test have unduly large residuals."""
+        quadratic = self.null.quadratic
+        surplus = self.residuals**2 / self._model.value[:, None] - 1
+        # The variance of a squared Pearson residual: a Gaussian's, or at most a Poisson count's.
+        spread = np.full(surplus.shape[1], 2.0)
+        if not quadratic.likelihood.is_least_squares:
+            spread += 1 / quadratic.curvature.clip(_EPSILON)
+        standard_error = np.sqrt(self._shares**2 @ spread + _TINY)
+        return np.einsum("mn,mn->m", self._shares, surplus) / standard_error
+
+    @property
+    def _sandwich(self) -> Variance:
+        """HC2, summed by cluster, with Satterthwaite's degrees of freedom."""
+        cluster_sums = self.null.quadratic.likelihood.cluster_sums
+        scores = cluster_sums(self.directions * self.residuals[:, None])
+        shares = cluster_sums(self._shares)
+        room = (1 - shares - self._leverage).clip(LEAST_ROOM)
+        covariance = (scores / room[:, None]) @ scores.swapaxes(1, 2)
+        trace = np.einsum("mdd->m", covariance)
+        numerator = trace**2 / (np.einsum("mde,mde->m", covariance, covariance) + _TINY)
+        denominator = shares.sum(axis=1) ** 2 / (np.einsum("mc,mc->m", shares, shares) + _TINY)
+        return Variance(trace / self.rank, numerator.clip(1), denominator.clip(1))
+
+    @property
+    def _leverage(self) -> Array:
+        """The null fit's on each cluster, along the tested directions."""
+        on_means = self.null.leverage
+        n_contrasts = self.residuals.shape[1] - len(on_means)
+        if not n_contrasts:
+            return on_means
+        on_contrasts = (self.null.n_terms - on_means.sum()) / n_contrasts
+        means = self.null.quadratic.between_clusters(self.directions)
+        between = (np.einsum("mdc,mdc->m", means, means) / self.rank)[:, None]
+        return between * on_means + (1 - between) * on_contrasts
+
+
+def design_effect(fit: Fit, residuals: Array) -> float:
+    """The sandwich over the model's variance, on average over some columns, and at least 1.
+
+    ``residuals`` has a row for each. Rows that are far out in X may have more noise, and all
+    columns together show that far better than the few rows that carry one column's test.
+    """
+    quadratic = fit.quadratic
+    if quadratic.likelihood.cluster is not None or quadratic.likelihood.is_weighted:
+        return 1.0  # every test then has the sandwich, with its own degrees of freedom
+    sizes = np.einsum("jn,jn->j", residuals, residuals).clip(_EPSILON)
+    distances = np.einsum("jn,jn,j->n", residuals, residuals, 1 / sizes)
+    expected = quadratic.curvature
+    observed = quadratic.residual**2 / (1 - fit.leverage).clip(LEAST_ROOM)
+    in_far_rows = distances @ observed / (distances @ expected + _TINY)
+    overall = observed.sum() / expected.sum()
+    return max(float(in_far_rows / (overall + _TINY)), 1.0)

@@ -1,0 +1,74 @@
+"""Intervals agree with p-values, and what cannot be determined is left blank."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import scenarios
+from sklearn.datasets import load_breast_cancer
+
+from rankr import ConditionalSelector
+
+pytestmark = pytest.mark.filterwarnings("ignore::rankr.errors.DoubtWarning")
+
+
+def assert_agreement(table):
+    given = table.dropna(subset="effect")
+    assert len(given)
+    assert ((given.lower > 0) | (given.upper < 0)).equals(given.p_value < 0.05)
+    assert ((given.lower <= given.effect) & (given.effect <= given.upper)).all()
+
+
+@pytest.mark.parametrize("index", range(30))
+def test_an_interval_excludes_no_effect_exactly_when_p_is_under_005(index):
+    study = scenarios.draw([20, index], procedure="discover")
+    table = study.selector(0).fit(study.X, study.y, **study.beside).summary()
+    assert_agreement(table)
+    numeric = table.loc[study.X.select_dtypes("number").columns]
+    assert (numeric.note[numeric.effect.isna()] != "").all()
+
+
+@pytest.mark.parametrize("name", ["golub", "hyper"])
+def test_they_agree_on_real_responses(data_dir, name):
+    data = pd.read_csv(data_dir / f"{name}.csv")
+    table = ConditionalSelector(missing="impute").fit(data.iloc[:, 1:], data.iloc[:, 0]).summary()
+    given = table.dropna(subset="effect")
+    assert ((given.lower > 0) | (given.upper < 0)).equals(given.p_value < 0.05)
+    assert table.note[table.effect.isna()].str.len().min() > 0
+    if name == "hyper":
+        assert given.effect.abs().max() < 3 * np.ptp(data["bp"])
+
+
+def test_a_separating_feature_is_found_and_has_no_effect(chain):
+    X, rng = chain(300, 4)[0], np.random.default_rng(1)
+    X[:, 0] = X[:, 0] > 1
+    table = ConditionalSelector().fit(X, (X[:, 0] > 0) | (rng.random(300) < 0.2)).summary()
+    assert table.p_value[0] < 1e-15
+    assert np.isnan(table.effect[0])
+    assert "no bound" in table.note[0]
+    assert_agreement(table)
+
+
+def test_near_copies_have_no_effect(chain):
+    X, rng = chain(200, 5)[0], np.random.default_rng(1)
+    X[:, 1] = X[:, 0] + 1e-3 * rng.standard_normal(200)
+    table = ConditionalSelector().fit(X, X[:, 0] + rng.standard_normal(200)).summary()
+    assert table.effect.isna().sort_index().tolist() == [True, True, False, False, False]
+    assert "all but determine" in table.note[0]
+
+
+def test_a_tall_table_whose_classes_separate_still_has_discoveries():
+    result = ConditionalSelector(groups="tree").fit(*load_breast_cancer(return_X_y=True)).result_
+    assert result.settings["adjustment"] == "lasso"
+    assert result.discoveries
+
+
+def test_pbc(data_dir):
+    data = pd.read_csv(data_dir / "pbc.csv")
+    X, y = data.drop(columns=["id", "time", "status"]), np.c_[data.time, data.status == 2]
+    first, second = (
+        ConditionalSelector(groups="tree", missing="impute", random_state=seed).fit(X, y)
+        for seed in (0, 1)
+    )
+    known = {"age", "bili", "albumin", "stage", "protime", "edema"}
+    assert sum((name,) in first.discoveries_ for name in known) >= 4
+    assert first.summary().equals(second.summary())

@@ -1,0 +1,39 @@
+"""A seeded slice of the validity survey, at each procedure's default level."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import survey
+from scipy import stats
+
+from rankr.conditional import nonlinear
+
+
+@pytest.mark.parametrize("procedure", ["discover", "tree", "select"])
+def test_no_cell_breaks_the_fdr(procedure):
+    runs = survey.survey(100, seed=11, procedure=procedure)
+    assert runs["error"].isna().all()
+    whole = survey.summary(runs)
+    assert whole["z"] < 2
+    assert whole["power"] > 0.3
+    assert survey.broken(survey.cells(runs, 1)).empty
+    for tail in survey.TAILS if procedure != "select" else ():
+        shares = runs[f"p<{tail}"]
+        assert tail / 4 < shares.mean() < tail + 2 * shares.sem()
+
+
+def test_noise_gives_a_discovery_no_more_often_than_the_level():
+    """An FDR of 0.2 would fail."""
+    runs = survey.survey(200, seed=12, procedure="discover", truth="null", shape="300x12")
+    assert stats.binomtest(int(runs["fdp"].sum()), len(runs), 0.1, "greater").pvalue > 0.01
+    assert stats.binom.isf(0.01, len(runs), 0.1) < 0.2 * len(runs)
+
+
+def test_the_survey_names_a_fault(monkeypatch):
+    monkeypatch.setattr(nonlinear, "ENTRY_LEVEL", 0)
+    fixed = {"procedure": "discover", "shape": "300x12", "family": "gaussian", "strength": "strong"}
+    runs = pd.concat(
+        survey.survey(25, seed=13, truth=truth, **fixed) for truth in ("linear", "mimicked")
+    )
+    broken = survey.broken(survey.cells(runs, 1)).index
+    assert np.isin(["truth=mimicked", "truth=linear"], broken).tolist() == [True, False]
