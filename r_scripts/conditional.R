@@ -17,7 +17,7 @@ CALLS_FOR_SANDWICH <- 3
 LEAST_ROOM <- 0.05
 SKEWED_TAIL <- 0.05
 MOST_ROUNDS <- 10
-MOST_TERMS <- 1 / 3
+MOST_LEVERAGE <- 1 / 3
 
 #' A p-value for each column of X, given all the others
 #'
@@ -36,7 +36,8 @@ rankr_conditional_test <- function(X, y, residuals = NULL, foldid = NULL) {
   data$marginal <- strongest_products(Z, y - mean(y), MARGINAL_PRODUCTS)
 
   common <- common_model(data, classical = is.null(residuals) && nrow(Z) >= TALL * ncol(Z))
-  if (binary && max(abs(common$fit$e)) < 0.5) common <- common_model(data, classical = FALSE)
+  saturated <- (binary && max(abs(common$fit$e)) < 0.5) || common$fit$mean_leverage > MOST_LEVERAGE
+  if (common$classical && saturated) common <- common_model(data, classical = FALSE)
   if (!common$classical) {
     if (is.null(residuals)) residuals <- rankr_residuals(X, foldid)
     data$mu <- Z - residuals
@@ -66,7 +67,7 @@ common_model <- function(data, classical) {
       model$linear <- lasso_columns(data, model, seq_len(p), penalty)
       fit <- regress(data, model)
     }
-    if (ncol(fit$terms) - 1 > MOST_TERMS * n) break
+    if (ncol(fit$terms) - 1 > MOST_LEVERAGE * n) break
     finalists <- c(strongest(data$curves, fit$e), strongest_products(data$Z, fit$e, FINALISTS))
     entering <- Filter(function(term) {
       score_test(fit, term$values, robust = TRUE) < entry_level(term, p)
@@ -152,9 +153,11 @@ regress <- function(data, model) {
   fit <- suppressWarnings(stats::glm.fit(terms, data$y, family = data$family, control = control))
   w <- pmax(data$family$variance(fit$fitted.values), 1e-5)
   decomposition <- qr(sqrt(w) * terms)
+  leverage <- stats::hat(decomposition)
   list(
     terms = terms, y = data$y, family = data$family, eta = fit$linear.predictors,
-    e = data$y - fit$fitted.values, w = w, leverage = stats::hat(decomposition),
+    e = data$y - fit$fitted.values, w = w,
+    leverage = leverage, mean_leverage = stats::weighted.mean(leverage, w),
     residuals_of = function(V) qr.resid(decomposition, sqrt(w) * as.matrix(V)) / sqrt(w)
   )
 }
@@ -180,7 +183,8 @@ score_test <- function(fit, tested, mu = NULL, design_effect = NULL, robust = FA
   left <- drop(pearson - Q %*% z - nuisance %*% crossprod(nuisance, pearson))
 
   shares <- rowSums(Q^2)
-  model <- if (gaussian) sum(left^2) / freedom else n / freedom
+  share_left <- (1 - fit$mean_leverage) * freedom / (n - ncol(fit$terms))
+  model <- (if (gaussian) mean(left^2) else 1) / share_left
   sandwich <- crossprod(Q * left / sqrt(pmax(1 - shares - fit$leverage, LEAST_ROOM)))
   larger <- max(mean(diag(sandwich)), max(design_effect, 1) * model)
   spread <- if (gaussian) 2 else 2 + 1 / fit$w

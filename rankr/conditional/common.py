@@ -13,7 +13,7 @@ from rankr.design.design import Design
 from rankr.solvers.regression import Fit
 
 _MOST_ROUNDS = 10
-_MOST_TERMS = 1 / 3  # of the rows: a fit with more stops growing
+_MOST_LEVERAGE = 1 / 3  # the share of the rows, or of their information, that a fit may use up
 _NO_COLUMNS = np.arange(0)
 
 
@@ -29,10 +29,11 @@ class CommonModel:
     fit: Fit
 
     @property
-    def separates_the_classes(self) -> bool:
-        """No maximum of the likelihood then exists, and no column could add anything."""
+    def is_saturated(self) -> bool:
+        """Whether it leaves too little to test by, as with few events or separated classes."""
         is_binary = self.regressions.likelihood.loss.family == "binomial"
-        return is_binary and bool(np.abs(self.fit.quadratic.residual).max() < 0.5)
+        separates = is_binary and np.abs(self.fit.quadratic.residual).max() < 0.5
+        return bool(separates or self.fit.mean_leverage > _MOST_LEVERAGE)
 
 
 def common_model(
@@ -60,7 +61,7 @@ def _grown(regressions: Regressions, search: NonlinearSearch, is_classical: bool
                 penalty = min(penalty, lasso.penalty(fit))
             adjustment = lasso.selected(adjustment, penalty, _NO_COLUMNS)
             fit = regressions.fit(adjustment)
-        if fit.n_terms - regressions.n_fixed > _MOST_TERMS * n:
+        if fit.n_terms - regressions.n_fixed > _MOST_LEVERAGE * n:
             break
         entering = search.of_the_response(fit, _favoured(adjustment, is_classical))
         if entering:

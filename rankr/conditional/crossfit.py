@@ -11,7 +11,7 @@ from rankr._support.seed import stream
 from rankr._support.threads import blocks
 from rankr._support.types import Array
 from rankr.design.design import Design
-from rankr.design.folds import FIXED_SEED, canonical_shuffle, systematic_folds
+from rankr.design.folds import FIXED_SEED, Canonical, canonical_shuffle, systematic_folds
 from rankr.design.strata import described, strata
 from rankr.precision import resolve_precision
 from rankr.precision.auto import Auto
@@ -76,6 +76,20 @@ def held_out_residuals(
 
 
 def _cross_fitted(
+    estimator: PrecisionEstimator, Z: Array, sets: list[Array], n_jobs: int | None, verbose: bool
+) -> Array:
+    """A user's estimator may rely on the order of the columns. The default must not."""
+    if not isinstance(estimator, _UnseededAuto):
+        return _by_folds(estimator, Z, sets, n_jobs, verbose)
+    table = Canonical.of(Z)
+    position = table.position
+    found = _by_folds(estimator, table.Z, [position[each] for each in sets], n_jobs, verbose)
+    if table.Z is Z:
+        return found
+    return found[:, np.argsort(table.rows)] * table.signs[np.concatenate(sets), None]
+
+
+def _by_folds(
     estimator: PrecisionEstimator, Z: Array, sets: list[Array], n_jobs: int | None, verbose: bool
 ) -> Array:
     """Fits the estimator, which may choose its form from all rows."""

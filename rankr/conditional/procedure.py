@@ -98,7 +98,7 @@ class ConditionalTesting(Procedure):
         # Step 1: one regression on all columns, or on those that the lasso keeps.
         regressions = self._regressions(y)
         common = common_model(self.design, regressions, self.curves, self.is_classical)
-        if self.is_classical and common.separates_the_classes:
+        if self.is_classical and common.is_saturated:
             common = common_model(self.design, regressions, self.curves, is_classical=False)
         # Step 2: the same without each node, and a score test of adding the node's features.
         residuals = self._model_of_x[0] if common.lasso else None

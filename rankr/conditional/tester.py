@@ -151,7 +151,7 @@ class NodeTester:
     def _tested(self, null: NullFit, members: Array) -> tuple[Results, ScoreTests]:
         """The results of these members given one fit, and their linear tests."""
         hypotheses, shares = self._hypotheses, self._shares
-        linear = np.empty((len(ScoreTests._fields), len(members)))
+        linear = np.empty((len(ScoreTests.__annotations__), len(members)))
         curved = np.ones(len(members))
         for size in np.unique(hypotheses.size[members]):
             alike = np.flatnonzero(hypotheses.size[members] == size)

@@ -1,4 +1,6 @@
-"""Splits of the rows that depend on neither a seed nor the order of the rows or columns."""
+"""Orders and splits that depend on neither a seed nor the order of the rows or columns."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -7,6 +9,40 @@ from rankr._support.types import Array
 
 FIXED_SEED = 0
 _DIGITS = 9  # of a row's mean square, so that rounding error breaks no tie
+_MOST_CELLS = 2**24  # a larger table is not worth a copy
+
+
+class Canonical(NamedTuple):
+    """A table whose rows, columns and signs are arranged the same way however they came."""
+
+    rows: Array
+    columns: Array
+    signs: Array  # of the columns as they came
+    Z: Array
+
+    @classmethod
+    def of(cls, Z: Array) -> "Canonical":
+        """The columns of Z are standardised."""
+        n, p = Z.shape
+        if Z.size > _MOST_CELLS:
+            return cls(np.arange(n), np.arange(p), np.ones(p), Z)
+        rows = canonical_shuffle(Z)
+        ordered = Z[rows]
+        key = stream(FIXED_SEED, 10).standard_normal(n) @ ordered
+        columns = np.argsort(np.abs(key), kind="stable")
+        signs = np.where(key < 0, -1.0, 1.0)
+        # Single precision removes the rounding errors of units, which would break exact ties.
+        rounded = (ordered * signs).T[columns].astype(np.float32)
+        return cls(rows, columns, signs, rounded.T.astype(float))
+
+    @property
+    def position(self) -> Array:
+        """Where each column has gone."""
+        return np.argsort(self.columns)
+
+    def restored(self, table: Array) -> Array:
+        """A table like Z, arranged as that came."""
+        return table[np.ix_(np.argsort(self.rows), self.position)] * self.signs
 
 
 def systematic_folds(Z: Array, count: int, cluster: Array | None = None) -> Array:

@@ -35,11 +35,8 @@ def restating(case: Case) -> str | None:
 
 
 def _restates_numbers(case: Case, column: int) -> bool:
-    ranks = [
-        np.searchsorted(np.sort(each), each)
-        for each in (case.design.X[:, column], case.response.values)
-    ]
-    return bool(abs(np.corrcoef(*ranks)[0, 1]) > _SAME_RANKS)
+    ranks = stats.rankdata([case.design.X[:, column], case.response.values], "min", axis=1)
+    return bool(abs(np.corrcoef(ranks)[0, 1]) > _SAME_RANKS)
 
 
 def _restates_classes(case: Case, column: int) -> bool:

@@ -12,7 +12,7 @@ from rankr._support.seed import stream
 from rankr._support.types import Array
 from rankr._support.wording import counted, quoted
 from rankr.design.design import Design, Gaps
-from rankr.design.folds import FIXED_SEED, canonical_shuffle
+from rankr.design.folds import FIXED_SEED, Canonical
 from rankr.design.sample import Sample, with_matrix
 from rankr.design.strata import cluster_means
 from rankr.precision.auto import Auto
@@ -23,7 +23,7 @@ _LARGE = 2e9  # n·p·min(n, p) above which two folds must do
 
 
 def filled_design(sample: Sample, groups: object, seed: int | None) -> Design:
-    """With no seed, the fill depends on neither chance nor the order of the rows."""
+    """With no seed, the fill depends on neither chance nor the order of rows and columns."""
     matrix = sample.features.matrix
     if sample.covariates is not None:
         matrix = np.c_[matrix, sample.covariates.linear]
@@ -63,10 +63,10 @@ def filled(matrix: Array, cluster: Array | None, seed: int | None) -> tuple[Arra
     tables = [np.where(mask, location, means) for _ in range(2)]
     if varying.any() and mask[:, varying].any():
         Z = Z[:, varying] / scale[varying]
-        order = canonical_shuffle(Z) if seed is None else np.arange(len(Z))
-        found = _stochastic_em(Z[order], mask[:, varying][order], seed or FIXED_SEED)
+        gaps = mask[:, varying]
+        found = _unseeded_em(Z, gaps) if seed is None else _stochastic_em(Z, gaps, seed)
         for table, values in zip(tables, found, strict=True):
-            values = location[varying] + scale[varying] * values[np.argsort(order)]
+            values = location[varying] + scale[varying] * values
             table[:, varying] = np.where(mask[:, varying], values, table[:, varying])
             if cluster is not None:
                 table[:, steady] = cluster_means(table[:, steady], cluster)[cluster]
@@ -89,6 +89,12 @@ def conditional_means(omega: Structured, Z: Array, mask: Array) -> Array:
         previous, size = size, np.einsum("ij,ij,j->i", residual, residual, 1 / diagonal)
         direction = residual / diagonal + (size / previous.clip(1e-300))[:, None] * direction
     return Z
+
+
+def _unseeded_em(Z: Array, mask: Array) -> tuple[Array, Array]:
+    table = Canonical.of(Z)
+    means, drawn = _stochastic_em(table.Z, mask[np.ix_(table.rows, table.columns)], FIXED_SEED)
+    return table.restored(means), table.restored(drawn)
 
 
 def _stochastic_em(Z: Array, mask: Array, seed: int) -> tuple[Array, Array]:

@@ -17,7 +17,8 @@ from rankr.solvers.regression import Fit
 
 def _lasso(X: Array, loss: Loss, penalty: float, free: int) -> Solution:
     require("glmnet")  # a worker is a new process, which has not looked at R yet
-    arguments = glmnet_arguments(loss, free) | {"lambda": penalty}
+    arguments = glmnet_arguments(loss, free)
+    arguments["lambda"] = penalty
     fit = bridge.call("rankr_lasso", X=X, **arguments)
     return Solution(fit["coefficients"], fit["intercept"][0], penalty)
 

@@ -52,6 +52,11 @@ class Fit:
         return _leverage(self.quadratic, self.terms, self.covariance)
 
     @cached_property
+    def mean_leverage(self) -> float:
+        """Of the rows, each weighted by its information."""
+        return _mean_leverage(self.quadratic, self.terms, self.covariance)
+
+    @cached_property
     def influence(self) -> Array:
         """Row j is term j's residual given the others, over its information."""
         return self.covariance @ self.terms
@@ -98,6 +103,11 @@ class ReducedFit:
     def leverage(self) -> Array:
         freed = _leverage(self.quadratic, self.dropped_residuals, self._covariance)
         return self._full.leverage - freed
+
+    @cached_property
+    def mean_leverage(self) -> float:
+        freed = _mean_leverage(self.quadratic, self.dropped_residuals, self._covariance)
+        return self._full.mean_leverage - freed
 
 
 NullFit = Fit | ReducedFit
@@ -152,3 +162,11 @@ def _advanced(fit: Fit, step: Array) -> Fit:
 def _leverage(quadratic: Quadratic, terms: Array, covariance: Array) -> Array:
     means = quadratic.between_clusters(quadratic.standardised(terms))
     return np.einsum("kc,kc->c", covariance @ means, means)
+
+
+def _mean_leverage(quadratic: Quadratic, terms: Array, covariance: Array) -> float:
+    information = quadratic.root_weights**2
+    if not np.ptp(information):
+        return len(terms) / len(information)
+    twice_weighted = quadratic.standardised(terms) * quadratic.root_weights
+    return float(np.sum(covariance * (twice_weighted @ twice_weighted.T)) / information.sum())

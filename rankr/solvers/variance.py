@@ -63,15 +63,20 @@ class ScoreNoise:
 
     @cached_property
     def _model(self) -> Variance:
-        likelihood = self.null.quadratic.likelihood
-        if likelihood.is_least_squares:
-            dispersion = np.einsum("mn,mn->m", self.residuals, self.residuals) / self.freedom
+        """The scores' sum of squares, over the information that the fitted terms leave."""
+        null = self.null
+        likelihood = null.quadratic.likelihood
+        information = null.quadratic.root_weights**2
+        if likelihood.is_least_squares or likelihood.is_weighted:
+            squares = self.residuals**2 @ information
         elif likelihood.loss.family == "poisson":
-            dispersion = np.ones(len(self.freedom))
-        else:  # many terms make the fit too sure of its rows, and its information too small
-            dispersion = self.residuals.shape[1] / self.freedom
-        if likelihood.is_weighted:  # weights are not frequencies, so they enter the variance twice
-            dispersion = dispersion * (self._shares @ likelihood.weights) / self.rank
+            return Variance(np.ones(len(self.rank)), self.rank, self.freedom)
+        else:  # a class's or an event's residuals shrink no faster than the fit's information
+            squares = information.sum()
+        share_left = (
+            (1 - null.mean_leverage) * self.freedom / max(len(information) - null.n_terms, 1)
+        )
+        dispersion = squares / (information.sum() * share_left.clip(_EPSILON))
         return Variance(dispersion.clip(_EPSILON**2), self.rank, self.freedom)
 
     @property

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import optimize, stats
 
 from rankr import ConditionalSelector
 from rankr.solvers.likelihood import Likelihood
@@ -37,4 +38,16 @@ def test_a_two_by_two_table():
     table = ConditionalSelector().fit(x[:, None], y).summary().loc[0]
     assert table["p_value"] == pytest.approx(0.0203, abs=5e-5)
     ratios = np.exp(table[["effect", "lower", "upper"]].to_numpy(float))
-    assert ratios == pytest.approx([16, 1.56, 164.3], rel=0.01)
+    # At a bound, the table that is expected under that odds ratio is just rejected.
+    deviation = (
+        optimize.brentq(chi_square_beyond_critical, 0, 1.99),
+        optimize.brentq(chi_square_beyond_critical, -7.9, 0),
+    )
+    upper, lower = (((8 + each) / (2 - each)) ** 2 for each in deviation)
+    assert ratios == pytest.approx([16, lower, upper], rel=0.01)
+    assert (lower, upper) == pytest.approx((1.54, 166), rel=0.005)
+
+
+def chi_square_beyond_critical(deviation):
+    pearson = 2 * deviation**2 * (1 / (8 + deviation) + 1 / (2 - deviation))
+    return pearson - 20 / 18 * stats.t.isf(0.025, 18) ** 2

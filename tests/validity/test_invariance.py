@@ -48,7 +48,8 @@ def other_names(study, rng):
         if table.dtype.kind in "fi":
             return table
         names = table.dropna().unique()
-        return table.map({name: f"n{k}" for name, k in zip(names, rng.permutation(len(names)))})  # noqa: B905
+        numbers = rng.permutation(len(names))
+        return table.map({name: f"n{k}" for name, k in zip(names, numbers, strict=True)})
 
     beside = {role: renamed(values) for role, values in study.beside.items()}
     return replace(study, X=renamed(study.X), y=renamed(study.y), beside=beside)
@@ -74,20 +75,36 @@ CHANGES = [
 
 
 def strengths(study, seed):
-    """By feature: the z-score of the p-value, or W over several draws."""
-    selector = study.selector(seed)
-    if study.levels["procedure"] == "select":
-        selector.set_params(n_draws=3)
-    table = selector.fit(study.X, study.y, **study.beside).summary().sort_index()
-    return table["statistic"] if "statistic" in table else np.sqrt(-2 * np.log(table["p_value"]))
+    """By feature: about the z-score of its p-value, or its W over the largest."""
+    table = study.selector(seed).fit(study.X, study.y, **study.beside).summary().sort_index()
+    if "statistic" in table:
+        return table["statistic"] / (table["statistic"].abs().max() or 1)
+    return np.sqrt(-2 * np.log(table["p_value"]))
 
 
-@pytest.mark.parametrize("index", range(24))
-def test_conditional_tests(index):
-    study = scenarios.draw([1, index], procedure=["discover", "tree"][index % 2])
-    before = strengths(study, 0)
-    assert before.equals(strengths(study, 1))
-    for change in CHANGES:
-        after = strengths(change(study, np.random.default_rng(index)), 0)
-        print(change.__name__, (after - before).abs().max(), (after - before).abs().mean())
-    print(study.levels)
+def differences(procedure, count):
+    """For each change, and for another seed, the mean absolute difference in each scenario."""
+    rows = []
+    for index in range(count):
+        study = scenarios.draw([1, index], procedure=procedure)
+        after = {"seed": strengths(study, 1)}
+        for change in CHANGES:
+            after[change.__name__] = strengths(change(study, np.random.default_rng(index)), 0)
+        rows.append(pd.DataFrame(after).sub(strengths(study, 0), axis=0).abs().mean())
+    return pd.DataFrame(rows)
+
+
+@pytest.mark.parametrize("procedure", ["discover", "tree"])
+def test_conditional_tests(procedure):
+    """The same to rounding, unless an exact tie, as for a factor's commonest level, is broken."""
+    found = differences(procedure, 12)
+    assert not found["seed"].any()
+    assert (found < 1e-3).mean().min() >= 2 / 3
+    assert found.mean().max() < 0.05
+
+
+def test_knockoffs():
+    """Each row and column has its own random numbers, so a new order acts as a new seed."""
+    found = differences("select", 12)
+    assert found.mean().max() < 1.25 * found["seed"].mean()
+    assert found[["other_units", "signs_turned", "rows_of_weight_zero"]].median().max() < 1e-4
