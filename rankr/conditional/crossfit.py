@@ -21,6 +21,7 @@ from rankr.precision.structured import Structured
 
 FOLDS = 10
 _FEWER_FOLDS = 5
+_ROUNDING = 1e-4  # in a standardised column that has been through single precision
 _COSTLY = 1e9  # n·p·min(n, p), above which there are fewer folds
 
 
@@ -87,6 +88,18 @@ def _cross_fitted(
     if table.Z is Z:
         return found
     return found[:, np.argsort(table.rows)] * table.signs[np.concatenate(sets), None]
+
+
+def without_rounding_error(found: Array, X: Array, columns: Array) -> Array:
+    """Where μ is only rounding error, make it 0. In place.
+
+    That error is a function of the column, so adjusting for it would remove the column's effect.
+    """
+    for block in blocks(len(columns), len(X), least=1):
+        own = X.T[columns[block]]
+        is_unexplained = np.abs(own - found[block]).max(axis=1) < _ROUNDING
+        found[block][is_unexplained] = own[is_unexplained]
+    return found
 
 
 def _by_folds(

@@ -10,7 +10,7 @@ from rankr._support.seed import stream
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Regressions
 from rankr.conditional.common import CommonModel, common_model
-from rankr.conditional.crossfit import held_out_residuals
+from rankr.conditional.crossfit import held_out_residuals, without_rounding_error
 from rankr.conditional.effects import curves_of, effects_of
 from rankr.conditional.engine import PYTHON, Engine
 from rankr.conditional.hypotheses import Hypotheses
@@ -127,7 +127,9 @@ class ConditionalTesting(Procedure):
         sets = self.hypotheses.sets
         size = 1.5 * 8 * len(self.design.X) * len(self.hypotheses.columns)
         require_memory(size, f"Testing {len(sets):,} features and groups", "Use fewer, or no tree.")
-        return held_out_residuals(self.design, sets, *self._crossfit_settings)
+        residuals, description = held_out_residuals(self.design, sets, *self._crossfit_settings)
+        X = self.design.all_rows.X
+        return without_rounding_error(residuals, X, self.hypotheses.columns), description
 
     def _record(self, models: list[CommonModel]) -> dict[str, Any]:
         """What the methods paragraph needs to know of this response."""

@@ -29,6 +29,7 @@ def class_note(forms: Sequence[Response], index: int) -> str:
     return f"{quoted(forms[index].levels[1])} against the rest" if len(forms) > 1 else ""
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def surest_effects(tables: list[Array], forms: list[Response]) -> tuple[Array, list[str]]:
     """With a table for each class, each feature's surest effect, and which class that is for."""
     every = np.array(tables)

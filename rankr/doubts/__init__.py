@@ -28,7 +28,7 @@ _CHECKS: dict[_Check, tuple[_Check, ...]] = {
     columns.restating: (),
     dependence.dependent: (),
     columns.telling_gaps: (),
-    curves.curved: (*_RESAMPLED, *_SWAMPING, codes.missing_codes),
+    curves.curved: (*_RESAMPLED, *_SWAMPING, codes.missing_codes, dependence.dependent),
     rows.resembling: (*_RESAMPLED, *_SWAMPING, rows.repeating_identifier, rows.serial),
     fit.lopsided: (),
 }

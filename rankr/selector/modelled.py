@@ -90,8 +90,9 @@ class ModelSelector(Selector):
             return
         (n, p), given = shape, {role for role, value in beside.items() if value is not None}
         copies = self._copies(model, p) + 4 * ("cluster" in given) + bool(given & {"u", "adjust"})
+        is_less_if_linear = self._copies(resolve_model("linear"), p) < self._copies(model, p)
         way_out = "Leave out columns without looking at y"
-        way_out += ", or use the linear model." if model.curved else "."
+        way_out += ", or use the linear model." if is_less_if_linear else "."
         require_memory(8.0 * n * p * copies, f"This selection from {n:,} × {p:,} values", way_out)
 
     def _copies(self, model: Model, p: int) -> float:

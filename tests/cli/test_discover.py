@@ -83,7 +83,7 @@ def test_families(rankr, trial, flags, kind, says):
         "time": np.exp(-y / 2),
         "status": rng.choice(["alive", "dead", "dead"], 120),
         "cause": rng.choice(list("abb"), 120),
-        "grade": pd.qcut(y, 3, ["lo", "mid", "hi"]),
+        "grade": pd.qcut(y + rng.logistic(size=120), 3, ["lo", "mid", "hi"]),
         "count": rng.poisson(np.exp(y / 2)),
     }
     trial.assign(**{k: v for k, v in more.items() if k in flags.split()}).to_csv(

@@ -78,3 +78,14 @@ def test_a_gap_has_no_curves_and_does_not_give_any_to_a_0_1_column():
     curves = spline_curves(x)
     assert not curves[1].any() and not curves[0, :, :10].any()
     np.testing.assert_allclose(curves[0, :, 10:], spline_curves(x[:1, 10:])[0] / np.sqrt(0.9))
+
+
+@pytest.mark.parametrize("model", ["linear", "additive"])
+@pytest.mark.parametrize("values", [2, 3, 5])
+def test_a_discrete_column_that_no_other_predicts_keeps_its_effect(model, values):
+    rng = np.random.default_rng(values)
+    X = rng.integers(values, size=(150, 40)).astype(float)
+    y = X[:, 0] / X[:, 0].std() + rng.standard_normal(150)
+    result = ConditionalSelector(model).fit(X, y).result_
+    assert result.p_values[0] < 1e-12
+    assert result.effects[0, 0] == pytest.approx(1 / X[:, 0].std(), rel=0.3)
