@@ -23,6 +23,7 @@ nav:
       - data.md
       - guarantee.md
       - audit.md
+      - specification.md
   - Reference:
       - python.md
       - command-line.md
