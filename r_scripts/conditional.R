@@ -254,12 +254,16 @@ standardise <- function(X) {
 #' The unpenalised coefficients of the columns of X, which hold any intercept
 #'
 #' The other arguments are those of rankr_lasso.
-rankr_regression <- function(X, y, family, weights, event = NULL, dispersion = 0) {
+rankr_regression <- function(X, y, family, weights, event = NULL, dispersion = 0,
+                             offset = numeric(length(y)), entry = NULL, strata = numeric(length(y))) {
   fit <- suppressWarnings(if (family == "cox") {
-    survival::coxph(survival::Surv(y, event) ~ X, weights = weights, ties = "breslow", robust = FALSE)
+    times <- if (length(entry)) survival::Surv(entry, y, event) else survival::Surv(y, event)
+    fitter <- if (length(entry)) survival::agreg.fit else survival::coxph.fit
+    fitter(X, times, as.integer(strata) + 1L, offset, NULL, survival::coxph.control(), weights, "breslow", NULL)
   } else {
     family <- if (dispersion > 0) negative_binomial(dispersion) else getExportedValue("stats", family)()
-    stats::glm.fit(X, y, weights, family = family, control = list(epsilon = 1e-12, maxit = 50))
+    control <- list(epsilon = 1e-12, maxit = 50)
+    stats::glm.fit(X, y, weights, offset = offset, family = family, control = control)
   })
   coefficients <- unname(stats::coef(fit))
   list(coefficients = replace(coefficients, is.na(coefficients), 0))

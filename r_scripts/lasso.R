@@ -12,6 +12,8 @@
 #' @param lambda If given, the one penalty to use.
 #' @param tolerance Of the paths that choose the penalty. Where the error is flat, the default can
 #'   choose a neighbour of the best one.
+#' @param offset A term with coefficient 1.
+#' @param entry,strata For "cox": when each row came to be at risk, and its stratum.
 #' @return A list of `coefficients` (with several classes, a column for each), `intercept`, the
 #'   chosen `lambda`, and each row's linear predictor `held_out` of its fold.
 #' @examples
@@ -20,22 +22,21 @@
 rankr_lasso <- function(X, y, foldid = sample(rep_len(1:10, nrow(X))), binary = FALSE,
                         family = if (binary) "binomial" else "gaussian", event = NULL,
                         dispersion = 0, weights = rep(1, nrow(X)), free = 0, lambda = NULL,
-                        tolerance = 1e-7) {
+                        tolerance = 1e-7, offset = NULL, entry = NULL, strata = NULL) {
   p <- ncol(X)
   if (p == 1) X <- cbind(X, 0) # glmnet refuses a single column
   penalised <- !seq_len(ncol(X)) %in% (p + 1 - seq_len(free))
   scale <- mean(penalised) # glmnet scales the penalty factors to a mean of 1
   data <- list(
     x = X, weights = weights, penalty.factor = 1 * penalised, standardize = FALSE,
-    # Only the order of the times matters, and glmnet refuses a time of 0.
-    y = switch(family, cox = cbind(time = rank(y, ties.method = "min"), status = event),
-               multinomial = factor(y), y),
+    y = switch(family, cox = survival_times(y, event, entry, strata), multinomial = factor(y), y),
     family = if (dispersion > 0) negative_binomial(dispersion) else family
   )
+  data$offset <- offset
   if (family == "cox" && "cox.ties" %in% names(formals(glmnet::glmnet))) data$cox.ties <- "breslow"
   run <- function(fitter, ...) do.call(function(...) fitter(...), c(data, list(...)))
 
-  largest <- if (family %in% c("gaussian", "binomial") && !free) {
+  largest <- if (family %in% c("gaussian", "binomial") && !free && is.null(offset)) {
     max(abs(crossprod(X, weights * (y - stats::weighted.mean(y, weights)))) / sum(weights), 1e-12)
   } else {
     run(glmnet::glmnet, nlambda = 4, lambda.min.ratio = 0.9)$lambda[1] / scale
@@ -69,6 +70,14 @@ rankr_lasso <- function(X, y, foldid = sample(rep_len(1:10, nrow(X))), binary = 
     lambda = fit$lambda[last] / scale,
     held_out = unname(held_out)
   )
+}
+
+#' A survival response for glmnet. Only the order of the times matters, and it refuses a time of 0
+survival_times <- function(time, event, entry, strata) {
+  ranks <- rank(c(time, entry), ties.method = "min")
+  own <- seq_along(time)
+  y <- if (length(entry)) survival::Surv(ranks[-own], ranks[own], event) else survival::Surv(ranks, event)
+  if (length(strata)) glmnet::stratifySurv(y, as.integer(strata) + 1L) else y
 }
 
 #' A fitter of glmnet's at this tolerance, which from version 5.0 is a setting and not an argument

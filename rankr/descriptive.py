@@ -14,7 +14,9 @@ from rankr.design.response import Response
 from rankr.evidence import Decision
 from rankr.models import Problem
 from rankr.models.linear import loss_of, with_covariates
-from rankr.solvers.lasso import lasso
+from rankr.solvers.likelihood import Likelihood
+from rankr.solvers.regression import regress
+from rankr.solvers.row_design import RowDesign
 
 _MOST_PROFILES = 12
 _BINS = 6
@@ -55,19 +57,24 @@ def refitted_effects(
 
 def _regression(problem: Problem) -> Array:
     """Slopes and their 95% margins, from the larger of the usual and the robust standard errors."""
-    (X, free), loss, p = with_covariates(problem), loss_of(problem), problem.X.shape[1]
-    penalty = 1e-9 if problem.kind == "continuous" else 0.02 / len(X)  # for separable classes
-    fit = lasso(X, loss, penalty, free=free)
-    residual, curvature = (fit.loss or loss).derivatives((X @ fit.coef + fit.intercept)[None])
-    X, weights = np.c_[X, np.ones(len(X))], loss.weights * len(X)
-    bread = np.linalg.inv((X.T * weights * curvature) @ X + 1e-9 * len(X) * np.eye(X.shape[1]))
-    influence = (X * (weights * residual)[:, None]) @ bread
-    if problem.cluster is not None:
-        influence = pd.DataFrame(influence).groupby(problem.cluster).sum().to_numpy()
-    usual = bread.diagonal() * (residual.var() if problem.kind == "continuous" else 1)
-    freedom = max(len(influence) - X.shape[1], 2)
-    variance = np.maximum(usual, np.sum(influence**2, axis=0)) * len(influence) / freedom
-    return np.array([fit.coef[:p], stdtrit(freedom, 0.975) * np.sqrt(variance[:p])])
+    n, p = problem.X.shape
+    likelihood = Likelihood(loss_of(problem))
+    intercept = np.ones((int(likelihood.loss.has_intercept), n))
+    terms = np.concatenate([with_covariates(problem)[0].T, intercept])
+    start = np.r_[np.zeros(len(terms) - len(intercept)), likelihood.loss.start()[: len(intercept)]]
+    fit = regress(likelihood, terms, start)
+
+    quadratic = fit.quadratic
+    influence = quadratic.standardised(fit.influence[:p]) * quadratic.pearson_residuals
+    blocks = problem.rows.blocks
+    if blocks is not None:
+        influence = np.array([np.bincount(blocks, each) for each in influence])
+    usual = fit.covariance.diagonal()[:p]
+    if likelihood.is_least_squares:
+        usual = usual * np.sum(quadratic.residual**2) / likelihood.n_free_rows
+    freedom = max(influence.shape[1] - fit.n_terms, 2)
+    variance = np.maximum(usual, np.sum(influence**2, axis=1)) * influence.shape[1] / freedom
+    return np.array([fit.coef[:p], stdtrit(freedom, 0.975) * np.sqrt(variance)])
 
 
 def profiles(design: Design, response: Response, decision: Decision) -> dict[Hashable, Any]:
@@ -79,7 +86,10 @@ def profiles(design: Design, response: Response, decision: Decision) -> dict[Has
     for units in decision.discoveries[:_MOST_PROFILES]:
         feature = design.feature[np.argmax(design.unit == units[0])]
         x, bins = _binned(design, feature)
-        found[design.names[feature]] = {"x": x, "series": _series(response, bins)}
+        found[design.names[feature]] = {
+            "x": x,
+            "series": _series(response, design.sample.rows, bins),
+        }
     return found
 
 
@@ -100,14 +110,13 @@ def _binned(design: Design, feature: int) -> tuple[list[Any], Array]:
     return (np.bincount(bins, x) / np.bincount(bins)).tolist(), bins
 
 
-def _series(response: Response, bins: Array) -> dict[str, list[list[float]]]:
+def _series(response: Response, rows: RowDesign, bins: Array) -> dict[str, list[list[float]]]:
     """By name, the mean in each bin and its standard error."""
     if response.event is not None:
-        events, time = (
-            np.bincount(bins, response.event),
-            np.bincount(bins, response.values).clip(1e-300),
-        )
-        return {"": [(events / time).tolist(), (np.sqrt(events.clip(1)) / time).tolist()]}
+        followed = response.values - (0 if rows.entry is None else rows.entry)
+        return _rates(response.event, followed, bins)
+    if response.kind == "counts" and rows.offset is not None:
+        return _rates(response.values, np.exp(rows.offset), bins)
     forms = response.by_class() if response.kind == "classes" else [response]
     groups = {
         f.levels[1] if len(forms) > 1 else "": pd.Series(f.values).groupby(bins) for f in forms
@@ -115,3 +124,9 @@ def _series(response: Response, bins: Array) -> dict[str, list[list[float]]]:
     return {
         name: [each.mean().tolist(), each.sem().fillna(0).tolist()] for name, each in groups.items()
     }
+
+
+def _rates(events: Array, exposure: Array, bins: Array) -> dict[str, list[list[float]]]:
+    counts = np.bincount(bins, events)
+    totals = np.bincount(bins, exposure).clip(1e-300)
+    return {"": [(counts / totals).tolist(), (np.sqrt(counts.clip(1)) / totals).tolist()]}

@@ -71,8 +71,8 @@ show(compare(sample.X, sample.y, model="additive", random_state=0))
 # %% [markdown]
 # ## The conditional tests
 #
-# With `method="discover"`, the statistic is −log10 of the p-value. R makes the regressions, and any lasso
-# that chooses their terms.
+# With `method="discover"`, the statistic is −log10 of the p-value. R makes the regressions,
+# and any lasso that chooses their terms.
 
 # %% alt="Log p-values from Python against those from R, close to the diagonal"
 show(compare(X, y, method="discover", random_state=0), "−log10 p")

@@ -61,6 +61,9 @@ def audit(
     adjust: Any = None,
     cluster: Any = None,
     sample_weight: Any = None,
+    strata: Any = None,
+    offset: Any = None,
+    entry: Any = None,
     binary: bool = False,
     curved: bool = False,
     n_signals: int | None = None,
@@ -74,8 +77,10 @@ def audit(
 
     Parameters
     ----------
-    X, u, adjust, cluster, sample_weight
+    X, u, adjust, cluster, sample_weight, strata, offset
         As for :meth:`RankSelector.fit`. The real response is not needed.
+    entry : array of shape (n,), or the name of a column of X
+        The entry times of a survival response.
     selector : RankSelector, ConditionalSelector or None
         The settings to check. If it has a seed, the audit uses the very model of X that it would.
     binary : bool
@@ -111,6 +116,12 @@ def audit(
     seed = resolve_seed(own_seed if random_state is None else random_state)
     fit_seed = seed if own_seed is None else resolve_seed(own_seed)
     beside = {"u": u, "adjust": adjust, "cluster": cluster, "weights": sample_weight}
+    beside |= {"strata": strata, "offset": offset, "entry": entry}
+    kind = "binary" if binary else FAMILIES.get(selector.family, "continuous")
+    if entry is not None and selector.family == "auto":
+        kind = "survival"
+    if entry is not None and kind != "survival":
+        raise InputError('Entry times belong to a survival response. Set family="cox".')
     with phase("Checking the data", verbose):
         design = selector.design(X, seed=fit_seed, **beside)
     n_signals = _signal_count(n_signals, len(design.X), design.n_units, selector)
@@ -119,7 +130,6 @@ def audit(
     with phase("Modelling the features", verbose):
         design, complete = with_new_gaps(design, selector.groups, seed)
         procedure = selector.prepare(design, fit_seed)
-    kind = "binary" if binary else FAMILIES.get(selector.family, "continuous")
 
     tasks = [(strength, run) for strength in strengths for run in range(n_runs)]
     trial = Trial(procedure, complete, selector.fdr, n_signals, kind, curved, seed)

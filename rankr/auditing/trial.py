@@ -6,6 +6,7 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from rankr._support.linalg import standardised
@@ -16,6 +17,7 @@ from rankr.design.response import Kind, Response
 from rankr.design.sample import with_matrix
 from rankr.precision.fill import filled_design
 from rankr.procedure import Procedure
+from rankr.solvers.row_design import RowDesign
 
 
 @dataclass(frozen=True)
@@ -50,12 +52,14 @@ class Trial:
         y = terms @ signs * strength / np.sqrt(n) + (noise := rng.standard_normal(n))
         if (cluster := design.sample.cluster) is not None:  # half of the noise is shared
             y += (noise + rng.standard_normal(cluster.max() + 1)[cluster]) / np.sqrt(2) - noise
+        if (sets := design.sample.rows.sets) is not None:
+            y += rng.standard_normal(sets.max() + 1)[sets]
         if (covariates := design.covariates) is not None:
             linear = standardised(covariates.linear)
             y += linear @ rng.standard_normal(linear.shape[1]) / np.sqrt(linear.shape[1])
             if covariates.u is not None:
                 y += np.sin(2 * np.pi * stats.rankdata(covariates.u) / n)
-        return _as_kind(y, self.kind, rng)
+        return _as_kind(y, self.kind, design.sample.rows, rng)
 
 
 def with_new_gaps(design: Design, groups: Any, seed: int) -> tuple[Design, Array]:
@@ -72,11 +76,23 @@ def with_new_gaps(design: Design, groups: Any, seed: int) -> tuple[Design, Array
     return design, standardised(drawn[:, design.columns])
 
 
-def _as_kind(y: Array, kind: Kind, rng: np.random.Generator) -> Response:
+def _as_kind(y: Array, kind: Kind, rows: RowDesign, rng: np.random.Generator) -> Response:
+    if kind == "counts":
+        offset = 0 if rows.offset is None else rows.offset - rows.offset.mean()
+        return Response(1.0 * rng.poisson(np.exp(1 + (y / 2 + offset).clip(-5, 5))), kind)
+    if rows.offset is not None:
+        y = y + rows.offset
     if kind == "continuous":
         return Response(y, kind)
-    if kind == "counts":
-        return Response(1.0 * rng.poisson(np.exp(1 + y.clip(-10, 10) / 2)), kind)
+    if kind == "binary" and rows.sets is not None:  # one case in each
+        is_case = y == pd.Series(y).groupby(rows.sets).transform("max").to_numpy()
+        return Response(1.0 * is_case, kind, levels=("a", "b"))
+    if kind == "survival" and rows.entry is not None:
+        # A constant hazard, so that what happens after entry does not depend on when that was.
+        wait, end = rng.exponential(np.exp(y.mean() - y)), rng.exponential(1.5, len(y))
+        time = rows.entry + np.minimum(wait, end) * (rows.entry.std() or 1)
+        time = np.maximum(time, np.nextafter(rows.entry, np.inf))
+        return Response(time, kind, event=1.0 * (wait < end))
     if kind == "survival":
         end = y.mean() + y.std() * (rng.standard_normal(len(y)) - 0.4)  # censors about 40%
         return Response(stats.rankdata(-np.maximum(y, end)), kind, event=1.0 * (y > end))

@@ -92,7 +92,7 @@ def _compare(args: argparse.Namespace, dataset: Dataset) -> Any:
 def _settings(args: argparse.Namespace, dataset: Dataset) -> dict[str, Any]:
     asked = {"n_runs": args.runs, "strengths": args.strengths, "n_jobs": args.jobs}
     given = {key: value for key, value in asked.items() if value is not None}
-    return {**dataset.beside, "curved": args.curved, **given}
+    return {**dataset.beside, "entry": dataset.entry, "curved": args.curved, **given}
 
 
 def _family(dataset: Dataset, family: str) -> str:

@@ -42,6 +42,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--cluster", metavar="COLUMN", help="rows that share its value belong together")
     add("--weights", metavar="COLUMN", help="how much each row counts; not frequencies")
+    add("--strata", metavar="COLUMN", help="compare rows only within it, as for matched sets")
+    add("--entry", metavar="COLUMN", help="for survival: when the row came under observation")
+    add("--exposure", metavar="COLUMN", help="for counts: the time or size that they arose from")
+    add("--offset", metavar="COLUMN", help="a term with coefficient 1")
     add("--exclude", metavar="COLUMN", **several, help="columns to leave out")
     add("--include", metavar="COLUMN", **several, help="columns of a sample sheet to test too")
     add("--categorical", metavar="COLUMN", **several, help="columns whose numbers are labels")
@@ -50,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--log", action="store_true", help="take logs of the numeric predictors and response")
     add("--clr", action="store_true", help="the predictors are shares: take centred log-ratios")
     add("--log-response", action="store_true", help="take logs of the response")
+    add("--non-detects", choices=["half"], help="read <x as x/2, and ND as half the least value")
     add(
         "--missing",
         choices=["impute", "drop", "error"],

@@ -39,12 +39,30 @@ def fit(args: argparse.Namespace, dataset: Dataset, method: str, **recorded: str
     doubts = [*result.doubts, *dataset.doubts]
     if dataset.doubts:  # it names the column that the other signs of related rows point to
         doubts = [*dataset.doubts, *(each for each in result.doubts if "--cluster" not in each)]
+    doubts = _with_undeclared_designs(doubts, dataset, selector.family, result)
     notes = [*doubts, *dataset.notes, *result.notes, *(str(warning.message) for warning in caught)]
     settings = {**result.settings, **recorded, "command": _command(args, result.settings["seed"])}
     if dropped := dataset.dropped + settings.get("n_dropped", 0):
         settings["n_dropped"] = dropped
     notes = [each for each in dict.fromkeys(notes) if each in doubts or each not in result.doubts]
     return replace(result, notes=tuple(notes), doubts=tuple(doubts), settings=settings)
+
+
+def _with_undeclared_designs(
+    doubts: list[str], dataset: Dataset, family: str, result: Result
+) -> list[str]:
+    """The selector did not see the columns that were excluded or set aside."""
+    import pandas as pd
+
+    from rankr.design.response import as_response
+    from rankr.doubts import designs
+
+    if dataset.others is None or dataset.others.empty:
+        return doubts
+    parts = [dataset.others, dataset.X.iloc[:, : designs.MOST_COLUMNS]]
+    table = pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+    response = as_response(dataset.y, dataset.X, len(table), family)
+    return designs.without_echoes(doubts, designs.undeclared(table, response, result.settings))
 
 
 def _command(args: argparse.Namespace, seed: int) -> str:

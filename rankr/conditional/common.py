@@ -31,7 +31,7 @@ class CommonModel:
     @property
     def is_saturated(self) -> bool:
         """Whether it leaves too little to test by, as with few events or separated classes."""
-        is_binary = self.regressions.likelihood.loss.family == "binomial"
+        is_binary = self.regressions.likelihood.loss.is_binary
         separates = is_binary and np.abs(self.fit.quadratic.residual).max() < 0.5
         return bool(separates or self.fit.mean_leverage > _MOST_LEVERAGE)
 
@@ -49,7 +49,7 @@ def common_model(
 
 def _grown(regressions: Regressions, search: NonlinearSearch, is_classical: bool) -> CommonModel:
     """Choose linear terms, then curves and products, in turn until nothing changes."""
-    n, p = regressions.X.shape
+    n, p = regressions.likelihood.n_free_rows, regressions.X.shape[1]
     lasso = None if is_classical else LassoSelection(regressions)
     adjustment = Adjustment(np.arange(p) if is_classical else _NO_COLUMNS)
     fit = regressions.fit(adjustment)
@@ -57,7 +57,8 @@ def _grown(regressions: Regressions, search: NonlinearSearch, is_classical: bool
     for _ in range(_MOST_ROUNDS):
         before = adjustment.linear
         if lasso:
-            if penalty == np.inf or _has_unknown_scale(regressions):
+            # Other families keep their first penalty, as a fit that separates has no residuals.
+            if penalty == np.inf or regressions.likelihood.loss.has_dispersion:
                 penalty = min(penalty, lasso.penalty(fit))
             adjustment = lasso.selected(adjustment, penalty, _NO_COLUMNS)
             fit = regressions.fit(adjustment)
@@ -71,11 +72,6 @@ def _grown(regressions: Regressions, search: NonlinearSearch, is_classical: bool
             break
     regressions = replace(regressions, likelihood=fit.quadratic.likelihood)
     return CommonModel(regressions, search, lasso, penalty, adjustment, fit)
-
-
-def _has_unknown_scale(regressions: Regressions) -> bool:
-    """Other families keep their first penalty, since a fit that separates has no residuals."""
-    return regressions.likelihood.loss.family in ("gaussian", "poisson")
 
 
 def _favoured(adjustment: Adjustment, is_classical: bool) -> Array:

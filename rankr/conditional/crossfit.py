@@ -10,9 +10,9 @@ from rankr._support.parallel import run_tasks
 from rankr._support.seed import stream
 from rankr._support.threads import blocks
 from rankr._support.types import Array
+from rankr.design.components import components, described
 from rankr.design.design import Design
 from rankr.design.folds import FIXED_SEED, Canonical, canonical_shuffle, systematic_folds
-from rankr.design.strata import described, strata
 from rankr.precision import resolve_precision
 from rankr.precision.auto import Auto
 from rankr.precision.estimator import PrecisionEstimator, training_rows
@@ -53,25 +53,36 @@ def held_out_residuals(
     The seed serves only an estimator of the user's that asks for one.
     """
     rows = design.all_rows
+    found, description = _of_modelled_rows(design, sets, precision, seed, n_jobs, verbose)
+    if rows.modelled is not rows:
+        found *= rows.relative_scale[np.concatenate(sets), None]
+    return found, description
+
+
+def _of_modelled_rows(
+    design: Design, sets: list[Array], precision: Any, seed: int, n_jobs: int | None, verbose: bool
+) -> tuple[Array, str]:
+    rows = design.all_rows.modelled
     if is_matrix(precision):
         omega = Structured.of(for_design(precision, design, rows))
         return residuals(omega, rows.X, sets), "a known precision matrix"
     is_auto = isinstance(precision, str) and precision == "auto"
     estimator = _UnseededAuto() if is_auto else resolve_precision(precision, seed % 2**32)
-    if rows.cluster is None:
-        return _cross_fitted(estimator, rows.X, sets, n_jobs, verbose), estimator.description_
+    parts = components(design, design.all_rows, canonical_shuffle(rows.X))
+    if rows.design.blocks is None:
+        found = _cross_fitted(estimator, parts[0].fittable, sets, n_jobs, verbose)
+        return found, estimator.description_
 
     columns = np.concatenate(sets)
     total = np.zeros((len(columns), len(rows.X)))
-    parts = strata(design, rows, canonical_shuffle(rows.X))
     models = []
-    for stratum in parts:
+    for part in parts:
         position = np.full(rows.X.shape[1], -1)
-        position[stratum.columns] = np.arange(len(stratum.columns))
+        position[part.columns] = np.arange(len(part.columns))
         own_sets = [position[each][position[each] >= 0] for each in sets]
         own_sets = [each for each in own_sets if len(each)]
-        found = _cross_fitted(estimator, stratum.Z, own_sets, n_jobs, verbose)
-        total[position[columns] >= 0] += stratum.lift(found.T, np.concatenate(own_sets)).T
+        found = _cross_fitted(estimator, part.fittable, own_sets, n_jobs, verbose)
+        total[position[columns] >= 0] += part.lift(found.T, np.concatenate(own_sets)).T
         models.append(estimator.description_)
     return total, described(parts, models)
 

@@ -39,7 +39,7 @@ class LearnerTerm:
         if design.covariates is not None:
             X = np.c_[X, standardised(design.covariates.linear)]
         form = y if y.kind in ("binary", "ordinal") else y.as_numbers()
-        weights = y.weights if model.takes_weights else None
+        weights = y.rows.weights if model.takes_weights else None
         self._problem = replace(Problem.of(X, form, seed), covariates=None, weights=weights)
 
     def __call__(self, columns: Array, means: Array | None) -> list[Term]:

@@ -31,19 +31,18 @@ def predictability(design: Design, model: Model, response: Response) -> dict[str
     if model.curved and terms.shape[1] <= MOST_CURVED:
         curves = rows.freed_terms(spline_curves(rows.measured.T)).reshape(-1, len(terms))
         terms = np.concatenate([terms.T, curves]).T
-    folds = systematic_folds(rows.X, _FOLDS, rows.cluster)
+    folds = systematic_folds(rows.X, _FOLDS, rows.design.blocks)
     forms = [form for form, _ in model.views(rows.response(response))]
     fits = [_cross_validated(terms, form, folds) for form in forms]
-    z, share = max((_z_score(fit, rows.cluster), 1 - fit.error) for fit in fits)
+    z, share = max((_z_score(fit, rows.design.blocks), 1 - fit.error) for fit in fits)
     return {"share": round(share, 3), "clear": bool(z > -ndtri(_FALSE_ALARM / len(fits)))}
 
 
 def _some_rows(design: Design) -> Rows:
-    """All, or of a table with very many rows and few columns a part that keeps clusters whole."""
+    """All, or of a table with very many rows and few columns a part, if they are plain."""
     n, p = design.X.shape
     parts = n // max(_MOST_ROWS, 2 * p)
-    cluster = design.sample.cluster
-    if parts < 2 or design.sample.covariates is not None or cluster is not None:
+    if parts < 2 or design.all_rows.adjuster or design.sample.cluster is not None:
         return design.all_rows
     return Rows(design.X, design.sample, np.sort(canonical_shuffle(design.X)[::parts]))
 
@@ -51,8 +50,9 @@ def _some_rows(design: Design) -> Rows:
 def _cross_validated(terms: Array, y: Response, folds: Array) -> Solution:
     problem = Problem.of(terms, y, 0)
     X, free = with_covariates(problem)
-    is_counts = y.kind == "counts"
-    loss = Counts(y.values, y.weights, _COUNTS_DISPERSION) if is_counts else problem.loss()
+    loss = problem.loss()
+    if isinstance(loss, Counts):
+        loss = Counts(y.values, y.rows, _COUNTS_DISPERSION)
     return lasso_cv(X, loss, folds, free=free, hurry=True)
 
 

@@ -113,8 +113,8 @@ class ConditionalTesting(Procedure):
 
     def _regressions(self, y: Response) -> Regressions:
         rows = self.design.all_rows
-        covariates = rows.adjuster.columns().T if rows.adjuster else np.empty((0, len(rows.X)))
-        likelihood = Likelihood(Problem.of(rows.X, y, 0).loss(), rows.cluster)
+        covariates = rows.covariates(y).T
+        likelihood = Likelihood(Problem.of(rows.X, y, 0).loss())
         return Regressions(rows.X, covariates, likelihood, self.engine)
 
     def _shares(self, share_of_form: float) -> Shares:
@@ -137,7 +137,9 @@ class ConditionalTesting(Procedure):
         nonlinear = [term.columns for each in models for term in each.adjustment.others]
         names = [self.design.names[feature] for feature in self.design.feature]
         terms = [[names[column] for column in columns if column >= 0] for columns in nonlinear]
+        family = models[0].regressions.likelihood.loss.family
         return {
+            **({"likelihood": family} if family.startswith("conditional") else {}),
             "adjustment": "lasso" if is_selected else "all",
             "covariance": self._model_of_x[1] if is_selected else None,
             "nonlinear_terms": [each for each in terms if each],
@@ -177,6 +179,8 @@ class ConditionalTesting(Procedure):
 
 def is_tall(design: Design) -> bool:
     n, p = design.X.shape
+    if design.sample.rows.sets is not None:
+        n -= int(design.sample.rows.sets.max()) + 1
     cluster = design.sample.cluster
     if cluster is None:
         return n >= TALL * p

@@ -34,7 +34,8 @@ class LassoSelection:
         n, p = self._regressions.X.shape
         quadratic = fit.quadratic
         scores = quadratic.likelihood.weights * self._decorrelated(quadratic.residual)
-        standard_error = np.sqrt(scores @ scores / max(n - fit.n_terms, 1) / n)
+        freedom = max(quadratic.likelihood.n_free_rows - fit.n_terms, 1)
+        standard_error = np.sqrt(scores @ scores / freedom / n)
         return float(-ndtri(FALSE_ENTRIES / (2 * max(p, 2))) * standard_error)
 
     def selected(self, start: Adjustment, penalty: float, excluded: Array) -> Adjustment:

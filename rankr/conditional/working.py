@@ -29,14 +29,15 @@ def estimated_from(fit: Fit) -> Likelihood:
     likelihood = fit.quadratic.likelihood
     if likelihood.is_least_squares:
         return replace(likelihood, correlation=_correlation(fit))
-    loss = Counts(likelihood.loss.y, likelihood.loss.weights, _dispersion(fit))
+    loss = Counts(likelihood.loss.y, likelihood.loss.rows, _dispersion(fit))
     return replace(likelihood, loss=loss)
 
 
 def _dispersion(fit: Fit) -> float:
     """The α at which Pearson's statistic equals its degrees of freedom, for Var y = μ + αμ²."""
     likelihood = fit.quadratic.likelihood
-    mean = Counts.mean(fit.quadratic.eta)
+    assert isinstance(likelihood.loss, Counts)
+    mean = likelihood.loss.mean(fit.quadratic.eta)
     squares = likelihood.weights * (likelihood.loss.y - mean) ** 2
     freedom = max(len(mean) - fit.n_terms, 1)
 

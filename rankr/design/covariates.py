@@ -1,4 +1,4 @@
-"""Covariates that are adjusted for and never tested."""
+"""Covariates that are adjusted for and never tested (specification, "Covariates")."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,92 +9,187 @@ from scipy import linalg, stats
 
 from rankr._support.linalg import standardised
 from rankr._support.types import Array
-from rankr.design.checks import LEAST_ROWS, as_features
+from rankr._support.wording import listed
+from rankr.design.basis import CURVES, spline_curves
+from rankr.design.checks import LEAST_ROWS, Features, as_features
 from rankr.design.smoother import Smoother, smoother_for
 from rankr.errors import InputError
+from rankr.solvers.row_design import group_means
 
+FEW_VALUES = 12  # a covariate with no more gets a term for each
+MOST_CODES = 50  # and so does one with up to so many whole numbers,
+ROWS_A_CODE = 10  # if it has this many rows for each
+MOST_TERMS = 1 / 4  # of the rows, beyond which covariates get no curves
 _COLUMNS = 32
+_ROUNDING = 1e-8
 
 
 @dataclass(frozen=True)
 class Covariates:
-    """Columns with a linear effect, and perhaps u, with a smooth one."""
+    """Numeric and indicator columns, and perhaps u, which has a smoother.
+
+    Attributes
+    ----------
+    linear : array of shape (n, m)
+        As measured. :meth:`terms` adds the rest.
+    few_valued : dict
+        For the columns that get a term for each value, those values.
+    curved : tuple
+        The columns that get curves.
+    """
 
     linear: Array
-    u: Array | None
-    bandwidth: float | None
-    names: dict[str, Any]  # for the record
+    few_valued: dict[int, Array]
+    curved: tuple[int, ...]
+    u: Array | None = None
+    bandwidth: float | None = None
+
+    @classmethod
+    def of_columns(cls, linear: Array) -> "Covariates":
+        few_valued, curved = {}, []
+        for j, column in enumerate(linear.T):
+            values = np.unique(column[~np.isnan(column)])
+            if len(values) > 2 and _has_few(values, len(column)):
+                few_valued[j] = values
+            elif len(values) > 2:
+                curved.append(j)
+        room = MOST_TERMS * len(linear) - linear.shape[1]
+        per_value = sum(len(values) - 2 for values in few_valued.values())
+        if per_value > room:
+            return cls(linear, {}, ())
+        return cls(linear, few_valued, tuple(curved) * (per_value + CURVES * len(curved) <= room))
 
     def of_rows(self, rows: Array) -> "Covariates":
         return replace(self, linear=self.linear[rows], u=None if self.u is None else self.u[rows])
 
+    def plus(self, other: "Covariates") -> "Covariates":
+        """With the other's columns as well."""
+        shift = self.linear.shape[1]
+        return replace(
+            self,
+            linear=np.c_[self.linear, other.linear],
+            few_valued=self.few_valued | {j + shift: v for j, v in other.few_valued.items()},
+            curved=(*self.curved, *(j + shift for j in other.curved)),
+        )
+
+    def terms(self) -> Array:
+        """Standardised. A filled gap shares itself between the two nearest of a few values."""
+        columns = [self.linear]
+        for j, values in self.few_valued.items():
+            indicators = np.eye(len(values))[1:-1]
+            columns += [np.interp(self.linear[:, j], values, each) for each in indicators]
+        if self.curved:
+            curves = spline_curves(standardised(self.linear[:, self.curved]).T)
+            columns.append(curves.reshape(-1, len(self.linear)).T)
+        return standardised(np.column_stack(columns))
+
 
 def as_covariates(
-    u: pd.DataFrame | None, adjust: pd.DataFrame | None, bandwidth: float | None, gaps: bool
+    adjust: Features | None, strata: Array | None, u: pd.DataFrame | None, bandwidth: float | None
 ) -> Covariates | None:
-    if u is None and adjust is None:
-        return None
-    blocks, names, smooth = [], dict[str, Any](), None
-    if adjust is not None:
-        features = as_features(adjust, "adjust", gaps)
-        blocks.append(features.matrix)
-        names["adjust"] = list(features.names)
-    if u is not None:
-        features = as_features(u, "u")
-        if features.categorical[0]:
-            raise InputError("u must be numeric. Pass labels as adjust.")
-        if np.ptp(smooth := features.matrix[:, 0]) == 0:
-            raise InputError("u is constant, so there is no curve to remove.")
-        blocks.append(features.matrix)
-        names["u"] = features.names[0] or "u"
-    return Covariates(np.hstack(blocks), smooth, bandwidth, names)
+    """``strata`` are those that can each have a term."""
+    blocks = [] if adjust is None else [adjust.matrix]
+    if strata is not None:
+        blocks.append(1.0 * (strata[:, None] == np.arange(1, strata.max() + 1)))
+    covariates = Covariates.of_columns(np.hstack(blocks)) if blocks else None
+    if u is None:
+        return covariates
+    features = as_features(u, "u")
+    if features.categorical[0]:
+        raise InputError("u must be numeric. Pass labels as adjust.")
+    if np.ptp(features.matrix) == 0:
+        raise InputError("u is constant, so there is no curve to remove.")
+    smooth = Covariates(features.matrix, {}, ())
+    both = covariates.plus(smooth) if covariates else smooth
+    return replace(both, u=features.matrix[:, 0], bandwidth=bandwidth)
+
+
+def terms_in_words(covariates: Covariates, adjust: Features) -> str:
+    """What was done for the numeric covariates, if there are any."""
+    by_way: dict[str, list[Any]] = {}
+    for j, column in enumerate(adjust.matrix.T):
+        if j in covariates.few_valued:
+            way = "by a term for each value"
+        elif j in covariates.curved:
+            way = f"by a natural spline with {CURVES + 1} degrees of freedom"
+        elif len(np.unique(column[~np.isnan(column)])) > 2:
+            way = "by a linear term alone, as there are too few rows for more"
+        else:
+            continue
+        by_way.setdefault(way, []).append(adjust.names[adjust.feature[j]])
+    return "; and for ".join(f"{listed(names)} {way}" for way, names in by_way.items())
+
+
+def _has_few(values: Array, n: int) -> bool:
+    is_codes = not (values % 1).any() and len(values) <= min(MOST_CODES, n / ROWS_A_CODE)
+    return len(values) <= FEW_VALUES or is_codes
 
 
 class Adjuster:
-    """The linear map that removes the covariates from a column. It is chosen without y."""
+    """The linear map that removes the covariates, and the means of any matched sets, from a column.
 
-    def __init__(self, covariates: Covariates, X: Array) -> None:
-        self.covariates = covariates
-        self.smoother: Smoother | None = None
-        linear = np.c_[np.ones(len(X)), standardised(covariates.linear)]
-        if (u := covariates.u) is not None:
-            width = covariates.bandwidth
-            self.smoother = Smoother(u, width) if width else smoother_for(u, X)
-            linear -= self.smoother(linear)
-        vectors, sizes, _ = linalg.svd(linear, full_matrices=False)
-        self.basis = vectors[:, sizes > 1e-8 * np.sqrt(len(X))]
-        self.used = self.basis.shape[1] + (self.smoother.trace if self.smoother else 0)
-        if len(X) - self.used < LEAST_ROWS / 2:
+    It is chosen without y.
+    """
+
+    def __init__(self, covariates: Covariates | None, sets: Array | None, X: Array) -> None:
+        n = len(X)
+        self._sets = sets
+        self._terms = covariates.terms() if covariates else np.empty((n, 0))
+        self._u = covariates.u if covariates else None
+        self._bandwidth = covariates.bandwidth if covariates else None
+        self._smoother: Smoother | None = None
+        linear = _within(np.c_[np.ones(n), self._terms], sets)
+        if self._u is not None:
+            width = self._bandwidth
+            self._smoother = Smoother(self._u, width) if width else smoother_for(self._u, X)
+            linear -= self._smoother(linear)
+        self._basis = _orthonormal(linear)
+        self.n_terms = self._basis.shape[1] + (self._smoother.trace if self._smoother else 0)
+        self.used = self.n_terms + (0 if sets is None else sets.max() + 1)
+        if n - self.used < LEAST_ROWS / 2:
             raise InputError(
-                f"The covariates use {self.used:.0f} degrees of freedom of {len(X)} rows. "
-                "Use fewer."
+                f"The covariates use {self.used:.0f} degrees of freedom of {n} rows. Use fewer."
             )
 
     def remove(self, X: Array) -> Array:
         """In place."""
         for first in range(0, X.shape[1], _COLUMNS):
             block = X[:, first : first + _COLUMNS]
-            if self.smoother:
-                block -= self.smoother(block)
-            block -= self.basis @ (self.basis.T @ block)
+            if self._smoother:
+                block -= self._smoother(block)
+            if self._sets is not None:
+                block[:] = _within(block, self._sets)
+            block -= self._basis @ (self._basis.T @ block)
         return X
 
-    def columns(self) -> Array:
-        """Orthogonal columns of unit variance, for a likelihood to fit without a penalty."""
-        columns = standardised(self.covariates.linear)
-        if self.smoother and (u := self.covariates.u) is not None:
-            waves = np.arange(1, int(np.clip(self.smoother.trace + 2, 8, 20)))
-            columns = np.c_[
-                columns, np.cos(np.outer(np.pi * (stats.rankdata(u) - 0.5) / len(u), waves))
-            ]
-        vectors, sizes, _ = linalg.svd(columns - columns.mean(axis=0), full_matrices=False)
-        return np.sqrt(len(columns)) * vectors[:, sizes > 1e-8 * np.sqrt(len(columns))]
+    def columns(self, strata: Array | None) -> Array:
+        """Orthogonal columns of unit variance, for a likelihood to fit without a penalty.
+
+        It needs none that tell apart the ``strata``, if it conditions on those.
+        """
+        columns, n = self._terms, len(self._terms)
+        if self._smoother:
+            waves = np.arange(1, int(np.clip(self._smoother.trace + 2, 8, 20)))
+            angles = np.pi * (stats.rankdata(self._u) - 0.5) / n
+            columns = np.c_[columns, np.cos(np.outer(angles, waves))]
+        return np.sqrt(n) * _orthonormal(_within(columns - columns.mean(axis=0), strata))
 
     def from_response(self, y: Array) -> Array:
         """y may bend more than the features do, and then gets a second, narrower smoother."""
         column = self.remove(y[:, None].copy())
-        if self.smoother and self.covariates.u is not None and not self.covariates.bandwidth:
-            second = smoother_for(self.covariates.u, standardised(column))
-            if second.bandwidth < self.smoother.bandwidth:
+        if self._smoother and self._u is not None and not self._bandwidth:
+            second = smoother_for(self._u, standardised(column))
+            if second.bandwidth < self._smoother.bandwidth:
                 column -= second(column)
         return column[:, 0]
+
+
+def _within(columns: Array, strata: Array | None) -> Array:
+    return columns if strata is None else columns - group_means(columns, strata)[strata]
+
+
+def _orthonormal(columns: Array) -> Array:
+    if not columns.shape[1]:
+        return columns
+    vectors, sizes, _ = linalg.svd(columns, full_matrices=False)
+    return vectors[:, sizes > _ROUNDING * np.sqrt(len(columns))]

@@ -65,7 +65,7 @@ class Design:
         rows = Rows(X, sample)
         varying = np.flatnonzero(scale * rows.scale)
         if not len(varying):
-            cause = "constant" if covariates is None else "constant or explained by the covariates"
+            cause = f"constant or {self._explained}" if rows.adjuster else "constant"
             raise InputError(f"Every column of X is {cause}, so there is nothing to test.")
         original = varying[originals(_columns_of(rows.X, varying))]
 
@@ -129,8 +129,9 @@ class Design:
         return np.where(taken(self.gaps.mask, self.columns[columns]), np.nan, values)
 
     def halves(self, rng: np.random.Generator) -> list[Rows]:
-        """The rows, split in two at random, with each cluster whole."""
-        cluster = np.arange(len(self.X)) if self.sample.cluster is None else self.sample.cluster
+        """The rows, split in two at random, with each cluster or matched set whole."""
+        blocks = self.sample.rows.blocks
+        cluster = np.arange(len(self.X)) if blocks is None else blocks
         halves = np.array_split(rng.permutation(cluster.max() + 1), 2)
         return [
             Rows(self.X, self.sample, np.flatnonzero(np.isin(cluster, half))) for half in halves
@@ -158,12 +159,17 @@ class Design:
         links = sparse.csr_matrix((np.ones(m + p), ends), (p, p))
         return csgraph.connected_components(links, directed=False)[1]
 
+    @property
+    def _explained(self) -> str:
+        has_strata = self.sample.rows.strata is not None
+        return "explained by the " + "strata and " * has_strata + "covariates"
+
     def _note_unvarying(self, usable: Array, varying: Array) -> None:
         for j, role in self.sample.roles.items():
             self.feature_notes[j] = f"not tested: {role}"
         for cause, lost in (
             ("constant", np.setdiff1d(np.arange(len(self.names)), [*varying, *self.sample.roles])),
-            ("explained by the covariates", np.setdiff1d(varying, usable)),
+            (self._explained, np.setdiff1d(varying, usable)),
         ):
             for j in lost:
                 self.feature_notes[j] = f"not tested: {cause}"

@@ -1,20 +1,21 @@
 """The response, of any family."""
 
-import re
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from scipy import stats
-from scipy.special import ndtri
+from scipy.special import ndtri, softmax
 
 from rankr._support.settings import check_choice
 from rankr._support.types import Array
 from rankr._support.wording import first_place, listed, quoted
 from rankr.design.checks import as_column, as_rows_of
+from rankr.design.survival import check_survival_columns, events
 from rankr.errors import InputError
-from rankr.solvers.losses import Cox
+from rankr.solvers.cox import Cox
+from rankr.solvers.row_design import PLAIN, RowDesign
 
 Kind = Literal["continuous", "binary", "classes", "ordinal", "counts", "survival"]
 FAMILIES: dict[str, Kind] = {
@@ -26,10 +27,6 @@ FAMILIES: dict[str, Kind] = {
     "cox": "survival",
 }
 _RATIOS = {"continuous": "difference", "counts": "rate ratio", "survival": "hazard ratio"}
-_CENSORED = re.compile(r"(?i)\b(0|no|not|non|none|n|false|f|alive|living)\b|censor|free|surviv")
-_EVENT = re.compile(
-    r"(?i)\b(1|yes|y|true|t|dead|died|death|deceased)\b|event|relaps|recur|progress|fail|metasta"
-)
 
 
 @dataclass(frozen=True)
@@ -40,10 +37,10 @@ class Response:
     scale: float = 1.0  # what the values were divided by
     levels: tuple[str, ...] = ()  # the name of each class
     event: Array | None = None  # 1 where a time ended in the event
+    n_competing: int = 0  # the times that another event ended, which count as censored
     notes: tuple[str, ...] = ()
     # What a fit must know of the rows; see Rows.response.
-    weights: Array | None = None
-    cluster: Array | None = None
+    rows: RowDesign = PLAIN
     covariates: Array | None = None
 
     @property
@@ -58,18 +55,31 @@ class Response:
         if self.levels:
             counts = np.bincount(self.values.astype(int)).tolist()
             record["classes"] = list(zip(self.levels, counts, strict=True))
-        return record | ({} if self.event is None else {"events": int(self.event.sum())})
+        if self.event is not None:
+            record["events"] = int(self.event.sum())
+        if self.n_competing:
+            record["competing_events"] = self.n_competing
+        return record
 
     def as_numbers(self) -> "Response":
         """For a model that knows only numbers: logs, normal scores or martingale residuals."""
-        values = self.values
+        values, rows = self.values, self.rows
         if self.event is not None:
-            values = Cox(values, self.event).derivatives(np.zeros((1, len(values))))[0]
+            loss = Cox(values, self.event, replace(rows, weights=None))
+            values = loss.derivatives(np.zeros((1, len(values))))[0]
         elif self.kind == "counts":
-            values = np.log1p(values)
+            values = np.log1p(values) - np.log1p(_expected_counts(values, rows.offset))
         elif self.kind == "ordinal":
             values = normal_scores(values)
-        return replace(self, values=values, kind="continuous", event=None, levels=())
+        rows = replace(rows, strata=rows.sets, entry=None, offset=None)
+        return replace(self, values=values, kind="continuous", event=None, levels=(), rows=rows)
+
+    def split_in_two(self) -> "Response":
+        """Ordered classes at the most even cut. With proportional odds, no effect changes."""
+        shares = np.cumsum(np.bincount(self.values.astype(int))) / len(self.values)
+        last = int(np.abs(shares[:-1] - 0.5).argmin())
+        levels = (f"up to {self.levels[last]}", f"above {self.levels[last]}")
+        return replace(self, values=1.0 * (self.values > last), kind="binary", levels=levels)
 
     def by_class(self) -> list["Response"]:
         """Each class against the rest."""
@@ -79,24 +89,29 @@ class Response:
         ]
 
 
+def _expected_counts(counts: Array, offset: Array | None) -> Array | float:
+    """From the offset alone; with none, any constant will do."""
+    return 0.0 if offset is None else counts.sum() * softmax(offset)
+
+
 def normal_scores(values: Array) -> Array:
     return ndtri((stats.rankdata(values, axis=0) - 0.5) / len(values))
 
 
 def response_frame(y: Any, X: Any, n: int) -> pd.DataFrame:
-    """One column, or for a survival response the time and then the event."""
+    """One column, or for a survival response any entry time, the time and the event."""
     if y is None:
         raise InputError("A selection requires y to be passed, but the target y is None.")
     if isinstance(y, np.ndarray) and y.dtype.names:  # scikit-survival puts the event first
         y = pd.DataFrame({name: y[name] for name in y.dtype.names})
-        y = (
-            y.iloc[:, ::-1].set_axis(getattr(X, "index", y.index)[: len(y)])
-            if y.dtypes.iloc[0].kind == "b"
-            else y
-        )
+        if y.dtypes.iloc[0].kind == "b":
+            y = y[[*y.columns[1:], y.columns[0]]].set_axis(getattr(X, "index", y.index)[: len(y)])
     frame = as_rows_of(X, n, y, "y")
-    if frame.shape[1] > 2:
-        raise InputError(f"y must be one column, or a time and an event; it has {frame.shape[1]}.")
+    if frame.shape[1] > 3:
+        raise InputError(
+            "y must be one column; a time and an event; or an entry time, a time and an event. "
+            f"It has {frame.shape[1]} columns."
+        )
     return frame
 
 
@@ -106,6 +121,9 @@ def as_response(y: Any, X: Any, n: int, family: str = "auto") -> Response:
 
 def from_frame(frame: pd.DataFrame, family: str) -> Response:
     check_choice("family", family, ["auto", *FAMILIES])
+    if frame.shape[1] > 1:
+        check_survival_columns(frame, family)
+        frame = frame.iloc[:, -2:]
     name = frame.columns[0] if isinstance(frame.columns[0], str) else None
     title, kind = "The response" + (f" {quoted(name)}" if name else ""), FAMILIES.get(family)
     if (frame.shape[1] == 2) != (kind == "survival") and kind is not None:
@@ -148,8 +166,8 @@ def _checked_numbers(response: Response, frame: pd.DataFrame, title: str, family
         place = first_place(pd.Series(y < 0, frame.index))
         raise InputError(f"{title} has a negative {what} ({y[y < 0][0]:g} in {place}). Correct it.")
     if response.kind == "survival":
-        event, note = _events(frame.iloc[:, 1])
-        return replace(response, event=event, notes=(note,))
+        event, n_competing, notes = events(frame.iloc[:, 1])
+        return replace(response, event=event, n_competing=n_competing, notes=notes)
     return replace(response, notes=_other_readings(y, title) if family == "auto" else ())
 
 
@@ -165,32 +183,3 @@ def _other_readings(y: Array, title: str) -> tuple[str, ...]:
     else:
         return ()
     return (f"{title} is fitted as a measurement, but looks like {guess}.",)
-
-
-def _events(column: pd.Series) -> tuple[Array, str]:
-    title = "The event" + (f" {quoted(column.name)}" if isinstance(column.name, str) else "")
-    values = as_column(column, title)
-    levels = sorted(set(values))
-    if isinstance(values, pd.Categorical):
-        words = {each: str(each).replace("_", " ") for each in levels}
-        ends = [v for v in levels if _EVENT.search(words[v]) and not _CENSORED.search(words[v])]
-        going = [v for v in levels if _CENSORED.search(words[v])]
-        if marked := [each for each in levels if words[each].startswith("yes")]:
-            ends = marked
-        elif len(levels) == 2 and len(going) == 1:
-            ends = [each for each in levels if each not in going]
-        known = len(levels) <= 2 and (len(ends) == 1 or len(going) == len(levels) == 1)
-    else:  # 0 and 1, or R's 1 and 2
-        known, ends = set(levels) <= {0, 1} or set(levels) <= {1, 2}, [max(*levels, 1)]
-        levels = [f"{each:g}" for each in levels]
-    if not known:
-        raise InputError(
-            f"{title} has the values {listed(levels)}, and it is unclear which is the event. Make "
-            "it 1 for the event and 0 for a censored time, or name the value with --event-value."
-        )
-    event = np.isin(np.asarray(values), ends).astype(float)
-    if not event.any():
-        raise InputError(f"{title} never happens: every time is censored. Check its coding.")
-    value = quoted(ends[0] if isinstance(ends[0], str) else f"{ends[0]:g}")
-    count = f"{event.sum():,.0f} of {len(event):,} rows"
-    return event, f"{title} is read as having happened where it is {value}: {count}."

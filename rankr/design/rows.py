@@ -1,14 +1,20 @@
 """Rows of a design, ready for a model."""
 
+from copy import copy
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from rankr._support.linalg import standardise
 from rankr._support.types import Array
-from rankr.design.covariates import Adjuster
+from rankr.design.covariates import Adjuster, Covariates
 from rankr.design.response import Response
 from rankr.design.sample import Sample
+from rankr.solvers.row_design import RowDesign, is_constant_within
+
+MOST_CASES = 50  # in the mean stratum. With more, a term for each is as good as conditioning
+_NOTHING_LEFT = 1e-6  # of a standardised column
 
 
 class Rows:
@@ -20,25 +26,54 @@ class Rows:
         The rows after and before the covariates were removed.
     scale : array
         What each column of X was divided by; 0 if nothing was left of it.
+    design : RowDesign
+        Of these rows.
     """
 
     def __init__(self, X: Array, sample: Sample, index: Array | None = None) -> None:
-        self.index, covariates = slice(None) if index is None else index, sample.covariates
-        self.weights = None if sample.weights is None else sample.weights[self.index]
-        self.cluster = None
-        if sample.cluster is not None:
-            self.cluster = np.unique(sample.cluster[self.index], return_inverse=True)[1]
-        self.measured = self.X = X[self.index]
-        self.scale, self.adjuster = np.ones(X.shape[1]), None
-        if covariates is not None:
-            own = covariates if index is None else covariates.of_rows(index)
-            self.adjuster = Adjuster(own, self.measured)
-        if self.adjuster or index is not None:
-            self.X = self.X.copy(order="F")
-            if self.adjuster:
-                self.adjuster.remove(self.X)
+        self.index = slice(None) if index is None else index
+        self.design = sample.rows.of(self.index)
+        self.measured = X[self.index]
+        self._covariates = sample.covariates
+        if sample.covariates and index is not None:
+            self._covariates = sample.covariates.of_rows(index)
+        self._free(self._covariates, is_standardised=index is None)
+
+    def _free(self, covariates: Covariates | None, is_standardised: bool) -> None:
+        self.X = self.measured
+        self.scale = np.ones(self.X.shape[1])
+        self.adjuster = None
+        if covariates or self.design.is_matched:
+            self.adjuster = Adjuster(covariates, self.design.sets, self.measured)
+        if self.adjuster or not is_standardised:
+            self.X = self.freed(self.X.copy(order="F"))
             self.scale = standardise(self.X)[1]
-            self.X[:, self.scale < 1e-6] = self.scale[self.scale < 1e-6] = 0
+            is_flat = self.scale < _NOTHING_LEFT
+            self.X[:, is_flat] = self.scale[is_flat] = 0
+
+    @property
+    def modelled(self) -> "Rows":
+        """The rows that the model of X describes: free of any entry times and offsets too.
+
+        The likelihood of y has those in its own way, and not as terms.
+        """
+        return self._without_entry_and_offset or self
+
+    @cached_property
+    def _without_entry_and_offset(self) -> "Rows | None":
+        given = [each for each in (self.design.entry, self.design.offset) if each is not None]
+        given = [each for each in given if np.ptp(each)]
+        if not given:
+            return None
+        more = Covariates.of_columns(np.column_stack(given))
+        rows = copy(self)
+        rows._free(self._covariates.plus(more) if self._covariates else more, False)
+        return rows
+
+    @property
+    def relative_scale(self) -> Array:
+        """What takes a column of ``modelled.X`` to the units of X."""
+        return self.modelled.scale / np.where(self.scale > 0, self.scale, 1)
 
     @property
     def freedom(self) -> float:
@@ -56,13 +91,22 @@ class Rows:
         columns = terms.reshape(-1, terms.shape[-1]).T.copy()
         return self.adjuster.remove(columns).T.reshape(terms.shape)
 
+    def covariates(self, y: Response) -> Array:
+        """The columns that a likelihood of y fits without a penalty."""
+        return self.adjuster.columns(y.rows.strata) if self.adjuster else self.X[:, :0]
+
     def of(self, response: Response) -> Response:
-        """These rows of the response, with their weights and clusters."""
+        """These rows of the response, with what its likelihood must know of their design."""
         event = None if response.event is None else response.event[self.index]
         values = response.values[self.index]
-        return replace(
-            response, values=values, event=event, weights=self.weights, cluster=self.cluster
-        )
+        design = self.design
+        if design.strata is not None and not _conditions_on_strata(response, values, design):
+            design = replace(design, strata=None)
+        if response.kind == "continuous" and design.offset is not None:
+            values = values - design.offset
+            design = replace(design, offset=None)
+        y = replace(response, values=values, event=event, rows=design)
+        return y.split_in_two() if y.kind == "ordinal" and design.is_matched else y
 
     def by_least_squares(self, y: Response) -> Response:
         """y, which has these rows, as numbers that are free of the covariates and standardised."""
@@ -80,6 +124,17 @@ class Rows:
         y = self.of(response)
         if y.kind == "continuous":
             y = self.by_least_squares(y)
-        if self.adjuster and (y.kind != "continuous" or y.weights is not None):
-            y = replace(y, covariates=self.adjuster.columns())
-        return y
+        if y.kind == "continuous" and y.rows.weights is None:
+            return y
+        covariates = self.covariates(y)
+        return replace(y, covariates=covariates) if covariates.size else y
+
+
+def _conditions_on_strata(response: Response, values: Array, design: RowDesign) -> bool:
+    """Otherwise each stratum has a term among the covariates."""
+    assert design.strata is not None
+    if design.is_matched or response.kind == "survival":
+        return True
+    has_few_cases = values.sum() <= MOST_CASES * (design.strata.max() + 1)
+    has_even_weights = design.weights is None or is_constant_within(design.weights, design.strata)
+    return response.kind == "binary" and bool(has_few_cases) and has_even_weights

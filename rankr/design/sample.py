@@ -1,4 +1,4 @@
-"""The rows that are used, with all that goes with them: covariates, clusters and weights."""
+"""The rows that are used, with all that goes with them: covariates and the design of the rows."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,20 +8,23 @@ import pandas as pd
 
 from rankr._support.settings import check_choice
 from rankr._support.types import Array
-from rankr._support.wording import counted, first_place, quoted
+from rankr._support.wording import first_place, quoted
 from rankr.design.checks import (
-    LEAST_ROWS,
     Features,
-    as_column,
     as_features,
     as_frame,
     as_rows_of,
     as_series,
     require_rows,
 )
-from rankr.design.covariates import Covariates, as_covariates
+from rankr.design.covariates import Covariates, as_covariates, terms_in_words
+from rankr.design.roles import checked_weights, roles_of
 from rankr.errors import InputError
 from rankr.files.identifiers import subjects
+from rankr.solvers.row_design import RowDesign
+
+_ARGUMENTS = {"weights": "sample_weight", "entry": "the entry time"}  # as the user knows them
+_NOT_FEATURES = ("cluster", "weights", "strata", "entry", "offset")
 
 
 @dataclass(frozen=True)
@@ -30,8 +33,7 @@ class Sample:
 
     features: Features
     covariates: Covariates | None
-    cluster: Array | None  # counted from 0
-    weights: Array | None  # of mean 1
+    rows: RowDesign  # with weights of mean 1
     kept: Array  # a mask over the rows that were given
     labels: pd.Index  # of those rows
     roles: dict[int, str]  # columns of X that serve as something else
@@ -39,54 +41,74 @@ class Sample:
     settings: dict[str, Any]
     notes: tuple[str, ...]
 
+    @property
+    def cluster(self) -> Array | None:
+        return self.rows.cluster
+
 
 def as_sample(
     X: Any,
-    u: Any = None,
-    adjust: Any = None,
-    cluster: Any = None,
-    weights: Any = None,
     *,
     missing: str = "error",
     answered: Array | None = None,
     bandwidth: float | None = None,
+    **given: Any,
 ) -> Sample:
-    """``answered`` marks the rows that have a response."""
+    """``given`` may hold u, adjust, cluster, weights, strata, entry and offset. It may
+    hold y too, which tells only whether the clusters are matched sets.
+
+    ``answered`` marks the rows that have a response.
+    """
     check_choice("missing", missing, ("error", "impute", "drop"))
     frame = as_frame(X)
-    given = {"u": u, "adjust": adjust, "cluster": cluster, "sample_weight": weights}
-    parts = {
-        role: _part(X, frame, value, role) for role, value in given.items() if value is not None
+    given = {role: value for role, value in given.items() if value is not None}
+    parts = {role: _part(X, frame, value, role) for role, value in given.items()}
+    serving = {
+        list(frame).index(given[role]): f"the {role}"
+        for role in _NOT_FEATURES
+        if isinstance(given.get(role), str)
     }
-    roles = {
-        list(frame).index(value): what
-        for value, what in ((cluster, "the cluster"), (weights, "the weights"))
-        if isinstance(value, str)
-    }
-    kept, notes = _rows_to_keep(frame, parts, missing, answered)
+    kept, dropped = _rows_to_keep(frame, parts, missing, answered)
     if not kept.all():
         frame, parts = frame[kept], {role: part[kept] for role, part in parts.items()}
-    if roles:
-        frame = frame.assign(**{frame.columns[j]: 0.0 for j in roles})
-    features = as_features(frame, gaps=missing == "impute")
     require_rows(len(frame))
-    covariates = as_covariates(parts.get("u"), parts.get("adjust"), bandwidth, missing == "impute")
+    roles = roles_of(parts)
+    if roles.adjust is not parts.get("adjust") and roles.settings["strata"] in frame:
+        serving[list(frame).index(roles.settings["strata"])] = "the strata"
+    if serving:
+        frame = frame.assign(**{frame.columns[j]: 0.0 for j in serving})
+    has_gaps = missing == "impute"
+    features = as_features(frame, gaps=has_gaps)
 
-    settings: dict[str, Any] = {"n_rows": len(frame), **(covariates.names if covariates else {})}
-    settings |= {"n_dropped": int(np.sum(~kept))} if not kept.all() else {}
-    codes = None if cluster is None else _clusters(parts["cluster"].iloc[:, 0])
-    if codes is not None:
-        settings |= {"cluster": _name(parts["cluster"]), "n_clusters": int(codes.max()) + 1}
-        codes = codes if codes.max() + 1 < len(codes) else None
-    if weights is not None:
-        settings["weights"] = _name(parts["sample_weight"])
-        weights = _weights(parts["sample_weight"].iloc[:, 0], gaps=False)
-        weights = weights / weights.mean() if np.ptp(weights) else None
-    adjusted = list(parts.get("adjust", ()))
-    repeats = [name for name in subjects(frame) if name not in adjusted]
-    repeats += subjects(frame.index.to_frame(index=False)) if any(frame.index.names) else []
+    adjust = None if roles.adjust is None else as_features(roles.adjust, "adjust", has_gaps)
+    with_terms = None if roles.rows.is_matched else roles.rows.strata
+    covariates = as_covariates(adjust, with_terms, parts.get("u"), bandwidth)
+    notes = [*dropped, *roles.notes]
+    settings: dict[str, Any] = {"n_rows": len(frame)}
+    if adjust and covariates:
+        settings["adjust"] = list(adjust.names)
+        if words := terms_in_words(covariates, adjust):
+            settings["covariate_terms"] = words
+            notes.append(f"Adjusted for {words}.")
+    if "u" in parts:
+        settings["u"] = as_features(parts["u"], "u").names[0] or "u"
+    if not kept.all():
+        settings["n_dropped"] = int(np.sum(~kept))
+    settings |= roles.settings
+
+    declared = [*parts.get("adjust", ()), *parts.get("strata", ())]
+    repeats = subjects(frame) + subjects(frame.index.to_frame(index=False)) * any(frame.index.names)
+    repeats = [name for name in repeats if name not in declared]
     return Sample(
-        features, covariates, codes, weights, kept, frame.index, roles, repeats, settings, notes
+        features,
+        covariates,
+        roles.rows,
+        kept,
+        frame.index,
+        serving,
+        repeats,
+        settings,
+        tuple(notes),
     )
 
 
@@ -100,6 +122,7 @@ def with_matrix(sample: Sample, matrix: Array) -> Sample:
 
 def _part(X: Any, frame: pd.DataFrame, value: Any, role: str) -> pd.DataFrame:
     """The values, or the columns of X that they name."""
+    role = _ARGUMENTS.get(role, role)
     names = [value] if isinstance(value, str) else value
     is_names = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
     if is_names and len(names) != len(frame):
@@ -123,10 +146,9 @@ def _rows_to_keep(
             each.isna().to_numpy().any(axis=1) for each in [*needed, *[frame] * (missing == "drop")]
         ]
         causes["a missing value"] = np.any([lost if answered is None else ~answered, *gaps], axis=0)
-    if "sample_weight" in parts:
-        causes["a weight of zero"] = (
-            _weights(parts["sample_weight"].iloc[:, 0], missing != "error") == 0
-        )
+    if "weights" in parts:
+        weights = checked_weights(parts["weights"].iloc[:, 0], gaps=missing != "error")
+        causes["a weight of zero"] = weights == 0
     for cause, rows in causes.items():
         if len(rows) and rows.all():
             raise InputError(f"Every row has {cause}, so nothing is left to analyse.")
@@ -137,30 +159,3 @@ def _rows_to_keep(
             )
             lost = lost | rows
     return ~lost, tuple(notes)
-
-
-def _clusters(column: pd.Series) -> Array:
-    if column.isna().any():
-        raise InputError(f"cluster has no value in {first_place(column.isna())}.")
-    codes, labels = pd.factorize(column)
-    if len(labels) < LEAST_ROWS:
-        raise InputError(
-            f"There are only {counted(len(labels), 'cluster')}, and at least {LEAST_ROWS} are "
-            "needed. Adjust for the column instead: that tests what varies within a cluster."
-        )
-    return codes
-
-
-def _weights(column: pd.Series, gaps: bool) -> Array:
-    weights = as_column(column, "sample_weight", gaps)
-    if isinstance(weights, pd.Categorical):
-        raise InputError("sample_weight must hold numbers.")
-    if (weights < 0).any():
-        raise InputError(
-            f"sample_weight is negative in {first_place(pd.Series(weights < 0, column.index))}."
-        )
-    return weights
-
-
-def _name(part: pd.DataFrame) -> str:
-    return part.columns[0] if isinstance(part.columns[0], str) else "given"

@@ -14,6 +14,7 @@ from rankr.models import Model
 from rankr.solvers.likelihood import Likelihood
 from rankr.solvers.losses import Loss
 from rankr.solvers.regression import Fit, regress
+from rankr.solvers.row_design import RowDesign
 
 # How much of a large table is looked at.
 MOST_COLUMNS = 1000
@@ -52,9 +53,9 @@ class Case:
     @cached_property
     def y(self) -> Array:
         """As standardised numbers, free of the covariates. Of several classes, the first."""
-        response = self.response
-        one = response.by_class()[0] if response.kind == "classes" else response
-        return self.design.all_rows.by_least_squares(one).values
+        rows = self.design.all_rows
+        y = rows.of(self.response)
+        return rows.by_least_squares(y.by_class()[0] if y.kind == "classes" else y).values
 
     @cached_property
     def correlations(self) -> Array:
@@ -109,7 +110,7 @@ class Case:
 
 
 def least_squares(y: Array, terms: Array, cluster: Array | None = None) -> Fit:
-    return regress(Likelihood(Loss(y), cluster), terms)
+    return regress(Likelihood(Loss(y, RowDesign(cluster=cluster))), terms)
 
 
 def evenly_spaced(count: int, most: int) -> Array:

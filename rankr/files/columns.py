@@ -8,7 +8,7 @@ import pandas as pd
 
 from rankr._support.wording import first_place, listed, quoted
 from rankr.errors import InputError
-from rankr.files import names, numerals
+from rankr.files import names, non_detects, numerals
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 _FEW_LEVELS = 10
@@ -23,11 +23,13 @@ def convert(
     as_text: Collection[str],
     notes: list[str],
     lenient: Collection[str] = (),
+    halve_non_detects: bool = False,
 ) -> pd.DataFrame:
     """A ``lenient`` column may never be used, so it stays text if it is partly numbers."""
     markers = {names.clean(word).casefold() for word in na}
     units: list[str] = []
     zeros: list[str] = []
+    halved: dict[str, int] = {}
     converted = {}
     for name, dtype in frame.dtypes.items():
         if isinstance(dtype, pd.CategoricalDtype):
@@ -38,14 +40,23 @@ def convert(
             converted[name] = _text(frame[name], markers)
         elif dtype.kind not in "biuf":
             cells = _text(frame[name], markers)
+            is_under = non_detects.among(cells)
             try:
-                converted[name] = _typed(cells, decimal, units)
+                if halve_non_detects and is_under.any():
+                    measured = _typed(cells.mask(is_under), decimal, units)
+                    converted[name] = non_detects.halved(cells[is_under], measured, decimal)
+                    halved[name] = int(is_under.sum())
+                else:
+                    non_detects.refuse(cells, is_under, _FEW_LEVELS)
+                    converted[name] = _typed(cells, decimal, units)
             except InputError:
                 if name not in lenient:
                     raise
                 converted[name] = cells
             if numerals.MAYBE_ZERO & set(map(str.casefold, cells[converted[name].isna()].dropna())):
                 zeros.append(name)
+    if halved:
+        notes.append(non_detects.note(halved))
     if zeros:
         notes.append(
             f"Read a dash or 'none' as missing in {listed(zeros)}. If it means zero, write 0."

@@ -9,7 +9,10 @@ import pandas as pd
 
 from rankr._support.wording import counted, first_place, listed, quoted
 from rankr.errors import InputError
-from rankr.files import Table, identifiers, names, shares
+from rankr.files import Table, events, identifiers, names, shares
+
+_MOST_OTHERS = 200
+_NUMERIC_ROLES = {"u", "weights", "entry", "offset", "exposure"}
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,10 @@ class Dataset:
     weights: pd.Series | None = None
     doubts: tuple[str, ...] = ()
     dropped: int = 0
+    strata: pd.Series | None = None
+    offset: pd.Series | None = None
+    entry: pd.Series | None = None  # which is also the first column of any y
+    others: pd.DataFrame | None = None  # some of the file's columns that are in neither X nor y
 
     @property
     def has_gaps(self) -> bool:
@@ -36,7 +43,9 @@ class Dataset:
     def beside(self) -> dict[str, Any]:
         """The arguments of a fit or an audit, other than X and y."""
         given = {"u": self.u, "adjust": self.adjust, "cluster": self.cluster}
-        return given | {"sample_weight": self.weights}
+        rare = {"strata": self.strata, "offset": self.offset}
+        rare = {role: values for role, values in rare.items() if values is not None}
+        return given | {"sample_weight": self.weights} | rare
 
 
 def prepare(
@@ -49,6 +58,10 @@ def prepare(
     u: str | None = None,
     cluster: str | None = None,
     weights: str | None = None,
+    strata: str | None = None,
+    entry: str | None = None,
+    offset: str | None = None,
+    exposure: str | None = None,
     adjust: Sequence[str] = (),
     exclude: Sequence[str] = (),
     include: Sequence[str] = (),
@@ -69,22 +82,28 @@ def prepare(
             raise InputError(f"{flag} needs --response.")
     if event_value is not None and event is None:
         raise InputError("--event-value needs --event.")
+    if offset and exposure:
+        raise InputError("--exposure is the offset, as its log. Give only one of the two.")
     if clr and log:
         raise InputError("--clr takes logs itself. Leave out --log, or use --log-response.")
     frame, notes = table.frame, list(table.notes)
 
     response = None if response is None else _find_response(response, frame)
     event = event or table.events.get(response or "")
-    event, u, cluster, weights = (
-        None if name is None else names.find(name, frame, f"--{flag}")
-        for flag, name in (("event", event), ("u", u), ("cluster", cluster), ("weights", weights))
-    )
+    if entry and response and not event:
+        raise InputError("--entry belongs to a survival response. Add --event.")
+    typed = {"event": event, "u": u, "cluster": cluster, "weights": weights, "strata": strata}
+    typed |= {"entry": entry, "offset": offset, "exposure": exposure}
+    role = {flag: names.find(name, frame, f"--{flag}") for flag, name in typed.items() if name}
+    event = role.get("event")
     adjust = names.find_all(adjust, frame, "--adjust")
     categorical = names.find_all(categorical, frame, "--categorical")
-    required = [name for name in (response, event, u, cluster, weights) if name is not None]
+    required = [*filter(None, [response]), *role.values()]
+    if "strata" in role and role["strata"] == role.get("cluster"):  # a pair may well be both
+        required.remove(role["strata"])
     special = [*required, *adjust]
     repeats = [] if cluster else identifiers.subjects(frame.drop(columns=special))
-    frame = _without(frame, exclude, special)
+    whole, frame = frame, _without(frame, exclude, special)
 
     used = [*special, *categorical, *names.find_all(include, frame, "--include")]
     if unused := [name for name in table.annotations if name in frame and name not in used]:
@@ -93,15 +112,12 @@ def prepare(
         )
     X = _without_empty(frame.drop(columns=[*special, *unused]), notes)
     features = list(identifiers.set_aside(X, categorical, notes))
-    labels = [*categorical, *filter(None, [cluster])]
+    labels = [*categorical, *(role[flag] for flag in ("cluster", "strata") if flag in role)]
     frame = _with_categories(frame[[*special, *features]], special, labels, notes)
-    for name, flag in (
-        (u, "--u"),
-        (weights, "--weights"),
-        (log_response and response, "--log-response"),
-    ):
-        if name:
-            _require_numbers(frame[name], flag)
+    for flag in role.keys() & _NUMERIC_ROLES:
+        _require_numbers(frame[role[flag]], f"--{flag}")
+    if log_response and response:
+        _require_numbers(frame[response], "--log-response")
 
     given_rows, frame = len(frame), _complete_rows(frame, required, missing, notes)
     _require_finite(frame)
@@ -121,19 +137,48 @@ def prepare(
         notes.append("Took centred log-ratios; any zero became half of the smallest share.")
     for name in frame.select_dtypes("category"):
         frame[name] = frame[name].cat.remove_unused_categories()
+    column = {flag: frame[name] for flag, name in role.items()}
+    y = None if response is None else _response(frame, response, event, event_value, order)
+    if "entry" in column and y is not None:
+        y = pd.concat([column["entry"], y], axis=1)
+    if "exposure" in column:
+        column["offset"] = _log_exposure(column["exposure"])
+    others = whole.drop(columns=[*features, *filter(None, [response, event])])
+    others = others.loc[others.index.isin(frame.index)].iloc[:, :_MOST_OTHERS]
+    doubts = [identifiers.doubt_of_repeats(name) for name in repeats[:1] if name not in features]
     return Dataset(
         X=frame[features],
-        y=None if response is None else _response(frame, response, event, event_value, order),
-        u=None if u is None else frame[u],
+        y=y,
+        u=column.get("u"),
         adjust=frame[adjust] if adjust else None,
         notes=tuple(notes),
-        cluster=None if cluster is None else frame[cluster],
-        weights=None if weights is None else frame[weights],
-        doubts=tuple(
-            identifiers.doubt_of_repeats(name) for name in repeats[:1] if name not in features
-        ),
+        cluster=column.get("cluster"),
+        weights=column.get("weights"),
+        doubts=tuple(doubts),
         dropped=given_rows - len(frame),
+        strata=column.get("strata"),
+        offset=column.get("offset"),
+        entry=column.get("entry"),
+        others=others.apply(_as_numbers_if_all),
     )
+
+
+def _as_numbers_if_all(column: pd.Series) -> pd.Series:
+    """An excluded column was left as text, with either decimal mark."""
+    if column.dtype.kind == "f":
+        return column
+    numbers = pd.to_numeric(column.astype(str).str.replace(",", "."), errors="coerce")
+    return numbers.astype(float) if numbers.count() == column.count() else column
+
+
+def _log_exposure(exposure: pd.Series) -> pd.Series:
+    if (exposure <= 0).any():
+        raise InputError(
+            f"--exposure must be above 0, and {quoted(exposure.name)} is not in "
+            f"{first_place(exposure <= 0)}. Drop the rows that had none. If it is a log already, "
+            "use --offset."
+        )
+    return np.log(exposure).rename(f"log({exposure.name})")
 
 
 def _response(
@@ -152,7 +197,7 @@ def _response(
     if value is not None:
         words = _as_words(ended)
         value = names.find(value, dict.fromkeys(words), "--event-value")
-        ended = (words == value).map({True: f"yes ({value})", False: "no"})
+        ended = events.one_cause(words, value)
     return pd.concat([y, ended], axis=1)
 
 
@@ -178,7 +223,8 @@ def _without(frame: pd.DataFrame, exclude: Sequence[str], special: list[str]) ->
         if name in excluded or special.count(name) > 1:
             raise InputError(
                 f"Column {quoted(name)} is given to more than one of --response, --event, --u, "
-                "--cluster, --weights, --adjust and --exclude."
+                "--cluster, --weights, --strata, --entry, --offset, --exposure, --adjust and "
+                "--exclude."
             )
     rows = [name for name in excluded if name not in frame]
     return frame.drop(index=rows, columns=[name for name in excluded if name in frame])

@@ -26,6 +26,7 @@ def read_data(
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    non_detects: str | None = None,
     **roles: Any,
 ) -> Dataset:
     """Read a file as the command line does. Every flag that reads a file is an argument here.
@@ -39,9 +40,12 @@ def read_data(
     samples : path or None
         A second table with a row for each sample. It is joined on the samples' names, which also
         tell which way round ``file`` is.
+    non_detects : {"half"} or None
+        Read ``<x`` as x/2, and ``ND`` or ``<LOD`` as half of the column's least value.
     **roles
-        ``event``, ``event_value``, ``order``, ``u``, ``cluster``, ``weights``, ``adjust``,
-        ``exclude``, ``include``, ``categorical``, ``missing``, ``log``, ``log_response``, ``clr``.
+        ``event``, ``event_value``, ``order``, ``u``, ``cluster``, ``weights``, ``strata``,
+        ``entry``, ``offset``, ``exposure``, ``adjust``, ``exclude``, ``include``, ``categorical``,
+        ``missing``, ``log``, ``log_response``, ``clr``.
 
     Returns
     -------
@@ -51,9 +55,11 @@ def read_data(
         the selector's ``missing="impute"``.
     """
     roles |= {name: [roles[name]] for name in _LISTS if isinstance(roles.get(name), str)}
-    labels = [*roles.get("exclude", ()), *roles.get("categorical", ()), roles.get("cluster"), key]
+    labels = [*roles.get("exclude", ()), *roles.get("categorical", ()), key]
+    labels += [roles.get("cluster"), roles.get("strata")]
     shared: dict[str, Any] = {
         "na": [na] if isinstance(na, str) else list(map(str, na)),
+        "non_detects": non_detects,
         "as_text": list(filter(None, labels)),
     }
     own: dict[str, Any] = {

@@ -65,6 +65,7 @@ def read_table(
     na: Sequence[str] = (),
     as_text: Sequence[str] = (),
     lenient: bool = False,
+    non_detects: str | None = None,
 ) -> Table:
     """Read a file of any known format from a path, or from "-".
 
@@ -84,7 +85,11 @@ def read_table(
         Columns that are not to be read as numbers.
     lenient : bool
         Keep a column that is only partly numbers as text, since it may never be used.
+    non_detects : "half", optional
+        Read a value under a limit of detection as half of that limit.
     """
+    if non_detects not in (None, "half"):
+        raise InputError(f"--non-detects must be half, not {non_detects!r}.")
     if decimal not in (None, ".", ","):
         raise InputError(f"The decimal mark must be '.' or ',', not {decimal!r}.")
     notes: list[str] = []
@@ -113,7 +118,7 @@ def read_table(
     text_columns = names.matching(as_text, frame.columns)
     annotations = tuple(map(names.clean, found.annotations))
     spared = list(frame.columns) if lenient else annotations
-    frame = columns.convert(frame, decimal, na, text_columns, notes, spared)
+    frame = columns.convert(frame, decimal, na, text_columns, notes, spared, bool(non_detects))
     if frame.empty:
         raise InputError("The file has no rows of data.")
     return Table(layout.without_sums(frame, notes), tuple(notes), annotations, found.events)

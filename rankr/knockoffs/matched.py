@@ -46,7 +46,8 @@ class MatchedPairs(Pairs):
     def _both(self, residuals: bool, rng: np.random.Generator) -> tuple[Array, Array]:
         rows, X, feature = self.rows, self.real.measured, self.design.feature
         gaussian = super()._both(False, rng)[1]
-        ranks = stats.rankdata(gaussian, "ordinal" if rows.cluster is None else "average", axis=0)
+        ties = "ordinal" if rows.design.cluster is None else "average"
+        ranks = stats.rankdata(gaussian, ties, axis=0)
         knockoffs = np.take_along_axis(np.sort(X, axis=0), ranks.astype(int) - 1, axis=0)
         if self.few.any():
             mean = rows.measured + self._change(lambda sampler, Z: sampler.given(Z)) * rows.scale

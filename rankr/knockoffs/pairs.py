@@ -8,9 +8,9 @@ import numpy as np
 
 from rankr._support.threads import blocks, for_each
 from rankr._support.types import Array
+from rankr.design.components import Component, components, described
 from rankr.design.design import Design
 from rankr.design.rows import Rows
-from rankr.design.strata import Stratum, described, strata
 from rankr.knockoffs.gaussian import GaussianKnockoffs
 from rankr.precision.known import for_design, is_matrix
 
@@ -27,23 +27,26 @@ class Pairs:
         s_method: str,
         rng: np.random.Generator,
     ) -> None:
-        self.design, self.rows = design, testing
+        self.design = design
+        self.rows = testing
         if is_matrix(precision):
-            learning, precision = testing, for_design(precision, design, testing)
-        self.strata, self.samplers = _shuffled_strata(design, testing, rng), []
-        learnt = self.strata if learning is testing else _shuffled_strata(design, learning, rng)
+            learning = testing
+            precision = for_design(precision, design, testing.modelled)
+        self.parts = _shuffled_components(design, testing, rng)
+        learnt = self.parts if learning is testing else _shuffled_components(design, learning, rng)
+        self.samplers = []
         self.s = np.full(len(design.unit), 1e-12)
-        for (_, columns, Z, _), tested in zip(learnt, self.strata, strict=True):
-            if not (varying := Z.any(axis=0)).all():  # a rare column can be constant in one half
-                Z = np.where(varying, Z, rng.standard_normal(Z.shape))
+        for part, tested in zip(learnt, self.parts, strict=True):
             sampler = GaussianKnockoffs(
-                precision, s_method=s_method, groups=design.unit[columns], random_state=rng
-            ).fit(Z)
+                precision, s_method=s_method, groups=design.unit[part.columns], random_state=rng
+            ).fit(part.fittable)
             self.samplers.append(sampler)
-            share = 1 if testing.cluster is None else tested.lift(tested.Z).var(axis=0)
-            self.s[columns] += share * sampler.s_ / sampler.estimator_.scale_**2
+            share = 1 if tested.source is None else tested.lift(tested.Z).var(axis=0)
+            self.s[part.columns] += share * sampler.s_ / sampler.estimator_.scale_**2
+        if testing.modelled is not testing:
+            self.s *= testing.relative_scale.clip(1e-6) ** 2
         self.description = described(
-            self.strata, [each.estimator_.description_ for each in self.samplers]
+            self.parts, [each.estimator_.description_ for each in self.samplers]
         )
 
     def weights(self, discount: float) -> Array:
@@ -71,29 +74,36 @@ class Pairs:
 
     def _both(self, residuals: bool, rng: np.random.Generator) -> tuple[Array, Array]:
         rows = self.rows
-        if rows.cluster is None:
+        if rows.design.blocks is None and rows.modelled is rows:
             knockoffs = self.samplers[0].draw(rows.X, rng, self._adjust if rows.adjuster else None)
         else:
-            knockoffs = rows.X + self._change(lambda sampler, Z: sampler.draw(Z, rng))
+            knockoffs = rows.X + self._change(
+                lambda sampler, Z: sampler.draw(Z, rng, self._inflate)
+            )
         if residuals:
             return rows.X, knockoffs
         return rows.measured, rows.measured + (knockoffs - rows.X) * rows.scale
 
     def _change(self, knockoffs: Callable[[GaussianKnockoffs, Array], Array]) -> Array:
-        """X̃ − X, put together from the strata."""
+        """X̃ − X, put together from the components."""
         change = np.zeros_like(self.rows.X)
-        for sampler, stratum in zip(self.samplers, self.strata, strict=True):
-            change[:, stratum.columns] += stratum.lift(knockoffs(sampler, stratum.Z) - stratum.Z)
-        return self.rows.freed(change)
+        for sampler, part in zip(self.samplers, self.parts, strict=True):
+            change[:, part.columns] += part.lift(knockoffs(sampler, part.Z) - part.Z)
+        return self.rows.modelled.freed(change) * self.rows.relative_scale
 
     def _adjust(self, noise: Array) -> None:
         """The knockoffs' noise must lose what the features lost, and be rescaled as they were."""
-        assert self.rows.adjuster is not None
         before = np.linalg.norm(noise)
-        self.rows.adjuster.remove(noise)
+        self.rows.freed(noise)
         noise *= before / np.linalg.norm(noise)
 
+    def _inflate(self, noise: Array) -> None:
+        """The same for noise that is freed of the covariates later."""
+        rows = self.rows.modelled
+        if rows.adjuster:
+            noise *= np.sqrt(1 + rows.adjuster.n_terms / rows.freedom)
 
-def _shuffled_strata(design: Design, rows: Rows, rng: np.random.Generator) -> list[Stratum]:
+
+def _shuffled_components(design: Design, rows: Rows, rng: np.random.Generator) -> list[Component]:
     order = np.arange(len(rows.X))
-    return strata(design, rows, order if rows.cluster is None else rng.permutation(order))
+    return components(design, rows, order if rows.design.blocks is None else rng.permutation(order))

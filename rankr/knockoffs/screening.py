@@ -35,7 +35,7 @@ def _marginal_association(problem: Problem) -> Array:
     """Sure independence screening: the share of each column's variance that y explains."""
     X, y = problem.X, problem.y
     if problem.kind not in ("binary", "classes"):
-        y = Response(y, problem.kind, event=problem.event).as_numbers().values
+        y = Response(y, problem.kind, event=problem.event, rows=problem.rows).as_numbers().values
         return (y @ X / len(y)) ** 2
     member = y == np.unique(y)[:, None]
     return 1 / member.sum(axis=1) @ (member @ X) ** 2 / len(y)

@@ -48,7 +48,9 @@ class Linear(Model):
         check_choice("penalty", self.penalty, ("lasso", "scad"))
 
     def responses(self, rows: Rows, response: Response) -> list[Response]:
-        return [rows.response(response)]
+        y = rows.response(response)
+        # Several classes have no conditional likelihood that can be computed.
+        return y.by_class() if y.kind == "classes" and y.rows.is_matched else [y]
 
     def importance(self, problem: Problem) -> Scores:
         fit = self._coefficients(problem)
@@ -74,11 +76,12 @@ def with_covariates(problem: Problem) -> tuple[Array, int]:
 
 def loss_of(problem: Problem) -> Loss:
     """Counts that vary clearly more than Poisson's do get the negative binomial loss."""
-    if problem.kind != "counts":
+    if not isinstance(problem.loss(), Counts):
         return problem.loss()
     (X, free), y = with_covariates(problem), problem.y
-    pilot = lasso_cv(X, Counts(y, problem.weights, 0.3), problem.folds(3), free=free)
-    mean = np.exp(X @ pilot.coef + pilot.intercept)
+    mild = Counts(y, problem.rows, 0.3)
+    pilot = lasso_cv(X, mild, problem.folds(3), free=free)
+    mean = mild.mean(X @ pilot.coef + pilot.intercept)
     left = max(1 - np.count_nonzero(pilot.coef) / len(y), 0.25)
 
     def excess(dispersion: float) -> float:
@@ -87,4 +90,4 @@ def loss_of(problem: Problem) -> Loss:
     dispersion = (
         0 if excess(0) < 0.5 else 100 if excess(100) > 0 else optimize.brentq(excess, 0, 100)
     )
-    return Counts(y, problem.weights, dispersion)
+    return Counts(y, problem.rows, dispersion)

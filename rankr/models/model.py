@@ -47,10 +47,10 @@ class Model(BaseEstimator):
     def responses(self, rows: Rows, response: Response) -> list[Response]:
         """What the knockoff filter fits: y itself, or its nearest forms that this model takes."""
         y = rows.of(response)
-        if self.takes_classes and y.levels:
+        if self.takes_classes and y.levels and not y.rows.is_matched:
             return [y if y.kind == "binary" else replace(y, kind="classes")]
         forms = y.by_class() if y.kind == "classes" else [y]
-        as_it_is = forms[0].kind == "binary" and not rows.adjuster
+        as_it_is = forms[0].kind == "binary" and not rows.adjuster and y.rows.offset is None
         return forms if as_it_is else list(map(rows.by_least_squares, forms))
 
     def views(self, y: Response) -> list[tuple[Response, float]]:

@@ -1,12 +1,15 @@
 """What a model is given, and what it returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
 from rankr._support.types import Array
 from rankr.design.response import Kind, Response
 from rankr.solvers import losses
+from rankr.solvers.cox import Cox
+from rankr.solvers.matched import MatchedCases, MatchedCounts
+from rankr.solvers.row_design import RowDesign
 
 
 @dataclass(frozen=True)
@@ -29,18 +32,29 @@ class Problem:
     cluster: Array | None = None
     covariates: Array | None = None  # to be fitted without a penalty
     hurry: bool = False  # it is one of several draws, so a penalty next to the best will do
+    strata: Array | None = None  # that the likelihood conditions on
+    entry: Array | None = None
+    offset: Array | None = None
+    is_matched: bool = False
 
     @classmethod
     def of(cls, X: Array, y: Response, seed: int, groups: Array | None = None) -> "Problem":
-        return cls(X, y.values, y.kind, seed, groups, y.event, y.weights, y.cluster, y.covariates)
+        return cls(
+            X, y.values, y.kind, seed, groups, y.event, covariates=y.covariates, **vars(y.rows)
+        )
+
+    @property
+    def rows(self) -> RowDesign:
+        return RowDesign(**{each.name: getattr(self, each.name) for each in fields(RowDesign)})
 
     @property
     def binary(self) -> bool:
         return self.kind == "binary"
 
     def folds(self, count: int) -> Array:
-        """Each row's fold, from 0. A cluster stays whole; classes and events are spread evenly."""
-        cluster = np.arange(len(self.y)) if self.cluster is None else self.cluster
+        """Each row's fold, from 0. Clusters and sets stay whole; classes are spread evenly."""
+        blocks = self.rows.blocks
+        cluster = np.arange(len(self.y)) if blocks is None else blocks
         order = np.random.default_rng(self.seed).permutation(cluster.max() + 1)
         if self.kind not in ("continuous", "counts"):
             classes = np.bincount(cluster, self.y if self.event is None else self.event)
@@ -49,8 +63,10 @@ class Problem:
 
     def loss(self) -> losses.Loss:
         if self.event is not None:
-            return losses.Cox(self.y, self.event, self.weights)
-        return _LOSSES[self.kind](self.y, self.weights)
+            return Cox(self.y, self.event, self.rows)
+        if self.strata is not None and self.kind in _CONDITIONAL:
+            return _CONDITIONAL[self.kind](self.y, self.rows)
+        return _LOSSES[self.kind](self.y, self.rows)
 
 
 _LOSSES: dict[str, type[losses.Loss]] = {
@@ -60,6 +76,7 @@ _LOSSES: dict[str, type[losses.Loss]] = {
     "ordinal": losses.Ordinal,
     "counts": losses.Counts,
 }
+_CONDITIONAL = {"binary": MatchedCases, "counts": MatchedCounts}
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from rankr.models.model import Model
 from rankr.models.problem import Problem, Scores
 from rankr.solvers.lasso import lasso_cv
 from rankr.solvers.losses import Loss
+from rankr.solvers.row_design import RowDesign
 
 
 class SingleIndex(Model):
@@ -59,7 +60,7 @@ class SingleIndex(Model):
 
     def _direction(self, problem: Problem, slices: Array) -> Scores:
         target = pseudo_response(problem.X, slices)
-        loss, folds = Loss(target, problem.weights), problem.folds(self.folds)
+        loss, folds = Loss(target, RowDesign(problem.weights)), problem.folds(self.folds)
         fit = lasso_cv(problem.X, loss, folds, hurry=problem.hurry)
         return Scores(fit.coef, converged=fit.converged)
 

@@ -14,10 +14,10 @@ from rankr._support.wording import counted, quoted
 from rankr.design.design import Design, Gaps
 from rankr.design.folds import FIXED_SEED, Canonical
 from rankr.design.sample import Sample, with_matrix
-from rankr.design.strata import cluster_means
 from rankr.precision.auto import Auto
 from rankr.precision.estimator import training_rows
 from rankr.precision.structured import Structured
+from rankr.solvers.row_design import group_means
 
 _LARGE = 2e9  # n·p·min(n, p) above which two folds must do
 
@@ -49,9 +49,9 @@ def filled(matrix: Array, cluster: Array | None, seed: int | None) -> tuple[Arra
     if cluster is not None:  # what never changes in a cluster is known from any of its rows
         seen = ~np.isnan(matrix)
         with np.errstate(invalid="ignore"):
-            own = (
-                cluster_means(np.nan_to_num(matrix), cluster) / cluster_means(1.0 * seen, cluster)
-            )[cluster]
+            own = (group_means(np.nan_to_num(matrix), cluster) / group_means(1.0 * seen, cluster))[
+                cluster
+            ]
         steady = (np.isclose(own, matrix) | ~seen).all(axis=0)
         means[:, steady] = own[:, steady]
     mask = np.isnan(means)
@@ -69,7 +69,7 @@ def filled(matrix: Array, cluster: Array | None, seed: int | None) -> tuple[Arra
             values = location[varying] + scale[varying] * values
             table[:, varying] = np.where(mask[:, varying], values, table[:, varying])
             if cluster is not None:
-                table[:, steady] = cluster_means(table[:, steady], cluster)[cluster]
+                table[:, steady] = group_means(table[:, steady], cluster)[cluster]
     return tables[0], tables[1]
 
 

@@ -33,8 +33,10 @@ def is_matrix(precision: object) -> bool:
 
 def for_design(precision: Any, design: Design, rows: Rows) -> Array:
     """A known Ω, for the tested columns in the units of these rows."""
-    if rows.cluster is not None:
-        raise InputError("A known precision matrix describes independent rows, not clusters.")
+    if rows.design.blocks is not None:
+        raise InputError(
+            "A known precision matrix describes independent rows, not clusters or matched sets."
+        )
     if design.categorical.any():
         raise InputError("A known precision matrix needs numeric features; X has labels.")
     if isinstance(precision, pd.DataFrame) and set(precision) == set(design.names):

@@ -12,7 +12,9 @@ from rankr.models import Additive, Linear, Model, PartiallyLinear, Problem, Scor
 from rankr.models.linear import loss_of, with_covariates
 from rankr.r import bridge
 from rankr.r.diagnosis import require
+from rankr.solvers.cox import Cox
 from rankr.solvers.losses import Loss
+from rankr.solvers.matched import MatchedCases, MatchedCounts
 
 
 class RModel(Model):
@@ -59,14 +61,24 @@ def glmnet_arguments(loss: Loss, free: int) -> dict[str, Any]:
     """The response, as rankr_lasso takes it."""
     if loss.family == "ordinal":
         raise InputError('glmnet has no ordinal family. Use backend="python".')
-    own = {name: getattr(loss, name) for name in ("event", "dispersion") if hasattr(loss, name)}
-    return {
-        "y": loss.y,
-        "family": loss.family,
-        "weights": loss.weights * len(loss.y),
-        "free": free,
-        **own,
+    if isinstance(loss, MatchedCases) and loss.has_single_cases:
+        loss = Cox(np.ones(len(loss.y)), loss.y, loss.rows)  # the same likelihood
+    elif isinstance(loss, MatchedCounts):
+        raise InputError(
+            "glmnet has no conditional likelihood for counts, or for strata with several cases. "
+            'Use backend="python".'
+        )
+    rows = loss.rows
+    optional = {
+        "event": getattr(loss, "event", None),
+        "dispersion": getattr(loss, "dispersion", None),
+        "offset": None if rows.offset is None else loss.offset,
+        "entry": rows.entry,
+        "strata": rows.strata if isinstance(loss, Cox) else None,
     }
+    given = {name: value for name, value in optional.items() if value is not None}
+    weights = loss.weights * len(loss.y)
+    return {"y": loss.y, "family": loss.family, "weights": weights, "free": free, **given}
 
 
 class RPartiallyLinear(RLinear, PartiallyLinear):

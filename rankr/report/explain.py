@@ -74,6 +74,12 @@ def effects(result: Findings) -> str:
     get = result.settings.get
     what, classes = _EFFECTS[get("response_kind", "continuous")], get("classes")
     what = what.format(quoted(classes[-1][0]) if classes else "")
+    if get("competing_events"):
+        what = what.replace("hazard", "cause-specific hazard")
+    if get("offset"):
+        what = what.replace("expected count", "rate")
+    if get("strata"):
+        what = f"{what.removesuffix(',')}, within a stratum,"
     shape = " Where the effect bends, that is its average slope." * bool(result.curves)
     return f"{what} for one unit more of the feature, {of(result).effects(result)}{shape}"
 
@@ -88,11 +94,15 @@ def facts(result: Findings) -> dict[str, str]:
             and counted(get("n_rows", 0), "row")
             + f" ({get('n_dropped', 0):,} more dropped)" * bool(get("n_dropped")),
             get("cluster") and f"in {get('n_clusters'):,} clusters",
+            get("strata") and f"in {get('n_strata'):,} strata",
             get("weights") and "weighted",
             counted(len(result.features), "feature")
             + f" ({untested:,} set aside)" * (untested > 0),
             get("response") is not None and f"response {quoted(get('response'))}",
             get("events") and counted(get("events", 0), "event"),
+            get("competing_events") and f"{get('competing_events'):,} competing",
+            get("entry") and f"at risk from {quoted(get('entry'))}",
+            get("offset") and f"offset {quoted(get('offset'))}",
             ", ".join(f"{count:,} of {quoted(name)}" for name, count in get("classes", ())[:10]),
             get("n_filled") and f"{counted(get('n_filled', 0), 'gap')} filled",
             get("u") and f"smooth in {quoted(get('u'))}",

@@ -124,7 +124,9 @@ def _conditions(settings: Mapping[str, Any]) -> str:
         return (
             f"That bound is exact if {linear}, and the screening kept every feature that matters."
         )
-    estimated = [key for key in ("adjust", "u", "n_filled") if settings.get(key)]
+    estimated = [
+        key for key in ("adjust", "u", "n_filled", "strata", "entry", "offset") if settings.get(key)
+    ]
     if settings.get("precision") == "known" and (
         estimated or settings.get("knockoffs") == "matched"
     ):

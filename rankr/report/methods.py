@@ -94,10 +94,24 @@ def _data(result: Findings) -> str:
     words += ", each conditionally on all the others"
     words += f" and on {', '.join(covariates)}" * bool(covariates) + "."
     words += " Observations were weighted in the fit." * bool(get("weights"))
+    words += "".join(f" {each}" for each in _design(result))
     return words + (
         f" {counted(get('n_filled', 0), 'missing value')} of the predictors were replaced by their "
         "conditional means given the other predictors, without using the response."
     ) * bool(get("n_filled"))
+
+
+def _design(result: Findings) -> list[str]:
+    get = result.settings.get
+    sentences = {
+        "covariate_terms": f"We adjusted for {get('covariate_terms')}.",
+        "strata": f"Observations were compared within {get('n_strata', 0):,} strata.",
+        "entry": "Each observation was at risk only after its time of entry.",
+        "offset": f"The model had an offset ({get('offset')}).",
+        "competing_events": f"{get('competing_events', 0):,} competing events were treated as "
+        "censoring, so the hazards are cause-specific.",
+    }
+    return [sentence for key, sentence in sentences.items() if get(key)]
 
 
 def _knockoffs(result: Findings) -> list[str]:
@@ -150,6 +164,8 @@ def _score_tests(result: Findings) -> list[str]:
     get = result.settings.get
     sought = " and ".join(get("sought", ()))
     regression = _REGRESSIONS[get("response_kind", "continuous")]
+    if get("likelihood"):
+        regression = f"a {get('likelihood')} regression"
     if get("adjustment") == "all":
         adjustment = "all other features."
     else:

@@ -26,7 +26,7 @@ from rankr.design.checks import as_frame
 from rankr.design.design import Design
 from rankr.design.effects import feature_notes
 from rankr.design.response import Response, from_frame, response_frame
-from rankr.doubts import doubts_about
+from rankr.doubts import designs, doubts_about
 from rankr.errors import DoubtWarning, RankrWarning
 from rankr.evidence import Decision
 from rankr.procedure import Outcome, Procedure
@@ -94,8 +94,13 @@ class Selector(SelectorMixin, BaseEstimator):
     ) -> S:
         seed = resolve_seed(self.random_state)
         with phase("Checking the data", verbose):
-            frame = response_frame(y, X, len(as_frame(X)))
+            table = as_frame(X)
+            frame = response_frame(y, X, len(table))
             answered = frame.notna().to_numpy().all(axis=1)
+            if frame.shape[1] == 3:
+                beside["entry"] = frame.iloc[:, 0].set_axis(table.index)
+            if frame.shape[1] == 1 and beside.get("cluster") is not None:
+                beside["y"] = frame.iloc[:, 0].set_axis(table.index)
             design = self.design(X, seed=seed, answered=answered, **beside)
             response = from_frame(frame[design.sample.kept], self.family)
             notes = [*design.notes, *response.notes, *self._check_response(response, design)]
@@ -108,6 +113,9 @@ class Selector(SelectorMixin, BaseEstimator):
             decision = outcome.evidence.decide(self.fdr)
             outcome = self._described(outcome, decision, design, response)
             doubts = doubts_about(design, response, procedure.model, outcome.evidence)
+            looked_at = table.iloc[design.sample.kept, : designs.MOST_COLUMNS]
+            undeclared = designs.undeclared(looked_at, response, design.settings)
+            doubts = designs.without_echoes(doubts, undeclared)
         if not outcome.converged:
             warnings.warn(UNCONVERGED, RankrWarning, stacklevel=3)
             notes.append(UNCONVERGED)

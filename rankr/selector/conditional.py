@@ -106,7 +106,8 @@ class ConditionalSelector(ModelSelector):
         )
 
     def _check_response(self, response: Response, design: Design) -> list[str]:
-        model, notes = resolve_model(self.model), super()._check_response(response, design)
+        model = resolve_model(self.model)
+        notes = super()._check_response(response, design)
         own = model.predicts or model.curved or model.takes_classes
         if not own and (not isinstance(model, Linear) or model.penalty != "lasso"):
             notes.append(

@@ -14,6 +14,7 @@ from rankr._support.wording import counted, quoted
 from rankr.design.checks import cells_of
 from rankr.design.design import Design
 from rankr.design.response import FAMILIES, Response
+from rankr.design.roles import strata_notes
 from rankr.design.sample import Sample, as_sample
 from rankr.errors import InputError
 from rankr.models import Model, PartiallyLinear, resolve_model
@@ -22,6 +23,7 @@ from rankr.selector.common import Selector
 from rankr.threshold import check_level
 
 _LEAST_IN_CLASS = 5
+_MORE_COPIES = {("cluster", "strata"): 4, ("u", "adjust", "strata"): 1, ("entry", "offset"): 3}
 
 S = TypeVar("S", bound="ModelSelector")
 
@@ -42,6 +44,8 @@ class ModelSelector(Selector):
         adjust: Any = None,
         cluster: Any = None,
         sample_weight: Any = None,
+        strata: Any = None,
+        offset: Any = None,
     ) -> S:
         """Make the selection.
 
@@ -49,8 +53,9 @@ class ModelSelector(Selector):
         ----------
         X : array or data frame of shape (n, p)
             A text or categorical column is tested as one feature.
-        y : array of shape (n,), or a table of two columns
-            Numbers or labels; or survival times, and then whether each ended in the event.
+        y : array of shape (n,), or a table of two or three columns
+            Numbers or labels. For survival: any entry time, the time, and whether it ended in the
+            event.
         u : array of shape (n,), or the name of a column of X
             The smooth term of the partially linear model.
         adjust : array or data frame with n rows, or names of columns of X
@@ -60,8 +65,14 @@ class ModelSelector(Selector):
         sample_weight : array of shape (n,), or the name of a column of X
             How much each row counts in the fit, as for sampling or class weights. They are not
             frequencies: their scale is irrelevant, and they never add to the sample size.
+        strata : array of shape (n,), or the name of a column of X
+            Rows are compared only within each label: a matched set, or a centre with its own
+            baseline hazard.
+        offset : array of shape (n,), or the name of a column of X
+            A term with coefficient 1. For rates, the log of the exposure.
         """
         beside = {"u": u, "adjust": adjust, "cluster": cluster, "weights": sample_weight}
+        beside |= {"strata": strata, "offset": offset}
         with as_threads(self.n_jobs, cells_of(X)):
             return self._fit(X, y, self.n_jobs, self.verbose, **beside)
 
@@ -89,7 +100,9 @@ class ModelSelector(Selector):
         if len(shape) != 2:
             return
         (n, p), given = shape, {role for role, value in beside.items() if value is not None}
-        copies = self._copies(model, p) + 4 * ("cluster" in given) + bool(given & {"u", "adjust"})
+        copies = self._copies(model, p) + sum(
+            extra for roles, extra in _MORE_COPIES.items() if given.intersection(roles)
+        )
         is_less_if_linear = self._copies(resolve_model("linear"), p) < self._copies(model, p)
         way_out = "Leave out columns without looking at y"
         way_out += ", or use the linear model." if is_less_if_linear else "."
@@ -116,10 +129,15 @@ class ModelSelector(Selector):
                     f"{counted(counts.min(), 'row')}, too few to spread over the folds. Each needs "
                     f"{_LEAST_IN_CLASS}: merge it with another, or drop its rows."
                 )
-        adjusted = design.covariates and response.kind in ("continuous", "binary")
-        if adjusted and not design.all_rows.by_least_squares(response).scale:
-            raise InputError("The covariates explain the response exactly, so no feature can.")
-        return []
+        if response.kind == "classes" and design.sample.rows.offset is not None:
+            raise InputError("Several classes have no one linear predictor, so take no offset.")
+        rows = design.all_rows
+        y = rows.of(response)
+        is_adjusted = rows.adjuster or rows.design.offset is not None
+        if is_adjusted and y.kind != "classes" and not rows.by_least_squares(y).scale:
+            cause = "covariates" if rows.design.strata is None else "strata and covariates"
+            raise InputError(f"The {cause} explain the response exactly, so no feature can.")
+        return strata_notes(response, y)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

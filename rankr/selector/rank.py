@@ -137,8 +137,9 @@ class RankSelector(KnockoffSelector, ModelSelector):
         n, p = sample.features.matrix.shape
         if self.split:
             require_rows(n, 2 * LEAST_ROWS, "A split")
-            if sample.cluster is not None and sample.cluster.max() + 1 < 2 * LEAST_ROWS:
-                raise InputError(f"A split needs at least {2 * LEAST_ROWS} clusters.")
+            blocks = sample.rows.blocks
+            if blocks is not None and blocks.max() + 1 < 2 * LEAST_ROWS:
+                raise InputError(f"A split needs at least {2 * LEAST_ROWS} clusters or sets.")
         check_s_method(self.s_method, p)
 
     def _check_response(self, response: Response, design: Design) -> list[str]:
@@ -203,7 +204,7 @@ class RankSelector(KnockoffSelector, ModelSelector):
             raise InputError("screening and max_screened need split=True.")
 
     def _model(self, design: Design) -> Model:
-        model, weighted = resolve_model(self.model), design.sample.weights is not None
+        model, weighted = resolve_model(self.model), design.sample.rows.weights is not None
         if not (weighted and self.backend == "auto" and model.backend == "python"):
             model = on_backend(model, self.backend)
         if weighted and not model.takes_weights:

@@ -41,9 +41,9 @@ class Fits:
         copied = self.single and X.size < _MOST_COPIED
         self.scanned = X.T.astype(np.float32, order="C") if copied else X.T
         self._prepare()
-        if free:
-            for k in range(len(self.coef)):
-                self._extend(k, np.arange(p - free, p))
+        for k in range(len(self.coef) if free else 0):
+            self._extend(k, np.arange(p - free, p))
+        if free or loss.rows.offset is not None:
             self.solve(1e100, 1e-10)
 
     def entry_penalty(self) -> float:

@@ -25,6 +25,7 @@ from rankr.solvers.path import (
     penalty_grid,
     training_rows,
 )
+from rankr.solvers.row_design import RowDesign
 from rankr.solvers.splines import Bases
 
 
@@ -62,7 +63,7 @@ def gamsel_cv(
 ) -> Solution:
     """The solution at the penalty of least cross-validation error, trimmed by 1% as in R."""
     fits, grid = _Fits(bases, y, folds, gamma, binary, weights), gamsel_grid(bases, y, gamma)
-    loss = (Logistic if binary else Loss)(y, weights)
+    loss = (Logistic if binary else Loss)(y, RowDesign(weights))
 
     def path() -> Iterator[tuple[float, Solution]]:
         for penalty in grid * np.sqrt(fits.share[0]):

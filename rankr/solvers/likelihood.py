@@ -20,8 +20,18 @@ class Likelihood:
     """``correlation`` is that of two rows in one cluster. Only least squares may have one."""
 
     loss: Loss
-    cluster: Array | None = None
     correlation: float = 0.0
+
+    @property
+    def cluster(self) -> Array | None:
+        return self.loss.rows.cluster
+
+    @cached_property
+    def n_free_rows(self) -> int:
+        """The rows, less one for each stratum whose own intercept has been removed."""
+        strata = self.loss.rows.strata
+        removed = 0 if strata is None else int(strata.max()) + 1 - self.loss.has_intercept
+        return len(self.weights) - removed
 
     @property
     def is_least_squares(self) -> bool:
@@ -56,7 +66,7 @@ class Likelihood:
         """The loss to be fitted to decorrelated terms."""
         if not self.correlation:
             return self.loss
-        return Loss(self.decorrelated(self.loss.y), self.loss.weights)
+        return Loss(self.decorrelated(self.loss.y), self.loss.rows)
 
     def tuned(self, eta: Array) -> "Likelihood":
         """With better values of any parameters that are not part of η."""
@@ -107,6 +117,22 @@ class Quadratic:
     @cached_property
     def root_weights(self) -> Array:
         return np.sqrt(self.likelihood.weights * self.curvature).clip(np.finfo(float).eps)
+
+    @cached_property
+    def stratum_leverage(self) -> Array | float:
+        """What each row's leverage would gain if the strata's intercepts were terms."""
+        loss = self.likelihood.loss
+        if loss.rows.strata is None:
+            return 0.0
+        information = self.root_weights**2
+        own = information / np.bincount(loss.rows.strata, information)[loss.rows.strata]
+        return own - loss.has_intercept * information / information.sum()
+
+    @cached_property
+    def free_information(self) -> float:
+        """The rows' information, less what the strata take."""
+        information = self.root_weights**2
+        return max(float(np.sum(information * (1 - self.stratum_leverage))), np.finfo(float).tiny)
 
     def between_clusters(self, standardised: Array) -> Array:
         """Each cluster's coordinate along the unit vector of its own intercept."""

@@ -1,6 +1,7 @@
 """The negative log-likelihood of each family, as a function of the linear predictor η.
 
 η has a row for each of the loss's *channels*: one, but for the multinomial loss one a class.
+It does not hold the offset, which a loss adds itself.
 """
 
 from copy import copy
@@ -10,9 +11,11 @@ import numpy as np
 from scipy.special import expit, logit, xlogy
 
 from rankr._support.types import Array
+from rankr.solvers.row_design import PLAIN, RowDesign
 
 L = TypeVar("L", bound="Loss")
-_FLAT = 1e-5  # the least curvature, and the least probability that a held-out row is given
+FLAT = 1e-5  # the least curvature, and the least probability that a held-out row is given
+LARGEST_ETA = 50
 
 
 class Loss:
@@ -21,12 +24,21 @@ class Loss:
     family = "gaussian"
     channels = 1
     has_intercept = True
+    has_dispersion = True  # the variance of y is not fixed by its mean
+    is_binary = False
     is_diagonal = True  # whether ``derivatives`` gives the whole Hessian
     has_own_parameters = False  # which ``tune`` improves
 
-    def __init__(self, y: Array, weights: Array | None = None) -> None:
-        self.y, self.scale = y, float(y.var())
-        self.weights = np.full(len(y), 1 / len(y)) if weights is None else weights / weights.sum()
+    def __init__(self, y: Array, rows: RowDesign = PLAIN) -> None:
+        """For least squares, y must already be free of any offset and of the strata's means."""
+        self.y = y
+        self.rows = rows
+        self.scale = float(y.var())
+        weights = np.ones(len(y)) if rows.weights is None else rows.weights
+        self.weights = weights / weights.sum()
+        self.offset: Array | float = (
+            0.0 if rows.offset is None else rows.offset - rows.offset.mean()
+        )
 
     def on(self: L, rows: Array) -> L:
         """The loss of the rows in a mask; the others get no weight."""
@@ -35,7 +47,7 @@ class Loss:
         return other
 
     def start(self) -> Array:
-        """Each channel's best η with no features."""
+        """Each channel's best η with no features, or with an offset a value near it."""
         return np.array([self.weights @ self.y])
 
     def derivatives(self, eta: Array, channel: int = 0) -> tuple[Array, Array]:
@@ -55,17 +67,20 @@ class Loss:
 
 class Logistic(Loss):
     family = "binomial"
+    has_dispersion = False
+    is_binary = True
 
     def start(self) -> Array:
-        return logit(super().start().clip(_FLAT, 1 - _FLAT))
+        return logit(super().start().clip(FLAT, 1 - FLAT))
 
     def derivatives(self, eta: Array, channel: int = 0) -> tuple[Array, Array]:
-        p = expit(eta[0])
-        return self.y - p, np.maximum(p * (1 - p), _FLAT)
+        p = expit(eta[0] + self.offset)
+        return self.y - p, np.maximum(p * (1 - p), FLAT)
 
     def deviances(self, eta: Array) -> Array:
         # Capped, as in glmnet, so that one confident mistake cannot decide the penalty.
-        return 2 * np.minimum(np.logaddexp(0, (1 - 2 * self.y) * eta[0]), -np.log(_FLAT))
+        log_odds_against = (1 - 2 * self.y) * (eta[0] + self.offset)
+        return 2 * np.minimum(np.logaddexp(0, log_odds_against), -np.log(FLAT))
 
 
 class Counts(Loss):
@@ -73,23 +88,23 @@ class Counts(Loss):
 
     family = "poisson"
 
-    def __init__(self, y: Array, weights: Array | None = None, dispersion: float = 0) -> None:
-        super().__init__(y, weights)
+    def __init__(self, y: Array, rows: RowDesign = PLAIN, dispersion: float = 0) -> None:
+        super().__init__(y, rows)
         self.dispersion = dispersion
         self.scale = float(y.mean() / (1 + dispersion * y.mean()))
 
-    @staticmethod
-    def mean(eta: Array) -> Array:
-        return np.exp(eta.clip(-50, 50))
+    def mean(self, eta: Array) -> Array:
+        return np.exp((eta + self.offset).clip(-LARGEST_ETA, LARGEST_ETA))
 
     def start(self) -> Array:
-        return np.log(super().start().clip(_FLAT))
+        exposure = self.weights @ self.mean(np.zeros(len(self.y)))
+        return np.log(super().start().clip(FLAT) / exposure)
 
     def derivatives(self, eta: Array, channel: int = 0) -> tuple[Array, Array]:
         mean = self.mean(eta[0])
         damping = 1 / (1 + self.dispersion * mean)
         curvature = mean * (1 + self.dispersion * self.y) * damping**2
-        return (self.y - mean) * damping, np.maximum(curvature, _FLAT)
+        return (self.y - mean) * damping, np.maximum(curvature, FLAT)
 
     def deviances(self, eta: Array) -> Array:
         y, mean, a = self.y, self.mean(eta[0]), self.dispersion
@@ -99,23 +114,24 @@ class Counts(Loss):
 
 class Multinomial(Loss):
     family = "multinomial"
+    has_dispersion = False
     is_diagonal = False
 
-    def __init__(self, y: Array, weights: Array | None = None) -> None:
-        super().__init__(y, weights)
+    def __init__(self, y: Array, rows: RowDesign = PLAIN) -> None:
+        super().__init__(y, rows)
         self.channels, self.scale = int(y.max()) + 1, 0.25
         self.member = y == np.arange(self.channels)[:, None]
 
     def start(self) -> Array:
-        return np.log((self.member @ self.weights).clip(_FLAT))
+        return np.log((self.member @ self.weights).clip(FLAT))
 
     def derivatives(self, eta: Array, channel: int = 0) -> tuple[Array, Array]:
-        p = 1 / np.exp(np.minimum(eta - eta[channel], 50)).sum(axis=0)
-        return self.member[channel] - p, np.maximum(p * (1 - p), _FLAT)
+        p = 1 / np.exp(np.minimum(eta - eta[channel], LARGEST_ETA)).sum(axis=0)
+        return self.member[channel] - p, np.maximum(p * (1 - p), FLAT)
 
     def deviances(self, eta: Array) -> Array:
         own = (eta * self.member).sum(axis=0)
-        return 2 * np.minimum(np.logaddexp.reduce(eta, axis=0) - own, -np.log(_FLAT))
+        return 2 * np.minimum(np.logaddexp.reduce(eta, axis=0) - own, -np.log(FLAT))
 
 
 class Ordinal(Loss):
@@ -123,10 +139,11 @@ class Ordinal(Loss):
 
     family = "ordinal"
     is_diagonal = False
+    has_dispersion = False
     has_own_parameters = True
 
-    def __init__(self, y: Array, weights: Array | None = None) -> None:
-        super().__init__(y, weights)
+    def __init__(self, y: Array, rows: RowDesign = PLAIN) -> None:
+        super().__init__(y, rows)
         self.level, self.scale = y.astype(int), 0.25
         cuts = logit(np.cumsum(np.bincount(self.level, self.weights))[:-1])
         self.shift, self.cuts = -cuts.mean(), cuts - cuts.mean()
@@ -136,11 +153,11 @@ class Ordinal(Loss):
 
     def derivatives(self, eta: Array, channel: int = 0) -> tuple[Array, Array]:
         below, upto = self._chances(eta)
-        return below + upto - 1, np.maximum(below * (1 - below) + upto * (1 - upto), _FLAT)
+        return below + upto - 1, np.maximum(below * (1 - below) + upto * (1 - upto), FLAT)
 
     def deviances(self, eta: Array) -> Array:
         below, upto = self._chances(eta)
-        return -2 * np.log(np.maximum(upto - below, _FLAT))
+        return -2 * np.log(np.maximum(upto - below, FLAT))
 
     def tune(self, eta: Array) -> None:
         """A Newton step for the cuts, shortened so that they stay in order."""
@@ -162,53 +179,5 @@ class Ordinal(Loss):
     def _chances(self, eta: Array) -> tuple[Array, Array]:
         """Of a level under the row's own, and of one up to it."""
         cuts = np.concatenate([[-np.inf], self.cuts, [np.inf]])
-        return expit(cuts[self.level] - eta[0]), expit(cuts[self.level + 1] - eta[0])
-
-
-class Cox(Loss):
-    """The partial likelihood, with Breslow's rule for tied times. y holds the times."""
-
-    family = "cox"
-    has_intercept = False
-    is_diagonal = False
-
-    def __init__(self, y: Array, event: Array, weights: Array | None = None) -> None:
-        super().__init__(y, weights)
-        self.event, self.scale = event, float(event.mean())
-        self.moment = np.unique(y, return_inverse=True)[1]
-
-    def start(self) -> Array:
-        return np.zeros(1)
-
-    def derivatives(self, eta: Array, channel: int = 0) -> tuple[Array, Array]:
-        """The first is the martingale residual."""
-        risk, jumps = self._hazard(eta)
-        expected = risk * np.cumsum(jumps)[self.moment]
-        return self.event - expected, expected
-
-    def deviances(self, eta: Array) -> Array:
-        risk, jumps = self._hazard(eta)
-        # With the hazard that η itself implies, the rows' terms add up to the partial likelihood.
-        relative = risk * jumps[self.moment] / self._hazard(0 * eta)[1][self.moment].clip(1e-300)
-        expected = risk * np.cumsum(jumps)[self.moment]
-        return 2 * (expected - xlogy(self.event, relative.clip(_FLAT)))
-
-    def centred(self, eta: Array, terms: Array) -> Array:
-        """Less their mean in the risk set, averaged over the hazard that the row was exposed to."""
-        risk, jumps = self._hazard(eta[None])
-        times = np.flatnonzero(jumps)
-        latest_first = np.argsort(-self.moment, kind="stable")
-        ends = np.searchsorted(-self.moment[latest_first], -times, side="right") - 1
-        shares = (self.weights * risk)[latest_first]
-        sums = np.cumsum(terms[..., latest_first] * shares, axis=-1)[..., ends]
-        means = sums / np.cumsum(shares)[ends]
-        averages = np.cumsum(means * jumps[times], axis=-1) / np.cumsum(jumps[times])
-        return (
-            terms - averages[..., (np.searchsorted(times, self.moment, side="right") - 1).clip(0)]
-        )
-
-    def _hazard(self, eta: Array) -> tuple[Array, Array]:
-        """Each row's relative risk, and the baseline hazard at each distinct time."""
-        risk = np.exp(eta[0].clip(-50, 50))
-        at_risk = np.cumsum(np.bincount(self.moment, self.weights * risk)[::-1])[::-1]
-        return risk, np.bincount(self.moment, self.weights * self.event) / at_risk.clip(1e-300)
+        location = eta[0] + self.offset
+        return expit(cuts[self.level] - location), expit(cuts[self.level + 1] - location)

@@ -53,7 +53,7 @@ class Fit:
 
     @cached_property
     def mean_leverage(self) -> float:
-        """Of the rows, each weighted by its information."""
+        """Of the rows, each weighted by its information, as a share of what the strata leave."""
         return _mean_leverage(self.quadratic, self.terms, self.covariance)
 
     @cached_property
@@ -167,6 +167,8 @@ def _leverage(quadratic: Quadratic, terms: Array, covariance: Array) -> Array:
 def _mean_leverage(quadratic: Quadratic, terms: Array, covariance: Array) -> float:
     information = quadratic.root_weights**2
     if not np.ptp(information):
-        return len(terms) / len(information)
+        return len(terms) / quadratic.likelihood.n_free_rows
     twice_weighted = quadratic.standardised(terms) * quadratic.root_weights
-    return float(np.sum(covariance * (twice_weighted @ twice_weighted.T)) / information.sum())
+    return float(
+        np.sum(covariance * (twice_weighted @ twice_weighted.T)) / quadratic.free_information
+    )

@@ -42,7 +42,7 @@ def score_tests(
     """
     quadratic = null.quadratic
     residuals = quadratic.pearson_residuals
-    freedom = np.full(len(tested), len(residuals) - null.n_terms)
+    freedom = np.full(len(tested), quadratic.likelihood.n_free_rows - null.n_terms)
     if nuisance is not None:
         nuisance, information = _orthonormal(quadratic, nuisance)
         tested = tested - tested @ quadratic.weighted(nuisance).swapaxes(1, 2) @ nuisance

@@ -66,35 +66,37 @@ class ScoreNoise:
         """The scores' sum of squares, over the information that the fitted terms leave."""
         null = self.null
         likelihood = null.quadratic.likelihood
-        information = null.quadratic.root_weights**2
-        if likelihood.is_least_squares or likelihood.is_weighted:
-            squares = self.residuals**2 @ information
-        elif likelihood.loss.family == "poisson":
+        information = null.quadratic.free_information
+        if likelihood.loss.family == "poisson" and not likelihood.is_weighted:
             return Variance(np.ones(len(self.rank)), self.rank, self.freedom)
+        if likelihood.loss.has_dispersion or likelihood.is_weighted:
+            squares = self.residuals**2 @ null.quadratic.root_weights**2
         else:  # a class's or an event's residuals shrink no faster than the fit's information
-            squares = information.sum()
-        share_left = (
-            (1 - null.mean_leverage) * self.freedom / max(len(information) - null.n_terms, 1)
-        )
-        dispersion = squares / (information.sum() * share_left.clip(_EPSILON))
+            squares = information
+        null_freedom = max(likelihood.n_free_rows - null.n_terms, 1)
+        share_left = (1 - null.mean_leverage) * self.freedom / null_freedom
+        dispersion = squares / (information * share_left.clip(_EPSILON))
         return Variance(dispersion.clip(_EPSILON**2), self.rank, self.freedom)
 
     @property
     def _whites_z(self) -> Array:
         """Whether the rows that carry a test have unduly large residuals."""
         quadratic = self.null.quadratic
-        surplus = self.residuals**2 / self._model.value[:, None] - 1
+        room = np.maximum(1 - quadratic.stratum_leverage, LEAST_ROOM)
+        surplus = self.residuals**2 / (self._model.value[:, None] * room) - 1
         # The variance of a squared Pearson residual: a Gaussian's, or at most a Poisson count's.
         spread = np.full(surplus.shape[1], 2.0)
         if not quadratic.likelihood.is_least_squares:
             spread += 1 / quadratic.curvature.clip(_EPSILON)
-        standard_error = np.sqrt(self._shares**2 @ spread + _TINY)
+        # The rows of a small stratum repeat each other.
+        standard_error = np.sqrt(self._shares**2 @ (spread / room) + _TINY)
         return np.einsum("mn,mn->m", self._shares, surplus) / standard_error
 
     @property
     def _sandwich(self) -> Variance:
         """HC2, summed by cluster, with Satterthwaite's degrees of freedom."""
-        cluster_sums = self.null.quadratic.likelihood.cluster_sums
+        likelihood = self.null.quadratic.likelihood
+        cluster_sums = likelihood.cluster_sums
         scores = cluster_sums(self.directions * self.residuals[:, None])
         shares = cluster_sums(self._shares)
         room = (1 - shares - self._leverage).clip(LEAST_ROOM)
@@ -102,6 +104,8 @@ class ScoreNoise:
         trace = np.einsum("mdd->m", covariance)
         numerator = trace**2 / (np.einsum("mde,mde->m", covariance, covariance) + _TINY)
         denominator = shares.sum(axis=1) ** 2 / (np.einsum("mc,mc->m", shares, shares) + _TINY)
+        if likelihood.cluster is None:  # the rows of a small stratum repeat each other
+            denominator *= likelihood.n_free_rows / len(likelihood.weights)
         return Variance(trace / self.rank, numerator.clip(1), denominator.clip(1))
 
     @property
@@ -110,7 +114,7 @@ class ScoreNoise:
         on_means = self.null.leverage
         n_contrasts = self.residuals.shape[1] - len(on_means)
         if not n_contrasts:
-            return on_means
+            return on_means + self.null.quadratic.stratum_leverage
         on_contrasts = (self.null.n_terms - on_means.sum()) / n_contrasts
         means = self.null.quadratic.between_clusters(self.directions)
         between = (np.einsum("mdc,mdc->m", means, means) / self.rank)[:, None]
@@ -129,7 +133,8 @@ def design_effect(fit: Fit, residuals: Array) -> float:
     sizes = np.einsum("jn,jn->j", residuals, residuals).clip(_EPSILON)
     distances = np.einsum("jn,jn,j->n", residuals, residuals, 1 / sizes)
     expected = quadratic.curvature
-    observed = quadratic.residual**2 / (1 - fit.leverage).clip(LEAST_ROOM)
+    room = (1 - fit.leverage - quadratic.stratum_leverage).clip(LEAST_ROOM)
+    observed = quadratic.residual**2 / room
     in_far_rows = distances @ observed / (distances @ expected + _TINY)
     overall = observed.sum() / expected.sum()
     return max(float(in_far_rows / (overall + _TINY)), 1.0)

@@ -7,8 +7,8 @@ from scipy import stats
 
 from rankr import ConditionalSelector, InputError, RankSelector, audit, clr
 from rankr.auditing.trial import rates
+from rankr.design.components import components
 from rankr.design.indicators import indicator_sets
-from rankr.design.strata import strata
 from rankr.precision import fill
 from rankr.precision.structured import Structured
 from rankr.solvers.products import promising_products
@@ -67,15 +67,15 @@ def subjects(chain, rng):
     return own + 2 * chain(50, 30, seed=rng)[0][subject], subject
 
 
-def test_strata_add_up_to_the_rows(chain):
+def test_components_add_up_to_the_rows(chain):
     X, subject = subjects(chain, np.random.default_rng(0))
     design = RankSelector().design(X, cluster=subject)
-    between, within = strata(design, design.all_rows, np.arange(len(X))[::-1])
+    between, within = components(design, design.all_rows, np.arange(len(X))[::-1])
     assert within.columns.tolist() == list(range(10, 30))
     assert len(between.Z) + len(within.Z) == len(X)
     rebuilt = between.lift(between.Z)
     rebuilt[:, 10:] += within.lift(within.Z)
-    assert np.abs(rebuilt - design.X).mean() < 0.08  # all but the strata's own means
+    assert np.abs(rebuilt - design.X).mean() < 0.08  # all but the components' own means
 
 
 @BOTH

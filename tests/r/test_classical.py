@@ -8,9 +8,11 @@ from rankr import ConditionalSelector
 from rankr.conditional import tester
 from rankr.r import bridge
 from rankr.solvers import scores
+from rankr.solvers.cox import Cox
 from rankr.solvers.likelihood import Likelihood
-from rankr.solvers.losses import Cox, Loss
+from rankr.solvers.losses import Loss
 from rankr.solvers.regression import regress
+from rankr.solvers.row_design import RowDesign
 from rankr.solvers.scores import score_tests
 
 N = 400
@@ -64,7 +66,9 @@ def test_cox_s_coefficients_information_and_robust_variance(data):
     X, eta, rng = data
     time, event = np.ceil(20 * rng.exponential(np.exp(-eta))), 1.0 * (rng.random(N) < 0.7)
     cluster = np.arange(N) // 4
-    fit = regress(Likelihood(Cox(time, event), cluster), X.T.copy(), tolerance=1e-14)
+    fit = regress(
+        Likelihood(Cox(time, event, RowDesign(cluster=cluster))), X.T.copy(), tolerance=1e-14
+    )
     theirs = (
         'survival::coxph(survival::Surv(y, X[, 6]) ~ X[, 1:5], ties = "breslow", cluster = X[, 7])'
     )

@@ -10,7 +10,9 @@ from rankr._support.linalg import standardised
 from rankr.r import RFunction, bridge, compare
 from rankr.r.fitters import glmnet_arguments
 from rankr.solvers import losses
+from rankr.solvers.cox import Cox
 from rankr.solvers.lasso import lasso
+from rankr.solvers.row_design import RowDesign
 
 
 @pytest.fixture
@@ -30,12 +32,12 @@ def data(chain):
 @pytest.mark.parametrize("kind", ["survival", "counts", "classes", "binary"])
 def test_coefficients_equal_glmnet_s_at_the_same_penalty(needs, data, kind, free):
     needs("glmnet")
-    (X, y), weights = data, np.linspace(0.5, 2, 160) if free else None
+    (X, y), rows = data, RowDesign(np.linspace(0.5, 2, 160) if free else None)
     loss = {
-        "survival": losses.Cox(*y["cox"].T, weights),
-        "counts": losses.Counts(y["poisson"], weights),
-        "classes": losses.Multinomial(y["multinomial"], weights),
-        "binary": losses.Logistic(y["binomial"], weights),
+        "survival": Cox(*y["cox"].T, rows),
+        "counts": losses.Counts(y["poisson"], rows),
+        "classes": losses.Multinomial(y["multinomial"], rows),
+        "binary": losses.Logistic(y["binomial"], rows),
     }[kind]
     arguments = glmnet_arguments(loss, free) | {"lambda": 0.02}
     theirs = bridge.call("rankr_lasso", X=X, **arguments)["coefficients"].T

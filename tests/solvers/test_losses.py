@@ -4,11 +4,14 @@ from scipy import optimize, special, stats
 
 from rankr._support.linalg import standardised
 from rankr.solvers import losses
+from rankr.solvers.cox import Cox
 from rankr.solvers.lasso import lasso, lasso_cv
+from rankr.solvers.row_design import RowDesign
 
 RNG = np.random.default_rng(0)
 X = standardised(RNG.standard_normal((150, 8)) + RNG.standard_normal((150, 1)))
 ETA, W = X[:, :3] @ [0.8, -0.6, 0.4], RNG.uniform(0.5, 2, 150)
+ROWS = RowDesign(weights=W)
 TIME, EVENT = RNG.exponential(np.exp(-ETA)).round(1), 1.0 * (RNG.random(150) < 0.7)
 COUNT, LEVEL = (
     1.0 * RNG.poisson(np.exp(ETA)),
@@ -24,23 +27,26 @@ def ordinal(eta, loss):
 
 # Each row's log-likelihood, written from the textbook.
 FAMILIES = {
-    "gaussian": (losses.Loss(ETA, W), lambda eta, _: -((ETA - eta) ** 2) / 2),
+    "gaussian": (losses.Loss(ETA, ROWS), lambda eta, _: -((ETA - eta) ** 2) / 2),
     "logistic": (
-        losses.Logistic(EVENT, W),
+        losses.Logistic(EVENT, ROWS),
         lambda eta, _: stats.bernoulli.logpmf(EVENT, special.expit(eta)),
     ),
-    "poisson": (losses.Counts(COUNT, W), lambda eta, _: stats.poisson.logpmf(COUNT, np.exp(eta))),
+    "poisson": (
+        losses.Counts(COUNT, ROWS),
+        lambda eta, _: stats.poisson.logpmf(COUNT, np.exp(eta)),
+    ),
     "overdispersed": (
-        losses.Counts(COUNT, W, 0.5),
+        losses.Counts(COUNT, ROWS, 0.5),
         lambda eta, _: stats.nbinom.logpmf(COUNT, 2, 2 / (2 + np.exp(eta))),
     ),
     "cox": (
-        losses.Cox(TIME, EVENT, W),
+        Cox(TIME, EVENT, ROWS),
         lambda eta, _: EVENT * (eta - np.log((TIME[:, None] <= TIME) @ (W * np.exp(eta)))),
     ),
-    "ordinal": (losses.Ordinal(LEVEL, W), ordinal),
+    "ordinal": (losses.Ordinal(LEVEL, ROWS), ordinal),
     "multinomial": (
-        losses.Multinomial(LEVEL, W),
+        losses.Multinomial(LEVEL, ROWS),
         lambda eta, _: special.log_softmax(eta, axis=1)[np.arange(150), LEVEL.astype(int)],
     ),
 }

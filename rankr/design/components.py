@@ -1,20 +1,24 @@
-"""Clustered rows as two sets of uncorrelated ones, each with a covariance of its own."""
+"""Rows as sets of uncorrelated ones, each with its covariance (specification, "The model of X")."""
 
 from collections.abc import Callable
 from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from rankr._support.linalg import standardise
+from rankr._support.seed import stream
 from rankr._support.types import Array
 from rankr.design.checks import LEAST_ROWS
 from rankr.design.design import Design
+from rankr.design.folds import FIXED_SEED
 from rankr.design.rows import Rows
+from rankr.solvers.row_design import group_means
+
+_FLAT = 1e-6  # a standard deviation, of what was a standardised column
 
 
-class Stratum(NamedTuple):
+class Component(NamedTuple):
     """Standardised rows of some columns, and the linear map from the rows that they came from."""
 
     name: str
@@ -28,53 +32,64 @@ class Stratum(NamedTuple):
             return values
         return self.source.rows(values * self.source.scale[..., at])
 
+    @property
+    def fittable(self) -> Array:
+        """Z, with noise in any column that is constant, as a rare one can be in half the rows."""
+        is_flat = ~self.Z.any(axis=0)
+        if not is_flat.any():
+            return self.Z
+        Z = self.Z.copy(order="F")
+        Z[:, is_flat] = stream(FIXED_SEED, 11).standard_normal((len(Z), is_flat.sum()))
+        return Z
+
 
 class _Source(NamedTuple):
     scale: Array
     rows: Callable[[Array], Array]
 
 
-def strata(design: Design, rows: Rows, shuffle: Array) -> list[Stratum]:
-    """With no clusters, the rows themselves. Otherwise contrasts within clusters, and the means.
+def components(design: Design, rows: Rows, shuffle: Array) -> list[Component]:
+    """Of ``rows.modelled``: its rows, the contrasts within matched sets, or the clusters' means and
+    the contrasts within them.
 
     The contrasts take each cluster's rows in the order of ``shuffle``, a permutation of all rows.
     In their own order, such as before and after, they would have a mean, which is the signal.
     """
-    if rows.cluster is None or design.sample.cluster is None:
-        return [Stratum("", np.arange(rows.X.shape[1]), rows.X, None)]
-    everywhere = cluster_means(design.X, design.sample.cluster)
-    between = np.flatnonzero(everywhere.std(axis=0) > 1e-6)
-    within = np.flatnonzero((design.X - everywhere[design.sample.cluster]).std(axis=0) > 1e-6)
-    found = [_between(rows.X, rows.cluster, between)] if len(between) else []
-    if len(within) and len(design.X) - len(everywhere) >= 2 * LEAST_ROWS:
-        found.append(_within(rows.X, _Helmert(rows.cluster, shuffle), within))
+    X = rows.modelled.X
+    every = np.arange(X.shape[1])
+    if rows.design.sets is not None:
+        return [_within("within matched sets", X, _Helmert(rows.design.sets, shuffle), every)]
+    if rows.design.cluster is None or design.sample.cluster is None:
+        return [Component("", every, X, None)]
+    means = group_means(design.X, design.sample.cluster)
+    between = np.flatnonzero(means.std(axis=0) > _FLAT)
+    within = np.flatnonzero((design.X - means[design.sample.cluster]).std(axis=0) > _FLAT)
+    found = [_between(X, rows.design.cluster, between)] if len(between) else []
+    if len(within) and len(design.X) - len(means) >= 2 * LEAST_ROWS:
+        found.append(_within("within clusters", X, _Helmert(rows.design.cluster, shuffle), within))
     return found
 
 
-def described(strata: list[Stratum], models: list[str]) -> str:
-    """The covariance model of each stratum, in one phrase."""
-    pairs = zip(strata, models, strict=True)
+def described(parts: list[Component], models: list[str]) -> str:
+    """The covariance model of each, in one phrase."""
+    pairs = zip(parts, models, strict=True)
     return "; ".join(f"{each.name}, {model}".removeprefix(", ") for each, model in pairs)
 
 
-def cluster_means(X: Array, cluster: Array) -> Array:
-    shares = 1 / np.bincount(cluster)[cluster]
-    return sparse.csr_array((shares, (cluster, np.arange(len(cluster))))) @ X
-
-
-def _between(X: Array, cluster: Array, columns: Array) -> Stratum:
+def _between(X: Array, cluster: Array, columns: Array) -> Component:
     """A small cluster's mean is noisier than a large one's, and is scaled down to match."""
-    sizes, means = np.bincount(cluster)[:, None], cluster_means(X[:, columns], cluster)
+    sizes = np.bincount(cluster)[:, None]
+    means = group_means(X[:, columns], cluster)
     noise = np.sum((X[:, columns] - means[cluster]) ** 2, axis=0) / max(len(X) - len(sizes), 1)
     spread = np.sqrt((means.var(axis=0) - noise * np.mean(1 / sizes)).clip(1e-12) + noise / sizes)
     Z = np.asfortranarray(means / spread)
     spread *= standardise(Z)[1]
-    return Stratum("between clusters", columns, Z, _Source(spread, itemgetter(cluster)))
+    return Component("between clusters", columns, Z, _Source(spread, itemgetter(cluster)))
 
 
-def _within(X: Array, helmert: "_Helmert", columns: Array) -> Stratum:
+def _within(name: str, X: Array, helmert: "_Helmert", columns: Array) -> Component:
     Z = np.asfortranarray(helmert.contrasts(X[:, columns]))
-    return Stratum("within clusters", columns, Z, _Source(standardise(Z)[1], helmert.rows))
+    return Component(name, columns, Z, _Source(standardise(Z)[1], helmert.rows))
 
 
 class _Helmert:

@@ -1,0 +1,137 @@
+"""Likelihoods given each stratum's total (specification, "The working model").
+
+No stratum has a coefficient. In pairs, one for each would double the log odds ratio.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.special import expit, logit, xlogy
+
+from rankr._support.types import Array
+from rankr.solvers.jit import kernel
+from rankr.solvers.losses import FLAT, LARGEST_ETA, Loss
+from rankr.solvers.row_design import RowDesign
+
+_TINY = 1e-300
+_SUREST = 1e-12  # the least chance of either outcome that the recursion is given
+
+
+class MatchedCounts(Loss):
+    """Conditional Poisson regression: a stratum's total is shared out in proportion to exp(η).
+
+    Within a stratum, the weights that are not 0 must be equal.
+    """
+
+    family = "conditional poisson"
+    has_intercept = False
+    is_diagonal = False
+
+    def __init__(self, y: Array, rows: RowDesign) -> None:
+        super().__init__(y, rows)
+        assert rows.strata is not None
+        self.scale = float(y.mean())
+        self._strata = rows.strata
+        self._members = sparse.csr_array((np.ones(len(y)), (rows.strata, np.arange(len(y)))))
+
+    def start(self) -> Array:
+        return np.zeros(1)
+
+    def derivatives(self, eta: Array, channel: int = 0) -> tuple[Array, Array]:
+        mean = self._shared_out(eta[0])
+        return self.y - mean, mean
+
+    def deviances(self, eta: Array) -> Array:
+        mean = self._shared_out(eta[0]).clip(FLAT)
+        return 2 * (xlogy(self.y, self.y / mean) - self.y + mean)
+
+    def centred(self, eta: Array, terms: Array) -> Array:
+        """Less their mean in the stratum, weighted by the curvature."""
+        curvature = self.derivatives(eta[None])[1]
+        flat = terms.reshape(-1, len(eta)) * curvature
+        means = (self._members @ flat.T).T / (self._members @ curvature).clip(_TINY)
+        return terms - means[:, self._strata].reshape(terms.shape)
+
+    def _shared_out(self, eta: Array) -> Array:
+        rate = np.exp((eta + self.offset).clip(-LARGEST_ETA, LARGEST_ETA)) * (self.weights > 0)
+        return self._totals(self.y) * rate / self._totals(rate).clip(_TINY)
+
+    def _totals(self, values: Array) -> Array:
+        """For each row, over the rows of its stratum that have a weight."""
+        return np.bincount(self._strata, values * (self.weights > 0))[self._strata]
+
+
+class MatchedCases(MatchedCounts):
+    """Conditional logistic regression, by the exact likelihood.
+
+    With one case in a stratum, that is the likelihood of counts. With more, the Hessian is Hájek's
+    approximation, scaled to the exact trace.
+    """
+
+    family = "conditional logistic"
+    has_dispersion = False
+    is_binary = True
+
+    def __init__(self, y: Array, rows: RowDesign) -> None:
+        super().__init__(y, rows)
+        self.has_single_cases = bool(np.bincount(self._strata, y).max() <= 1)
+        self._order = np.argsort(self._strata, kind="stable")
+
+    def derivatives(self, eta: Array, channel: int = 0) -> tuple[Array, Array]:
+        if self.has_single_cases:
+            return super().derivatives(eta)
+        chance = self._conditioned(eta[0])[0]
+        variance = chance * (1 - chance).clip(0)
+        total = self._totals(variance).clip(_TINY)
+        trace = self._totals(variance * (1 - variance / total)).clip(_TINY)
+        curvature = np.where(self._totals(self.y) == 1, chance, variance * total / trace)
+        return (self.y - chance) * (self.weights > 0), curvature.clip(max=1)
+
+    def deviances(self, eta: Array) -> Array:
+        return super().deviances(eta) if self.has_single_cases else self._conditioned(eta[0])[1]
+
+    def _conditioned(self, eta: Array) -> tuple[Array, Array]:
+        """Each row's chance of being a case given their number, and its share of the deviance."""
+        size = self._totals(np.ones(len(eta))).clip(1)
+        eta = eta + self.offset
+        # Any intercept gives the same answer. This one keeps the recursion within range.
+        intercept = logit((self._totals(self.y) / size).clip(_SUREST, 1 - _SUREST))
+        unconditional = expit(eta - self._totals(eta) / size + intercept).clip(_SUREST, 1 - _SUREST)
+
+        rows = self._order[self.weights[self._order] > 0]
+        starts = np.flatnonzero(np.diff(self._strata[rows], prepend=-1, append=-1))
+        chance, of_total = np.zeros(len(eta)), np.ones(len(eta))
+        chance[rows], of_total[rows] = _given_totals(unconditional[rows], self.y[rows], starts)
+        own = np.where(self.y > 0, unconditional, 1 - unconditional)
+        return chance, 2 * (np.log(of_total) / size - np.log(own))
+
+
+@kernel
+def _given_totals(p: Array, y: Array, starts: Array) -> tuple[Array, Array]:
+    """For independent y_i with chances p_i, P(y_i = 1 | its stratum's total), and P(that total).
+
+    ``before[i, k]`` is the chance of k cases in the rows before i, and ``after[k]`` in those after.
+    """
+    chance, of_total = np.empty(len(p)), np.empty(len(p))
+    for s in range(len(starts) - 1):
+        start, size, cases = starts[s], starts[s + 1] - starts[s], 0
+        for i in range(size):
+            cases += int(y[start + i])
+        before, after = np.zeros((size + 1, cases + 1)), np.zeros(cases + 1)
+        before[0, 0] = after[0] = 1
+        for i in range(size):
+            for k in range(cases + 1):
+                before[i + 1, k] = before[i, k] * (1 - p[start + i])
+                if k:
+                    before[i + 1, k] += before[i, k - 1] * p[start + i]
+        total = max(before[size, cases], _TINY)
+        for i in range(size - 1, -1, -1):
+            others = 0.0
+            for k in range(cases):
+                others += before[i, k] * after[cases - 1 - k]
+            chance[start + i] = p[start + i] * others / total
+            of_total[start + i] = total
+            for k in range(cases, -1, -1):
+                after[k] *= 1 - p[start + i]
+                if k:
+                    after[k] += after[k - 1] * p[start + i]
+    return chance, of_total
