@@ -49,12 +49,12 @@ ABLATIONS = {
         "solvers.scores.SKEWED_TAIL", 0, f"{PLAIN} family=cox columns=skewed truth=null"
     ),
     "negative_binomial": Ablation(
-        "conditional.working._OVERDISPERSION_LEVEL",
+        "solvers.working._OVERDISPERSION_LEVEL",
         -1,
         "family=poisson noise=heavy truth=linear strength=modest",
     ),
     "cluster_correlation": Ablation(
-        "conditional.working._MOST_CORRELATION",
+        "solvers.working._MOST_CORRELATION",
         0,
         "family=gaussian clusters=uneven truth=linear strength=modest",
     ),

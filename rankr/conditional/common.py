@@ -8,9 +8,9 @@ from rankr._support.types import Array
 from rankr.conditional.adjustment import Adjustment, Regressions
 from rankr.conditional.nonlinear import Curves, NonlinearSearch
 from rankr.conditional.selection import LassoSelection
-from rankr.conditional.working import estimated_from, has_nuisance_parameter
 from rankr.design.design import Design
 from rankr.solvers.regression import Fit
+from rankr.solvers.working import estimated_from, has_nuisance_parameter
 
 _MOST_ROUNDS = 10
 _MOST_LEVERAGE = 1 / 3  # the share of the rows, or of their information, that a fit may use up

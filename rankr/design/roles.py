@@ -75,6 +75,8 @@ def roles_of(parts: dict[str, pd.DataFrame]) -> Roles:
 
     entry, offset = (_numbers(column[role], role) if role in column else None for role in _NUMERIC)
     is_matched = strata is not None and _are_sets(strata)
+    if is_matched and cluster is not None and np.bincount(cluster).max() == 2:
+        cluster = None  # a pair has one contrast, which is independent of all others
     rows = RowDesign(weights, cluster, strata, entry, offset, is_matched)
     return Roles(rows, adjust, settings, notes)
 

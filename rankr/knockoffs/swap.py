@@ -10,6 +10,7 @@ from rankr._support.threads import blocks, for_each
 from rankr._support.types import Array
 from rankr.design.response import Response
 from rankr.errors import RankrError
+from rankr.knockoffs.clustered import decorrelated
 from rankr.models.model import Model
 from rankr.models.problem import Problem, Scores
 
@@ -39,7 +40,8 @@ def knockoff_statistics(
     for_each(trade, blocks(len(turning), 4 * len(pairs), least=1))
     standardise(pairs)
     seed = int(rng.integers(2**31))
-    fits = [model.contrast(replace(Problem.of(pairs, y, seed, groups), hurry=hurry)) for y in forms]
+    problems = (replace(Problem.of(pairs, y, seed, groups), hurry=hurry) for y in forms)
+    fits = [model.contrast(decorrelated(each) if model.is_linear else each) for each in problems]
     if any(np.shape(f.values) != swapped.shape or not np.isfinite(f.values).all() for f in fits):
         raise RankrError(f"The {model.name} model did not return a finite number for each feature.")
     W, terms = np.sum([fit.values for fit in fits], axis=0), fits[0].terms if len(fits) == 1 else {}

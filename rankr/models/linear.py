@@ -35,6 +35,7 @@ class Linear(Model):
 
     name = "linear"
     takes_weights = True
+    is_linear = True
     penalty = "lasso"  # for a model that was pickled without one
 
     def __init__(self, *, folds: int = 10, discount: float = 0.05, penalty: str = "lasso") -> None:

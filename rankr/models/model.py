@@ -23,6 +23,8 @@ class Model(BaseEstimator):
     # False if the model must see the features as measured, not what the covariates leave of them.
     takes_residuals = True
     takes_weights = False
+    # True if the model still holds when y and X go through one linear map of the rows.
+    is_linear = False
     # True if it could tell a 0/1 or skewed column from a Gaussian knockoff by its values alone.
     flexible = False
     # True if conditional tests should distil with its ``fitted`` values, after the lasso's.

@@ -25,6 +25,7 @@ class SpikeSlab(Model):
     """
 
     name = "spike_slab"
+    is_linear = True
 
     def __init__(self, *, sweeps: int = 500, chains: int = 4) -> None:
         self.sweeps = sweeps
