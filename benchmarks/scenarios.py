@@ -29,10 +29,12 @@ FACTORS = {
     "gaps": ["none", "none", "some"],
     "clusters": ["none", "none", "pairs", "uneven"],
     "weights": ["none", "none", "uneven"],
-    "covariates": ["none", "none", "some"],
+    "covariates": ["none", "none", "some", "coded"],
+    "design": ["plain", "plain", "plain", "centres", "sets", "follow-up"],
     "order": ["natural", "shuffled", "by response"],
 }
 SIGNALS = {"discover": 4, "tree": 4, "select": 8}  # knockoff+ cannot select fewer than 1/q
+OFFSET_SCALES = {"gaussian": 1, "poisson": 0.5, "binomial": 1.6, "ordinal": 1.6}  # as in _response
 MISSING = 0.1  # of the cells, where there are gaps
 
 
@@ -62,6 +64,7 @@ def draw(seed: Any, **fixed: str) -> Scenario:
     """The factors that are not ``fixed`` are drawn."""
     rng = np.random.default_rng(seed)
     levels = {factor: str(rng.choice(choices)) for factor, choices in FACTORS.items()} | fixed
+    levels = _possible(levels)
     n, p = SHAPES[levels["shape"]]
     cluster = _clusters(levels["clusters"], n, rng)
     count = 0 if levels["truth"] == "null" else min(SIGNALS[levels["procedure"]], p // 2)
@@ -72,8 +75,11 @@ def draw(seed: Any, **fixed: str) -> Scenario:
         latent = _with_cluster_effects(latent, _latent(levels["dependence"], n, p, rng)[cluster])
     beside, confounding = {}, np.zeros(n)
     if levels["covariates"] != "none":
-        beside["adjust"], confounding = _covariates(n, rng)
+        beside["adjust"], confounding = _covariates(levels["covariates"], n, rng)
         latent += np.outer(confounding, rng.normal(0, 0.4, p))
+    stratum = _strata(levels["design"], cluster, rng)
+    hidden = rng.standard_normal(n)[stratum] * (levels["design"] != "plain")
+    latent += np.outer(hidden, rng.normal(0, 0.6, p))
     X, values = _columns(levels["columns"], stats.zscore(latent), cluster, rng)
     if levels["dependence"] == "curved" or levels["truth"] == "mimicked":
         X = _with_bystanders(X, values, true)
@@ -82,14 +88,21 @@ def draw(seed: Any, **fixed: str) -> Scenario:
     signal *= STRENGTHS[levels["strength"]] / np.sqrt(n)
     noise = _noise(levels["noise"], signal, rng)
     shared = rng.normal(0, 0.8, n)[cluster] * (levels["clusters"] != "none")
-    y = _response(levels["family"], signal + confounding / 2 + shared, noise, levels["noise"], rng)
+    mean = signal + confounding / 2 + shared
+    if levels["design"] == "follow-up":
+        y = _followed_up(levels, mean, hidden, noise, beside, rng)
+    else:
+        y = _response(levels["family"], mean + hidden, noise, levels["noise"], rng)
+    if levels["design"] in ("centres", "sets"):
+        beside["strata"] = pd.Series([f"g{each}" for each in stratum], name="stratum")
 
     if levels["gaps"] != "none":
         X = X.mask(rng.random(X.shape) < MISSING)
     if levels["clusters"] != "none":
         beside["cluster"] = pd.Series([f"s{each}" for each in cluster], name="subject")
     if levels["weights"] != "none":
-        beside["sample_weight"] = pd.Series(rng.lognormal(0, 0.6, n), name="weight")
+        owner = stratum if levels["design"] == "sets" else np.arange(n)
+        beside["sample_weight"] = pd.Series(rng.lognormal(0, 0.6, n)[owner], name="weight")
     scenario = Scenario(levels, X, y, beside, list(X.columns[true]))
     return with_rows(scenario, _order(levels["order"], y, rng))
 
@@ -100,6 +113,42 @@ def with_rows(scenario: Scenario, rows: np.ndarray) -> Scenario:
 
     beside = {role: taken(values) for role, values in scenario.beside.items()}
     return Scenario(scenario.levels, taken(scenario.X), taken(scenario.y), beside, scenario.true)
+
+
+def _possible(levels: dict[str, str]) -> dict[str, str]:
+    """Several classes take no offset."""
+    if levels["design"] == "follow-up" and levels["family"] == "multinomial":
+        return levels | {"design": "plain"}
+    return levels
+
+
+def _strata(design: str, cluster: np.ndarray, rng: Random) -> np.ndarray:
+    """The rows that share a hidden cause of the features and of the response."""
+    n = len(cluster)
+    if design == "centres":
+        return rng.integers(5, size=n)[cluster]
+    if design == "sets":
+        return cluster if cluster.max() + 1 < n else np.arange(n) // rng.choice([2, 4])
+    return np.arange(n)
+
+
+def _followed_up(
+    levels: dict[str, str],
+    mean: np.ndarray,
+    hidden: np.ndarray,
+    noise: np.ndarray,
+    beside: dict[str, Any],
+    rng: Random,
+) -> pd.DataFrame:
+    """The hidden cause is the age at entry, with a hazard that rises with age, or an offset."""
+    family = levels["family"]
+    if family != "cox":
+        beside["offset"] = pd.Series(OFFSET_SCALES[family] * hidden, name="offset")
+        return _response(family, mean + hidden, noise, levels["noise"], rng)
+    y = _response(family, mean, noise, levels["noise"], rng)
+    entry = 5 + hidden.clip(-4)
+    time = np.log(np.exp(entry) + np.exp(5) * y["time"])
+    return y.assign(entry=entry, time=np.maximum(time, entry + 1e-9))[["entry", "time", "event"]]
 
 
 def _clusters(kind: str, n: int, rng: Random) -> np.ndarray:
@@ -125,11 +174,15 @@ def _with_cluster_effects(own: np.ndarray, shared: np.ndarray) -> np.ndarray:
     return own * varies + shared
 
 
-def _covariates(n: int, rng: Random) -> tuple[pd.DataFrame, np.ndarray]:
-    """An age and a site, and what they add to the features and to the response."""
-    age, site = rng.standard_normal(n), rng.integers(3, size=n)
-    table = pd.DataFrame({"age": 50 + 10 * age, "site": [f"site {each}" for each in site]})
-    return table, stats.zscore(age + rng.standard_normal(3)[site])
+def _covariates(kind: str, n: int, rng: Random) -> tuple[pd.DataFrame, np.ndarray]:
+    """An age and a site, and what they add to the features and to the response.
+
+    If they are "coded", the sites are numbers and the effect of age bends.
+    """
+    age, site = rng.standard_normal(n), rng.integers(8 if kind == "coded" else 3, size=n)
+    names = site + 1 if kind == "coded" else [f"site {each}" for each in site]
+    effect = (np.cos(1.5 * age) if kind == "coded" else age) + rng.standard_normal(8)[site]
+    return pd.DataFrame({"age": 50 + 10 * age, "site": names}), stats.zscore(effect)
 
 
 def _columns(
@@ -137,7 +190,7 @@ def _columns(
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """The table, and the standardised number through which each column can act."""
     n, p = latent.shape
-    shares = stats.norm.cdf(latent)
+    shares = stats.norm.cdf(latent.clip(max=7))
     values = latent.copy()
     if kind == "binary":
         values = 1.0 * (shares < rng.uniform(0.05, 0.5, p))

@@ -42,6 +42,10 @@ rankr_conditional_test <- function(X, y, residuals = NULL, foldid = NULL) {
     if (is.null(residuals)) residuals <- rankr_residuals(X, foldid)
     data$mu <- Z - residuals
     data$design_effect <- design_effect(common$fit, residuals)
+  } else if (!binary) {
+    terms <- common$fit$terms
+    residuals <- (terms %*% solve(crossprod(terms)))[, 1 + seq_len(ncol(Z)), drop = FALSE]
+    if (far_rows_are_noisier(common$fit, residuals)) data$design_effect <- design_effect(common$fit, residuals)
   }
   p <- vapply(seq_len(ncol(Z)), function(j) test_column(data, common, j), 0)
   data.frame(p_value = p, weight = 1, q_value = stats::p.adjust(p, "BH"), row.names = colnames(X))
@@ -211,10 +215,20 @@ score_test <- function(fit, tested, mu = NULL, design_effect = NULL, robust = FA
 }
 
 design_effect <- function(fit, residuals) {
-  distances <- drop(residuals^2 %*% (1 / colSums(residuals^2)))
-  observed <- fit$e^2 / pmax(1 - fit$leverage, LEAST_ROOM)
+  distances <- row_distances(residuals)
+  observed <- squared_residuals(fit)
   max(sum(distances * observed) / sum(distances * fit$w) / (sum(observed) / sum(fit$w)), 1)
 }
+
+far_rows_are_noisier <- function(fit, residuals) {
+  distances <- row_distances(residuals) - mean(row_distances(residuals))
+  observed <- squared_residuals(fit)
+  sum(distances * observed) > CALLS_FOR_SANDWICH * sqrt(2 * sum(distances^2)) * mean(observed)
+}
+
+row_distances <- function(residuals) drop(residuals^2 %*% (1 / colSums(residuals^2)))
+
+squared_residuals <- function(fit) fit$e^2 / pmax(1 - fit$leverage, LEAST_ROOM)
 
 # "The model of X" and "Curves" --------------------------------------------------------------------
 

@@ -19,7 +19,7 @@ from rankr.design.basis import CURVES, spline_curves
 from rankr.design.design import Design
 from rankr.solvers.regression import Fit, NullFit, ReducedFit
 from rankr.solvers.scores import ScoreTests, score_tests
-from rankr.solvers.variance import design_effect
+from rankr.solvers.variance import design_effect, far_rows_are_noisier
 
 PROMISING = 0.05  # a node with a smaller p-value gets its own search for curves and products
 SMALL_STEP = 0.25  # in every row's η: within it, the common fit's quadratic stands in for a refit
@@ -61,9 +61,7 @@ class NodeTester:
         self._common = common
         self._residuals = residuals
         self._shares = shares
-        self._design_effect = None
-        if residuals is not None:
-            self._design_effect = design_effect(common.fit, residuals[: len(design.unit)])
+        self._design_effect = _design_effect(common, residuals, len(design.unit))
 
     def all_nodes(self, n_jobs: int | None, verbose: bool) -> Results:
         hypotheses = self._hypotheses
@@ -235,6 +233,18 @@ class NodeTester:
         columns = self._hypotheses.columns[places]
         scale = self._design.all_rows.scale[columns, None]
         return self._design.X.T[columns] - scale * self._residuals[places]
+
+
+def _design_effect(common: CommonModel, residuals: Array | None, p: int) -> float | None:
+    """The classical tests have one only if the data call for it."""
+    fit = common.fit
+    if residuals is not None:
+        return design_effect(fit, residuals[:p])
+    likelihood = fit.quadratic.likelihood
+    if not likelihood.is_least_squares or likelihood.cluster is not None:
+        return None
+    residuals = fit.influence[common.regressions.n_fixed :][:p]
+    return design_effect(fit, residuals) if far_rows_are_noisier(fit, residuals) else None
 
 
 def _leading_component(means: Array | None) -> Array:

@@ -18,6 +18,23 @@ from rankr.knockoffs.pairs import Pairs
 from rankr.precision.known import is_matrix
 
 _FEW = 7  # values
+SKEWED = 2.0  # the skewness that most columns of a table must pass
+_MOST_CELLS = 2**24  # in a larger table, matched knockoffs would take too much memory
+
+
+def is_skewed(X: Array) -> bool:
+    """Whether most standardised columns are far from symmetric, and have many values.
+
+    Gaussian knockoffs then lose the FDR if y depends on their logs, as it does for concentrations.
+    """
+    if X.size > _MOST_CELLS:
+        return False
+    skewed = X[:, np.abs(np.einsum("ij,ij,ij->j", X, X, X)) > SKEWED * len(X)]
+    return 2 * np.count_nonzero(~_has_few_values(skewed)) > X.shape[1]
+
+
+def _has_few_values(X: Array) -> Array:
+    return np.count_nonzero(np.diff(np.sort(X, axis=0), axis=0), axis=0) < _FEW
 
 
 class MatchedPairs(Pairs):
@@ -34,8 +51,7 @@ class MatchedPairs(Pairs):
         s_method: str,
         rng: np.random.Generator,
     ) -> None:
-        ordered = np.sort(design.X, axis=0)
-        self.few = np.count_nonzero(np.diff(ordered, axis=0), axis=0) < _FEW
+        self.few = _has_few_values(design.X)
         self.real, latent = testing, design.X
         if not is_matrix(precision):
             latent = standardised(np.where(self.few, design.X, normal_scores(design.X)))

@@ -16,6 +16,7 @@ from rankr.design.sample import Sample
 from rankr.errors import InputError
 from rankr.evidence import Decision
 from rankr.knockoffs.gaussian import check_s_method
+from rankr.knockoffs.matched import is_skewed
 from rankr.knockoffs.procedure import KnockoffFilter, Recipe
 from rankr.knockoffs.screening import SCREENINGS
 from rankr.models import Model, resolve_model
@@ -160,7 +161,7 @@ class RankSelector(KnockoffSelector, ModelSelector):
             split=bool(self.split),
             precision=self.precision,
             s_method=self.s_method,
-            matched=self._is_matched(model),
+            matched=self._is_matched(model) or self._suits_a_copula(design),
             n_draws=int(self.n_draws),
             screening=self.screening,
             max_screened=None if self.max_screened is None else int(self.max_screened),
@@ -187,6 +188,11 @@ class RankSelector(KnockoffSelector, ModelSelector):
 
     def _is_matched(self, model: Model) -> bool:
         return model.flexible if self.knockoffs == "auto" else self.knockoffs == "matched"
+
+    def _suits_a_copula(self, design: Design) -> bool:
+        """Unless the user has chosen the law of the knockoffs or of X."""
+        is_open = self.knockoffs == "auto" and isinstance(self.precision, str)
+        return is_open and self.precision == "auto" and is_skewed(design.X)
 
     def _check_settings(self) -> None:
         if isinstance(self.groups, str) and self.groups == "tree":

@@ -9,6 +9,7 @@ from rankr.solvers.losses import FLAT, LARGEST_ETA, Loss
 from rankr.solvers.row_design import PLAIN, RowDesign
 
 _TINY = 1e-300
+_WIDEST_ETA = 20
 
 
 class RiskSets:
@@ -90,9 +91,18 @@ class Cox(Loss):
 
     def _hazard(self, eta: Array) -> tuple[Array, Array, Array]:
         """Each row's relative risk; and at each time their sum, and the baseline hazard."""
-        risk = np.exp((eta + self.offset).clip(-LARGEST_ETA, LARGEST_ETA))
+        risk = np.exp(self._bounded(eta + self.offset))
         at_risk = self._at_risk(self.weights * risk)
         return risk, at_risk, self._risk_sets.at_stop(self.weights * self.event) / at_risk
+
+    def _bounded(self, eta: Array) -> Array:
+        """Where rows leave the risk set, sums are differences, and need risks of like size."""
+        if not self._risk_sets.first.any():
+            return eta.clip(-LARGEST_ETA, LARGEST_ETA)
+        strata = np.zeros(len(eta), int) if self.rows.strata is None else self.rows.strata
+        largest = np.full(strata.max() + 1, -np.inf)
+        np.maximum.at(largest, strata, eta)
+        return (eta - largest[strata]).clip(-_WIDEST_ETA)
 
     def _at_risk(self, values: Array) -> Array:
         """Never under the events' own, whatever rounding error the rows that left have caused."""

@@ -220,7 +220,7 @@ class _Newton(Fits):
         loss, eta, problems = self.losses[fold], self._eta(fold), self._problems(fold)
         coefs, tol = [self.coef[k][self.columns[k]] for k in problems], tol * self.scale
         # With the whole Hessian convergence is quadratic: the next step would be about tol.
-        exact = loss.is_diagonal and not self.scad
+        exact = (loss.is_diagonal or loss.ignores_centring) and not self.scad
         enough = max(np.sqrt(tol * self.scale), 10 * tol) if exact else 300 * tol
         for k, coef in zip(problems, coefs, strict=True):
             predict(self.X.T, self.columns[k], coef, self.intercept[k], self.eta[k])
@@ -229,8 +229,11 @@ class _Newton(Fits):
             size = 0.0
             for channel, (k, coef) in enumerate(zip(problems, coefs, strict=True)):
                 residual, curvature = loss.derivatives(eta, channel)
+                Xt, columns = self.X.T, self.columns[k]
+                if loss.ignores_centring:  # with which the Hessian is diagonal after all
+                    Xt, columns = loss.centred(eta[0], Xt[columns]), np.arange(len(columns))
                 shift, moved = newton_step(
-                    self.X.T, self.columns[k], loss.weights * residual, loss.weights * curvature,
+                    Xt, columns, loss.weights * residual, loss.weights * curvature,
                     self._penalties(self.columns[k], coef, penalty), tol,
                     self.room[fold], coef, self.eta[k],
                 )  # fmt: skip
@@ -243,6 +246,8 @@ class _Newton(Fits):
                 break
         for k, coef in zip(problems, coefs, strict=True):
             self.coef[k][self.columns[k]] = coef
+            if loss.ignores_centring:
+                predict(self.X.T, self.columns[k], coef, self.intercept[k], self.eta[k])
 
 
 def fits_for(X: Array, loss: Loss, folds: Array | None, free: int, scad: bool) -> Fits:

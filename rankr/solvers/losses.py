@@ -27,6 +27,7 @@ class Loss:
     has_dispersion = True  # the variance of y is not fixed by its mean
     is_binary = False
     is_diagonal = True  # whether ``derivatives`` gives the whole Hessian
+    ignores_centring = False  # whether terms give the same fit after ``centred``
     has_own_parameters = False  # which ``tune`` improves
 
     def __init__(self, y: Array, rows: RowDesign = PLAIN) -> None:

@@ -25,6 +25,7 @@ class MatchedCounts(Loss):
     family = "conditional poisson"
     has_intercept = False
     is_diagonal = False
+    ignores_centring = True
 
     def __init__(self, y: Array, rows: RowDesign) -> None:
         super().__init__(y, rows)
@@ -49,7 +50,7 @@ class MatchedCounts(Loss):
         curvature = self.derivatives(eta[None])[1]
         flat = terms.reshape(-1, len(eta)) * curvature
         means = (self._members @ flat.T).T / (self._members @ curvature).clip(_TINY)
-        return terms - means[:, self._strata].reshape(terms.shape)
+        return np.ascontiguousarray(terms - means[:, self._strata].reshape(terms.shape))
 
     def _shared_out(self, eta: Array) -> Array:
         rate = np.exp((eta + self.offset).clip(-LARGEST_ETA, LARGEST_ETA)) * (self.weights > 0)
@@ -72,8 +73,11 @@ class MatchedCases(MatchedCounts):
     is_binary = True
 
     def __init__(self, y: Array, rows: RowDesign) -> None:
-        super().__init__(y, rows)
-        self.has_single_cases = bool(np.bincount(self._strata, y).max() <= 1)
+        assert rows.strata is not None
+        # A stratum of cases alone tells as little as one of none, which is quicker to fit.
+        has_controls = np.bincount(rows.strata, 1 - y) > 0
+        super().__init__(y * has_controls[rows.strata], rows)
+        self.has_single_cases = bool(np.bincount(self._strata, self.y).max() <= 1)
         self._order = np.argsort(self._strata, kind="stable")
 
     def derivatives(self, eta: Array, channel: int = 0) -> tuple[Array, Array]:

@@ -35,7 +35,11 @@ class Fit:
         if not self.n_terms:
             return information
         ridge = _RIDGE * (information.diagonal().mean() + 1)
-        return inverse(information + ridge * np.eye(self.n_terms))
+        try:
+            return inverse(information + ridge * np.eye(self.n_terms))
+        except np.linalg.LinAlgError:  # by rounding error, in a fit that goes to infinity
+            values, vectors = np.linalg.eigh(information)
+            return vectors / (np.abs(values) + ridge) @ vectors.T
 
     def projection(self, others: Array) -> Array:
         """The coefficients of other terms, in a weighted regression on those of the fit."""

@@ -130,11 +130,29 @@ def design_effect(fit: Fit, residuals: Array) -> float:
     quadratic = fit.quadratic
     if quadratic.likelihood.cluster is not None or quadratic.likelihood.is_weighted:
         return 1.0  # every test then has the sandwich, with its own degrees of freedom
-    sizes = np.einsum("jn,jn->j", residuals, residuals).clip(_EPSILON)
-    distances = np.einsum("jn,jn,j->n", residuals, residuals, 1 / sizes)
+    distances = _distances(residuals)
     expected = quadratic.curvature
-    room = (1 - fit.leverage - quadratic.stratum_leverage).clip(LEAST_ROOM)
-    observed = quadratic.residual**2 / room
+    observed = _squared_residuals(fit)
     in_far_rows = distances @ observed / (distances @ expected + _TINY)
     overall = observed.sum() / expected.sum()
     return max(float(in_far_rows / (overall + _TINY)), 1.0)
+
+
+def far_rows_are_noisier(fit: Fit, residuals: Array) -> bool:
+    """White's test for all columns at once, in a fit by least squares."""
+    distances = _distances(residuals)
+    distances -= distances.mean()
+    observed = _squared_residuals(fit)
+    standard_error = np.sqrt(2 * distances @ distances) * observed.mean()
+    return bool(distances @ observed > CALLS_FOR_SANDWICH * standard_error)
+
+
+def _distances(residuals: Array) -> Array:
+    """Each row's sum of squares, where every column counts equally."""
+    sizes = np.einsum("jn,jn->j", residuals, residuals).clip(_TINY)
+    return np.einsum("jn,jn,j->n", residuals, residuals, 1 / sizes)
+
+
+def _squared_residuals(fit: Fit) -> Array:
+    room = (1 - fit.leverage - fit.quadratic.stratum_leverage).clip(LEAST_ROOM)
+    return fit.quadratic.residual**2 / room

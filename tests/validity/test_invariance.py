@@ -27,8 +27,11 @@ def other_units(study, rng):
         return table.assign(**(numbers + 7) * 10 ** rng.uniform(-4, 4, numbers.shape[1]))
 
     y, beside = study.y.copy(), dict(study.beside)
-    if study.levels["family"] in ("gaussian", "cox"):
-        y.iloc[:, 0] *= 365
+    if study.levels["family"] == "cox":
+        y.iloc[:, :-1] *= 365
+    if study.levels["family"] == "gaussian":
+        y *= 365
+        beside |= {"offset": 365 * beside["offset"]} if "offset" in beside else {}
     if "adjust" in beside:
         beside["adjust"] = rescaled(beside["adjust"])
     if "sample_weight" in beside:
