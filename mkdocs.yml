@@ -17,6 +17,7 @@ nav:
       - vignettes/06_paper.md
       - vignettes/07_few_signals.md
       - vignettes/08_survival.md
+      - vignettes/09_matched.md
   - Statistics:
       - conditional.md
       - method.md

@@ -4,62 +4,62 @@
 # A survival response has two columns: how long each patient was followed, and whether that time
 # ended in the event. rankr fits it by Cox's proportional hazards.
 #
-# We simulate 400 patients and 50 correlated genes, so that the answer is known. One unit of
-# `gene_5` or `gene_20` multiplies the hazard by 1.6, and one of `gene_35` by 0.6. Age raises it
-# too, and it moves `gene_10`, which has no effect of its own.
+# The Mayo Clinic followed 418 patients with primary biliary cirrhosis (Dickson et al. 1989). R's
+# survival package ships the table, so this vignette needs R, only to write it out.
 
-# %%
+# %% tags=["Rscript"]
+import subprocess
+
 import numpy as np
-import pandas as pd
 
-from rankr import ConditionalSelector
-from rankr.study import Simulation
+from rankr import ConditionalSelector, read_data
 
-rng = np.random.default_rng(0)
-genes = pd.DataFrame(Simulation(n=400, p=50, rho=0.5).sample(random_state=0).X).add_prefix("gene_")
-age = pd.Series(rng.normal(60, 10, 400), name="age")
-genes["gene_10"] += age / 10
-
-risk = genes[["gene_5", "gene_20", "gene_35"]] @ np.log([1.6, 1.6, 0.6]) + 0.06 * (age - 60)
-death, last_visit = rng.exponential(5 * np.exp(-risk)), rng.uniform(1, 12, 400)
-y = pd.DataFrame({"years": np.minimum(death, last_visit), "died": death <= last_visit})
-y.head()
+written = subprocess.run(["Rscript", "-e", "write.csv(survival::pbc, 'pbc.csv')"], check=True)
 
 # %% [markdown]
-# ## Test the genes, given age
-#
-# Give the time first and the event second. Age goes in `adjust`: it is in every fit, without a
-# penalty, and is never tested.
+# `status` is 0 for a patient who was alive when last seen, 1 for a liver transplant and 2 for
+# death. Name the one that you study, and read the notes on what was assumed.
 
 # %%
-result = ConditionalSelector(fdr=0.1, random_state=0).fit(genes, y, adjust=age).result_
+data = read_data("pbc.csv", "time", event="status", event_value="2")
+print(*data.notes, sep="\n")
+
+# %% [markdown]
+# ## Which measurements bear on death?
+#
+# Laboratory values are skewed, and act by their logs. Decide that before you look at the response.
+# A quarter of the patients were not in the trial and lack many values, which are filled.
+
+# %%
+laboratory = ["bili", "chol", "copper", "alk.phos", "ast", "trig", "protime"]
+X = data.X.assign(**np.log2(data.X[laboratory]))
+result = ConditionalSelector(missing="impute", random_state=0).fit(X, data.y).result_
 print(result)
 
 # %% [markdown]
-# Check the note on which value was read as the event. If the coding were the wrong way round, every
-# hazard ratio would be wrong. A ratio above 1 means earlier events. A gene that we did not plant
-# can be on the list: the level allows about one in ten to be false, on average.
+# A ratio above 1 means earlier deaths. For a value in logs to base 2, it is for a doubling.
+#
+# A transplant ends the follow-up, so the hazard is *cause-specific*: that of dying among the
+# patients who have not had one. It does not give the chance of ever dying untransplanted.
 
 # %% alt="The hazard ratio of each discovery, with its 95% interval"
 result.plot("effects")
 
-# %% alt="The rate of events in bins of each discovery"
+# %% alt="The rate of deaths in bins of each discovery"
 result.plot("response")
 
 # %% [markdown]
 # These rates describe the data as they are, and are not adjusted for anything.
 #
-# ## What adjusting is for
+# ## Covariates and strata
 #
-# Without age, `gene_10` stands in for it, and really does tell something about survival that the
-# other genes do not. Compare its p-values:
+# What is known to matter, and is not your question, need not be tested. A covariate in `adjust` is
+# in every fit. Each level of `strata` gets a baseline hazard of its own, so its effect need not be
+# proportional.
 
 # %%
-unadjusted = ConditionalSelector(random_state=0).fit(genes, y).result_
-{
-    name: f"{each.summary().loc['gene_10', 'p_value']:.2g}"
-    for name, each in {"given age": result, "without age": unadjusted}.items()
-}
+given = ConditionalSelector(missing="impute", random_state=0)
+given.fit(X.drop(columns=["age", "edema"]), data.y, adjust=X["age"], strata=X["edema"]).selected_
 
 # %% [markdown]
 # ## For the paper
@@ -73,10 +73,14 @@ print(result.methods())
 # - Censoring must not depend on a feature that has no effect on survival. Otherwise that feature
 #   tells something about the pair of time and event, and can be found.
 # - Power depends on the number of events, not of patients.
-# - There are no strata, entry times, time-varying features or competing risks.
+# - If patients come under observation late, as when age is the time scale, give y three columns:
+#   the entry time, the time and the event. [The table of designs](../docs/data.md#your-study) has
+#   this, and recurrent events.
 #
-# From a file:
+# From the command line:
 #
 # ```sh
-# rankr discover trial.csv --response years --event died --adjust age --report report.html
+# rankr discover pbc.csv --response time --event status --event-value 2 --report report.html
 # ```
+#
+# Next: [a matched study](09_matched.py).

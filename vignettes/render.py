@@ -9,6 +9,7 @@ import argparse
 import io
 import os
 import re
+import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -88,6 +89,10 @@ def run(notebook: NotebookNode, kernel: KernelManager) -> list[str]:
     return list(dict.fromkeys(skipped))
 
 
+def tags(notebook: NotebookNode) -> set[str]:
+    return {tag for cell in notebook.cells for tag in cell.metadata.get("tags", [])}
+
+
 def may_skip(error: NotebookNode) -> bool:
     if error.ename != "MissingDependencyError":
         return False
@@ -132,6 +137,9 @@ def write(name: str, files: dict[str, bytes]) -> None:
 def process(source: Path, kernel: KernelManager, check: bool) -> bool:
     """Run one vignette, say how it went, and return whether it had no error."""
     name, notebook = source.stem, jupytext.read(source, fmt="py:percent")
+    if "Rscript" in tags(notebook) and not shutil.which("Rscript"):
+        print(f"{name}: skipped, as its data come from R")
+        return os.environ.get("RANKR_REQUIRE_R") != "1"
     try:
         skipped = run(notebook, kernel)
     except VignetteError as error:

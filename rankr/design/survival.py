@@ -21,8 +21,9 @@ _HOW_READ = (
     "the time and the event."
 )
 _TRIALS = (
-    "For successes and failures, give each row twice, with y = 1 and y = 0, the two counts as "
-    "sample_weight (--weights) and the row's name as cluster (--cluster)."
+    "For successes and failures, give a row for each trial, with y = 1 or 0 and the name of the "
+    'row that it came from as cluster (--cluster). If successes are rare, family="poisson" with '
+    "the number of trials as the exposure (--exposure) will do."
 )
 
 

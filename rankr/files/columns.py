@@ -47,12 +47,14 @@ def convert(
                     converted[name] = non_detects.halved(cells[is_under], measured, decimal)
                     halved[name] = int(is_under.sum())
                 else:
-                    non_detects.refuse(cells, is_under, _FEW_LEVELS)
                     converted[name] = _typed(cells, decimal, units)
-            except InputError:
-                if name not in lenient:
+            except InputError as error:
+                if name in lenient:
+                    converted[name] = cells
+                elif is_under.any() and not halve_non_detects:
+                    raise non_detects.refusal(cells, is_under) from error
+                else:
                     raise
-                converted[name] = cells
             if numerals.MAYBE_ZERO & set(map(str.casefold, cells[converted[name].isna()].dropna())):
                 zeros.append(name)
     if halved:

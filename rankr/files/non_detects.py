@@ -26,11 +26,8 @@ def among(cells: pd.Series) -> pd.Series:
     return cells.isin(under if 2 * sum(is_number) > len(others) else [])
 
 
-def refuse(cells: pd.Series, is_under: pd.Series, most_levels: int) -> None:
-    """Raise if there are any. Among a few bands, one such as <5 is a category."""
-    if not is_under.any() or (cells.nunique() <= most_levels and _has_bands(cells)):
-        return
-    raise InputError(
+def refusal(cells: pd.Series, is_under: pd.Series) -> InputError:
+    return InputError(
         f"Column {quoted(cells.name)} has {quoted(cells[is_under].iloc[0])} in "
         f"{first_place(is_under)}, among numbers. If it is under a limit of detection, set "
         "--non-detects half. Calling it missing with --na would lose that it is low. Otherwise "
@@ -74,9 +71,3 @@ def _limit(cell: str, measured: pd.Series, decimal: str) -> float:
 def _is_measurement(cell: str) -> bool:
     number, unit = numerals.undress(cell)
     return numerals.is_number(number) and not unit.startswith((">", "≥"))
-
-
-def _has_bands(cells: pd.Series) -> bool:
-    """Such as <1, 1, 2, 3-5."""
-    values = cells.dropna().unique()
-    return any(re.search(r"\d ?(-|–|to) ?\d|\d ?\+|^[>≥]", each) for each in values)

@@ -270,7 +270,8 @@ def _with_categories(
     if numeric:
         notes.append(
             f"Read as categories, though some values look like numbers: {listed(numeric)}. "
-            "If they are measurements, write them as plain numbers, or use --na."
+            "If they are measurements, write them as plain numbers, or use --na or "
+            "--non-detects half."
         )
     for name in labels:
         frame[name] = frame[name].astype("category")

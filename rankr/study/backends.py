@@ -31,6 +31,10 @@ def compare(
     method: str = "select",
     u: Any = None,
     adjust: Any = None,
+    cluster: Any = None,
+    sample_weight: Any = None,
+    strata: Any = None,
+    offset: Any = None,
     **settings: Any,
 ) -> pd.DataFrame:
     """Select in Python and in R, on the same knockoffs, swaps and folds.
@@ -61,7 +65,9 @@ def compare(
         # A copy, so that a generator gives both fits the same draws.
         selector = make(model, backend=backend, **deepcopy(settings))
         start = time.perf_counter()
-        results[backend] = selector.fit(X, y, u=u, adjust=adjust).result_
+        results[backend] = selector.fit(
+            X, y, u, adjust, cluster, sample_weight, strata, offset
+        ).result_
         seconds[backend] = time.perf_counter() - start
 
     python, r = results.values()

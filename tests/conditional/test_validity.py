@@ -133,7 +133,7 @@ def test_noise_that_grows_with_the_size_of_the_row(monkeypatch):
 
     assert fdr_and_power(X, respond, 100)[0] <= 0.1
     monkeypatch.setattr("rankr.conditional.tester.design_effect", lambda *_: None)
-    assert fdr_and_power(X, respond, 50)[0] > 0.1
+    assert fdr_and_power(X, respond, 100)[0] > 0.1
 
 
 def test_two_carriers_who_are_both_cases_are_as_surprising_as_fisher_says():

@@ -20,7 +20,9 @@ def title(case):
 
 @pytest.mark.parametrize("case", STORED["knockoffs"], ids=title)
 @pytest.mark.filterwarnings("ignore::rankr.errors.RankrWarning")
-def test_statistics(study, keeps, case):
+def test_statistics(study, keeps, case, monkeypatch):
+    # That release gave a covariate only its linear term, which lost the FDR. All else is the same.
+    monkeypatch.setattr("rankr.design.covariates.MOST_TERMS", 0)
     selector = SELECTORS[case["selector"]](random_state=7, **case["settings"])
     if case["data"] == "adjusted binary":  # least squares, which now has to be asked for
         selector.set_params(family="gaussian")
