@@ -37,7 +37,7 @@ def table(name: str) -> pd.DataFrame:
 @cache
 def real(name: str) -> np.ndarray:
     """A data set's predictors, standardised and without exact duplicates."""
-    frame = table(name).iloc[:, {"hiv_PI": 7, "tcga_brca": 0}.get(name, 1) :]
+    frame = table(name).iloc[:, {"hiv_PI": 7, "tcga_brca": 0, "genotypes": 2}.get(name, 1) :]
     if name == "hiv_PI":
         frame = frame.loc[:, frame.sum() >= 3]
     X = stats.zscore(np.log(frame.to_numpy()) if name == "arabidopsis" else frame.to_numpy(float))

@@ -39,10 +39,14 @@ def uneven(mean: np.ndarray, X: np.ndarray, rng: np.random.Generator) -> np.ndar
     return mean + spread / np.sqrt(np.mean(spread**2)) * rng.standard_normal(len(X))
 
 
+def skewed(mean: np.ndarray, X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return np.exp(gaussian(mean, X, rng))
+
+
 def binary(mean: np.ndarray, X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """About one row in four is a case."""
     return 1.0 * (2 * mean + rng.logistic(size=len(X)) > 1.3)
 
 
 TRUTHS = {f.__name__: f for f in (linear, curved, parabolas, products, interacting)}
-NOISES = {f.__name__: f for f in (gaussian, heavy, uneven, binary)}
+NOISES = {f.__name__: f for f in (gaussian, heavy, uneven, skewed, binary)}

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from rankr.models import Additive, Forest, Linear, PartiallyLinear, SingleIndex, SpikeSlab
     from rankr.precision import ISEE
     from rankr.result import Result
-    from rankr.selector import ConditionalSelector, RankSelector
+    from rankr.selector import ConditionalSelector, PosteriorSelector, RankSelector
     from rankr.threshold import knockoff_threshold
 
 __all__ = [
@@ -26,6 +26,7 @@ __all__ = [
     "InputError",
     "Linear",
     "PartiallyLinear",
+    "PosteriorSelector",
     "RankSelector",
     "RankrError",
     "RankrWarning",
@@ -48,7 +49,7 @@ _HOMES = {
     "models": ("Additive", "Forest", "Linear", "PartiallyLinear", "SingleIndex", "SpikeSlab"),
     "precision": ("ISEE",),
     "result": ("Result",),
-    "selector": ("ConditionalSelector", "RankSelector"),
+    "selector": ("ConditionalSelector", "PosteriorSelector", "RankSelector"),
     "threshold": ("knockoff_threshold",),
     "auditing": (),
     "datasets": (),

@@ -12,7 +12,7 @@ import pandas as pd
 from rankr._support.frozen import Value, frozen, frozen_array
 from rankr._support.types import Array
 from rankr.errors import InputError
-from rankr.evidence import ConditionalTests, Curve, Decision, Evidence, KnockoffDraws
+from rankr.evidence import ConditionalTests, Curve, Decision, Evidence, KnockoffDraws, Posterior
 from rankr.evidence.evidence import by_feature
 from rankr.threshold import check_level
 
@@ -124,6 +124,19 @@ class Findings(Value):
         """What each p-value is divided by before the decision; 1 is an even share of the level."""
         tests = self.evidence_as(ConditionalTests)
         return by_feature(tests.weights[: tests.n_units] * tests.n_units, self.units, 0.0)
+
+    # What only a posterior gives.
+
+    @property
+    def probabilities(self) -> Array:
+        """For each feature, the chance that it matters; with fixed groups, that its group does."""
+        return by_feature(self.evidence_as(Posterior).probabilities, self.units, 0.0)
+
+    @property
+    def chances(self) -> Array:
+        """For each discovery, the chance that at least one of its features matters."""
+        posterior = self.evidence_as(Posterior)
+        return posterior.chances[posterior.discovered(self.fdr)]
 
     # What only a knockoff filter gives.
 

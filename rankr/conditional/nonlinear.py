@@ -46,12 +46,15 @@ class Curves:
 
     @classmethod
     def of_likeliest(cls, design: Design, scores: Array) -> "Curves":
-        """For the columns that go most with the scores, themselves or by their squares."""
-        X = design.X
-        squares = np.einsum("i,ij,ij->j", scores - scores.mean(), X, X)
-        squares /= np.sqrt(np.einsum("ij,ij,ij,ij->j", X, X, X, X) / len(X))
-        merit = np.maximum(np.abs(scores @ X), np.abs(squares))
-        return cls(design, np.sort(np.argsort(-merit)[: MOST_CURVED // 5]))
+        return cls(design, likeliest_columns(design.X, scores, MOST_CURVED // 5))
+
+
+def likeliest_columns(X: Array, scores: Array, count: int) -> Array:
+    """Those that go most with the rows' scores, themselves or by their squares."""
+    squares = np.einsum("i,ij,ij->j", scores - scores.mean(), X, X)
+    squares /= np.sqrt(np.einsum("ij,ij,ij,ij->j", X, X, X, X) / len(X))
+    merit = np.maximum(np.abs(scores @ X), np.abs(squares))
+    return np.sort(np.argsort(-merit)[:count])
 
 
 class NonlinearSearch:

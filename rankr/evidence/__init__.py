@@ -2,8 +2,11 @@
 
 from rankr.evidence.draws import KnockoffDraws
 from rankr.evidence.evidence import Curve, Decision, Evidence
+from rankr.evidence.posterior import Posterior
 from rankr.evidence.tests import ConditionalTests
 
-__all__ = ["ConditionalTests", "Curve", "Decision", "Evidence", "KnockoffDraws"]
+__all__ = ["ConditionalTests", "Curve", "Decision", "Evidence", "KnockoffDraws", "Posterior"]
 
-KINDS: dict[str, type[Evidence]] = {cls.kind: cls for cls in (KnockoffDraws, ConditionalTests)}
+KINDS: dict[str, type[Evidence]] = {
+    cls.kind: cls for cls in (KnockoffDraws, ConditionalTests, Posterior)
+}

@@ -1,0 +1,77 @@
+"""The finest disjoint groups at a posterior FDR (specification, "The posterior's decision").
+
+That is BLiP's integer programme (Spector and Janson). A solver's answer could change with its
+version, and a saved result must not. So this is a fixed search, which the tests compare with one.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rankr._support.types import Array
+
+_PRICES = np.r_[0, np.geomspace(0.01, 1000, 26)]  # of a unit of the budget
+_ROUNDING = 1e-12
+
+
+def finest_groups(groups: Sequence[Sequence[int]], chances: Array, level: float) -> list[int]:
+    """The largest Σ chance / size, among disjoint groups with Σ (1 − chance − level) ≤ 0."""
+    if not len(groups):
+        return []
+    values = chances / [len(each) for each in groups]
+    costs = 1 - chances - level
+    overlaps = _overlaps(groups)
+    starts = {_greedy(values - price * costs, overlaps) for price in _PRICES}
+    feasible = [start for start in sorted(starts) if costs[list(start)].sum() <= _ROUNDING]
+    feasible.sort(key=lambda start: -values[list(start)].sum())
+    found = [_improved(start, values, costs, overlaps) for start in [*feasible[:3], ()]]
+    return max(found, key=lambda chosen: round(values[chosen].sum(), 9))
+
+
+def _overlaps(groups: Sequence[Sequence[int]]) -> Array:
+    units, member = np.unique(np.concatenate(groups), return_inverse=True)
+    table = np.zeros((len(groups), len(units)), np.float32)
+    table[np.repeat(np.arange(len(groups)), [len(each) for each in groups]), member] = 1
+    return table @ table.T > 0
+
+
+def _greedy(gains: Array, overlaps: Array) -> tuple[int, ...]:
+    chosen = []
+    gains = gains.round(9)
+    while gains.max() > 0:
+        chosen.append(int(gains.argmax()))
+        gains[overlaps[chosen[-1]]] = 0
+    return tuple(sorted(chosen))
+
+
+def _improved(start: tuple[int, ...], values: Array, costs: Array, overlaps: Array) -> list[int]:
+    """While that gains, take in a group in place of those that it overlaps.
+
+    If the budget does not allow it, one more such exchange may pay for it.
+    """
+    chosen = np.array(start, int)
+    while True:
+        displaced = overlaps[chosen]
+        gains = (values - values[chosen] @ displaced).round(9)
+        spent = costs - costs[chosen] @ displaced
+        slack = _ROUNDING - costs[chosen].sum()
+        moves = _best_exchange(gains, spent, slack, overlaps, displaced)
+        if not moves:
+            return sorted(chosen.tolist())
+        chosen = np.r_[chosen[~displaced[:, moves].any(axis=1)], moves]
+
+
+def _best_exchange(
+    gains: Array, spent: Array, slack: float, overlaps: Array, displaced: Array
+) -> list[int]:
+    alone = np.where(spent <= slack, gains, 0)
+    if alone.max() > 0:
+        return [int(alone.argmax())]
+    takers, payers = np.flatnonzero(gains > 0), np.flatnonzero(spent < 0)
+    if not (len(takers) and len(payers)):
+        return []
+    clash = overlaps[np.ix_(takers, payers)] | (displaced[:, takers].T @ displaced[:, payers])
+    is_allowed = ~clash & (spent[takers, None] + spent[payers] <= slack)
+    together = np.where(is_allowed, gains[takers, None] + gains[payers], 0).round(9)
+    taker, payer = np.unravel_index(together.argmax(), together.shape)
+    return [int(takers[taker]), int(payers[payer])] if together.max() > 0 else []

@@ -1,0 +1,1 @@
+"""A sparse posterior, which locates the signals among correlated columns."""

@@ -1,0 +1,94 @@
+"""Independent chains, run until they agree (specification, "When to stop")."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from joblib import Parallel, delayed
+from scipy import sparse
+
+from rankr._support.progress import progress
+from rankr._support.seed import stream
+from rankr._support.types import Array
+from rankr.solvers.sparse_regression import Gram, Noise, Prior, State, Terms, sample
+
+CHAINS = 4
+FIRST_SWEEPS = 256
+WARM_UP = 1 / 4  # of the sweeps so far, which are left out
+
+
+class Target(NamedTuple):
+    """One regression. ``unit`` is that of each of its features."""
+
+    terms: Terms
+    y: Array
+    prior: Prior
+    noise: Noise
+    unit: Array
+
+
+@dataclass(frozen=True)
+class Draws:
+    """A row for each kept sweep, chain after chain, which marks the units that are in."""
+
+    table: sparse.csc_array
+
+    def chances(self, is_in: Array) -> tuple[float, float]:
+        """The share of the draws in this mask, and its standard error between the chains."""
+        by_chain = is_in.reshape(CHAINS, -1).mean(axis=1)
+        return float(by_chain.mean()), float(by_chain.std(ddof=1) / np.sqrt(CHAINS))
+
+    def rows_of(self, unit: int) -> Array:
+        return self.table.indices[self.table.indptr[unit] : self.table.indptr[unit + 1]]
+
+
+class Chains:
+    """With several regressions, a unit is in if it is in any."""
+
+    def __init__(
+        self, targets: Sequence[Target], n_units: int, seed: int, n_jobs: int | None, verbose: bool
+    ) -> None:
+        self._targets = targets
+        self._n_units = n_units
+        self._seed = seed
+        self._n_jobs = n_jobs
+        self._verbose = verbose
+        self._states = [[_start(each) for each in targets] for _ in range(CHAINS)]
+        # A row of the Gram matrix is the same whoever computes it, so chains in turn share them.
+        self._grams = [[Gram.empty(each.terms) for each in targets]] * CHAINS
+        if n_jobs not in (None, 1):
+            self._grams = [[Gram.empty(each.terms) for each in targets] for _ in range(CHAINS)]
+        self._parts: list[list[sparse.csr_array]] = [[] for _ in range(CHAINS)]
+        self.sweeps = 0
+
+    def doubled(self) -> Draws:
+        """Run each chain for as long again."""
+        more = self.sweeps or FIRST_SWEEPS
+        threads = Parallel(self._n_jobs or 1, require="sharedmem", return_as="generator")
+        runs = threads(delayed(self._advanced)(chain, more) for chain in range(CHAINS))
+        shown = progress(runs, CHAINS, f"Chains, to {self.sweeps + more:,} sweeps", self._verbose)
+        for parts, part in zip(self._parts, list(shown), strict=True):
+            parts.append(part)
+        self.sweeps += more
+        kept = [sparse.vstack(parts, "csr")[int(WARM_UP * self.sweeps) :] for parts in self._parts]
+        return Draws(sparse.csc_array(sparse.vstack(kept)))
+
+    def _advanced(self, chain: int, sweeps: int) -> sparse.csr_array:
+        table = sparse.csr_array((sweeps, self._n_units), dtype=bool)
+        own = zip(self._targets, self._states[chain], self._grams[chain], strict=True)
+        for index, (target, state, gram) in enumerate(own):
+            seed = int(stream(self._seed, 12, chain, index, self.sweeps).integers(2**31))
+            features, counts = sample(*target[:4], state, gram, sweeps, seed)
+            places = np.repeat(np.arange(sweeps), counts), target.unit[features]
+            table = table + sparse.csr_array((np.ones(len(features), bool), places), table.shape)
+        return table
+
+
+def _start(target: Target) -> State:
+    """With no feature in, and the parameters near their prior means."""
+    prior = target.prior
+    means = [
+        first / (first + second) for first, second in (prior.feature, prior.linear, prior.curve)
+    ]
+    return State.empty(target.terms, (*means, prior.slab[1] / prior.slab[0], 1.0))

@@ -1,0 +1,62 @@
+"""The map of the rows under which the noise is even and independent (specification, "Whitening")."""
+
+import numpy as np
+from scipy import linalg, sparse
+
+from rankr._support.types import Array
+
+_ROUNDING = 1e-8
+_TINY = np.finfo(float).tiny
+
+
+class Whitening:
+    """It weights the rows, and removes the strata's means, what clusters share, and the covariates.
+
+    A term is an array whose last axis runs over the rows. ``shared`` is the variance of a cluster's
+    effect, where that of a row's own noise is 1 / its weight.
+
+    Attributes
+    ----------
+    freedom : int
+        The number of dimensions that are left.
+    """
+
+    def __init__(
+        self,
+        weights: Array,
+        covariates: Array,
+        strata: Array | None = None,
+        cluster: Array | None = None,
+        shared: float = 0.0,
+    ) -> None:
+        self.root_weights = np.sqrt(weights)
+        self._removals = []
+        self.freedom = int(np.count_nonzero(weights))
+        if strata is not None:
+            self._removals.append((self._unit_vectors(strata), 1.0))
+            self.freedom -= int(np.count_nonzero(np.bincount(strata, weights)))
+        if cluster is not None and shared:
+            share = 1 - (1 + shared * np.bincount(cluster, weights)) ** -0.5
+            self._removals.append((self._unit_vectors(cluster), share))
+        nuisance = self._scaled(np.vstack([np.ones(len(weights)), covariates]))
+        _, sizes, vectors = linalg.svd(nuisance, full_matrices=False)
+        self._basis = vectors[sizes > _ROUNDING * np.linalg.norm(self.root_weights)]
+        self.freedom -= len(self._basis)
+
+    def __call__(self, terms: Array) -> Array:
+        flat = self._scaled(terms.reshape(-1, terms.shape[-1]))
+        flat -= flat @ self._basis.T @ self._basis
+        return flat.reshape(terms.shape)
+
+    def _scaled(self, terms: Array) -> Array:
+        terms = terms * self.root_weights
+        for vectors, share in self._removals:
+            terms -= (vectors.T @ ((vectors @ terms.T).T * share).T).T
+        return terms
+
+    def _unit_vectors(self, group: Array) -> sparse.csr_array:
+        """A row for each group, along its weighted mean."""
+        lengths = np.sqrt(np.bincount(group, self.root_weights**2)).clip(_TINY)
+        return sparse.csr_array(
+            (self.root_weights / lengths[group], (group, np.arange(len(group))))
+        )

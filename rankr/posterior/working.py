@@ -1,0 +1,162 @@
+"""A response of any family, as regressions with Gaussian noise (specification, "The response")."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rankr._support.linalg import standardised
+from rankr._support.types import Array
+from rankr.conditional.adjustment import Regressions
+from rankr.conditional.common import CommonModel, common_model
+from rankr.conditional.engine import PYTHON
+from rankr.conditional.nonlinear import MOST_CURVED, Curves
+from rankr.design.design import Design
+from rankr.design.response import Response, normal_scores
+from rankr.models import Problem
+from rankr.posterior import noise
+from rankr.posterior.whitening import Whitening
+from rankr.solvers.likelihood import Likelihood
+from rankr.solvers.sparse_regression import Noise
+
+_LEAST_CURVATURE = 1e-8
+
+
+@dataclass(frozen=True)
+class Regression:
+    """What the sampler is given.
+
+    Attributes
+    ----------
+    y : array
+        Whitened.
+    marginal, residual : arrays
+        The rows' scores with no features, and with those of the pilot.
+    steps : tuple of str
+        What the data called for, in words.
+    """
+
+    y: Array
+    whitening: Whitening
+    noise: Noise
+    marginal: Array
+    residual: Array
+    steps: tuple[str, ...]
+
+
+class _Working(NamedTuple):
+    """y has a variance in proportion to 1 / weights. ``residual`` is what the pilot leaves of it."""
+
+    y: Array
+    residual: Array
+    weights: Array
+    steps: tuple[str, ...] = ()
+
+
+class RegressionMaker:
+    def __init__(self, design: Design) -> None:
+        self._design = design
+        p = len(design.unit)
+        self._curves = Curves(design, np.arange(p)) if p <= MOST_CURVED else None
+
+    def __call__(self, response: Response) -> list[Regression]:
+        """One, or for several classes one for each against the smaller ones."""
+        y = self._design.all_rows.of(response)
+        if y.kind in ("counts", "survival"):
+            return [self._by_likelihood(y)]
+        forms = _nested_splits(y) if y.kind == "classes" else [y]
+        return [self._by_least_squares(form) for form in forms]
+
+    def _by_likelihood(self, y: Response) -> Regression:
+        """The log-likelihood to second order, at the pilot."""
+        pilot = self._pilot(y, self._design.all_rows.covariates(y).T)
+        quadratic = pilot.fit.quadratic
+        curvature = quadratic.curvature.clip(_LEAST_CURVATURE)
+        residual = quadratic.residual / curvature
+        weights = quadratic.likelihood.weights * curvature
+        working = _Working(quadratic.eta + residual, residual, weights)
+        return self._whitened(working, y, pilot, is_free=False)
+
+    def _by_least_squares(self, response: Response) -> Regression:
+        y = response.as_numbers()
+        is_measured = response.kind == "continuous"
+        rows = self._design.all_rows
+        covariates = self._covariates(response)
+        # Ranks keep a skewed y, or a few wild rows, from choosing the pilot's terms.
+        tamed = replace(y, values=normal_scores(y.values)) if is_measured else y
+        pilot = self._pilot(rows.by_least_squares(tamed), covariates)
+        weights = pilot.fit.quadratic.likelihood.weights
+        fitting = Whitening(weights, pilot.fit.terms, y.rows.strata)
+        working = _Working(y.values, _residual(y.values, fitting), weights)
+        if is_measured:
+            working = _evened(working, fitting, rows.X)
+        return self._whitened(working, response, pilot, is_free=True)
+
+    def _pilot(self, y: Response, covariates: Array) -> CommonModel:
+        X = self._design.all_rows.X
+        regressions = Regressions(X, covariates, Likelihood(Problem.of(X, y, 0).loss()), PYTHON)
+        return common_model(self._design, regressions, self._curves, is_classical=False)
+
+    def _covariates(self, y: Response) -> Array:
+        """They stand in for an entry time or an offset that the regression has no place for."""
+        rows = self._design.all_rows
+        has_no_place = y.rows.entry is not None or (y.levels and y.rows.offset is not None)
+        fitted = y if y.kind in ("counts", "survival") else y.as_numbers()
+        return (rows.modelled if has_no_place else rows).covariates(fitted).T
+
+    def _whitened(
+        self, working: _Working, y: Response, pilot: CommonModel, is_free: bool
+    ) -> Regression:
+        cluster, shared = y.rows.cluster, 0.0
+        if cluster is not None:
+            correlation = pilot.fit.quadratic.likelihood.correlation
+            moments = noise.shared_variance(working.residual, working.weights, cluster)
+            shared = max(moments, correlation / (1 - correlation))
+        strata = y.rows.sets if is_free else y.rows.strata
+        whitening = Whitening(working.weights, self._covariates(y), strata, cluster, shared)
+        values, residual = whitening(np.array([working.y, working.residual]))
+        inflation = noise.sandwich_ratio(residual, self._design.all_rows.X, whitening, cluster)
+        if is_free:
+            values /= np.sqrt(values @ values / whitening.freedom) or 1
+        else:
+            left = whitening.freedom - pilot.fit.n_terms + pilot.regressions.n_fixed
+            inflation *= residual @ residual / max(left, 1)
+        model = Noise(float(whitening.freedom), max(float(inflation), 1.0), is_free)
+        scores = whitening.root_weights * [values, residual]
+        return Regression(values, whitening, model, scores[0], scores[1], working.steps)
+
+
+def _evened(working: _Working, fitting: Whitening, X: Array) -> _Working:
+    """A measurement on its likeliest scale, with weights for uneven noise and no wild residuals."""
+    y, residual, weights, steps = working
+    logged = noise.shifted_log(y, fitting)
+    if logged is not None:
+        y, residual = logged, _residual(logged, fitting)
+        steps += ("a shifted log of the response",)
+    fitted = y - residual
+    spread = noise.spread(residual, standardised(fitted[:, None])[:, 0], X)
+    if spread is None:
+        spread = np.ones(len(y))
+    else:
+        steps += ("weights for uneven noise",)
+    residual = spread * noise.winsorised(residual / spread)
+    return _Working(fitted + residual, residual, weights / spread**2, steps)
+
+
+def _residual(y: Array, fitting: Whitening) -> Array:
+    root_weights = fitting.root_weights
+    return fitting(y) / np.where(root_weights > 0, root_weights, np.inf)
+
+
+def _nested_splits(y: Response) -> list[Response]:
+    """The largest class against the rest, the next against the remainder, and so on.
+
+    Their likelihoods multiply to that of the classes.
+    """
+    classes = y.values.astype(int)
+    weights = np.ones(len(classes)) if y.rows.weights is None else y.rows.weights
+    forms, by_class = [], y.by_class()
+    for k in np.argsort(-np.bincount(classes), kind="stable")[:-1]:
+        forms.append(replace(by_class[k], rows=replace(y.rows, weights=weights)))
+        weights = weights * (classes != k)
+    return forms

@@ -1,0 +1,121 @@
+"""A sparse posterior, for wide and correlated data."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from rankr._support.settings import check_choice
+from rankr._support.types import Array
+from rankr.conditional.nonlinear import MOST_CURVED
+from rankr.conditional.prediction import predictability
+from rankr.descriptive import refitted_effects
+from rankr.design.design import Design
+from rankr.design.response import Response
+from rankr.errors import InputError
+from rankr.evidence import Decision
+from rankr.models import Linear, Model
+from rankr.posterior.procedure import PosteriorSampling
+from rankr.procedure import Outcome
+from rankr.r.backend import BACKENDS
+from rankr.selector.modelled import ModelSelector
+
+
+class PosteriorSelector(ModelSelector):
+    """Locate the features that matter, each in the smallest group that the data support.
+
+    Its FDR is a posterior one: the mean chance that a discovery is false, under a sparse additive
+    model of y and a prior. It gives no p-values.
+
+    Parameters
+    ----------
+    fdr : float
+        The level of that rate.
+    groups : "tree", None, "auto", sequence or mapping
+        "tree" reports groups of correlated features, as small as it can. None reports only single
+        features. "auto" or a label for each column fixes the groups beforehand.
+    family, missing
+        As for :class:`ConditionalSelector`.
+    backend : {"auto", "python"}
+        The sampler runs in Python.
+    n_jobs : int or None
+        Threads for the chains, of which there are four. The result does not depend on it.
+    random_state : int or None
+        Fixes the chains. If None, a seed is drawn and recorded in ``result_.settings``.
+    verbose : bool
+        Show progress, on a terminal.
+
+    Attributes
+    ----------
+    result_ : Result
+        All that was found; ``selected_``, ``probabilities_`` and ``discoveries_`` read from it.
+    """
+
+    model = "linear"  # whose checks of the response it shares
+    _is_random = False
+
+    def __init__(
+        self,
+        *,
+        fdr: float = 0.1,
+        groups: Any = "tree",
+        family: str = "auto",
+        missing: str = "error",
+        backend: str = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: bool = False,
+    ) -> None:
+        self.fdr = fdr
+        self.groups = groups
+        self.family = family
+        self.missing = missing
+        self.backend = backend
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(  # type: ignore[override]  # it has no smooth term u
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        adjust: Any = None,
+        cluster: Any = None,
+        sample_weight: Any = None,
+        strata: Any = None,
+        offset: Any = None,
+    ) -> "PosteriorSelector":
+        """Draw from the posterior. The arguments are as for :meth:`ConditionalSelector.fit`."""
+        return super().fit(X, y, None, adjust, cluster, sample_weight, strata, offset)
+
+    @property
+    def probabilities_(self) -> Array:
+        """For each column of X, the chance that it matters; with fixed groups, that its group does."""
+        return self._result.probabilities
+
+    @property
+    def discoveries_(self) -> list[tuple[Hashable, ...]]:
+        """The features of each discovery, the surest first. Of a group, at least one matters."""
+        return self._result.discoveries
+
+    def prepare(self, design: Design, seed: int) -> PosteriorSampling:
+        return PosteriorSampling(design)
+
+    def _described(
+        self, outcome: Outcome, decision: Decision, design: Design, response: Response
+    ) -> Outcome:
+        if not decision.discoveries:
+            prediction = predictability(design, Linear(), response)
+            return replace(outcome, settings={**outcome.settings, "prediction": prediction})
+        effects, notes, joint = refitted_effects(design, response, decision)
+        settings = {**outcome.settings, "effects_fitted": "jointly" if joint else "one by one"}
+        return replace(outcome, effects=effects, effect_notes=notes, settings=settings)
+
+    def _copies(self, model: Model, p: int) -> float:
+        return 3.6 if p > MOST_CURVED else 10
+
+    def _check_settings(self) -> None:
+        check_choice("backend", self.backend, BACKENDS)
+        if self.backend == "r":
+            raise InputError('The posterior has no back end in R. Use backend="python".')
