@@ -1,4 +1,4 @@
-"""What `rankr discover` finds on real responses, and how steady that is.
+"""What `rankr discover` or `rankr locate` finds on real responses, and how steady that is.
 
 The Jaccard index compares the selected features with those of other seeds, and with those of the
 same table less one row.
@@ -14,7 +14,7 @@ import designs
 import numpy as np
 import pandas as pd
 
-from rankr import ConditionalSelector
+from rankr import ConditionalSelector, PosteriorSelector
 from rankr.datasets import load_diabetes
 
 
@@ -51,6 +51,7 @@ CAUSAL = {
     "trait1": {"snp0403", "snp0653", "snp0773"},
     "trait2": {"snp0474", "snp0614", "snp0795"},
 }
+SELECTORS = {"discover": ConditionalSelector, "locate": PosteriorSelector}
 _NAMED = 3  # members of a group
 
 
@@ -69,8 +70,8 @@ def data(name: str) -> tuple[pd.DataFrame, Any]:
     return table.drop(columns=list(excluded)), table[study.response]
 
 
-def discoveries(name: str, X: pd.DataFrame, y: Any, seed: int) -> list[tuple]:
-    selector = ConditionalSelector(
+def discoveries(command: str, name: str, X: pd.DataFrame, y: Any, seed: int) -> list[tuple]:
+    selector = SELECTORS[command](
         groups="tree", family=STUDIES[name].family, missing="impute", random_state=seed
     )
     with warnings.catch_warnings():
@@ -80,7 +81,8 @@ def discoveries(name: str, X: pd.DataFrame, y: Any, seed: int) -> list[tuple]:
 
 def jaccard(runs: list[list[tuple]]) -> float:
     sets = [set().union(*found) for found in runs]
-    return np.mean([len(a & b) / len(a | b) if a | b else 1 for a, b in combinations(sets, 2)])
+    pairs = list(combinations(sets, 2))
+    return np.mean([len(a & b) / len(a | b) if a | b else 1 for a, b in pairs] or np.nan)
 
 
 def described(name: str, members: tuple) -> str:
@@ -88,23 +90,28 @@ def described(name: str, members: tuple) -> str:
     return words + " (holds a causal column)" * bool(CAUSAL.get(name, set()) & set(members))
 
 
+def listed(name: str, found: list[tuple]) -> str:
+    return ", ".join(sorted(described(name, each) for each in found)) or "nothing"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", nargs="+", choices=STUDIES, default=list(STUDIES))
+    parser.add_argument("--command", choices=SELECTORS, default="discover")
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--dropped", type=int, default=4, help="tables that lack one row")
     args = parser.parse_args()
     for name in args.data:
         X, y = data(name)
         start = time.perf_counter()
-        by_seed = [discoveries(name, X, y, seed) for seed in range(args.seeds)]
+        by_seed = [discoveries(args.command, name, X, y, seed) for seed in range(args.seeds)]
         seconds = (time.perf_counter() - start) / args.seeds
         rows = np.random.default_rng(0).choice(X.index, args.dropped, replace=False)
-        by_row = [discoveries(name, X.drop(row), y.drop(row), 0) for row in rows]
+        by_row = [discoveries(args.command, name, X.drop(row), y.drop(row), 0) for row in rows]
         print(
             f"{name}: {seconds:.1f} s a fit; Jaccard {jaccard(by_seed):.2f} between seeds,",
             f"{jaccard([by_seed[0], *by_row]):.2f} without a row;",
-            ", ".join(described(name, each) for each in by_seed[0]) or "nothing",
+            " | ".join(dict.fromkeys(listed(name, found) for found in by_seed)),
             flush=True,
         )
 

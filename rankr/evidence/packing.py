@@ -10,15 +10,20 @@ import numpy as np
 
 from rankr._support.types import Array
 
+COST_OF_ERROR = 0.2  # of a false discovery, where a true single feature gains 1
 _PRICES = np.r_[0, np.geomspace(0.01, 1000, 26)]  # of a unit of the budget
 _ROUNDING = 1e-12
 
 
+def worth(chances: Array, sizes: Array) -> Array:
+    return chances / sizes - COST_OF_ERROR * (1 - chances)
+
+
 def finest_groups(groups: Sequence[Sequence[int]], chances: Array, level: float) -> list[int]:
-    """The largest Σ chance / size, among disjoint groups with Σ (1 − chance − level) ≤ 0."""
+    """The disjoint groups of most worth, with Σ (1 − chance − level) ≤ 0."""
     if not len(groups):
         return []
-    values = chances / [len(each) for each in groups]
+    values = worth(chances, np.array([len(each) for each in groups]))
     costs = 1 - chances - level
     overlaps = _overlaps(groups)
     starts = {_greedy(values - price * costs, overlaps) for price in _PRICES}

@@ -12,6 +12,8 @@ from rankr.errors import InputError
 from rankr.evidence.evidence import Decision, Evidence, by_feature
 from rankr.evidence.packing import finest_groups
 
+DISPUTED = 0.06  # the Monte Carlo error of a chance
+
 
 @dataclass(frozen=True, eq=False)
 class Posterior(Evidence):
@@ -39,13 +41,13 @@ class Posterior(Evidence):
     def of(
         cls,
         probabilities: Array,
-        groups: Sequence[Sequence[int]] = (),
-        chances: Sequence[float] = (),
-        errors: Sequence[float] = (),
+        groups: Sequence[Sequence[int]],
+        chances: Array,
+        errors: Array,
     ) -> "Posterior":
         members = np.array([unit for group in groups for unit in group])
         sizes = np.array([len(group) for group in groups])
-        return cls(probabilities, members, sizes, np.array(chances), np.array(errors))
+        return cls(probabilities, members, sizes, chances, errors)
 
     def __post_init__(self) -> None:
         types: dict[str, type] = dict.fromkeys(["probabilities", "chances", "errors"], float)
@@ -85,6 +87,10 @@ class Posterior(Evidence):
     @cached_property
     def _decided(self) -> dict[float, list[int]]:
         return {}
+
+    def disputed(self, level: float) -> list[int]:
+        """The discoveries on which the chains disagree."""
+        return [k for k in self.discovered(level) if self.errors[k] > DISPUTED]
 
     def decide(self, level: float) -> Decision:
         """A discovery's q-value is the posterior FDR of the list down to it. All others are 1."""

@@ -1,71 +1,93 @@
 """Groups of units that stand in for each other in the draws (specification, "Candidates")."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from rankr._support.types import Array
 from rankr.design.design import Design
-from rankr.posterior.chains import Draws
+from rankr.evidence import Posterior
+from rankr.posterior.chains import CHAINS, Draws, mean_and_error
+from rankr.solvers.jit import bare_kernel, inner_kernel
 
 LARGEST_GROUP = 50
 LEAST_CHANCE = 0.5  # of a candidate
 LEAST_LEAD = 0.02  # the probability from which a unit starts a group of its own
 LEAST_CORRELATION = 0.5  # of each member with that unit
-_SURE = 0.999
-_MOST_DRAWS = 4000  # that order a group's members. All of them give its chance
+LEAST_PROGRESS = 0.1  # the share of its doubt that a candidate must remove from the last one's
+SURE = 0.998  # a group that is as sure grows no further
 
 
-class Candidate(NamedTuple):
-    units: tuple[int, ...]  # in increasing order
-    chance: float  # that at least one is in
-    error: float  # of that chance, between the chains
-
-
-def candidates(draws: Draws, design: Design, has_groups: bool) -> list[Candidate]:
-    """Nested groups around each lead. Without ``has_groups``, the single units alone."""
-    n_draws = draws.table.shape[0]
-    probabilities = np.diff(draws.table.indptr) / n_draws
+def evidence_from(draws: Draws, design: Design, has_groups: bool) -> Posterior:
+    """With nested groups around each lead, or without ``has_groups`` the single units alone."""
+    probabilities = draws.probabilities()[0]
     drawn = np.flatnonzero(probabilities)
-    columns = np.unique(design.unit, return_index=True)[1]
-    X = design.all_rows.X
-    leads = np.flatnonzero(probabilities >= LEAST_LEAD)
-    correlations = np.abs(X.T[columns[leads]] @ X.T[columns[drawn]].T) / len(X)
-    thinned = draws.table.tocsr()[:: -(-n_draws // _MOST_DRAWS)].tocsc()
+    bits = draws.bits(drawn)
+    X = design.all_rows.X.T[np.unique(design.unit, return_index=True)[1][drawn]].astype("f")
+    leads = np.flatnonzero(probabilities[drawn] >= LEAST_LEAD)
+    is_near = (np.abs(X[leads] @ X.T) >= LEAST_CORRELATION * X.shape[1]) & has_groups
+    is_near &= probabilities[drawn] < SURE
 
-    found = {}
-    for lead, correlation in zip(leads, correlations, strict=True):
-        near = drawn[(correlation >= LEAST_CORRELATION) & (drawn != lead) & has_groups]
-        if probabilities[lead] + probabilities[near].sum() <= LEAST_CHANCE:
-            continue
-        order = [lead, *near[_substitutes(thinned[:, [lead]], thinned[:, near].T)]]
-        is_in = np.zeros(n_draws, bool)
-        for size, unit in enumerate(order, 1):
-            is_in[draws.rows_of(unit)] = True
-            if np.count_nonzero(is_in) > LEAST_CHANCE * n_draws:
-                units = tuple(sorted(map(int, order[:size])))
-                if units not in found:
-                    found[units] = Candidate(units, *draws.chances(is_in))
-    return _undominated(list(found.values()))
+    found: dict[tuple[int, ...], Array] = {}
+    for lead, near in zip(leads, is_near, strict=True):
+        order, by_chain = _grown(bits, lead, np.flatnonzero(near))
+        doubt = (1 - LEAST_CHANCE) / (1 - LEAST_PROGRESS)
+        for size, chance in enumerate(by_chain.mean(axis=1).tolist(), 1):
+            if 1 - chance < (1 - LEAST_PROGRESS) * doubt:
+                found[tuple(sorted(drawn[order[:size]].tolist()))] = by_chain[size - 1]
+                doubt = 1 - chance
+    by_chain = np.reshape(list(found.values()), (-1, CHAINS))
+    return Posterior.of(probabilities, list(found), *mean_and_error(by_chain.T))
 
 
-def _substitutes(lead: Array, others: Array) -> list[int]:
-    """In turn, the row of ``others`` whose covariance with the group's being out is largest."""
-    is_out = 1.0 - lead.toarray()[:, 0]
-    others = others.astype(float)
-    totals = others.sum(axis=1)
-    order: list[int] = []
-    while len(order) < min(LARGEST_GROUP - 1, len(totals)) and is_out.mean() > 1 - _SURE:
-        covariances = others @ is_out - totals * is_out.mean()
-        best = int(covariances.argmax())
-        if covariances[best] <= 0:
-            break
-        order.append(best)
-        is_out[others.indices[others.indptr[best] : others.indptr[best + 1]]] = 0
-    return order
+def _grown(bits: Array, lead: int, near: Array) -> tuple[Array, Array]:
+    """The members in order of joining, and after each the group's chance in each chain."""
+    order = np.empty(LARGEST_GROUP, np.int64)
+    chances = np.zeros((LARGEST_GROUP, CHAINS))
+    is_in, totals = np.zeros(bits.shape[1], np.uint64), np.empty(len(near))
+    size = _grow(bits, lead, near, is_in, totals, order, chances)
+    return order[:size], chances[:size]
 
 
-def _undominated(found: list[Candidate]) -> list[Candidate]:
-    """Less those that hold a smaller one that is as sure."""
-    sure = {each.units[0] for each in found if len(each.units) == 1 and each.chance > _SURE}
-    return [each for each in found if len(each.units) == 1 or sure.isdisjoint(each.units)]
+@bare_kernel
+def _grow(
+    bits: Array, lead: int, near: Array, is_in: Array, totals: Array, order: Array, chances: Array
+) -> int:
+    """Add in turn the unit whose covariance with the group's being out is largest, if positive."""
+    words = len(is_in)
+    n_draws = 64 * words
+    for k in range(len(near)):
+        totals[k] = _count_outside(bits[near[k]], is_in)
+    joining = lead
+    for size in range(len(order)):
+        order[size], n_in = joining, 0
+        for word in range(words):
+            is_in[word] |= bits[joining, word]
+            count = _ones(is_in[word])
+            chances[size, word * CHAINS // words] += count * CHAINS / n_draws
+            n_in += count
+        largest = 0.0
+        for k in range(len(near) if n_in < SURE * n_draws else 0):
+            if totals[k] * n_in / n_draws > largest:  # the most that it could reach
+                covariance = _count_outside(bits[near[k]], is_in) - totals[k] * (1 - n_in / n_draws)
+                if covariance > largest:
+                    largest, joining = covariance, near[k]
+        if largest == 0:
+            return size + 1
+    return len(order)
+
+
+@inner_kernel
+def _count_outside(row: Array, mask: Array) -> int:
+    count = 0
+    for word in range(len(row)):
+        count += _ones(row[word] & ~mask[word])
+    return count
+
+
+@inner_kernel
+def _ones(word: np.uint64) -> int:
+    """The compiler makes one instruction of this loop."""
+    count = 0
+    while word:
+        word &= word - np.uint64(1)
+        count += 1
+    return count

@@ -14,7 +14,7 @@ from rankr._support.types import Array
 from rankr.solvers.sparse_regression import Gram, Noise, Prior, State, Terms, sample
 
 CHAINS = 4
-FIRST_SWEEPS = 256
+FIRST_SWEEPS = 256  # so that a chain's kept draws fill whole words of 64 bits
 WARM_UP = 1 / 4  # of the sweeps so far, which are left out
 
 
@@ -32,15 +32,27 @@ class Target(NamedTuple):
 class Draws:
     """A row for each kept sweep, chain after chain, which marks the units that are in."""
 
-    table: sparse.csc_array
+    table: sparse.csr_array
 
-    def chances(self, is_in: Array) -> tuple[float, float]:
-        """The share of the draws in this mask, and its standard error between the chains."""
-        by_chain = is_in.reshape(CHAINS, -1).mean(axis=1)
-        return float(by_chain.mean()), float(by_chain.std(ddof=1) / np.sqrt(CHAINS))
+    def probabilities(self) -> tuple[Array, Array]:
+        """Of each unit, and their standard errors."""
+        n_draws, n_units = self.table.shape
+        ends = self.table.indptr[n_draws // CHAINS :: n_draws // CHAINS][:-1]
+        counts = [
+            np.bincount(each, minlength=n_units) for each in np.split(self.table.indices, ends)
+        ]
+        return mean_and_error(np.array(counts) * CHAINS / n_draws)
 
-    def rows_of(self, unit: int) -> Array:
-        return self.table.indices[self.table.indptr[unit] : self.table.indptr[unit + 1]]
+    def bits(self, units: Array) -> Array:
+        """A row for each of these units, with a bit for each draw."""
+        draw, unit = self.table[:, units].nonzero()
+        bits = np.zeros((len(units), self.table.shape[0] // 64), np.uint64)
+        np.add.at(bits, (unit, draw // 64), np.uint64(1) << (draw % 64).astype(np.uint64))
+        return bits
+
+
+def mean_and_error(by_chain: Array) -> tuple[Array, Array]:
+    return by_chain.mean(axis=0).clip(max=1), by_chain.std(axis=0, ddof=1) / np.sqrt(CHAINS)
 
 
 class Chains:
@@ -72,7 +84,7 @@ class Chains:
             parts.append(part)
         self.sweeps += more
         kept = [sparse.vstack(parts, "csr")[int(WARM_UP * self.sweeps) :] for parts in self._parts]
-        return Draws(sparse.csc_array(sparse.vstack(kept)))
+        return Draws(sparse.vstack(kept, "csr"))
 
     def _advanced(self, chain: int, sweeps: int) -> sparse.csr_array:
         table = sparse.csr_array((sweeps, self._n_units), dtype=bool)

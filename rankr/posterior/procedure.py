@@ -12,7 +12,7 @@ from rankr.design.design import Design
 from rankr.design.response import Response
 from rankr.evidence import Posterior
 from rankr.models import Model
-from rankr.posterior.candidates import Candidate, candidates
+from rankr.posterior.candidates import evidence_from
 from rankr.posterior.chains import CHAINS, Chains, Draws, Target
 from rankr.posterior.terms import COSINES, TermMaker
 from rankr.posterior.working import Regression, RegressionMaker
@@ -25,12 +25,11 @@ EXPECTED_FEATURES = 5
 LINEAR_PRIOR = (4.0, 1.0)
 CURVE_PRIOR = (0.5, 20.0)
 SLAB_PRIOR = (1.0, 0.05)
-NOISE_PRIOR = (1.0, 0.01)
 PRODUCTS = 40  # for y itself, and as many for the pilot's residuals
-TOLERANCE = 0.025  # the standard error, between the chains, of the chance of every sure candidate
-SURE = 0.8
+TOLERANCE = 0.015  # of a probability's Monte Carlo error
+CHECKED_LEVELS = (0.05, 0.2)  # at which the chains must agree on every discovery
 MOST_WORK = 2**26  # sweeps times features, from which a chain is not doubled again
-MOST_SWEEPS = 2**15
+MOST_SWEEPS = 2**14
 _CURVES_CELLS = 2**26
 
 
@@ -57,15 +56,8 @@ class PosteriorSampling(Procedure):
         targets = [self._target(each) for each in regressions]
         # Step 3: draws, and the groups that they suggest, until the chains agree.
         chains = Chains(targets, self.design.n_units, seed, n_jobs, verbose)
-        most_sweeps = min(MOST_SWEEPS, MOST_WORK / len(self.design.unit))
-        while True:
-            draws = chains.doubled()
-            groups = self._candidates(draws)
-            if _agree(groups) or chains.sweeps >= most_sweeps:
-                break
+        evidence = self._settled(chains)
         # Step 4, the decision, is taken by the evidence, at any level.
-        probabilities = np.diff(draws.table.indptr) / draws.table.shape[0]
-        evidence = Posterior.of(probabilities, *zip(*groups, strict=True))
         steps = dict.fromkeys(step for each in regressions for step in each.steps)
         settings = {"chains": CHAINS, "sweeps": chains.sweeps, "called_for": list(steps)}
         return Outcome(evidence, settings=settings)
@@ -82,7 +74,8 @@ class PosteriorSampling(Procedure):
         feature = (1.0, max(terms.n_features / EXPECTED_FEATURES, 1.0))
         # Few products are candidates, but each pays for all that could have been.
         log_odds = -log(max(comb(p, 2), 1))
-        prior = Prior(feature, LINEAR_PRIOR, CURVE_PRIOR, SLAB_PRIOR, NOISE_PRIOR, log_odds)
+        noise = (regression.prior_rows / 2, regression.prior_rows / 2)
+        prior = Prior(feature, LINEAR_PRIOR, CURVE_PRIOR, SLAB_PRIOR, noise, log_odds)
         unit = design.unit[self._terms.first_column]
         return Target(terms, regression.y, prior, regression.noise, unit)
 
@@ -99,8 +92,15 @@ class PosteriorSampling(Procedure):
         products = standardised(X[:, pairs[:, 0]] * X[:, pairs[:, 1]])
         return self.design.all_rows.freed_terms(products.T)
 
-    def _candidates(self, draws: Draws) -> list[Candidate]:
-        return candidates(draws, self.design, has_groups=self.design.grouping == "tree")
+    def _settled(self, chains: Chains) -> Posterior:
+        most_sweeps = min(MOST_SWEEPS, MOST_WORK / len(self.design.unit))
+        while True:
+            draws = chains.doubled()
+            is_last = chains.sweeps >= most_sweeps
+            if is_last or _agree(draws):
+                evidence = evidence_from(draws, self.design, self.design.grouping == "tree")
+                if is_last or not any(map(evidence.disputed, CHECKED_LEVELS)):
+                    return evidence
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -117,5 +117,7 @@ class PosteriorSampling(Procedure):
         return Correlations(self.design.all_rows.X).nearest(1, 0)[1][:, 0].astype(float)
 
 
-def _agree(groups: list[Candidate]) -> bool:
-    return all(each.error < TOLERANCE for each in groups if each.chance > SURE)
+def _agree(draws: Draws) -> bool:
+    """Whether the probabilities' errors are small, on average over the units that are in."""
+    probabilities, errors = draws.probabilities()
+    return bool(probabilities @ errors**2 <= TOLERANCE**2 * probabilities.sum())

@@ -19,6 +19,8 @@ from rankr.posterior.whitening import Whitening
 from rankr.solvers.likelihood import Likelihood
 from rankr.solvers.sparse_regression import Noise
 
+PRIOR_ROWS = 1.0
+CLASSES_PRIOR = 1 / 4  # of the rows. Separated classes gain nothing from an ever closer fit
 _LEAST_CURVATURE = 1e-8
 
 
@@ -30,6 +32,8 @@ class Regression:
     ----------
     y : array
         Whitened.
+    prior_rows : float
+        The prior of σ² is worth so many rows that no feature explains.
     marginal, residual : arrays
         The rows' scores with no features, and with those of the pilot.
     steps : tuple of str
@@ -39,6 +43,7 @@ class Regression:
     y: Array
     whitening: Whitening
     noise: Noise
+    prior_rows: float
     marginal: Array
     residual: Array
     steps: tuple[str, ...]
@@ -123,7 +128,8 @@ class RegressionMaker:
             inflation *= residual @ residual / max(left, 1)
         model = Noise(float(whitening.freedom), max(float(inflation), 1.0), is_free)
         scores = whitening.root_weights * [values, residual]
-        return Regression(values, whitening, model, scores[0], scores[1], working.steps)
+        prior_rows = CLASSES_PRIOR * whitening.freedom / model.inflation if y.levels else PRIOR_ROWS
+        return Regression(values, whitening, model, prior_rows, scores[0], scores[1], working.steps)
 
 
 def _evened(working: _Working, fitting: Whitening, X: Array) -> _Working:

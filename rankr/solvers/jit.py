@@ -33,6 +33,11 @@ def bare_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return kernel(function, _nrt=False)
 
 
+def inner_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A bare one that only other kernels call. It needs no cache, and no way in from Python."""
+    return numba.njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True)(function)
+
+
 class _Cache(FunctionCache):
     """A full disk, or the torn file that it leaves, costs only a compilation."""
 

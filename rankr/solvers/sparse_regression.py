@@ -12,11 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from rankr._support.types import Array
-from rankr.solvers.jit import bare_kernel, kernel
+from rankr.solvers.jit import bare_kernel, inner_kernel
 
 TURNS = 16  # a feature that is out has its curves visited once in so many sweeps
 NEIGHBOURHOOD_TURNS = 8  # and one that is in may hand all its terms to a neighbour once in so many
 _NEGLIGIBLE = 18.0  # a weight whose log is this far under the largest
+_NEVER = -1e9  # the log of a weight of 0
+_MOST_JOINT = 64  # lines whose coefficients are drawn together
+_USUAL_COUNT = 64
 _CACHE_CELLS = 2**25
 
 
@@ -93,7 +96,7 @@ class _Chain(NamedTuple):
     gram: Gram
     residual: Array
     scores: Array  # each line's c
-    entry: Array  # for each kind, the log prior odds of entering, before those of its terms
+    entry: Array  # for each feature, the log prior odds of entering, before those of its terms
     odds: Array  # room for the log odds of one feature's terms
     weights: Array  # room for a number for each feature
 
@@ -117,23 +120,33 @@ def sample(
     used = np.flatnonzero(state.coef)
     residual = (y - state.coef[used] @ terms.values[used]).astype(np.float32)
     p = len(terms.kind)
-    room = np.empty(len(terms.counts)), np.empty(np.diff(terms.starts).max()), np.empty(p)
+    room = np.empty(p), np.empty(np.diff(terms.starts).max()), np.empty(p + 1)
     chain = _Chain(terms, state, gram, residual, np.empty(p), *room)
-    return _sweeps(chain, prior, noise, sweeps, seed)
+    active, found, counts = np.empty(p, np.int64), [], np.zeros(sweeps, np.int64)
+    factor = np.empty((_MOST_JOINT + 1, _MOST_JOINT))
+    done = 0
+    while done < sweeps:  # again, if the features outgrow their room
+        features = np.empty(p + _USUAL_COUNT * sweeps, np.int64)
+        first = done
+        done = _sweeps(chain, prior, noise, seed + done, first, counts, features, active, factor)
+        found.append(features[: counts[first:done].sum()])
+    return np.concatenate(found), counts
 
 
-@kernel
+@bare_kernel
 def _sweeps(
-    chain: _Chain, prior: Prior, noise: Noise, sweeps: int, seed: int
-) -> tuple[Array, Array]:
+    chain: _Chain, prior: Prior, noise: Noise, seed: int, first: int, counts: Array, found: Array,
+    active: Array, factor: Array,
+) -> int:  # fmt: skip
+    """Fill ``counts`` from ``first`` on, while ``found`` has room. Returns the next sweep."""
     np.random.seed(seed)
-    terms, size = chain.terms, chain.state.size
+    terms, size, total = chain.terms, chain.state.size, 0
     for f in range(len(size)):
         chain.scores[f] = _dot(terms.values[terms.starts[f]], chain.residual)
-    found, counts, total = np.empty(8 * sweeps, np.int32), np.zeros(sweeps, np.int64), 0
-    active = np.empty(len(size), np.int64)
 
-    for sweep in range(sweeps):
+    for sweep in range(first, len(counts)):
+        if total + len(size) > len(found):
+            return sweep
         evidence = _prepared(chain, prior, noise)
         _toggle_lines(chain, evidence)
         for f in range(sweep % TURNS, len(size), TURNS):
@@ -144,31 +157,27 @@ def _sweeps(
             elif _has_line_alone(chain, active[k]):
                 _replace_line(chain, evidence, active[k])
         count = _shuffled_active(size, active)
-        _redraw_lines_jointly(chain, noise, active[:count])
         _redraw_parameters(chain, prior, noise, active[:count])
-
-        if total + count > len(found):
-            longer = np.empty(2 * (total + count), np.int32)
-            for k in range(total):
-                longer[k] = found[k]
-            found = longer
         for k in range(count):
             if active[k] < terms.n_features:
                 found[total] = active[k]
                 total += 1
                 counts[sweep] += 1
-    return found[:total], counts
+        _redraw_lines_jointly(chain, noise, active[: min(count, _MOST_JOINT)], factor)
+    return len(counts)
 
 
-@bare_kernel
+@inner_kernel
 def _prepared(chain: _Chain, prior: Prior, noise: Noise) -> _Evidence:
     """What the parameters imply, for one sweep."""
     parameters, counts = chain.state.parameters, chain.terms.counts
-    linear, curve = parameters[LINEAR], parameters[CURVE]
+    linear, curve, by_kind = parameters[LINEAR], parameters[CURVE], chain.weights
     for kind in range(len(counts)):
         none = _log_chance_of_no_term(counts[kind], linear, curve)
-        chain.entry[kind] = _logit(parameters[FEATURE]) + none - math.log(-math.expm1(none))
-    chain.entry[len(counts) - 1] = prior.product_log_odds - _logit(linear)
+        by_kind[kind] = _logit(parameters[FEATURE]) + none - math.log(-math.expm1(none))
+    by_kind[len(counts) - 1] = prior.product_log_odds - _logit(linear)
+    for f in range(len(chain.entry)):
+        chain.entry[f] = by_kind[chain.terms.kind[f]]
 
     variance = noise.inflation * parameters[NOISE]
     ridge = variance / parameters[SLAB]
@@ -178,16 +187,17 @@ def _prepared(chain: _Chain, prior: Prior, noise: Noise) -> _Evidence:
     return _Evidence(cost, gain, shrink, spread, _logit(linear), _logit(curve))
 
 
-@bare_kernel
+@inner_kernel
 def _toggle_lines(chain: _Chain, evidence: _Evidence) -> None:
     """Each feature that is out or has its line alone is drawn between those two states."""
     terms, state, n = chain.terms, chain.state, len(chain.residual)
     for f in range(len(state.size)):
-        line = terms.starts[f]
-        if state.size[f] > (state.coef[line] != 0):
-            continue
-        c = chain.scores[f] + n * state.coef[line]
-        prior = chain.entry[terms.kind[f]] + evidence.linear
+        line, c = terms.starts[f], chain.scores[f]
+        if state.size[f]:
+            if not _has_line_alone(chain, f):
+                continue
+            c += n * state.coef[line]
+        prior = chain.entry[f] + evidence.linear
         log_odds = prior + evidence.cost + evidence.gain * c * c
         uniform = np.random.random()
         # exp(x) ≤ (1 − x/4)⁻⁴ for x < 0, which spares most of the exponentials.
@@ -199,20 +209,20 @@ def _toggle_lines(chain: _Chain, evidence: _Evidence) -> None:
             _set(chain, f, line, 0.0)
 
 
-@bare_kernel
+@inner_kernel
 def _replace_line(chain: _Chain, evidence: _Evidence, f: int) -> None:
     """Its successor is drawn from all features that are out. This moves an effect between copies."""
     terms, size, weights = chain.terms, chain.state.size, chain.weights
+    entry, scores = chain.entry, chain.scores
     _set(chain, f, terms.starts[f], 0.0)
     for g in range(len(size)):
-        weights[g] = chain.entry[terms.kind[g]] + evidence.gain * chain.scores[g] ** 2
-        if size[g]:
-            weights[g] = -np.inf
+        weight = entry[g] + evidence.gain * scores[g] * scores[g]
+        weights[g] = _NEVER if size[g] else weight
     g = _choice(weights, len(size))
     _set(chain, g, terms.starts[g], _coefficient(evidence, chain.scores[g]))
 
 
-@bare_kernel
+@inner_kernel
 def _redraw_feature(chain: _Chain, evidence: _Evidence, f: int) -> None:
     """Whether it is in, and with which terms."""
     log_odds = _log_odds_of_feature(chain, evidence, f)
@@ -222,7 +232,7 @@ def _redraw_feature(chain: _Chain, evidence: _Evidence, f: int) -> None:
         _clear(chain, f)
 
 
-@bare_kernel
+@inner_kernel
 def _replace_by_neighbour(chain: _Chain, evidence: _Evidence, f: int) -> None:
     """Its successor, with any terms, is drawn from those of its neighbourhood that are out."""
     terms = chain.terms
@@ -232,13 +242,13 @@ def _replace_by_neighbour(chain: _Chain, evidence: _Evidence, f: int) -> None:
     for k in range(count):
         g = terms.neighbours[first + k]
         is_out = chain.state.size[g] == 0
-        chain.weights[k] = _log_odds_of_feature(chain, evidence, g) if is_out else -np.inf
+        chain.weights[k] = _log_odds_of_feature(chain, evidence, g) if is_out else _NEVER
     g = terms.neighbours[first + _choice(chain.weights, count)]
     _log_odds_of_feature(chain, evidence, g)
     _draw_terms(chain, evidence, g)
 
 
-@bare_kernel
+@inner_kernel
 def _log_odds_of_feature(chain: _Chain, evidence: _Evidence, f: int) -> float:
     """Summed over all sets of its terms. Leaves each term's own in ``chain.odds``."""
     terms, total = chain.terms, 0.0
@@ -247,10 +257,10 @@ def _log_odds_of_feature(chain: _Chain, evidence: _Evidence, f: int) -> float:
         prior = evidence.curve if terms.is_curve[t] else evidence.linear
         chain.odds[t - terms.starts[f]] = prior + evidence.cost + evidence.gain * c * c
         total += _softplus(chain.odds[t - terms.starts[f]])
-    return chain.entry[terms.kind[f]] + total + math.log(-math.expm1(-total))
+    return chain.entry[f] + total + math.log(-math.expm1(-total))
 
 
-@bare_kernel
+@inner_kernel
 def _draw_terms(chain: _Chain, evidence: _Evidence, f: int) -> None:
     """From ``chain.odds``, given that at least one is in."""
     first, stop, has_one = chain.terms.starts[f], chain.terms.starts[f + 1], False
@@ -268,19 +278,19 @@ def _draw_terms(chain: _Chain, evidence: _Evidence, f: int) -> None:
             _set(chain, f, t, 0.0)
 
 
-@kernel
-def _redraw_lines_jointly(chain: _Chain, noise: Noise, active: Array) -> None:
+@inner_kernel
+def _redraw_lines_jointly(chain: _Chain, noise: Noise, active: Array, room: Array) -> None:
     """One at a time, the coefficients of correlated lines would move slowly."""
     terms, coef = chain.terms, chain.state.coef
     variance = noise.inflation * chain.state.parameters[NOISE]
     ridge = variance / chain.state.parameters[SLAB]
-    lines, count = np.empty(len(active), np.int64), 0
+    lines, count = active, 0  # in place
     for f in active:
         if coef[terms.starts[f]] != 0:
             lines[count] = f
             count += 1
     # The step is normal, with mean A⁻¹(c − ridge·b) and covariance variance·A⁻¹, where A = LLᵀ.
-    L, step = np.empty((count, count)), np.empty(count)
+    L, step = room, room[_MOST_JOINT]
     for i in range(count):
         row = chain.gram.rows[_gram_slot(chain, terms.starts[lines[i]])]
         step[i] = chain.scores[lines[i]] - ridge * coef[terms.starts[lines[i]]]
@@ -302,7 +312,7 @@ def _redraw_lines_jointly(chain: _Chain, noise: Noise, active: Array) -> None:
         _set(chain, lines[i], line, coef[line] + step[i])
 
 
-@bare_kernel
+@inner_kernel
 def _redraw_parameters(chain: _Chain, prior: Prior, noise: Noise, active: Array) -> None:
     terms, coef, parameters = chain.terms, chain.state.coef, chain.state.parameters
     features = linear = curves = all_linear = all_curves = products = 0
@@ -340,7 +350,7 @@ def _redraw_parameters(chain: _Chain, prior: Prior, noise: Noise, active: Array)
         parameters[LINEAR], parameters[CURVE] = new_linear, new_curve
 
 
-@bare_kernel
+@inner_kernel
 def _set(chain: _Chain, f: int, t: int, value: float) -> None:
     """Give term t of feature f this coefficient."""
     old = chain.state.coef[t]
@@ -355,14 +365,14 @@ def _set(chain: _Chain, f: int, t: int, value: float) -> None:
         residual[i] += change * values[i]
 
 
-@bare_kernel
+@inner_kernel
 def _clear(chain: _Chain, f: int) -> None:
     for t in range(chain.terms.starts[f], chain.terms.starts[f + 1]):
         if chain.state.coef[t] != 0:
             _set(chain, f, t, 0.0)
 
 
-@bare_kernel
+@inner_kernel
 def _gram_slot(chain: _Chain, t: int) -> int:
     gram, terms = chain.gram, chain.terms
     if gram.slot[t] < 0:
@@ -376,7 +386,7 @@ def _gram_slot(chain: _Chain, t: int) -> int:
     return gram.slot[t]
 
 
-@bare_kernel
+@inner_kernel
 def _own_score(chain: _Chain, f: int, t: int) -> float:
     """The term's c, were its feature out."""
     is_line = t == chain.terms.starts[f]
@@ -384,12 +394,12 @@ def _own_score(chain: _Chain, f: int, t: int) -> float:
     return c + len(chain.residual) * chain.state.coef[t]
 
 
-@bare_kernel
+@inner_kernel
 def _has_line_alone(chain: _Chain, f: int) -> bool:
     return chain.state.size[f] == 1 and chain.state.coef[chain.terms.starts[f]] != 0
 
 
-@bare_kernel
+@inner_kernel
 def _shuffled_active(size: Array, active: Array) -> int:
     """Write the features that are in, in a random order, and return their number."""
     count = 0
@@ -402,48 +412,58 @@ def _shuffled_active(size: Array, active: Array) -> int:
     return count
 
 
-@bare_kernel
+@inner_kernel
 def _choice(log_weights: Array, count: int) -> int:
     """One of the first so many. Overwrites them."""
-    largest, best = -np.inf, 0
+    largest = np.int32(_NEVER)  # whole numbers, since their maximum takes vector instructions
     for k in range(count):
-        if log_weights[k] > largest:
-            largest, best = log_weights[k], k
+        largest = max(largest, np.int32(min(log_weights[k], -_NEVER)))
     total = 0.0
     for k in range(count):
-        if log_weights[k] > largest - _NEGLIGIBLE:
-            total += math.exp(log_weights[k] - largest)
-        log_weights[k] = total
-    drawn = np.random.random() * total
+        log_weights[k] = _exp(min(log_weights[k], -_NEVER) - largest)
+        total += log_weights[k]
+    left, last = np.random.random() * total, 0
     for k in range(count):
-        if log_weights[k] > drawn:
+        left -= log_weights[k]
+        if left < 0:
             return k
-    return best
+        last = k if log_weights[k] else last
+    return last
 
 
-@bare_kernel
+@inner_kernel
+def _exp(x: float) -> float:
+    """For x up to 1, to a relative 1e-4 at worst. Unlike the library's, it takes vector instructions."""
+    t = x / 64
+    value = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t / 120))))
+    for _ in range(6):
+        value *= value
+    return value if x > -_NEGLIGIBLE else 0.0
+
+
+@inner_kernel
 def _coefficient(evidence: _Evidence, c: float) -> float:
     return evidence.shrink * c + evidence.spread * np.random.standard_normal()
 
 
-@bare_kernel
+@inner_kernel
 def _log_chance_of_no_term(counts: Array, linear: float, curve: float) -> float:
     return counts[0] * math.log1p(-linear) + counts[1] * math.log1p(-curve)
 
 
-@bare_kernel
+@inner_kernel
 def _beta(prior: tuple[float, float], hits: int, tries: int) -> float:
     first = np.random.standard_gamma(prior[0] + hits)
     second = np.random.standard_gamma(prior[1] + tries - hits)
     return min(max(first / (first + second), 1e-12), 1 - 1e-12)
 
 
-@bare_kernel
+@inner_kernel
 def _inverse_gamma(prior: tuple[float, float], count: float, squares: float) -> float:
     return (prior[1] + squares / 2) / np.random.standard_gamma(prior[0] + count / 2)
 
 
-@bare_kernel
+@inner_kernel
 def _dot(a: Array, b: Array) -> float:
     total = np.float32(0)
     for i in range(len(a)):
@@ -451,11 +471,11 @@ def _dot(a: Array, b: Array) -> float:
     return float(total)
 
 
-@bare_kernel
+@inner_kernel
 def _logit(chance: float) -> float:
     return math.log(chance / (1 - chance))
 
 
-@bare_kernel
+@inner_kernel
 def _softplus(x: float) -> float:
     return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
