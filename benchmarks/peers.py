@@ -92,7 +92,8 @@ def susie_in_r(X: np.ndarray, y: np.ndarray, seed: int, levels: tuple) -> list[l
     seconds <- system.time(fit <- susie(X, d[, 1], L = 25))[["elapsed"]]
     sets <- function(level) susie_get_cs(fit, X, coverage = 1 - level)$cs
     cat(seconds, "\\n")
-    for (level in as.numeric(commandArgs(TRUE))) cat(sapply(sets(level), toString), "", sep = ";", fill = 1e9)
+    for (level in as.numeric(commandArgs(TRUE)))
+      cat(sapply(sets(level), toString), "", sep = ";", fill = 1e9)
     """
     np.savetxt(table := io.StringIO(), np.c_[y, X])
     command = ["Rscript", "-e", code, *map(str, levels)]

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from rankr import ConditionalSelector, RankSelector
+from rankr import ConditionalSelector, PosteriorSelector, RankSelector
 
 Random = np.random.Generator
 
 SHAPES = {"300x12": (300, 12), "300x30": (300, 30), "200x60": (200, 60), "100x150": (100, 150)}
 STRENGTHS = {"modest": 5, "strong": 9}  # the z-score of a signal among independent columns
 FACTORS = {
-    "procedure": ["discover", "tree", "select"],
+    "procedure": ["discover", "tree", "select", "locate"],
     "model": ["linear", "linear", "linear", "additive"],
     "family": ["gaussian", "gaussian", "binomial", "multinomial", "ordinal", "poisson", "cox"],
     "shape": list(SHAPES),
@@ -33,7 +33,12 @@ FACTORS = {
     "design": ["plain", "plain", "plain", "centres", "sets", "follow-up"],
     "order": ["natural", "shuffled", "by response"],
 }
-SIGNALS = {"discover": 4, "tree": 4, "select": 8}  # knockoff+ cannot select fewer than 1/q
+SIGNALS = {
+    "discover": 4,
+    "tree": 4,
+    "select": 8,
+    "locate": 4,
+}  # knockoff+ cannot select fewer than 1/q
 OFFSET_SCALES = {"gaussian": 1, "poisson": 0.5, "binomial": 1.6, "ordinal": 1.6}  # as in _response
 MISSING = 0.1  # of the cells, where there are gaps
 
@@ -46,9 +51,12 @@ class Scenario:
     beside: dict[str, Any]  # the other arguments of fit
     true: list[str]
 
-    def selector(self, seed: int) -> ConditionalSelector | RankSelector:
+    def selector(self, seed: int) -> ConditionalSelector | RankSelector | PosteriorSelector:
         """With the default level of its procedure."""
         procedure = self.levels["procedure"]
+        if procedure == "locate":
+            family = self.levels["family"]
+            return PosteriorSelector(family=family, missing="impute", random_state=seed)
         make = RankSelector if procedure == "select" else ConditionalSelector
         return make(
             self.levels["model"],

@@ -37,7 +37,8 @@ class Audit(Rates):
         For each strength and run: the number selected, their false share, and the power.
     knockoffs : DataFrame
         Each tested feature's correlation with its knockoff, the closest first. For conditional
-        tests that is the share of its variance that the other features explain.
+        tests that is the share of its variance that the other features explain, and for the
+        posterior its largest correlation with another.
     """
 
     def plot(self) -> "Figure":
@@ -81,15 +82,15 @@ def audit(
         As for :meth:`RankSelector.fit`. The real response is not needed.
     entry : array of shape (n,), or the name of a column of X
         The entry times of a survival response.
-    selector : RankSelector, ConditionalSelector or None
+    selector : RankSelector, ConditionalSelector, PosteriorSelector or None
         The settings to check. If it has a seed, the audit uses the very model of X that it would.
     binary : bool
         Plant two-valued responses. Any other family is taken from the selector.
     curved : bool
         Plant curves in place of lines.
     n_signals : int or None
-        How many features matter in each run. By default 20 for knockoffs and 5 for conditional
-        tests; fewer in a small table, but enough for knockoff+ to select some.
+        How many features matter in each run. By default 20 for knockoffs and 5 for the other
+        procedures; fewer in a small table, but enough for knockoff+ to select some.
     strengths : sequence of float
         Each is the z-score that a signal would have if the columns were uncorrelated: its
         coefficient is ±strength/√n, for a standardised column and noise of variance 1.
@@ -104,8 +105,8 @@ def audit(
     """
     if not isinstance(selector, ModelSelector | None):
         raise InputError(
-            "The second argument must be a RankSelector or a ConditionalSelector. "
-            "An audit needs no response."
+            "The second argument must be a RankSelector or a ConditionalSelector, or a "
+            "PosteriorSelector. An audit needs no response."
         )
     selector = RankSelector() if selector is None else selector
     check_flag("binary", binary)

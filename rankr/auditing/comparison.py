@@ -1,4 +1,4 @@
-"""Both procedures on the same planted signals, to choose one before looking at y."""
+"""Several procedures on the same planted signals, to choose one before looking at y."""
 
 import json
 import textwrap

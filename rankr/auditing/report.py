@@ -71,10 +71,11 @@ def _sentences(audit: Rates) -> list[str]:
         else _KINDS.get(settings.get("response_kind"), "continuous")
     )
     signal = "curved signal" if settings.get("curved") else "planted signal"
+    covariance = f"covariance: {settings.get('covariance')}; " * bool(settings.get("covariance"))
     lines.append(
         f"Each strength had {table['runs'].min():,} runs, with "
         f"{counted(settings['n_signals'], signal)} in a {kind} response. "
-        f"{settings['method']}, {settings['model']} model; covariance: {settings['covariance']}; "
+        f"{settings['method']}, {settings['model']} model; {covariance}"
         f"seed {settings['audit_seed']}."
     )
     return [*lines, *audit.notes]
@@ -86,6 +87,8 @@ def _too_close(audit: Rates) -> list[str]:
         none = f"No feature is hidden by a knockoff that correlates above {TOO_CLOSE} with it."
         return [none] * (knockoffs and audit.verdict != "fails")
     cause = f"The other features explain over {TOO_CLOSE:.0%} of"
+    if "precision" not in audit.settings:
+        cause = f"Another feature correlates above {TOO_CLOSE} with"
     if knockoffs:
         cause = f"Knockoffs correlate above {TOO_CLOSE} with"
     return [
@@ -97,6 +100,8 @@ def _too_close(audit: Rates) -> list[str]:
 def _remedy(audit: Rates) -> str:
     if not audit.settings.get("plus", True):
         return "The plain threshold does not control the FDR. Use knockoff+."
+    if "precision" not in audit.settings:
+        return "The posterior's model does not suit these data. Try conditional tests."
     if audit.settings["precision"] != "auto":
         return 'The covariance model may not fit these data. Try precision "auto".'
     if "plus" not in audit.settings:

@@ -13,6 +13,7 @@ from rankr.errors import InputError
 if TYPE_CHECKING:
     from rankr.files.prepare import Dataset
 
+_COMPARED = {"both": ("select", "discover"), "all": ("select", "discover", "locate")}
 _FAILS = 3  # the exit status when the FDR does not hold
 
 
@@ -21,9 +22,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("audit").add_argument
     add(
         "--method",
-        choices=["select", "discover", "both"],
+        choices=["select", "discover", "locate", "both", "all"],
         default="select",
-        help="the procedure to check (default select); both compares them at 3 and 15 signals",
+        help="the procedure to check (default select). both compares the first two at 3 and 15 "
+        "signals, and all the three",
     )
     add("--runs", metavar="N", type=int, help="runs at each strength (default 100)")
     add("--signals", metavar="N", type=int, help="how many features matter in each run")
@@ -34,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
     add("--strict", action="store_true", help=f"exit with status {_FAILS} unless the FDR holds")
     data.add_arguments(parser)
-    options.add_arguments(parser, ["select", "discover"])
+    options.add_arguments(parser, ["select", "discover", "locate"])
 
 
 def run(args: argparse.Namespace) -> int:
@@ -42,10 +44,11 @@ def run(args: argparse.Namespace) -> int:
 
     if args.plot and Path(args.plot).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError("--plot must end in .png, .svg or .pdf.")
-    if args.method != "both":
+    is_comparison = args.method in _COMPARED
+    if not is_comparison:
         options.refuse_foreign(args, args.method)
     elif args.plot:
-        raise InputError("--plot draws one procedure. Choose --method select or discover.")
+        raise InputError("--plot draws one procedure. Choose --method select, discover or locate.")
     output.check_paths([args.plot], [args.file, args.samples, *options.files(args)])
     dataset = data.load(args, need_response=False)
     notes, args.family = [*dataset.doubts, *dataset.notes], _family(dataset, args.family)
@@ -53,11 +56,11 @@ def run(args: argparse.Namespace) -> int:
         notes.append("Every column counts as a covariate. If one is the response, use --response.")
 
     with on_cluster(args.scheduler):
-        found = _compare(args, dataset) if args.method == "both" else _audit(args, dataset, notes)
+        found = _compare(args, dataset) if is_comparison else _audit(args, dataset, notes)
     for note in dict.fromkeys([*notes, *found.notes]):
         output.tell("note", note)
     if args.format == "table":
-        print(found if args.method == "both" else replace(found, notes=()))
+        print(found if is_comparison else replace(found, notes=()))
     else:
         output.tell("verdict", found.verdict)
         as_csv = found.summary().to_csv(lineterminator="\n")
@@ -83,7 +86,7 @@ def _compare(args: argparse.Namespace, dataset: Dataset) -> Any:
     args = argparse.Namespace(
         **vars(args) | {"fdr": args.fdr or 0.2, "groups": args.groups or "none"}
     )
-    selectors = {name: options.selector(args, dataset, name) for name in ("select", "discover")}
+    selectors = {name: options.selector(args, dataset, name) for name in _COMPARED[args.method]}
     counts = None if args.signals is None else [args.signals]
     settings = _settings(args, dataset)
     return compare(dataset.X, selectors, n_signals=counts, random_state=args.seed, **settings)

@@ -1,4 +1,4 @@
-"""What select, discover and demo share."""
+"""What select, discover, locate and demo share."""
 
 from __future__ import annotations
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _GROUPINGS = {None: None, "none": None, "auto": "auto", "tree": "tree"}
 _NAMED: dict[str, Any] = {"metavar": "NAME", "type": lambda text: text.lower().replace("-", "_")}
+_FOR_MODELS = ("model", "precision", "r_function", "u")
 _FOR_KNOCKOFFS = (
     "draws",
     "paper",
@@ -31,7 +32,14 @@ _FOR_KNOCKOFFS = (
 
 def add_arguments(parser: argparse.ArgumentParser, methods: Sequence[str] = ("select",)) -> None:
     # A flag that is not given stays None, so that the defaults live in the selectors alone.
-    add = parser.add_argument_group("selection").add_argument
+    group = parser.add_argument_group("selection")
+    has_models = list(methods) != ["locate"]
+    has_tree = list(methods) != ["select"]
+
+    def add(flag: str, help: str, **settings: Any) -> None:
+        is_shown = has_models or flag[2:].replace("-", "_") not in _FOR_MODELS
+        group.add_argument(flag, help=help if is_shown else argparse.SUPPRESS, **settings)
+
     add(
         "--model",
         **_NAMED,
@@ -45,9 +53,9 @@ def add_arguments(parser: argparse.ArgumentParser, methods: Sequence[str] = ("se
     )
     add(
         "--groups",
-        metavar="{tree,auto,none,FILE}" if "discover" in methods else "{auto,none,FILE}",
-        help="tree, the default of discover, reports the smallest group that the data support; "
-        * ("discover" in methods)
+        metavar="{tree,auto,none,FILE}" if has_tree else "{auto,none,FILE}",
+        help="tree, the default but for select, reports the smallest group that the data support; "
+        * has_tree
         + "auto tests groups of correlated features, and FILE those that it lists",
     )
     add("--jobs", metavar="N", type=whole_number(-1), help="how many cores to use; -1 for all")
@@ -102,17 +110,24 @@ def files(args: argparse.Namespace) -> list[str | None]:
 
 
 def refuse_foreign(args: argparse.Namespace, method: str) -> None:
-    """Raise if a flag belongs to the other procedure."""
-    other, names = ("discover", ("control",)) if method == "select" else ("select", _FOR_KNOCKOFFS)
-    flags = [f"--{name.replace('_', '-')}" for name in names if getattr(args, name, None)]
-    flags += ["--groups tree"] * (method == "select" and args.groups == "tree")
-    if flags:
-        raise InputError(f"{flags[0]} belongs to 'rankr {other}', and not to {method}.")
+    """Raise if a flag belongs to another procedure."""
+    owners = dict.fromkeys(_FOR_KNOCKOFFS, "select") | {"control": "discover"}
+    if method == "locate":
+        owners |= dict.fromkeys(_FOR_MODELS, "discover")
+    flags = {
+        f"--{name.replace('_', '-')}": owner
+        for name, owner in owners.items()
+        if owner != method and getattr(args, name, None)
+    }
+    if method == "select" and args.groups == "tree":
+        flags["--groups tree"] = "discover"
+    for flag, owner in flags.items():
+        raise InputError(f"{flag} belongs to 'rankr {owner}', and not to {method}.")
 
 
 def selector(args: argparse.Namespace, data: Dataset, method: str = "select") -> ModelSelector:
     """The selector that the flags ask for, not yet fitted."""
-    from rankr.selector import ConditionalSelector, RankSelector
+    from rankr.selector import ConditionalSelector, PosteriorSelector, RankSelector
 
     make: Any = RankSelector.paper if args.paper else RankSelector
     settings = {
@@ -126,6 +141,10 @@ def selector(args: argparse.Namespace, data: Dataset, method: str = "select") ->
         "n_jobs": args.jobs,
         "random_state": args.seed,
     }
+    if method == "locate":
+        shared = PosteriorSelector().get_params().keys() & settings.keys()
+        given: Any = {key: settings[key] for key in shared if settings[key] is not None}
+        return PosteriorSelector(**given | ({"groups": None} if args.groups == "none" else {}))
     if method == "discover":
         make = ConditionalSelector
         settings |= {"control": args.control} | ({"groups": "tree"} if args.groups is None else {})

@@ -20,6 +20,7 @@ from rankr.solvers.path import Solution
 
 _FOLDS = 5
 _FALSE_ALARM = 0.01  # the chance that noise is said to be predicted
+_CAPPED = 0.95  # the quantile above which a gain counts no more
 _MOST_ROWS = 5000  # of a taller table, so many settle the question
 _COUNTS_DISPERSION = 0.3  # a mild one, so that a few large counts do not decide
 
@@ -62,4 +63,6 @@ def _z_score(fit: Solution, cluster: Array | None) -> float:
     gain = fit.loss.weights * (fit.null - fit.held_out)
     if cluster is not None:
         gain = np.bincount(cluster, gain)
+    # One row that is far out, and well predicted, would add more to the spread than to the mean.
+    gain = gain.clip(max=np.quantile(gain, _CAPPED))
     return float(gain.mean() / (gain.std() + np.finfo(float).tiny) * np.sqrt(len(gain)))

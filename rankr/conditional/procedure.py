@@ -159,6 +159,7 @@ class ConditionalTesting(Procedure):
             "precision": "known" if is_matrix(self.precision) else str(self.precision),
             "covariance": self.covariance,
             "groups": self.design.grouping,
+            "explained": round(float(np.median(self.resemblance)), 2),
         }
 
     def versions(self) -> dict[str, str]:

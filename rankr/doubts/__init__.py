@@ -31,11 +31,14 @@ _CHECKS: dict[_Check, tuple[_Check, ...]] = {
     curves.curved: (*_RESAMPLED, *_SWAMPING, codes.missing_codes, dependence.dependent),
     rows.resembling: (*_RESAMPLED, *_SWAMPING, rows.repeating_identifier, rows.serial),
     fit.lopsided: (),
+    fit.unsettled: (),
 }
 
 
-def doubts_about(design: Design, response: Response, model: Model, evidence: Evidence) -> list[str]:
-    case = Case(design, response, model, evidence)
+def doubts_about(
+    design: Design, response: Response, model: Model, evidence: Evidence, level: float = 0.1
+) -> list[str]:
+    case = Case(design, response, model, evidence, level)
     found: dict[_Check, str] = {}
     for check, echoed in _CHECKS.items():
         if not found.keys().isdisjoint(echoed):

@@ -36,6 +36,7 @@ class Case:
     response: Response
     model: Model
     evidence: Evidence
+    level: float
 
     def row(self, position: int) -> str:
         labels = self.design.sample.labels

@@ -8,13 +8,17 @@ from rankr._support.types import Array
 from rankr._support.wording import listed
 from rankr.design.basis import CURVES, spline_curves
 from rankr.doubts.case import MOST_COLUMNS, Case, evenly_spaced, least_squares
-from rankr.evidence import KnockoffDraws
+from rankr.evidence import ConditionalTests, KnockoffDraws
 from rankr.solvers.scores import score_tests
 
 _LEAST_ROWS = 60
 _FINALISTS = 10  # the columns with the largest scores, which get a test
 _FALSE_ALARM = 0.005
 _LEAST_GAIN = 0.02  # the share of the residual variance that is worth a doubt
+_RISKS = {
+    KnockoffDraws.kind: "can select features that only resemble the curves",
+    ConditionalTests.kind: "can miss curved effects",
+}
 
 
 class _Curved(NamedTuple):
@@ -25,14 +29,13 @@ class _Curved(NamedTuple):
 def curved(case: Case) -> str | None:
     if case.model.curved or case.model.takes_classes or len(case.y) < _LEAST_ROWS:
         return None
+    if case.evidence.kind not in _RISKS:
+        return None
     found = _curved_columns(case)
     if found.gain < _LEAST_GAIN:
         return None
     names = listed(dict.fromkeys(map(case.name, found.columns)), 3)
-    if isinstance(case.evidence, KnockoffDraws):
-        risk = "can select features that only resemble the curves"
-    else:
-        risk = "can miss curved effects"
+    risk = _RISKS[case.evidence.kind]
     return (
         f"Curves predict the response clearly better than straight lines ({names}). A linear "
         f'model {risk}. Use the model "additive".'

@@ -1,12 +1,12 @@
-"""Signs that the response, or the knockoffs, do not suit the method."""
+"""Signs that the response, the knockoffs or the chains do not suit the method."""
 
 import numpy as np
 from scipy import stats
 
-from rankr._support.wording import counted
+from rankr._support.wording import counted, listed
 from rankr.doubts.case import Case
 from rankr.doubts.codes import code_in
-from rankr.evidence import KnockoffDraws
+from rankr.evidence import KnockoffDraws, Posterior
 
 _MOST_FAR_OUT = 0.05  # of the rows
 _TIMES_FURTHER = 3  # from the median than the next value
@@ -50,4 +50,17 @@ def lopsided(case: Case) -> str | None:
         f"Knockoffs beat their features in {negatives[worst]} of the {worst + 1} largest W, which "
         "valid knockoffs seldom do. They fit these data badly, so features that matter can be "
         "missed. Use conditional tests (rankr discover)."
+    )
+
+
+def unsettled(case: Case) -> str | None:
+    posterior = case.evidence
+    if not isinstance(posterior, Posterior) or not posterior.disputed(case.level):
+        return None
+    leads = [posterior.groups[each][0] for each in posterior.disputed(case.level)]
+    names = listed(case.name(int(np.argmax(case.design.unit == unit))) for unit in leads)
+    return (
+        f"Independent chains never agreed on {names}, so another seed may give another list. "
+        "Several sets of features explain the response about equally well. A lower level keeps "
+        "the surer discoveries."
     )

@@ -58,6 +58,10 @@ class KnockoffDraws(Evidence):
             table["frequency"] = by_feature(self.frequency(level), units, 0.0)
         return table | {"selected": q <= level}
 
+    def for_other_programs(self, level: float, units: Array) -> dict[str, object]:
+        statistics = by_feature(self.strength, units, 0.0)
+        return {"threshold": self.threshold(level), "statistics": statistics}
+
     def _nearest_levels(self, level: float) -> Array:
         """Each level has its own e-values, so a feature can be selected at one and not at a higher.
 

@@ -31,6 +31,7 @@ class Evidence(Value, ABC):
     kind: ClassVar[str]
     format_version: ClassVar[int]  # of the result files that can hold it
     layout: ClassVar[tuple[str, ...]]  # the order of a summary's columns; any others follow
+    describes_effects: ClassVar[bool] = True  # which are refitted after the selection
 
     @property
     @abstractmethod
@@ -48,6 +49,10 @@ class Evidence(Value, ABC):
     @abstractmethod
     def columns(self, level: float, units: Array) -> dict[str, Array]:
         """A summary's columns, for features with these units; −1 is one that was not tested."""
+
+    def for_other_programs(self, level: float, units: Array) -> dict[str, object]:
+        """What a saved result holds beside the evidence, though it follows from it."""
+        return {}
 
 
 def by_feature(by_unit: Array, units: Array, not_tested: object) -> Array:

@@ -88,6 +88,9 @@ class Posterior(Evidence):
     def _decided(self) -> dict[float, list[int]]:
         return {}
 
+    def for_other_programs(self, level: float, units: Array) -> dict[str, object]:
+        return {"discovery_chances": self.chances[self.discovered(level)]}
+
     def disputed(self, level: float) -> list[int]:
         """The discoveries on which the chains disagree."""
         return [k for k in self.discovered(level) if self.errors[k] > DISPUTED]

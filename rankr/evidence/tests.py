@@ -29,6 +29,7 @@ class ConditionalTests(Evidence):
 
     kind = "conditional tests"
     format_version = 2
+    describes_effects = False
     layout = ("p_value", "q_value", "selected", "effect", "lower", "upper", "group", "note")
 
     p_values: Array

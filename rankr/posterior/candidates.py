@@ -27,7 +27,7 @@ def evidence_from(draws: Draws, design: Design, has_groups: bool) -> Posterior:
     is_near &= probabilities[drawn] < SURE
 
     found: dict[tuple[int, ...], Array] = {}
-    for lead, near in zip(leads, is_near, strict=True):
+    for lead, near in zip(leads.tolist(), is_near, strict=True):
         order, by_chain = _grown(bits, lead, np.flatnonzero(near))
         doubt = (1 - LEAST_CHANCE) / (1 - LEAST_PROGRESS)
         for size, chance in enumerate(by_chain.mean(axis=1).tolist(), 1):

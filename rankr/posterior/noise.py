@@ -35,11 +35,11 @@ def shifted_log(y: Array, whitening: Whitening) -> Array | None:
     return forms[best] if log_likelihoods[best] > log_likelihoods[0] + LEAST_GAIN else None
 
 
-def spread(residual: Array, fitted: Array, X: Array) -> Array | None:
-    """Each row's, relative to the mean, if it clearly depends on the fit, a column or a row's size."""
+def spread(residual: Array, fitted: Array, X: Array, n_gaps: Array) -> Array | None:
+    """Each row's over the mean, if it clearly depends on the fit, a column, its size or gaps."""
     n, p = X.shape
     sizes = np.sqrt(np.einsum("ij,ij->i", X, X))
-    general = standardised(np.c_[fitted, np.abs(fitted - fitted.mean()), sizes]).T
+    general = standardised(np.c_[fitted, np.abs(fitted - fitted.mean()), sizes, n_gaps]).T
     target = np.abs(winsorised(residual))
     terms = np.ones((1, n))
     fit = regress(Likelihood(Loss(target)), terms)

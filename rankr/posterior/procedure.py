@@ -34,10 +34,9 @@ _CURVES_CELLS = 2**26
 
 
 class SparseAdditive(Model):
-    """Only a description, for the doubts and the audit."""
+    """Only its name. The knockoffs' and the tests' ways of using a model do not apply."""
 
     name = "sparse additive"
-    curved = 1.0
 
 
 class PosteriorSampling(Procedure):

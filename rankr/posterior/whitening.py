@@ -1,4 +1,4 @@
-"""The map of the rows under which the noise is even and independent (specification, "Whitening")."""
+"""The map of the rows that makes the noise even and independent (specification, "Whitening")."""
 
 import numpy as np
 from scipy import linalg, sparse
@@ -30,7 +30,7 @@ class Whitening:
         shared: float = 0.0,
     ) -> None:
         self.root_weights = np.sqrt(weights)
-        self._removals = []
+        self._removals: list[tuple[sparse.csr_array, Array | float]] = []
         self.freedom = int(np.count_nonzero(weights))
         if strata is not None:
             self._removals.append((self._unit_vectors(strata), 1.0))

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rankr._support.linalg import standardised
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Regressions
 from rankr.conditional.common import CommonModel, common_model
@@ -50,7 +49,7 @@ class Regression:
 
 
 class _Working(NamedTuple):
-    """y has a variance in proportion to 1 / weights. ``residual`` is what the pilot leaves of it."""
+    """The variance of y is as 1 / weights. ``residual`` is what the pilot leaves of it."""
 
     y: Array
     residual: Array
@@ -94,7 +93,7 @@ class RegressionMaker:
         fitting = Whitening(weights, pilot.fit.terms, y.rows.strata)
         working = _Working(y.values, _residual(y.values, fitting), weights)
         if is_measured:
-            working = _evened(working, fitting, rows.X)
+            working = _evened(working, fitting, self._design)
         return self._whitened(working, response, pilot, is_free=True)
 
     def _pilot(self, y: Response, covariates: Array) -> CommonModel:
@@ -132,7 +131,7 @@ class RegressionMaker:
         return Regression(values, whitening, model, prior_rows, scores[0], scores[1], working.steps)
 
 
-def _evened(working: _Working, fitting: Whitening, X: Array) -> _Working:
+def _evened(working: _Working, fitting: Whitening, design: Design) -> _Working:
     """A measurement on its likeliest scale, with weights for uneven noise and no wild residuals."""
     y, residual, weights, steps = working
     logged = noise.shifted_log(y, fitting)
@@ -140,7 +139,8 @@ def _evened(working: _Working, fitting: Whitening, X: Array) -> _Working:
         y, residual = logged, _residual(logged, fitting)
         steps += ("a shifted log of the response",)
     fitted = y - residual
-    spread = noise.spread(residual, standardised(fitted[:, None])[:, 0], X)
+    n_gaps = np.zeros(len(y)) if design.gaps is None else design.gaps.mask.sum(axis=1)
+    spread = noise.spread(residual, fitted, design.all_rows.X, n_gaps)
     if spread is None:
         spread = np.ones(len(y))
     else:

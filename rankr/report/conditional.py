@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from rankr._support.wording import counted
 from rankr.evidence import ConditionalTests
 from rankr.findings import Findings
 from rankr.report.table import by_group
@@ -11,9 +10,12 @@ from rankr.report.words import (
     AUDIT,
     LEVEL_AFTERWARDS,
     at_level,
+    covariance,
+    found_in_groups,
     is_predicted,
     level,
     next_step,
+    nonlinear_terms,
     noun,
     prediction,
     round_levels,
@@ -30,27 +32,40 @@ _ADJUSTMENTS = {
     "all": "by score tests in the full regression",
     "lasso": "by score tests after the lasso",
 }
+_REGRESSIONS = {
+    "continuous": "a linear regression",
+    "binary": "a logistic regression",
+    "classes": "a logistic regression of each class against the rest",
+    "ordinal": "a proportional-odds regression",
+    "counts": "a Poisson or negative binomial regression",
+    "survival": "a Cox regression",
+}
+_CITED_RULES = {
+    "fdr": "the Benjamini-Hochberg procedure [Benjamini]",
+    "fdr_bh": "the Benjamini-Hochberg procedure [Benjamini]",
+    "fdr_by": "the Benjamini-Yekutieli procedure [Yekutieli]",
+    "fwer": "Holm's procedure [Holm]",
+}
 _MOST_MEMBERS = 20
+NEARLY_DETERMINED = 0.8  # the share of the median column that the others explain
+
+
+def preface(result: Findings) -> list[str]:
+    """From X alone, so that following it costs nothing."""
+    explained = result.settings.get("explained", 0)
+    if explained < NEARLY_DETERMINED:
+        return []
+    return [
+        f"These columns nearly determine each other: the others explain {explained:.0%} of a "
+        "typical one, which leaves its test little to go on. `rankr locate` (PosteriorSelector) "
+        "suits such data better. Choose now, and not by the result below."
+    ]
 
 
 def outcome(result: Findings) -> list[str]:
-    found = result.decision.discoveries
-    if not found:
+    if not result.selected:
         return [f"Nothing selected {at_level(result)}.", *prediction(result), *_nearest(result)]
-    if result.groups is not None:
-        groups = f"{len(found):,} of {counted(len(result.groups), 'group')}"
-        return [
-            f"Selected {groups} ({counted(len(result.selected), 'feature')}) {at_level(result)}."
-        ]
-    features = counted(len(result.features), "feature")
-    if not (count := sum(len(each) > 1 for each in result.discoveries)):
-        return [f"Selected {len(found):,} of {features} {at_level(result)}."]
-    alone = f"{counted(len(found) - count, 'single feature')} and " * (len(found) > count)
-    return [
-        f"Selected {alone}{counted(count, 'group')} among {features} {at_level(result)}.",
-        "In a group at least one feature matters, and the data cannot say which. Its most "
-        "promising member is named first.",
-    ]
+    return found_in_groups(result, "Selected", "promising")
 
 
 def guarantee(result: Findings) -> list[str]:
@@ -83,6 +98,66 @@ def method(result: Findings) -> list[str | None]:
     return ["conditional tests" + " of features and nested groups" * tree, adjustment, rule]
 
 
+def methods(result: Findings) -> list[str]:
+    get = result.settings.get
+    control = get("control", "fdr")
+    error = "familywise error" if control == "fwer" else "false discovery"
+    rule = _CITED_RULES[control]
+    if has_learnt_weights(result):
+        rule += ", with weights that favour the features to which the other features point,"
+    return [
+        *(_score_tests(result) if get("adjustment") else _distilled_tests(result)),
+        "Nested groups of correlated features were tested too, each by Simes's combination of its "
+        "features' tests. Single features had half of the level, and each discovery is the "
+        "smallest group that was rejected [Katsevich]." * (get("groups") == "tree"),
+        "Groups of features were tested as wholes." * (result.groups is not None),
+        f"We applied {rule} at a target {error} rate of {level(result.fdr)}.",
+    ]
+
+
+def _score_tests(result: Findings) -> list[str]:
+    """From what the procedure recorded of itself, so that it is true of any model."""
+    get = result.settings.get
+    sought = " and ".join(get("sought", ()))
+    regression = _REGRESSIONS[get("response_kind", "continuous")]
+    if get("likelihood"):
+        regression = f"a {get('likelihood')} regression"
+    if get("adjustment") == "all":
+        adjustment = "all other features."
+    else:
+        adjustment = (
+            "the other features that the lasso selected without it, and on its mean given all the "
+            "others. That follows the distilled conditional randomization test [Liu], with a refit "
+            f"in place of the lasso's residual and a large-sample p-value. {covariance(result)}"
+        )
+    is_robust = get("cluster") or get("weights") or get("adjustment") != "all"
+    terms = nonlinear_terms(result)
+    return [
+        f"Each feature had a two-sided score test for {sought} effects, in {regression} on",
+        adjustment,
+        "The response was transformed, or split into classes, and Bonferroni's bound covered "
+        f"those {get('n_forms')} forms." * (get("n_forms", 1) > 1),
+        "Natural cubic splines and products of other features were adjusted for where they "
+        "predicted the response or the tested feature [Belloni]"
+        + (f"; the response called for {terms}." if terms else "."),
+        "The strongest features were tested again with a learner's prediction from the others as "
+        "a further term." * bool(get("learner")),
+        "The variance was the larger of the model's and a sandwich estimate."
+        if is_robust
+        else "The variance was the model's, or a sandwich estimate where the data called for it.",
+    ]
+
+
+def _distilled_tests(result: Findings) -> list[str]:
+    """For a saved result that records no adjustment."""
+    return [
+        "We used a modified distilled conditional randomization test [Liu], with the response "
+        "distilled by the lasso on linear and curved terms, a large-sample p-value, and more of "
+        "the level in the tail that the other features suggested.",
+        covariance(result),
+    ]
+
+
 def has_learnt_weights(result: Findings) -> bool:
     """As in saved results of the distilled test, which record no adjustment."""
     is_distilled = "adjustment" not in result.settings
@@ -96,13 +171,15 @@ def advice(result: Findings) -> tuple[str, str] | None:
             "you ran both.",
             next_step(result, "discover", "--groups tree", 'ConditionalSelector(groups="tree")'),
         )
-    cause = (
-        "Whichever feature or group is left out, the others carry nearly the same information, or "
-        "the effects are many and small. More rows would help. "
-    )
+    if is_predicted(result):
+        return (
+            "Whichever feature or group is left out, the others carry nearly the same information, "
+            "or the effects are many and small. A sparse posterior can often still locate them. "
+            "But trying procedures until one answers voids the guarantee: say that you ran both.",
+            next_step(result, "locate", "", "PosteriorSelector().fit(X, y)"),
+        )
     return (
-        cause * bool(is_predicted(result))
-        + "An audit shows how strong an effect must be to be found here.",
+        "An audit shows how strong an effect must be to be found here.",
         next_step(result, "audit", "--method discover", "rankr.audit(X, selector)"),
     )
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from rankr._support.wording import counted, quoted
-from rankr.evidence import ConditionalTests, KnockoffDraws
+from rankr.evidence import ConditionalTests, KnockoffDraws, Posterior
 from rankr.findings import Findings
-from rankr.report import conditional, knockoffs, table
+from rankr.report import conditional, knockoffs, posterior, table
 from rankr.report.words import nonlinear_terms
 
 _BACKENDS = {"python": "Python", "r": "R"}
@@ -32,9 +32,11 @@ _FAMILIES = {
 class Words(Protocol):
     """What a module says for one kind of evidence."""
 
+    def preface(self, result: Findings) -> list[str]: ...
     def outcome(self, result: Findings) -> list[str]: ...
     def guarantee(self, result: Findings) -> list[str]: ...
     def method(self, result: Findings) -> list[str | None]: ...
+    def methods(self, result: Findings) -> list[str]: ...
     def advice(self, result: Findings) -> tuple[str, str] | None: ...
     def legend(self, result: Findings) -> str: ...
     def effects(self, result: Findings) -> str: ...
@@ -42,7 +44,11 @@ class Words(Protocol):
     def rows(self, result: Findings) -> tuple[pd.DataFrame, pd.DataFrame]: ...
 
 
-_WORDS: dict[str, Words] = {KnockoffDraws.kind: knockoffs, ConditionalTests.kind: conditional}
+_WORDS: dict[str, Words] = {
+    KnockoffDraws.kind: knockoffs,
+    ConditionalTests.kind: conditional,
+    Posterior.kind: posterior,
+}
 
 
 def of(result: Findings) -> Words:
@@ -84,6 +90,12 @@ def effects(result: Findings) -> str:
     return f"{what} for one unit more of the feature, {of(result).effects(result)}{shape}"
 
 
+def _family(result: Findings) -> str | None:
+    """The posterior names its own likelihood, which for classes is not the usual one."""
+    words = _FAMILIES.get(result.settings.get("response_kind", ""))
+    return words and (words.partition(" (")[0] if "sweeps" in result.settings else words)
+
+
 def facts(result: Findings) -> dict[str, str]:
     """The few settings that every reader needs. A selector may leave any of them out."""
     get = result.settings.get
@@ -113,7 +125,7 @@ def facts(result: Findings) -> dict[str, str]:
             str(get("model") or "").replace("r_function", "an R function").replace("_", " "),
             get("chosen") and f"which chose {' and '.join(get('chosen', ()))}",
             get("model_settings", {}).get("penalty") == "scad" and "with the SCAD penalty",
-            _FAMILIES.get(get("response_kind", "")),
+            _family(result),
             get("backend") and f"{_BACKENDS.get(get('backend', ''), get('backend'))} back end",
         ],
         "Nonlinear": [nonlinear_terms(result) and f"adjusted for {nonlinear_terms(result)}"],

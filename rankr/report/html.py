@@ -70,6 +70,7 @@ def _selection(result: Findings) -> str:
                 f'<p class="doubt">{_tag("strong", "Doubt:")} {_tag("span", each)}</p>'
                 for each in result.doubts
             ),
+            *map(_prose, words.preface(result)),
             f'<p class="outcome">{_tag("strong", headline)}</p>',
             *(_tag("p", line) for line in more),
             _prose(advice[0]) + _tag("pre", advice[1]) if advice else "",

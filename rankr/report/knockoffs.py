@@ -14,6 +14,7 @@ from rankr.report.words import (
     AUDIT,
     LEVEL_AFTERWARDS,
     at_level,
+    covariance,
     is_predicted,
     level,
     next_step,
@@ -22,6 +23,21 @@ from rankr.report.words import (
     round_levels,
 )
 from rankr.threshold import knockoff_threshold
+
+_MODELS = {
+    "linear": "the cross-validated lasso",
+    "partially_linear": "the cross-validated lasso, after removing a smooth term",
+    "single_index": "a single-index model fitted by Lasso-SIR [Lin]",
+    "additive": "a sparse additive model fitted by GAMSEL [Chouldechova]",
+    "spike_slab": "the masked likelihood ratio of a spike-and-slab regression [Spector]",
+    "forest": "the importances in a sequence of randomised forests",
+    "auto": "whichever of the lasso, an additive model and a forest predicted held-out rows best",
+    "r_function": "a function written in R",
+}
+
+
+def preface(result: Findings) -> list[str]:
+    return []
 
 
 def outcome(result: Findings) -> list[str]:
@@ -67,6 +83,34 @@ def method(result: Findings) -> list[str | None]:
     if len(result.draws) > 1:
         rule = f"{len(result.draws)} draws combined by e-values"
     return [result.settings.get("method"), rule, _threshold(result)]
+
+
+def methods(result: Findings) -> list[str]:
+    get, draws = result.settings.get, len(result.draws)
+    fixed = str(get("method")).startswith(("KF", "HKF"))
+    model = _MODELS.get(get("model", ""), f"the importances of {get('model')}")
+    if get("model_settings", {}).get("penalty") == "scad":
+        model = model.replace("lasso", "SCAD penalty")
+    rule = (
+        "the knockoff+ threshold"
+        if result.plus
+        else "the plain knockoff threshold, which is weaker,"
+    )
+    return [
+        "We used the fixed-X knockoff filter [Barber]."
+        if fixed
+        else f"We used model-X knockoffs [Candes] as in RANK [Fan]. {covariance(result)}",
+        "Half of the observations screened the features, and the other half tested them."
+        * bool(get("split")),
+        "The knockoffs were drawn with the values of their own columns."
+        * (get("knockoffs") == "matched"),
+        f"Each {'group' if result.groups else 'feature'} was compared with its knockoff by "
+        f"{'its entry into the lasso path' if fixed else model}.",
+        f"We combined {draws} draws of the knockoffs by e-values [Ren]"
+        if draws > 1
+        else f"We applied {rule} to one draw",
+        f"at a target false discovery rate of {level(result.fdr)}.",
+    ]
 
 
 def advice(result: Findings) -> tuple[str, str] | None:

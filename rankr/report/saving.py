@@ -13,7 +13,7 @@ from rankr.evidence import KINDS, Curve, KnockoffDraws
 from rankr.findings import Findings
 
 FORMAT = "rankr-result"
-VERSION = 2  # the newest that can be read; a result is written in the oldest that holds it
+VERSION = 3  # the newest that can be read; a result is written in the oldest that holds it
 
 # The fields that are stored as they stand, and their types in JSON.
 _FIELDS: dict[str, Any] = {
@@ -29,7 +29,6 @@ _FIELDS: dict[str, Any] = {
 
 
 def to_json(result: Findings) -> str:
-    knockoffs = isinstance(result.evidence, KnockoffDraws)
     document = {
         "format": FORMAT,
         "version": result.evidence.format_version,
@@ -38,7 +37,7 @@ def to_json(result: Findings) -> str:
         **{name: getattr(result, name) for name in _FIELDS},
         "evidence": result.evidence.kind,
         **result.evidence.content(),
-        **({"threshold": result.threshold, "statistics": result.statistics} if knockoffs else {}),
+        **result.evidence.for_other_programs(result.fdr, result.units),
         "effects": result.effects,
         "doubts": result.doubts,
         "profiles": [{"feature": name, **each} for name, each in result.profiles.items()],

@@ -10,11 +10,19 @@ import pandas as pd
 from rankr.report.names import printable
 from rankr.report.words import some_of
 
+
+def _probability(value: float) -> str:
+    """The draws cannot show that anything is certain."""
+    return ">0.99" if value > 0.99 else "<0.01" if value < 0.01 else f"{value:.2f}"
+
+
 _FORMATS: dict[str, Callable[[Any], str]] = {
     "statistic": lambda W: f"{W:#.3g}".rstrip(".") if W else "0",
     "p_value": lambda p: "<1e-15" if p < 1e-15 else f"{p:.1e}" if p < 0.001 else f"{p:#.2g}",
     # Rounded up, so that a feature just over the level never seems to meet it.
     "q_value": lambda q: f"{max(math.ceil(q * 1000 - 1e-9), 1) / 1000:.3f}",
+    "probability": _probability,
+    "chance": _probability,
     "e_value": "{:.1f}".format,
     "frequency": "{:.0%}".format,
 }

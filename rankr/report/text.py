@@ -29,7 +29,8 @@ def text(result: Findings, *, rows: bool = True, notes: bool = True) -> str:
     if not result.selected and (advice := words.advice(result)):
         outcome += [_wrapped(advice[0]), "Next:".ljust(_LABEL) + printable(advice[1])]
     doubts = [_wrapped(doubt, "DOUBT:".ljust(_LABEL)) for doubt in result.doubts]
-    blocks = [doubts, outcome, _rows(result) if rows else [], details]
+    preface = [_wrapped(each, "Advice:".ljust(_LABEL)) for each in words.preface(result)]
+    blocks = [doubts, preface, outcome, _rows(result) if rows else [], details]
     return "\n\n".join(filter(None, map("\n".join, blocks)))
 
 

@@ -1,8 +1,9 @@
-"""Words that the reports of both procedures use."""
+"""Words that the reports of all procedures use."""
 
 import math
 from collections.abc import Hashable, Sequence
 
+from rankr._support.wording import counted
 from rankr.findings import Findings
 
 AUDIT = "Check it on your own covariates with `rankr audit` (in Python, rankr.audit)."
@@ -31,6 +32,29 @@ def some_of(names: Sequence[Hashable], most: int) -> str:
     shown = names if len(names) <= most + 1 else names[:most]
     rest = f" and {len(names) - most:,} more" if len(shown) < len(names) else ""
     return ", ".join(map(str, shown)) + rest
+
+
+def found_in_groups(result: Findings, verb: str, best: str) -> list[str]:
+    """What was found, by a procedure whose discoveries can be groups that it chose."""
+    found, at = result.discoveries, at_level(result)
+    if result.groups is not None:
+        groups = f"{len(found):,} of {counted(len(result.groups), 'group')}"
+        return [f"{verb} {groups} ({counted(len(result.selected), 'feature')}) {at}."]
+    features = counted(len(result.features), "feature")
+    n_groups = sum(len(each) > 1 for each in found)
+    if not n_groups:
+        return [f"{verb} {len(found):,} of {features} {at}."]
+    alone = f"{counted(len(found) - n_groups, 'single feature')} and " * (len(found) > n_groups)
+    return [
+        f"{verb} {alone}{counted(n_groups, 'group')} among {features} {at}.",
+        "In a group at least one feature matters, and the data cannot say which. Its most "
+        f"{best} member is named first.",
+    ]
+
+
+def covariance(result: Findings) -> str:
+    model = result.settings.get("covariance")
+    return f"The dependence among the features was modelled by {model}." * bool(model)
 
 
 def nonlinear_terms(result: Findings) -> str:

@@ -112,7 +112,7 @@ class Selector(SelectorMixin, BaseEstimator):
         with phase("Checking the result", verbose):
             decision = outcome.evidence.decide(self.fdr)
             outcome = self._described(outcome, decision, design, response)
-            doubts = doubts_about(design, response, procedure.model, outcome.evidence)
+            doubts = doubts_about(design, response, procedure.model, outcome.evidence, self.fdr)
             looked_at = table.iloc[design.sample.kept, : designs.MOST_COLUMNS]
             undeclared = designs.undeclared(looked_at, response, design.settings)
             doubts = designs.without_echoes(doubts, undeclared)

@@ -1,4 +1,4 @@
-"""What RankSelector and ConditionalSelector share: a model, covariates and groups."""
+"""What the three selectors share: a model, the design of the rows, and groups."""
 
 from typing import Any, TypeVar
 

@@ -85,13 +85,17 @@ class PosteriorSelector(ModelSelector):
         sample_weight: Any = None,
         strata: Any = None,
         offset: Any = None,
+        *,
+        u: None = None,
     ) -> "PosteriorSelector":
         """Draw from the posterior. The arguments are as for :meth:`ConditionalSelector.fit`."""
+        if u is not None:  # named, so that a Dataset's ``beside`` can be passed whole
+            raise InputError("The posterior takes no u. Pass it as adjust, which gets a spline.")
         return super().fit(X, y, None, adjust, cluster, sample_weight, strata, offset)
 
     @property
     def probabilities_(self) -> Array:
-        """For each column of X, the chance that it matters; with fixed groups, that its group does."""
+        """For each column of X, the chance that it matters, or that its fixed group does."""
         return self._result.probabilities
 
     @property

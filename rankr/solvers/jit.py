@@ -35,7 +35,8 @@ def bare_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def inner_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """A bare one that only other kernels call. It needs no cache, and no way in from Python."""
-    return numba.njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True)(function)
+    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
+    return numba.njit(**(_OPTIONS | options))(function)
 
 
 class _Cache(FunctionCache):

@@ -211,7 +211,7 @@ def _toggle_lines(chain: _Chain, evidence: _Evidence) -> None:
 
 @inner_kernel
 def _replace_line(chain: _Chain, evidence: _Evidence, f: int) -> None:
-    """Its successor is drawn from all features that are out. This moves an effect between copies."""
+    """Its successor is drawn from all features that are out, and is often a near copy."""
     terms, size, weights = chain.terms, chain.state.size, chain.weights
     entry, scores = chain.entry, chain.scores
     _set(chain, f, terms.starts[f], 0.0)
@@ -433,7 +433,7 @@ def _choice(log_weights: Array, count: int) -> int:
 
 @inner_kernel
 def _exp(x: float) -> float:
-    """For x up to 1, to a relative 1e-4 at worst. Unlike the library's, it takes vector instructions."""
+    """For x up to 1, within a relative 1e-4. Unlike the library's, it vectorises."""
     t = x / 64
     value = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t / 120))))
     for _ in range(6):

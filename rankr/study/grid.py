@@ -11,7 +11,7 @@ from typing import Any
 from rankr._support.settings import check_choice
 from rankr._support.wording import listed, quoted
 from rankr.errors import InputError
-from rankr.selector import ConditionalSelector, RankSelector
+from rankr.selector import ConditionalSelector, PosteriorSelector, RankSelector
 from rankr.study.comparators import FixedXSelector, HKFSelector, LassoSelector
 from rankr.study.simulation import Simulation
 
@@ -19,6 +19,7 @@ _KINDS: dict[str, Callable[..., Any]] = {
     "rank": RankSelector,
     "paper": RankSelector.paper,
     "conditional": ConditionalSelector,
+    "posterior": PosteriorSelector,
     "kf": FixedXSelector,
     "hkf": HKFSelector,
     "lasso": LassoSelector,

@@ -106,7 +106,8 @@ def test_probabilities_are_calibrated_on_data_from_the_prior(chain):
                 kept = rng.random(len(coef[own])) < np.where(terms.is_curve[own], curve, linear)
                 coef[own] = kept * rng.normal(0, np.sqrt(slab), len(kept))
         y = coef @ terms.values + rng.normal(0, np.sqrt(noise), 50)
-        claimed += list(probabilities(terms, y, prior, Noise(50.0, 1.0, True), 512, run))
+        # One chain of 512 sweeps is now and then stuck at a neighbour of a strong, curved signal.
+        claimed += list(probabilities(terms, y, prior, Noise(50.0, 1.0, True), 2048, run))
         true += list(is_in)
 
     claimed, true = np.array(claimed), np.array(true)

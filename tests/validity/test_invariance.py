@@ -78,10 +78,12 @@ CHANGES = [
 
 
 def strengths(study, seed):
-    """By feature: about the z-score of its p-value, or its W over the largest."""
+    """By feature: about the z-score of its p-value, its W over the largest, or its probability."""
     table = study.selector(seed).fit(study.X, study.y, **study.beside).summary().sort_index()
     if "statistic" in table:
         return table["statistic"] / (table["statistic"].abs().max() or 1)
+    if "probability" in table:
+        return table["probability"]
     return np.sqrt(-2 * np.log(table["p_value"]))
 
 
@@ -104,6 +106,12 @@ def test_conditional_tests(procedure):
     assert not found["seed"].any()
     assert (found < 1e-3).mean().min() >= 2 / 3
     assert found.mean().max() < 0.05
+
+
+def test_the_posterior():
+    """A new order acts as a new seed."""
+    found = differences("locate", 8)
+    assert found.mean().max() < max(2 * found["seed"].mean(), 0.01)
 
 
 def test_knockoffs():

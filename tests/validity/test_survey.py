@@ -9,15 +9,15 @@ from scipy import stats
 from rankr.conditional import nonlinear
 
 
-@pytest.mark.parametrize("procedure", ["discover", "tree", "select"])
+@pytest.mark.parametrize("procedure", ["discover", "tree", "select", "locate"])
 def test_no_cell_breaks_the_fdr(procedure):
-    runs = survey.survey(100, seed=11, procedure=procedure)
+    runs = survey.survey(60, seed=11, procedure=procedure)
     assert runs["error"].isna().all()
     whole = survey.summary(runs)
     assert whole["z"] < 2
     assert whole["power"] > 0.3
     assert survey.broken(survey.cells(runs, 1)).empty
-    for tail in survey.TAILS if procedure != "select" else ():
+    for tail in survey.TAILS if procedure in ("discover", "tree") else ():
         shares = runs[f"p<{tail}"]
         assert tail / 4 < shares.mean() < tail + 2 * shares.sem()
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from rankr._support.settings import check_choice
 from rankr.errors import InputError
-from rankr.evidence import KnockoffDraws
+from rankr.evidence import ConditionalTests, KnockoffDraws, Posterior
 from rankr.findings import Findings
 from rankr.report.plots import effects, evidence, levels, tree
 
@@ -38,7 +38,7 @@ def caption(result: Findings, kind: str) -> str:
 
 
 def _plots(result: Findings) -> dict[str, _Plot]:
-    knockoffs = isinstance(result.evidence, KnockoffDraws)
+    knockoffs = result.evidence.kind == KnockoffDraws.kind
     return {
         "effects": _Plot(
             effects.intervals,
@@ -60,9 +60,11 @@ def _plots(result: Findings) -> dict[str, _Plot]:
             tree.tree,
             "A filled point is a group that passed its own test. The large one, the discovery, is "
             "the smallest that did.",
-            None if tree.has_tree(result) else 'The tree needs a discovery with groups="tree".',
+            None
+            if tree.has_tree(result)
+            else 'The tree needs a discovery by conditional tests with groups="tree".',
         ),
-        "statistics": _W if knockoffs else _P,
+        "statistics": _STATISTICS[result.evidence.kind],
         "discoveries": _Plot(
             levels.discoveries,
             "What other levels would select. The guarantee is for a level that was chosen "
@@ -104,3 +106,9 @@ _P = _Plot(
     evidence.p_values,
     "If no feature mattered, the points would follow the dashed line.",
 )
+_PROBABILITIES = _Plot(
+    evidence.probabilities,
+    "Features that stand in for each other share their probability, so a group can be sure when "
+    "none of its members is.",
+)
+_STATISTICS = {KnockoffDraws.kind: _W, ConditionalTests.kind: _P, Posterior.kind: _PROBABILITIES}

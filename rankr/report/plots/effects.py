@@ -8,7 +8,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rankr.evidence import KnockoffDraws
 from rankr.findings import Findings
 from rankr.report.names import shortened
 from rankr.report.plots.style import (
@@ -33,7 +32,6 @@ _MEANS = {
 def intervals(result: Findings) -> Figure:
     """A forest plot. Each effect is for its own feature's unit, so each row has its own scale."""
     table = shown_effects(result)
-    knockoffs = isinstance(result.evidence, KnockoffDraws)
     ratio = result.settings.get("effect_scale") != "difference"
     cells = as_strings(table, result.settings.get("effect_scale"))
     figure = new_figure(9, 1.3 + 0.32 * len(table))
@@ -50,14 +48,15 @@ def intervals(result: Findings) -> Figure:
     figures.set_yticks(rows, cells[name] + "  (" + cells["95% interval"] + ")")
     figures.tick_params(length=0)
     figures.spines[:].set_visible(False)
-    caveat = " (descriptive)" * knockoffs
+    caveat = " (descriptive)" * result.evidence.describes_effects
     axes.set_title(f"{name.capitalize()} for one unit more, with its 95% interval{caveat}")
     return figure
 
 
 def shown_effects(result: Findings) -> pd.DataFrame:
-    """The summary of the strongest features that were selected alone, and have an effect."""
-    alone = [names[0] for names in result.discoveries if len(names) == 1]
+    """The strongest features that were selected alone or stand for a group, and have an effect."""
+    stands_for_group = result.evidence.describes_effects and result.groups is None
+    alone = [names[0] for names in result.discoveries if len(names) == 1 or stands_for_group]
     return result.summary().loc[alone].dropna(subset="effect").head(MOST_NAMES)
 
 

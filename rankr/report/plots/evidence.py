@@ -22,6 +22,8 @@ from rankr.report.plots.style import (
 )
 from rankr.report.words import at_level, noun
 
+_VISIBLE = 0.005
+
 
 def statistics(result: Findings) -> Figure:
     single = len(result.draws) == 1
@@ -65,6 +67,30 @@ def p_values(result: Findings) -> Figure:
     top.set(xlabel="−log10 p", title="The strongest")
     count = f"{len(result.decision.discoveries):,}" if result.selected else "Nothing"
     figure.suptitle(f"{count} selected {at_level(result)}")
+    return figure
+
+
+def probabilities(result: Findings) -> Figure:
+    """Along the columns, as they may follow a genome or a spectrum."""
+    figure = new_figure(9, 4.2)
+    whole, top = figure.subplots(1, 2, width_ratios=[3, 2])
+    values, first = result.probabilities, _representatives(result)
+    for label, where, colour in (
+        ("not selected", ~result.support & (values > _VISIBLE), OTHER),
+        ("selected, alone or in a group", result.support, SELECTED),
+    ):
+        if where.any():
+            whole.plot(
+                1 + np.flatnonzero(where), values[where], "o", ms=4, color=colour, label=label
+            )
+    whole.set(xlim=(0, len(values) + 1), ylim=(0, 1.03), xlabel="Column", ylabel="Probability")
+    whole.set_title(f"All {counted(len(first), noun(result))}")
+    _bars(top, result, first[np.argsort(-values[first], kind="stable")][:MOST_NAMES], values)
+    top.set(xlim=(0, 1), xlabel="Probability", title="The most probable")
+    count = f"{len(result.decision.discoveries):,}" if result.selected else "Nothing"
+    figure.suptitle(f"{count} located {at_level(result)}")
+    if whole.lines:
+        figure.legend(loc="outside lower center", ncols=2, frameon=False)
     return figure
 
 

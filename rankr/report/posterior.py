@@ -1,0 +1,130 @@
+"""What the result of a sparse posterior means."""
+
+import pandas as pd
+
+from rankr.findings import Findings
+from rankr.report import knockoffs
+from rankr.report.table import by_group
+from rankr.report.words import (
+    AUDIT,
+    at_level,
+    found_in_groups,
+    is_predicted,
+    level,
+    next_step,
+    noun,
+    prediction,
+    some_of,
+)
+
+_MOST_MEMBERS = 12
+_WORTH_SHOWING = 0.05
+_LIKELIHOODS = {
+    "continuous": "a regression with Gaussian noise",
+    "binary": "a least-squares regression of the class",
+    "classes": "a least-squares regression of each class against the smaller ones",
+    "ordinal": "a least-squares regression of the classes' normal scores",
+    "counts": "a quadratic approximation of a Poisson or negative binomial likelihood",
+    "survival": "a quadratic approximation of Cox's partial likelihood",
+}
+
+
+def preface(result: Findings) -> list[str]:
+    return []
+
+
+def outcome(result: Findings) -> list[str]:
+    if not result.selected:
+        return [f"Nothing located {at_level(result)}.", *prediction(result)]
+    return found_in_groups(result, "Located", "probable")
+
+
+def guarantee(result: Findings) -> list[str]:
+    return [
+        f"This is a posterior FDR: the discoveries' chances of being false average at most "
+        f"{100 * result.fdr:g}%. Those chances rest on a model of the response, in which a few "
+        "features act through smooth curves, and on a prior. If that model is far from the truth "
+        "they can be wrong. They are not p-values, and the error rate over repeated studies is "
+        f"measured in simulations, and not proved. {AUDIT}"
+    ]
+
+
+def method(result: Findings) -> list[str | None]:
+    get = result.settings.get
+    called_for = " and ".join(get("called_for", ()))
+    return [
+        "sparse posterior",
+        get("sweeps") and f"{get('chains')} chains of {get('sweeps'):,} sweeps",
+        called_for and f"with {called_for}",
+    ]
+
+
+def methods(result: Findings) -> list[str]:
+    get = result.settings.get
+    called_for = " and ".join(get("called_for", ()))
+    return [
+        "We drew from the posterior of a sparse additive model, with a spike-and-slab prior on "
+        "each feature's linear and curved terms, in "
+        f"{_LIKELIHOODS[get('response_kind', 'continuous')]}.",
+        f"A pilot fit called for {called_for}." * bool(called_for),
+        f"We ran {get('chains')} Gibbs chains of {get('sweeps', 0):,} sweeps.",
+        "We reported the finest disjoint groups of features [Janson]"
+        if get("groups") == "tree"
+        else f"We reported the most probable {noun(result)}s",
+        f"with a posterior expected false discovery rate of at most {level(result.fdr)}. That rate "
+        "is Bayesian, and depends on the model and the prior.",
+    ]
+
+
+def advice(result: Findings) -> tuple[str, str] | None:
+    cause = "The effects may be many and small, and then more rows would help. "
+    return (
+        cause
+        * bool(is_predicted(result))
+        + "Trying procedures until one answers voids the guarantee. An audit shows how strong an "
+        "effect must be to be found here.",
+        next_step(result, "audit", "--method locate", "rankr.audit(X, selector)"),
+    )
+
+
+def legend(result: Findings) -> str:
+    return (
+        f"The probability is that the {noun(result)} itself matters, and the chance that at least "
+        "one member of its discovery does."
+    )
+
+
+def effects(result: Findings) -> str:
+    has_groups = any(len(each) > 1 for each in result.discoveries)
+    words = knockoffs.effects(result).replace("selected features", "discoveries")
+    return (
+        words + " A group's effect is that of its first member, which stands for it." * has_groups
+    )
+
+
+def footnote(result: Findings) -> str:
+    return ""
+
+
+def rows(result: Findings) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A row for each discovery, and for the features that come next."""
+    summary = result.summary()
+    is_next = ~summary["selected"] & (summary["probability"] >= _WORTH_SHOWING)
+    if result.groups is not None:
+        summary = by_group(summary[summary["selected"] | is_next]).drop(columns="chance")
+        return summary[summary["selected"]], summary[~summary["selected"]]
+    summary = summary.drop(columns="group")
+    found = result.discoveries
+    selected = summary.loc[[names[0] for names in found]].copy()
+    selected["note"] = [
+        _members(summary, names) if len(names) > 1 else note
+        for names, note in zip(found, selected["note"], strict=True)
+    ]
+    labels = [f"{n[0]} (group of {len(n)})" if len(n) > 1 else n[0] for n in found]
+    selected.index = pd.Index(labels, name="feature")
+    return selected, summary[is_next]
+
+
+def _members(summary: pd.DataFrame, names: tuple) -> str:
+    each = [f"{name} ({summary.at[name, 'probability']:.2f})" for name in names[1:]]
+    return f"or {some_of(each, _MOST_MEMBERS)}"
