@@ -23,7 +23,7 @@ from rankr.solvers.sparse_regression import Prior
 
 EXPECTED_FEATURES = 5
 LINEAR_PRIOR = (4.0, 1.0)
-CURVE_PRIOR = (0.5, 20.0)
+CURVE_PRIOR = (0.5, 4.0)
 SLAB_PRIOR = (1.0, 0.05)
 PRODUCTS = 40  # for y itself, and as many for the pilot's residuals
 TOLERANCE = 0.015  # of a probability's Monte Carlo error

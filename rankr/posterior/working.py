@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rankr._support.threads import blocks
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Regressions
 from rankr.conditional.common import CommonModel, common_model
@@ -15,9 +16,10 @@ from rankr.design.response import Response, normal_scores
 from rankr.models import Problem
 from rankr.posterior import noise
 from rankr.posterior.whitening import Whitening
-from rankr.solvers.likelihood import Likelihood
+from rankr.solvers.likelihood import Likelihood, Quadratic
 from rankr.solvers.sparse_regression import Noise
 
+LARGEST_PEARSON = 2.0
 PRIOR_ROWS = 1.0
 CLASSES_PRIOR = 1 / 4  # of the rows. Separated classes gain nothing from an ever closer fit
 _LEAST_CURVATURE = 1e-8
@@ -75,7 +77,10 @@ class RegressionMaker:
         """The log-likelihood to second order, at the pilot."""
         pilot = self._pilot(y, self._design.all_rows.covariates(y).T)
         quadratic = pilot.fit.quadratic
-        curvature = quadratic.curvature.clip(_LEAST_CURVATURE)
+        # An early event has a huge Pearson residual, yet fitting it would gain little likelihood.
+        least = np.maximum((quadratic.residual / LARGEST_PEARSON) ** 2, _LEAST_CURVATURE)
+        share = _exact_share(quadratic, self._design.all_rows.X) if y.kind == "survival" else 1
+        curvature = np.maximum(share * quadratic.curvature, least)
         residual = quadratic.residual / curvature
         weights = quadratic.likelihood.weights * curvature
         working = _Working(quadratic.eta + residual, residual, weights)
@@ -129,6 +134,16 @@ class RegressionMaker:
         scores = whitening.root_weights * [values, residual]
         prior_rows = CLASSES_PRIOR * whitening.freedom / model.inflation if y.levels else PRIOR_ROWS
         return Regression(values, whitening, model, prior_rows, scores[0], scores[1], working.steps)
+
+
+def _exact_share(quadratic: Quadratic, X: Array) -> float:
+    """The columns' information in a Cox model, over that with a known baseline hazard."""
+    rows = quadratic.likelihood.loss.rows
+    known = Whitening(quadratic.root_weights**2, X.T[:0], rows.strata)
+    columns = (X.T[block] for block in blocks(X.shape[1], len(X), least=1))
+    sums = [(np.sum(x * quadratic.weighted(x)), np.sum(known(x) ** 2)) for x in columns]
+    exact, with_known = np.sum(sums, axis=0)
+    return float(exact / with_known) if exact > 0 else 1.0
 
 
 def _evened(working: _Working, fitting: Whitening, design: Design) -> _Working:
