@@ -18,9 +18,11 @@ nav:
       - vignettes/07_few_signals.md
       - vignettes/08_survival.md
       - vignettes/09_matched.md
+      - vignettes/10_wide_data.md
   - Statistics:
       - conditional.md
       - method.md
+      - posterior.md
       - data.md
       - guarantee.md
       - audit.md

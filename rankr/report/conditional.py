@@ -55,8 +55,9 @@ def preface(result: Findings) -> list[str]:
     explained = result.settings.get("explained", 0)
     if explained < NEARLY_DETERMINED:
         return []
+    share = "over 99%" if explained > 0.99 else f"{explained:.0%}"
     return [
-        f"These columns nearly determine each other: the others explain {explained:.0%} of a "
+        f"These columns nearly determine each other: the others explain {share} of a "
         "typical one, which leaves its test little to go on. `rankr locate` (PosteriorSelector) "
         "suits such data better. Choose now, and not by the result below."
     ]
