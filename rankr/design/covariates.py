@@ -147,8 +147,9 @@ class Adjuster:
         self.n_terms = self._basis.shape[1] + (self._smoother.trace if self._smoother else 0)
         self.used = self.n_terms + (0 if sets is None else sets.max() + 1)
         if n - self.used < LEAST_ROWS / 2:
+            what = "covariates" if sets is None else "covariates and matched sets"
             raise InputError(
-                f"The covariates use {self.used:.0f} degrees of freedom of {n} rows. Use fewer."
+                f"The {what} use {self.used:.0f} degrees of freedom of {n} rows. Use fewer."
             )
 
     def remove(self, X: Array) -> Array:
