@@ -14,7 +14,13 @@ from rankr import ConditionalSelector, PosteriorSelector, RankSelector
 
 Random = np.random.Generator
 
-SHAPES = {"300x12": (300, 12), "300x30": (300, 30), "200x60": (200, 60), "100x150": (100, 150)}
+SHAPES = {
+    "80x12": (80, 12),
+    "300x12": (300, 12),
+    "300x30": (300, 30),
+    "200x60": (200, 60),
+    "100x150": (100, 150),
+}
 STRENGTHS = {"modest": 5, "strong": 9}  # the z-score of a signal among independent columns
 FACTORS = {
     "procedure": ["discover", "tree", "select", "locate"],

@@ -6,6 +6,7 @@
 #   rankr_conditional_test(as.matrix(swiss[-1]), swiss$Fertility)
 
 TALL <- 10
+FEW_COLUMNS <- 20
 CURVES <- 4
 FALSE_ENTRIES <- 1
 ENTRY_LEVEL <- 0.1
@@ -35,7 +36,8 @@ rankr_conditional_test <- function(X, y, residuals = NULL, foldid = NULL) {
   data$curves <- lapply(seq_len(ncol(Z)), function(j) list(columns = j, values = rankr_curves(Z[, j])))
   data$marginal <- strongest_products(Z, y - mean(y), MARGINAL_PRODUCTS)
 
-  common <- common_model(data, classical = is.null(residuals) && nrow(Z) >= TALL * ncol(Z))
+  tall <- nrow(Z) >= TALL * ncol(Z) / if (ncol(Z) <= FEW_COLUMNS) 2 else 1
+  common <- common_model(data, classical = is.null(residuals) && tall)
   saturated <- (binary && max(abs(common$fit$e)) < 0.5) || common$fit$mean_leverage > MOST_LEVERAGE
   if (common$classical && saturated) common <- common_model(data, classical = FALSE)
   if (!common$classical) {

@@ -28,6 +28,7 @@ from rankr.solvers.likelihood import Likelihood
 
 _KINDS = ("linear", "curved", "pairwise")  # of effect, in the order of Shares
 TALL = 10  # rows for each column, from which the tests are the classical ones
+FEW_COLUMNS = 20  # with no more, half as many rows will do: too few to model X, and enough to fit y
 _CLUSTERS_EACH = 3  # they also need so many clusters for each column that never changes in one
 _LEAST_SQUARES = 1e-10  # a ridge, for columns that determine each other
 
@@ -182,9 +183,10 @@ def is_tall(design: Design) -> bool:
     n, p = design.X.shape
     if design.sample.rows.sets is not None:
         n -= int(design.sample.rows.sets.max()) + 1
+    has_rows = n >= TALL * p / (2 if p <= FEW_COLUMNS else 1)
     cluster = design.sample.cluster
     if cluster is None:
-        return n >= TALL * p
+        return has_rows
     first_row = np.unique(cluster, return_index=True)[1]
     never_changes = np.all(design.X[first_row[cluster]] == design.X, axis=0)
-    return n >= TALL * p and len(first_row) >= _CLUSTERS_EACH * never_changes.sum()
+    return has_rows and len(first_row) >= _CLUSTERS_EACH * never_changes.sum()

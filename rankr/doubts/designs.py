@@ -26,11 +26,12 @@ _EXPOSURE_SHARE = 0.3  # of the deviance
 _EXPOSURE_FINALISTS = 3
 _LEAST_VARIABLES = 5  # in a long table. With fewer they may well be visits
 _MOST_LONG_COLUMNS = 20
-_MISLEADING = {
-    "--entry": "--exclude",
-    "--exposure": "--exclude",
-    "--strata": "--cluster",
-    "long form": "--cluster",
+# For a doubt with these words, those of the other doubts that it explains.
+_EXPLAINS = {
+    "--entry": ("--exclude", "SMOTE"),
+    "--exposure": ("--exclude",),
+    "--strata": ("--cluster",),
+    "long form": ("--cluster",),
 }
 
 
@@ -155,6 +156,7 @@ def undeclared(table: pd.DataFrame, response: Response, settings: Mapping[str, A
 
 def without_echoes(doubts: list[str], found: list[str]) -> list[str]:
     """Those ``found`` here, then the other doubts, less any whose advice would then mislead."""
-    misleading = [flag for sign, flag in _MISLEADING.items() if any(sign in each for each in found)]
-    kept = [each for each in doubts if not any(flag in each for flag in misleading)]
+    signs = [sign for sign in _EXPLAINS if any(sign in each for each in found)]
+    echoes = [words for sign in signs for words in _EXPLAINS[sign]]
+    kept = [each for each in doubts if not any(words in each for words in echoes)]
     return list(dict.fromkeys([*found, *kept]))

@@ -13,6 +13,7 @@ import math
 import numpy as np
 
 from rankr._support.types import Array
+from rankr.solvers.conjugate import draw_chance, draw_variance
 from rankr.solvers.jit import kernel
 
 _SLAB_PRIOR = (2.0, 0.05)  # shape and scale, for y and columns of unit variance
@@ -96,12 +97,11 @@ def side_probabilities(
                 coef[j] = score[j, k] / precision + spread * np.random.standard_normal()
                 squares += coef[j] ** 2 * size
                 _add(residual, columns[j, k], -coef[j])
-        hits, misses = _gamma(1.0 + active), _gamma(1.0 + count - active)
-        share = hits / (hits + misses)
-        slab = (_SLAB_PRIOR[1] + squares / 2) / _gamma(_SLAB_PRIOR[0] + terms / 2)
+        share = draw_chance((1.0, 1.0), active, count)
+        slab = draw_variance(_SLAB_PRIOR, terms, squares)
         if not binary:
             rss = _dots(residual, residual, residual)[0]
-            noise = (_NOISE_PRIOR[1] + rss / 2) / _gamma(_NOISE_PRIOR[0] + n / 2)
+            noise = draw_variance(_NOISE_PRIOR, n, rss)
     return total / sweeps
 
 
@@ -132,11 +132,6 @@ def _normal_above(bound: float) -> float:
             z = bound - math.log(1 - np.random.random()) / rate
             if np.random.random() < math.exp(-((z - rate) ** 2) / 2):
                 return z
-
-
-@kernel
-def _gamma(shape: float) -> float:
-    return np.random.standard_gamma(shape)
 
 
 @kernel

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rankr._support.types import Array
+from rankr.solvers.conjugate import draw_chance, draw_variance
 from rankr.solvers.jit import bare_kernel, inner_kernel
 
 TURNS = 16  # a feature that is out has its curves visited once in so many sweeps
@@ -315,39 +316,40 @@ def _redraw_lines_jointly(chain: _Chain, noise: Noise, active: Array, room: Arra
 @inner_kernel
 def _redraw_parameters(chain: _Chain, prior: Prior, noise: Noise, active: Array) -> None:
     terms, coef, parameters = chain.terms, chain.state.coef, chain.state.parameters
-    features = linear = curves = all_linear = all_curves = products = 0
+    features = products = linear = all_linear = curves = all_curves = 0
     squares = 0.0
     for f in active:
-        is_product = f >= terms.n_features
-        products += is_product
-        features += not is_product
+        if f >= terms.n_features:
+            products += 1
+            squares += coef[terms.starts[f]] ** 2
+            continue
+        features += 1
+        all_linear += terms.counts[terms.kind[f], 0]
+        all_curves += terms.counts[terms.kind[f], 1]
         for t in range(terms.starts[f], terms.starts[f + 1]):
             squares += coef[t] ** 2
-            if terms.is_curve[t]:
-                all_curves, curves = all_curves + 1, curves + (coef[t] != 0)
-            elif not is_product:
-                all_linear, linear = all_linear + 1, linear + (coef[t] != 0)
-    parameters[FEATURE] = _beta(prior.feature, features, terms.n_features)
-    parameters[SLAB] = _inverse_gamma(prior.slab, linear + curves + products, squares)
+            curves += coef[t] != 0 and terms.is_curve[t]
+            linear += coef[t] != 0 and not terms.is_curve[t]
+    parameters[FEATURE] = draw_chance(prior.feature, features, terms.n_features)
+    parameters[SLAB] = draw_variance(prior.slab, linear + curves + products, squares)
     if noise.is_free:
         rss = _dot(chain.residual, chain.residual) / noise.inflation
-        parameters[NOISE] = _inverse_gamma(prior.noise, noise.freedom / noise.inflation, rss)
+        parameters[NOISE] = draw_variance(prior.noise, noise.freedom / noise.inflation, rss)
 
-    # A Metropolis step: the beta draws ignore that a feature which is in has at least one term.
-    new_linear, new_curve = (
-        _beta(prior.linear, linear, all_linear),
-        _beta(prior.curve, curves, all_curves),
+    # A Metropolis step: these draws ignore that a feature which is in has at least one term.
+    old = parameters[LINEAR], parameters[CURVE]
+    new = (
+        draw_chance(prior.linear, linear, all_linear),
+        draw_chance(prior.curve, curves, all_curves),
     )
     ratio = 1.0
     for f in active:
         if f < terms.n_features:
             counts = terms.counts[terms.kind[f]]
-            ratio *= math.expm1(
-                _log_chance_of_no_term(counts, parameters[LINEAR], parameters[CURVE])
-            )
-            ratio /= math.expm1(_log_chance_of_no_term(counts, new_linear, new_curve))
+            ratio *= math.expm1(_log_chance_of_no_term(counts, old[0], old[1]))
+            ratio /= math.expm1(_log_chance_of_no_term(counts, new[0], new[1]))
     if np.random.random() < ratio:
-        parameters[LINEAR], parameters[CURVE] = new_linear, new_curve
+        parameters[LINEAR], parameters[CURVE] = new
 
 
 @inner_kernel
@@ -449,18 +451,6 @@ def _coefficient(evidence: _Evidence, c: float) -> float:
 @inner_kernel
 def _log_chance_of_no_term(counts: Array, linear: float, curve: float) -> float:
     return counts[0] * math.log1p(-linear) + counts[1] * math.log1p(-curve)
-
-
-@inner_kernel
-def _beta(prior: tuple[float, float], hits: int, tries: int) -> float:
-    first = np.random.standard_gamma(prior[0] + hits)
-    second = np.random.standard_gamma(prior[1] + tries - hits)
-    return min(max(first / (first + second), 1e-12), 1 - 1e-12)
-
-
-@inner_kernel
-def _inverse_gamma(prior: tuple[float, float], count: float, squares: float) -> float:
-    return (prior[1] + squares / 2) / np.random.standard_gamma(prior[0] + count / 2)
 
 
 @inner_kernel

@@ -159,3 +159,7 @@ def test_claims_for_each_policy_holder(classical, data_dir):
     coef, errors = classical(call, table, 3)
     assert (np.abs(selector.result_.effects[0] - coef) < errors).all()
     assert {"Group", "Age"} <= set(selector.selected_)
+    factors = selector.fit(
+        table[features].astype(str), table["Claims"], offset=np.log(table["Holders"])
+    )
+    assert factors.p_values_.max() < 0.01 and factors.p_values_[1:].max() < 1e-9
