@@ -6,7 +6,7 @@ from scipy.special import xlogy
 
 from rankr._support.types import Array
 from rankr.solvers.losses import FLAT, LARGEST_ETA, Loss
-from rankr.solvers.row_design import PLAIN, RowDesign
+from rankr.solvers.row_design import PLAIN, RowDesign, group_maxima
 
 _TINY = 1e-300
 _WIDEST_ETA = 20
@@ -100,9 +100,7 @@ class Cox(Loss):
         if not self._risk_sets.first.any():
             return eta.clip(-LARGEST_ETA, LARGEST_ETA)
         strata = np.zeros(len(eta), int) if self.rows.strata is None else self.rows.strata
-        largest = np.full(strata.max() + 1, -np.inf)
-        np.maximum.at(largest, strata, eta)
-        return (eta - largest[strata]).clip(-_WIDEST_ETA)
+        return (eta - group_maxima(eta, strata)[strata]).clip(-_WIDEST_ETA)
 
     def _at_risk(self, values: Array) -> Array:
         """Never under the events' own, whatever rounding error the rows that left have caused."""

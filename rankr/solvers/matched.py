@@ -3,16 +3,21 @@
 No stratum has a coefficient. In pairs, one for each would double the log odds ratio.
 """
 
+import math
+
 import numpy as np
 from scipy import sparse
-from scipy.special import expit, logit, xlogy
+from scipy.special import xlogy
 
 from rankr._support.types import Array
 from rankr.solvers.jit import kernel
-from rankr.solvers.losses import FLAT, LARGEST_ETA, Loss
-from rankr.solvers.row_design import RowDesign
+from rankr.solvers.losses import FLAT, Loss
+from rankr.solvers.row_design import RowDesign, group_maxima
 
 _TINY = 1e-300
+_NEVER = -1e300
+_HALVINGS = 16  # of the range of a stratum's η,
+_MARGIN = 30  # widened by this much
 _SUREST = 1e-12  # the least chance of either outcome that the recursion is given
 
 
@@ -53,7 +58,8 @@ class MatchedCounts(Loss):
         return np.ascontiguousarray(terms - means[:, self._strata].reshape(terms.shape))
 
     def _shared_out(self, eta: Array) -> Array:
-        rate = np.exp((eta + self.offset).clip(-LARGEST_ETA, LARGEST_ETA)) * (self.weights > 0)
+        eta = np.where(self.weights > 0, eta + self.offset, _NEVER)
+        rate = np.exp(eta - group_maxima(eta, self._strata)[self._strata]) * (self.weights > 0)
         return self._totals(self.y) * rate / self._totals(rate).clip(_TINY)
 
     def _totals(self, values: Array) -> Array:
@@ -95,18 +101,36 @@ class MatchedCases(MatchedCounts):
 
     def _conditioned(self, eta: Array) -> tuple[Array, Array]:
         """Each row's chance of being a case given their number, and its share of the deviance."""
-        size = self._totals(np.ones(len(eta))).clip(1)
-        eta = eta + self.offset
-        # Any intercept gives the same answer. This one keeps the recursion within range.
-        intercept = logit((self._totals(self.y) / size).clip(_SUREST, 1 - _SUREST))
-        unconditional = expit(eta - self._totals(eta) / size + intercept).clip(_SUREST, 1 - _SUREST)
-
         rows = self._order[self.weights[self._order] > 0]
         starts = np.flatnonzero(np.diff(self._strata[rows], prepend=-1, append=-1))
-        chance, of_total = np.zeros(len(eta)), np.ones(len(eta))
-        chance[rows], of_total[rows] = _given_totals(unconditional[rows], self.y[rows], starts)
-        own = np.where(self.y > 0, unconditional, 1 - unconditional)
-        return chance, 2 * (np.log(of_total) / size - np.log(own))
+        y, sizes = self.y[rows], np.diff(starts)
+        unconditional = _unconditional((eta + self.offset)[rows], y, starts)
+        chance, deviance = np.zeros((2, len(eta)))
+        chance[rows], of_total = _given_totals(unconditional, y, starts)
+        own = np.where(y > 0, unconditional, 1 - unconditional)
+        deviance[rows] = 2 * (np.log(of_total) / np.repeat(sizes, sizes) - np.log(own))
+        return chance, deviance
+
+
+@kernel
+def _unconditional(eta: Array, y: Array, starts: Array) -> Array:
+    """Each row's chance under the intercept that expects as many cases as its stratum has.
+
+    Any intercept gives the same conditional likelihood. This one keeps the recursion within range.
+    """
+    p = np.empty(len(eta))
+    for s in range(len(starts) - 1):
+        own = range(starts[s], starts[s + 1])
+        low, high = np.inf, -np.inf
+        for i in own:
+            low, high = min(low, eta[i] - _MARGIN), max(high, eta[i] + _MARGIN)
+        for _ in range(_HALVINGS):
+            middle, surplus = (low + high) / 2, 0.0
+            for i in own:
+                p[i] = min(max(1 / (1 + math.exp(middle - eta[i])), _SUREST), 1 - _SUREST)
+                surplus += p[i] - y[i]
+            low, high = (middle, high) if surplus > 0 else (low, middle)
+    return p
 
 
 @kernel

@@ -67,6 +67,12 @@ def group_means(table: Array, group: Array) -> Array:
     return sparse.csr_array((shares, (group, np.arange(len(group))))) @ table
 
 
+def group_maxima(values: Array, group: Array) -> Array:
+    largest = np.full(group.max() + 1, -np.inf)
+    np.maximum.at(largest, group, values)
+    return largest
+
+
 def is_constant_within(values: Array, group: Array) -> bool:
     first_row = np.unique(group, return_index=True)[1]
     return bool(np.all(values[first_row[group]] == values))

@@ -148,3 +148,9 @@ def test_the_audit_plants_signals_in_each_design(make, family, beside):
     runs = audit(wider, selector, n_signals=6, strengths=[12], n_runs=6, **beside).runs
     assert runs["power"].mean() > 0.6
     assert runs["fdp"].mean() < 0.4
+
+
+@pytest.mark.parametrize("y", [[1, 0, 0, 0], [1, 1, 0, 0]])
+def test_a_separated_set_has_no_gradient_however_far_the_fit_has_gone(y):
+    loss = MatchedCases(np.array(y, float), RowDesign(strata=np.zeros(4, int)))
+    assert loss.derivatives(np.array([[900.0, 800, 700, -3000]]))[0] == pytest.approx(0, abs=1e-9)
