@@ -72,7 +72,7 @@ ABLATIONS = {
 
 def measure(ablation: Ablation, count: int, seed: int) -> pd.DataFrame:
     fixed = dict(each.split("=") for each in ablation.studies.split())
-    fixed |= {"procedure": "discover", "model": "linear"}
+    fixed |= {"procedure": "discover", "model": "linear", "design": "plain"}
     with_it = survey.survey(count, seed, **fixed)
     with patch(f"rankr.{ablation.target}", ablation.value):
         without = survey.survey(count, seed, **fixed)

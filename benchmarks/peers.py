@@ -79,7 +79,7 @@ def pyblip(X: np.ndarray, y: np.ndarray, seed: int, levels: tuple) -> list[list[
     found = Timed()
     for level in levels:
         groups = pyblip.create_groups.all_cand_groups(model.betas, X=X, q=level, max_size=25)
-        detections = pyblip.blip.BLiP(cand_groups=groups, q=level, error="fdr")
+        detections = pyblip.blip.BLiP(cand_groups=groups, q=level, error="fdr", verbose=False)
         found.append([list(each.group) for each in detections])
         found.seconds = found.seconds or time.perf_counter() - start
     return found

@@ -11,6 +11,7 @@ from rankr.evidence import KnockoffDraws
 
 def doubts(X, y, evidence=None):
     design = RankSelector(missing="impute").design(X)
+    evidence = evidence or KnockoffDraws(np.zeros((1, design.n_units)))
     return doubts_about(design, as_response(y, X, len(X)), Linear(), evidence)
 
 

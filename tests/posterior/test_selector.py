@@ -127,14 +127,16 @@ def test_one_wild_row_makes_no_discovery(monkeypatch):
     assert set(PosteriorSelector(random_state=0).fit(X, y).selected_) - {0}
 
 
-def test_genotyping_only_the_extremes_makes_no_discoveries(chain):
+def test_genotyping_only_the_extremes_holds_the_fdr(chain):
     found = []
     for run in range(10):
         X = 1.0 * (chain(150, 24, rho=0.9, seed=run)[0] > 0)
         y = np.random.default_rng(run + 100).standard_normal(150)
         X[np.ix_(np.abs(stats.zscore(y)) < 1, np.arange(24) % 6 > 0)] = np.nan
-        found += PosteriorSelector(missing="impute", random_state=run).fit(X, y).discoveries_
-    assert len(found) <= 1
+        selector = PosteriorSelector(missing="impute", random_state=run).fit(X, y)
+        assert selector.result_.settings["called_for"] == ("weights for uneven noise",)
+        found.append(bool(selector.discoveries_))
+    assert np.mean(found) <= 0.1  # which for pure noise is the FDR
 
 
 def test_the_audit(chain):
