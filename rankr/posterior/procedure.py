@@ -12,7 +12,7 @@ from rankr.design.design import Design
 from rankr.design.response import Response
 from rankr.evidence import Posterior
 from rankr.models import Model
-from rankr.posterior.candidates import evidence_from
+from rankr.posterior.candidates import LEAST_CORRELATION, evidence_from
 from rankr.posterior.chains import CHAINS, Chains, Draws, Target
 from rankr.posterior.terms import COSINES, TermMaker
 from rankr.posterior.working import Regression, RegressionMaker
@@ -28,8 +28,8 @@ SLAB_PRIOR = (1.0, 0.05)
 PRODUCTS = 40  # for y itself, and as many for the pilot's residuals
 TOLERANCE = 0.015  # of a probability's Monte Carlo error
 CHECKED_LEVELS = (0.05, 0.2)  # at which the chains must agree on every discovery
-MOST_WORK = 2**26  # sweeps times features, from which a chain is not doubled again
 MOST_SWEEPS = 2**14
+MOST_COLUMNS = 5000  # of more, only the likeliest are sampled
 _CURVES_CELLS = 2**26
 
 
@@ -44,7 +44,7 @@ class PosteriorSampling(Procedure):
         self.design = design
         self.model = SparseAdditive()
         self._regressions = RegressionMaker(design)
-        self._terms = TermMaker(design)
+        self._terms = TermMaker(design) if len(design.unit) <= MOST_COLUMNS else None
 
     def examine(
         self, response: Response, seed: int, n_jobs: int | None = None, verbose: bool = False
@@ -64,19 +64,33 @@ class PosteriorSampling(Procedure):
     def _target(self, regression: Regression) -> Target:
         design = self.design
         n, p = design.X.shape
-        most_curved = max(_CURVES_CELLS // (COSINES * n), 1)
+        maker = self._terms or TermMaker(design, self._screened(regression))
+        most_curved = max(_CURVES_CELLS // (COSINES * n), 2)
         curved = np.arange(p)
-        if p > most_curved:
-            scores = regression.marginal, regression.residual
-            curved = np.union1d(*(likeliest_columns(design.X, s, most_curved // 2) for s in scores))
-        terms = self._terms(regression.whitening, curved, self._products(regression))
-        feature = (1.0, max(terms.n_features / EXPECTED_FEATURES, 1.0))
+        if len(maker.first_column) > most_curved:
+            curved = self._likeliest(regression, most_curved)
+        terms = maker(regression.whitening, curved, self._products(regression))
+        # A feature that is not sampled counts as one that is out.
+        n_features = len(np.unique(design.factor))
+        feature = (1.0, max(n_features / EXPECTED_FEATURES, 1.0) + n_features - terms.n_features)
         # Few products are candidates, but each pays for all that could have been.
         log_odds = -log(max(comb(p, 2), 1))
         noise = (regression.prior_rows / 2, regression.prior_rows / 2)
         prior = Prior(feature, LINEAR_PRIOR, CURVE_PRIOR, SLAB_PRIOR, noise, log_odds)
-        unit = design.unit[self._terms.first_column]
+        unit = design.unit[maker.first_column]
         return Target(terms, regression.y, prior, regression.noise, unit)
+
+    def _likeliest(self, regression: Regression, count: int) -> Array:
+        """Half for y itself, and half for the pilot's residuals."""
+        scores = regression.marginal, regression.residual
+        return np.union1d(*(likeliest_columns(self.design.X, each, count // 2) for each in scores))
+
+    def _screened(self, regression: Regression) -> Array:
+        """The likeliest columns, and all that could stand in for one of the pilot's."""
+        X = self.design.all_rows.X
+        is_near = np.abs(X.T[regression.pilot_columns] @ X) >= LEAST_CORRELATION * len(X)
+        near = np.flatnonzero(is_near.any(axis=0))
+        return np.union1d(self._likeliest(regression, MOST_COLUMNS), near)
 
     def _products(self, regression: Regression) -> Array:
         """Of two features. A product counts for neither."""
@@ -92,10 +106,9 @@ class PosteriorSampling(Procedure):
         return self.design.all_rows.freed_terms(products.T)
 
     def _settled(self, chains: Chains) -> Posterior:
-        most_sweeps = min(MOST_SWEEPS, MOST_WORK / len(self.design.unit))
         while True:
             draws = chains.doubled()
-            is_last = chains.sweeps >= most_sweeps
+            is_last = chains.sweeps >= MOST_SWEEPS
             if is_last or _agree(draws):
                 evidence = evidence_from(draws, self.design, self.design.grouping == "tree")
                 if is_last or not any(map(evidence.disputed, CHECKED_LEVELS)):

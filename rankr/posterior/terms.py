@@ -27,15 +27,18 @@ class TermMaker:
         Of each feature.
     """
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, columns: Array | None = None) -> None:
+        """For the features that have one of these columns; by default all."""
         self._design = design
-        _, self.first_column, owner = np.unique(
-            design.factor, return_index=True, return_inverse=True
-        )
-        self._columns = np.argsort(owner, kind="stable")
+        X, factor = design.all_rows.X, design.factor
+        kept = np.flatnonzero(np.isin(factor, factor if columns is None else factor[columns]))
+        _, first, owner = np.unique(factor[kept], return_index=True, return_inverse=True)
+        self.first_column = kept[first]
+        self._columns = kept[np.argsort(owner, kind="stable")]
         self._widths = np.bincount(owner)
-        labels = clusters(design.all_rows.X, [NEIGHBOURS_CORRELATION], LARGEST_NEIGHBOURHOOD)[0]
-        self._neighbourhood = np.unique(labels[self.first_column], return_inverse=True)[1]
+        own = X if columns is None else X[:, kept]
+        labels = clusters(own, [NEIGHBOURS_CORRELATION], LARGEST_NEIGHBOURHOOD)[0]
+        self._neighbourhood = np.unique(labels[first], return_inverse=True)[1]
 
     def __call__(self, whitening: Whitening, curved: Array, products: Array) -> Terms:
         """With curves for the ``curved`` columns. ``products`` has a row for each."""

@@ -47,6 +47,7 @@ class Regression:
     prior_rows: float
     marginal: Array
     residual: Array
+    pilot_columns: Array
     steps: tuple[str, ...]
 
 
@@ -133,7 +134,16 @@ class RegressionMaker:
         model = Noise(float(whitening.freedom), max(float(inflation), 1.0), is_free)
         scores = whitening.root_weights * [values, residual]
         prior_rows = CLASSES_PRIOR * whitening.freedom / model.inflation if y.levels else PRIOR_ROWS
-        return Regression(values, whitening, model, prior_rows, scores[0], scores[1], working.steps)
+        return Regression(
+            values,
+            whitening,
+            model,
+            prior_rows,
+            scores[0],
+            scores[1],
+            pilot.adjustment.columns,
+            working.steps,
+        )
 
 
 def _exact_share(quadratic: Quadratic, X: Array) -> float:

@@ -75,6 +75,14 @@ def test_other_groupings(twins):
     assert "Located 3 of 11 groups" in str(given.result_)
 
 
+def test_screening_many_columns_changes_no_probability_much(twins, result, monkeypatch):
+    monkeypatch.setattr(procedure, "MOST_COLUMNS", 16)
+    screened = PosteriorSelector(fdr=0.05, random_state=0).fit(*twins)
+    assert np.count_nonzero(screened.probabilities_) <= 20
+    assert list(screened.selected_) == result.selected
+    assert screened.probabilities_[3:] == pytest.approx(result.probabilities[3:], abs=0.1)
+
+
 def test_chains_that_never_agree_raise_a_doubt(twins, monkeypatch):
     monkeypatch.setattr(procedure, "MOST_SWEEPS", 512)
     monkeypatch.setattr("rankr.evidence.posterior.DISPUTED", -1)
