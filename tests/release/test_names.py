@@ -7,6 +7,7 @@ import pytest
 RELEASED = {
     "rankr": "ISEE Additive GaussianKnockoffs InputError Linear PartiallyLinear RankSelector "
     "RankrError RankrWarning Result SingleIndex SpikeSlab __version__ audit knockoff_threshold "
+    "ConditionalSelector Forest PosteriorSelector clr read_data "
     "datasets errors knockoffs models precision r report result selector study threshold",
     "rankr.cli": "main",
     "rankr.datasets": "load_arabidopsis load_diabetes_quadratic",

@@ -59,6 +59,13 @@ def test_a_result_of_format_2_opens_with_the_numbers_that_it_had(tmp_path):
     result.save_report(tmp_path / "report.html")
 
 
+def test_a_result_of_format_3_opens_with_the_groups_that_it_had():
+    stored = json.loads((SAMPLES / "result-v3.json").read_text())
+    result = Result.load(SAMPLES / "result-v3.json")
+    assert json.loads(result.to_json()) == stored
+    assert {"x0", "x1"} in map(set, result.discoveries)
+
+
 def test_a_pickled_conditional_selector_is_whole_and_can_be_fitted_again(study):
     selector = pickle.loads((SAMPLES / "conditional.pickle").read_bytes())
     assert selector.result_ == Result.load(SAMPLES / "result-v2.json")
