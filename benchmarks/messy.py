@@ -1,4 +1,4 @@
-"""FDR, power and doubts on data that break the assumptions, for both procedures at level 0.2.
+"""FDR, power and doubts on data that break the assumptions, for knockoffs and tests at level 0.2.
 
 Unless a case says otherwise: n = 400, p = 60, Σ_jk = 0.5^|j−k|, and ten coefficients of ±0.5.
 """

@@ -1,4 +1,4 @@
-"""Run both procedures on real data that needs no download."""
+"""Run discover and select on real data that needs no download."""
 
 from __future__ import annotations
 

@@ -20,7 +20,7 @@ from rankr.evidence import Curve
 # feature, says nothing. The change is in standard deviations of y, or in the log of a ratio.
 _WIDEST_MARGIN = 2.0
 
-_DETERMINED = "no effect given: the other features all but determine this one"
+_DETERMINED = "no effect given: the other features all but determine this one, or rows are too few"
 _UNBOUNDED = "no effect given: the data put no bound on its size, as when outcomes are separated"
 _NOT_A_SLOPE = "no effect given: no single slope describes what the test looked for"
 

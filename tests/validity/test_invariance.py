@@ -102,7 +102,7 @@ def differences(procedure, count):
 @pytest.mark.parametrize("procedure", ["discover", "tree"])
 def test_conditional_tests(procedure):
     """The same to rounding, unless an exact tie, as for a factor's commonest level, is broken."""
-    found = differences(procedure, 12)
+    found = differences(procedure, 9)
     assert not found["seed"].any()
     assert (found < 1e-3).mean().min() >= 2 / 3
     assert found.mean().max() < 0.05

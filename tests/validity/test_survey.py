@@ -24,7 +24,8 @@ def test_no_cell_breaks_the_fdr(procedure):
 
 def test_noise_gives_a_discovery_no_more_often_than_the_level():
     """An FDR of 0.2 would fail."""
-    runs = survey.survey(200, seed=12, procedure="discover", truth="null", shape="300x12")
+    fixed = {"procedure": "discover", "truth": "null", "shape": "300x12", "gaps": "none"}
+    runs = survey.survey(200, seed=12, **fixed)
     assert stats.binomtest(int(runs["fdp"].sum()), len(runs), 0.1, "greater").pvalue > 0.01
     assert stats.binom.isf(0.01, len(runs), 0.1) < 0.2 * len(runs)
 
