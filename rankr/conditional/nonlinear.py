@@ -15,7 +15,7 @@ from rankr._support.types import Array
 from rankr.conditional.adjustment import Term
 from rankr.design.basis import CURVES, spline_curves
 from rankr.design.design import Design
-from rankr.solvers.products import strongest_products
+from rankr.solvers.products import product_terms, strongest_products
 from rankr.solvers.regression import NullFit
 from rankr.solvers.scores import score_tests
 
@@ -126,9 +126,7 @@ class NonlinearSearch:
         return [Term(tuple(pair), values[None]) for pair, values in products]
 
     def _products(self, pairs: Array) -> Array:
-        X = self._design.X
-        products = standardised(X[:, pairs[:, 0]] * X[:, pairs[:, 1]]) if len(pairs) else X[:, :0]
-        return self._design.all_rows.freed_terms(products.T)
+        return self._design.all_rows.freed_terms(product_terms(self._design.X, pairs))
 
 
 def _finalists(merit: Array) -> Array:

@@ -77,8 +77,9 @@ def with_covariates(problem: Problem) -> tuple[Array, int]:
 
 def loss_of(problem: Problem) -> Loss:
     """Counts that vary clearly more than Poisson's do get the negative binomial loss."""
-    if not isinstance(problem.loss(), Counts):
-        return problem.loss()
+    loss = problem.loss()
+    if not isinstance(loss, Counts):
+        return loss
     (X, free), y = with_covariates(problem), problem.y
     mild = Counts(y, problem.rows, 0.3)
     pilot = lasso_cv(X, mild, problem.folds(3), free=free)

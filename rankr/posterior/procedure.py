@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from rankr._support.linalg import standardised
 from rankr._support.types import Array
 from rankr.conditional.nonlinear import likeliest_columns
 from rankr.design.design import Design
@@ -18,7 +17,7 @@ from rankr.posterior.terms import COSINES, TermMaker
 from rankr.posterior.working import Regression, RegressionMaker
 from rankr.procedure import Outcome, Procedure
 from rankr.solvers.correlations import Correlations
-from rankr.solvers.products import strongest_products
+from rankr.solvers.products import product_terms, strongest_products
 from rankr.solvers.sparse_regression import Prior
 
 EXPECTED_FEATURES = 5
@@ -100,10 +99,7 @@ class PosteriorSampling(Procedure):
         found = [strongest_products(X, each, PRODUCTS, strongest) for each in scores]
         pairs = np.unique(np.sort(np.concatenate(found), axis=1), axis=0)
         pairs = pairs[factor[pairs[:, 0]] != factor[pairs[:, 1]]]
-        if not len(pairs):
-            return X.T[:0]
-        products = standardised(X[:, pairs[:, 0]] * X[:, pairs[:, 1]])
-        return self.design.all_rows.freed_terms(products.T)
+        return self.design.all_rows.freed_terms(product_terms(X, pairs))
 
     def _settled(self, chains: Chains) -> Posterior:
         while True:

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
+from rankr._support.linalg import standardised
 from rankr._support.types import Array
 
 _MOST_FACTORS = 300
@@ -41,6 +42,11 @@ def strongest_products(X: Array, e: Array, count: int, used: Array | None = None
     merit = np.abs(scores) / norms.clip(np.finfo(np.float32).eps)
     best = np.argpartition(-merit, count)[:count] if count < len(merit) else slice(None)
     return np.c_[factors[first[best]], factors[second[best]]]
+
+
+def product_terms(X: Array, pairs: Array) -> Array:
+    """A standardised row for each pair of columns."""
+    return standardised(X[:, pairs[:, 0]] * X[:, pairs[:, 1]]).T if len(pairs) else X.T[:0]
 
 
 def _factors(X: Array, e: Array, used: Array) -> Array:
