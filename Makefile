@@ -11,7 +11,7 @@ READY = $(EXTRAS:%=$(VENV)/with-%)
 demo: $(VENV)/with-files $(READY)
 	$(BIN)/rankr demo
 
-test: $(VENV)/with-files $(VENV)/with-test $(READY)
+test: $(VENV)/with-files $(VENV)/with-genetics $(VENV)/with-test $(READY)
 	$(BIN)/pytest -n auto --maxprocesses 4
 
 lint: $(VENV)/with-lint
@@ -20,7 +20,7 @@ lint: $(VENV)/with-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-vignettes: $(VENV)/with-docs $(READY)
+vignettes: $(VENV)/with-docs $(VENV)/with-genetics $(READY)
 	$(BIN)/python vignettes/render.py $(FLAGS)
 
 docs: $(VENV)/with-docs

@@ -37,13 +37,18 @@ class Findings(Value):
     effects: Array | None = None
     doubts: tuple[str, ...] = ()
     profiles: Mapping[Hashable, Any] = field(default_factory=dict)
+    variants: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
+    marginal_p_values: Array | None = None
 
     def __post_init__(self) -> None:
         curves = {
             _label(name): Curve(*(tuple(map(float, values)) for values in curve))
             for name, curve in self.curves.items()
         }
+        marginal = self.marginal_p_values
         self.own(
+            variants=MappingProxyType({key: tuple(each) for key, each in self.variants.items()}),
+            marginal_p_values=None if marginal is None else frozen_array(marginal, float),
             features=tuple(map(_label, self.features)),
             units=frozen_array(self.units, np.int64),
             fdr=check_level(self.fdr),
@@ -87,7 +92,17 @@ class Findings(Value):
 
     def named(self, units: tuple[int, ...]) -> tuple[Hashable, ...]:
         """The features of these units."""
-        return tuple(self.features[j] for u in units for j in np.flatnonzero(self.units == u))
+        return tuple(self.features[j] for j in self.positions(units))
+
+    def positions(self, units: tuple[int, ...]) -> list[int]:
+        """Those features' positions among all."""
+        order, starts = self._by_unit
+        return [j for unit in units for j in order[starts[unit] : starts[unit + 1]].tolist()]
+
+    @cached_property
+    def _by_unit(self) -> tuple[Array, Array]:
+        order = np.argsort(self.units, kind="stable")
+        return order, np.searchsorted(self.units[order], np.arange(len(self.evidence.strength) + 1))
 
     def at(self: F, fdr: float) -> F:
         """The same evidence at another level."""
@@ -105,6 +120,9 @@ class Findings(Value):
         if self.effects is not None:
             table |= dict(zip(("effect", "lower", "upper"), self.effects, strict=True))
         table = {name: table[name] for name in self.evidence.layout if name in table} | table
+        if self.marginal_p_values is not None:
+            table["marginal_p_value"] = self.marginal_p_values
+        table |= self.variants
         index = pd.Index(self.features, name="feature", tupleize_cols=False)
         strength = by_feature(self.evidence.strength, self.units, 0.0)
         return pd.DataFrame(table, index=index).iloc[
@@ -189,12 +207,18 @@ class Findings(Value):
             raise InputError("feature_notes must have a note for each feature.")
         if self.effects is not None and self.effects.shape != (3, p):
             raise InputError("effects must have three rows, and a column for each feature.")
+        if any(len(each) != p for each in self.variants.values()):
+            raise InputError("variants must describe each feature.")
+        if self.marginal_p_values is not None and self.marginal_p_values.shape != (p,):
+            raise InputError("marginal_p_values must have one for each feature.")
         if any(len(x) != len(effect) for x, effect in self.curves.values()):
             raise InputError("A curve must have an effect for each x.")
 
 
 def _label(label: Hashable) -> str | int:
     """A name in a form that JSON keeps."""
+    if type(label) is str:
+        return label
     if isinstance(label, int | np.integer) and not isinstance(label, bool):
         return int(label)
     return str(label)

@@ -49,6 +49,11 @@ class Result(Findings):
         By feature, the response's mean in a few bins of it, for the first discoveries.
     effects : array of shape (3, n_features), or None
         Each feature's effect and the ends of its 95% interval; NaN where there is none.
+    variants : mapping
+        For genotypes, each feature's ``chromosome``, ``position``, counted ``allele`` and
+        ``other_allele``. Otherwise it is empty.
+    marginal_p_values : array of shape (n_features,), or None
+        Of each feature on its own, given the covariates alone. They make no discovery.
     """
 
     def __init__(
@@ -69,6 +74,8 @@ class Result(Findings):
         effects: ArrayLike | None = None,
         doubts: Sequence[str] = (),
         profiles: Mapping[Hashable, Any] | None = None,
+        variants: Mapping[str, Sequence[Any]] | None = None,
+        marginal_p_values: ArrayLike | None = None,
     ) -> None:
         given: dict[str, Any] = {"draws": draws, "plus": plus}
         given = {name: value for name, value in given.items() if value is not None}
@@ -86,11 +93,15 @@ class Result(Findings):
             effects=effects,
             doubts=doubts,
             profiles=profiles or {},
+            variants=variants or {},
+            marginal_p_values=marginal_p_values,
         )
         self.__post_init__()
 
     def plot(self, kind: str = "statistics") -> "Figure":
-        """Kinds: statistics, discoveries, effects, response, tree, frequency and curves."""
+        """Kinds: statistics, discoveries, effects, response, tree, frequency, curves, and for
+        variants genome and loci.
+        """
         from rankr.report.plots import plot  # late, as matplotlib is slow to load
 
         return plot(self, kind)

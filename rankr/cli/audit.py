@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from rankr.files.prepare import Dataset
 
 _COMPARED = {"both": ("select", "discover"), "all": ("select", "discover", "locate")}
+_AS_A_TABLE = "The genotypes are audited as a table: no polygenic background is planted or fitted."
 _FAILS = 3  # the exit status when the FDR does not hold
 
 
@@ -42,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from rankr._support.cluster import on_cluster
 
+    data.find_file(args)
     if args.plot and Path(args.plot).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError("--plot must end in .png, .svg or .pdf.")
     is_comparison = args.method in _COMPARED
@@ -49,8 +51,14 @@ def run(args: argparse.Namespace) -> int:
         options.refuse_foreign(args, args.method)
     elif args.plot:
         raise InputError("--plot draws one procedure. Choose --method select, discover or locate.")
-    output.check_paths([args.plot], [args.file, args.samples, *options.files(args)])
+    output.check_paths([args.plot], [*data.files(args), *options.files(args)])
     dataset = data.load(args, need_response=False)
+    if dataset.has_many_responses:
+        raise InputError(
+            "An audit plants one kind of response. Name one, and --exclude the others."
+        )
+    if hasattr(dataset.X, "variants"):
+        dataset = replace(dataset, X=dataset.X.to_frame(), notes=(*dataset.notes, _AS_A_TABLE))
     notes, args.family = [*dataset.doubts, *dataset.notes], _family(dataset, args.family)
     if dataset.y is None:
         notes.append("Every column counts as a covariate. If one is the response, use --response.")

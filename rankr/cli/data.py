@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import argparse
+import os
 import shlex
 from typing import TYPE_CHECKING, Any
 
 from rankr.errors import InputError
 
 if TYPE_CHECKING:
-    from rankr.files.prepare import Dataset
+    from rankr.files.dataset import Dataset
 
+_PLINK = (".bed", ".bim", ".fam", ".pgen", ".pvar", ".psam")
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 
@@ -19,11 +21,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="text, Excel, R, SPSS, Stata, SAS, Parquet, AnnData, GEO...; - reads a pipe",
+        nargs="?",  # since --response may have taken it
+        help="text, Excel, R, SPSS, Stata, SAS, Parquet, AnnData, PLINK, VCF...; - reads a pipe",
     )
 
     add = parser.add_argument_group("columns").add_argument
-    add("--response", metavar="COLUMN", help="the column to explain")
+    add(
+        "--response", metavar="COLUMN", nargs="+", help="the column to explain; or several, or 'a*'"
+    )
     add("--samples", metavar="FILE", help="a sheet with the response, joined on the samples' names")
     add("--key", metavar="COLUMN", help="the sheet's column of names, if that is unclear")
     add("--event", metavar="COLUMN", help="for survival: whether the time ended in the event")
@@ -33,6 +38,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LEVEL",
         **several,
         help="the levels of an ordinal response, lowest first",
+    )
+    add(
+        "--reference",
+        metavar="[COLUMN=]LEVEL",
+        **several,
+        help="what other levels are compared with",
     )
     add(
         "--family",
@@ -52,6 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--adjust", metavar="COLUMN", **several, help="columns to adjust for, never selected")
     add("--u", metavar="COLUMN", help="the smooth term of the partially linear model")
     add("--log", action="store_true", help="take logs of the numeric predictors and response")
+    add("--log-columns", metavar="COLUMN", **several, help="take logs of only these")
     add("--clr", action="store_true", help="the predictors are shares: take centred log-ratios")
     add("--log-response", action="store_true", help="take logs of the response")
     add("--non-detects", choices=["half"], help="read <x as x/2, and ND as half the least value")
@@ -61,6 +73,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="impute",
         help="fill gaps in predictors (the default), drop rows with a gap, or stop",
     )
+
+    add = parser.add_argument_group("genotypes").add_argument
+    add("--maf", metavar="F", type=float, help="the least minor allele frequency (default 0.01)")
+    add("--max-missing", metavar="F", type=float, help="of a variant's calls (default 0.1)")
+    add("--region", metavar="CHR[:FROM-TO]", help="only this chromosome, or stretch of one")
 
     add = parser.add_argument_group("reading the file (seldom needed)").add_argument
     add("--transpose", action="store_true", help="the file has a row for each variable")
@@ -72,12 +89,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
 
 
+def find_file(args: argparse.Namespace) -> None:
+    """In --response y study.csv, the last word is the file."""
+    if args.file is None and len(args.response or ()) > 1:
+        args.file = args.response.pop()
+    if args.file is None:
+        args.parser.error("the following arguments are required: FILE")
+
+
+def files(args: argparse.Namespace) -> list[str | None]:
+    """All that may be read, with the companions of a PLINK file."""
+    return [args.file, args.samples, *companions(args.file)]
+
+
+def companions(file: str) -> list[str]:
+    stems = {file, os.path.splitext(file)[0]}
+    return [stem + end for stem in stems for end in _PLINK if os.path.exists(stem + end)]
+
+
+def given(args: argparse.Namespace) -> list[str]:
+    """The names of those of these arguments that were used."""
+    return [name for name, default in _defaults().items() if getattr(args, name) != default]
+
+
 def source(args: argparse.Namespace) -> str:
     """The file and these flags, for a command that is to read it the same way."""
     words = [f"./{args.file}" if args.file.startswith("-") and args.file != "-" else args.file]
     for name, default in _defaults().items():
         if name != "file" and (value := getattr(args, name)) != default:
             flag = f"--{name.replace('_', '-')}"
+            if name == "response" and len(value) > 1:
+                words += [flag, *value]
+                continue
             for each in value if isinstance(value, list) else [value]:
                 apart = [flag] if each is True else [flag, str(each)]
                 words += [f"{flag}={each}"] if str(each).startswith("-") else apart
@@ -92,7 +135,7 @@ def load(args: argparse.Namespace, *, need_response: bool = True) -> Dataset:
     from rankr._support.progress import phase
     from rankr.files.reading import read_data
 
-    flags = {name: getattr(args, name) for name in _defaults() if name != "family"}
+    flags = {name: getattr(args, name) for name in _defaults()}
     flags["decimal"] = _DECIMAL_MARKS.get(args.decimal)
     with phase("Reading"):
         return read_data(**flags)
@@ -100,4 +143,4 @@ def load(args: argparse.Namespace, *, need_response: bool = True) -> Dataset:
 
 def _defaults() -> dict[str, Any]:
     add_arguments(parser := argparse.ArgumentParser())
-    return vars(parser.parse_args([""]))
+    return vars(parser.parse_args([]))

@@ -212,14 +212,14 @@ def _read_groups(path: str, data: Dataset) -> list[str]:
     group_of: dict[str, str] = {}
     for feature, group in frame.dropna().astype(str).itertuples(index=False):
         name = names.clean(feature)
-        if group_of.setdefault(name, group) != group and name in data.X:
+        if group_of.setdefault(name, group) != group and name in data.X.columns:
             raise InputError(f"--groups: {quoted(name)} is in two groups. Keep one of its rows.")
-    if missing := [name for name in data.X if name not in group_of]:
+    if missing := [name for name in data.X.columns if name not in group_of]:
         raise InputError(
             f"--groups: {path!r} gives no group for {listed(missing)}. List every predictor, "
             "with a label of its own if it stands alone."
         )
-    return [group_of[name] for name in data.X]
+    return [group_of[name] for name in data.X.columns]
 
 
 def _level(text: str) -> float:

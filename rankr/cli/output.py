@@ -6,10 +6,10 @@ import argparse
 import io
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rankr._support.atomic import check_writable, write_atomically
 from rankr.errors import InputError
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from rankr.result import Result
+    from rankr.results import Results
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -62,7 +63,7 @@ def check_paths(outputs: Iterable[str | None], inputs: Iterable[str | None] = ()
         earlier.append(path)
 
 
-def deliver(result: Result, args: argparse.Namespace) -> None:
+def deliver(result: Result | Results, args: argparse.Namespace) -> None:
     from rankr._support.progress import phase
 
     try:
@@ -85,22 +86,22 @@ def save_picture(figure: Figure, path: str) -> None:
     write_atomically(path, picture.getvalue())
 
 
-def show(result: Result, form: str) -> None:
-    from rankr.report import explain
-    from rankr.report.text import text
+def show(result: Result | Results, form: str) -> None:
+    from rankr.report import explain, many, text
 
-    for note in explain.notes(result):
+    words: Any = many if isinstance(result, Mapping) else text
+    for note in many.notes(result) if isinstance(result, Mapping) else explain.notes(result):
         tell("note", note)
     if form == "table":
-        print(text(result, notes=False), flush=True)
+        print(words.text(result, notes=False), flush=True)
         return
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")  # data must not depend on the locale
     print(result.to_csv() if form == "csv" else result.to_json(), end="", flush=True)
-    print(text(result, rows=False, notes=False), file=sys.stderr)
+    print(words.text(result, rows=False, notes=False), file=sys.stderr)
 
 
-def _save(result: Result, path: str) -> None:
+def _save(result: Result | Results, path: str) -> None:
     if path.lower().endswith(".json"):
         result.save(path)
     else:

@@ -16,6 +16,7 @@ from rankr._support.memory import require_memory
 from rankr._support.types import Array
 from rankr._support.wording import counted, first_place, listed, quoted
 from rankr.errors import InputError, RankrWarning
+from rankr.files.genetics.genotypes import Genotypes
 
 LEAST_ROWS = 10
 
@@ -111,6 +112,8 @@ def _is_polars(value: object, kind: str) -> bool:
 
 
 def as_frame(X: Any, role: str = "X") -> pd.DataFrame:
+    if isinstance(X, Genotypes):
+        return X.to_frame()
     if sparse.issparse(X):
         what = f"{role}, once it is dense,"
         require_memory(40.0 * np.prod(X.shape, dtype=float), what, "Leave out the rarest columns.")

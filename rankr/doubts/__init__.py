@@ -35,6 +35,14 @@ _CHECKS: dict[_Check, tuple[_Check, ...]] = {
 }
 
 
+def doubts_about_response(
+    design: Design, response: Response, model: Model, evidence: Evidence
+) -> list[str]:
+    """For a design whose columns only stand for those that were examined."""
+    case = Case(design, response, model, evidence, 0.1)
+    return list(filter(None, [codes.missing_codes(case), fit.far_out_response(case)]))
+
+
 def doubts_about(
     design: Design, response: Response, model: Model, evidence: Evidence, level: float = 0.1
 ) -> list[str]:

@@ -1,5 +1,7 @@
 """Signs that the response, the knockoffs or the chains do not suit the method."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import stats
 
@@ -55,10 +57,17 @@ def lopsided(case: Case) -> str | None:
 
 def unsettled(case: Case) -> str | None:
     posterior = case.evidence
-    if not isinstance(posterior, Posterior) or not posterior.disputed(case.level):
+    if not isinstance(posterior, Posterior):
         return None
-    leads = [posterior.groups[each][0] for each in posterior.disputed(case.level)]
-    names = listed(case.name(int(np.argmax(case.design.unit == unit))) for unit in leads)
+    return disagreement(
+        posterior, case.level, lambda u: case.name(int(np.argmax(case.design.unit == u)))
+    )
+
+
+def disagreement(posterior: Posterior, level: float, name: Callable[[int], object]) -> str | None:
+    if not (disputed := posterior.disputed(level)):
+        return None
+    names = listed(name(posterior.groups[each][0]) for each in disputed)
     return (
         f"Independent chains never agreed on {names}, so another seed may give another list. "
         "Several sets of features explain the response about equally well. A lower level keeps "

@@ -24,6 +24,7 @@ class KnockoffDraws(Evidence):
 
     kind = "knockoffs"
     format_version = 1
+    strength_name = "W"
     layout = ("statistic", "q_value", "e_value", "frequency", "selected", "group", "note")
 
     draws: Array

@@ -31,6 +31,7 @@ class Evidence(Value, ABC):
     kind: ClassVar[str]
     format_version: ClassVar[int]  # of the result files that can hold it
     layout: ClassVar[tuple[str, ...]]  # the order of a summary's columns; any others follow
+    strength_name: ClassVar[str]
     describes_effects: ClassVar[bool] = True  # which are refitted after the selection
 
     @property

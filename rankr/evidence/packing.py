@@ -7,6 +7,7 @@ version, and a saved result must not. So this is a fixed search, which the tests
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from rankr._support.types import Array
 
@@ -34,10 +35,10 @@ def finest_groups(groups: Sequence[Sequence[int]], chances: Array, level: float)
 
 
 def _overlaps(groups: Sequence[Sequence[int]]) -> Array:
-    units, member = np.unique(np.concatenate(groups), return_inverse=True)
-    table = np.zeros((len(groups), len(units)), np.float32)
-    table[np.repeat(np.arange(len(groups)), [len(each) for each in groups]), member] = 1
-    return table @ table.T > 0
+    member = np.concatenate(groups)
+    group = np.repeat(np.arange(len(groups)), [len(each) for each in groups])
+    table = sparse.csr_array((np.ones(len(member), bool), (group, member)))
+    return (table @ table.T).toarray()
 
 
 def _greedy(gains: Array, overlaps: Array) -> tuple[int, ...]:

@@ -29,6 +29,7 @@ class Posterior(Evidence):
 
     kind = "posterior"
     format_version = 3
+    strength_name = "Probability"
     layout = ("probability", "chance", "selected", "effect", "lower", "upper", "group", "note")
 
     probabilities: Array

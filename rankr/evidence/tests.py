@@ -29,6 +29,7 @@ class ConditionalTests(Evidence):
 
     kind = "conditional tests"
     format_version = 2
+    strength_name = "−log10 p, given the rest"
     describes_effects = False
     layout = ("p_value", "q_value", "selected", "effect", "lower", "upper", "group", "note")
 
@@ -53,7 +54,7 @@ class ConditionalTests(Evidence):
 
     @property
     def strength(self) -> Array:
-        return -np.log(self.p_values[: self.n_units].clip(1e-300))
+        return -np.log10(self.p_values[: self.n_units].clip(1e-300))
 
     @cached_property
     def n_units(self) -> int:

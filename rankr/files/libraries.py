@@ -12,7 +12,7 @@ from rankr.files import names
 
 
 @contextmanager
-def reading(what: str, module: str, package: str) -> Iterator[Any]:
+def reading(what: str, module: str, package: str, way_out: str = "Save it as CSV") -> Iterator[Any]:
     """Import a reader, and turn whatever it raises on a damaged file into one line."""
     try:
         library = importlib.import_module(module)
@@ -28,7 +28,7 @@ def reading(what: str, module: str, package: str) -> Iterator[Any]:
         raise
     except Exception as error:
         cause = quoted(str(error) or type(error).__name__)
-        raise InputError(f"Cannot read the file as {what} ({cause}). Save it as CSV.") from error
+        raise InputError(f"Cannot read the file as {what} ({cause}). {way_out}.") from error
 
 
 def choose_sheet(sheet: str, titles: list[str]) -> str:

@@ -3,7 +3,8 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from fnmatch import fnmatchcase
 
 from rankr._support.wording import listed, quoted
 from rankr.errors import InputError
@@ -69,10 +70,27 @@ def find(typed: str, names: Iterable[str], flag: str) -> str:
     raise InputError(f"{flag}: there is no column {quoted(typed)}. {hint}")
 
 
-def find_all(typed: Iterable[str], names: Iterable[str], flag: str) -> list[str]:
-    names = list(names)
+def find_all(
+    typed: Iterable[str], names: Iterable[str], flag: str, taken: Collection[str] = ()
+) -> list[str]:
+    """What is not a name may be a pattern such as alpha*, which passes over those ``taken``."""
+    names, found = list(names), []
     parts = [p for text in typed for p in ([text] if _candidates(text, names) else text.split(","))]
-    return list(dict.fromkeys(find(part, names, flag) for part in parts if part.strip()))
+    for part in filter(str.strip, parts):
+        if _candidates(part, names) or not re.search(r"[*?[]", part):
+            found.append(find(part, names, flag))
+        elif not (matches := like([part], names)):
+            raise InputError(
+                f"{flag}: no column matches {quoted(part)}. There are {listed(names)}."
+            )
+        else:
+            found += [name for name in matches if name not in taken]
+    return list(dict.fromkeys(found))
+
+
+def like(patterns: Iterable[str], names: Iterable[str]) -> list[str]:
+    keys = [_key(part) for text in patterns for part in text.split(",")]
+    return [name for name in names if any(fnmatchcase(_key(name), key) for key in keys)]
 
 
 def _candidates(typed: str, names: list[str]) -> list[str]:

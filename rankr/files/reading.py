@@ -5,17 +5,21 @@ from collections.abc import Sequence
 from typing import Any
 
 from rankr.errors import InputError
-from rankr.files.prepare import Dataset, prepare
+from rankr.files.dataset import Dataset
+from rankr.files.genetics import people
+from rankr.files.genetics.genotypes import source_at
+from rankr.files.genetics.study import prepare_genotypes
+from rankr.files.prepare import prepare
 from rankr.files.samples import Sheet
-from rankr.files.table import read_table
+from rankr.files.table import Table, read_table
 
 _Path = str | os.PathLike[str]
-_LISTS = ("exclude", "include", "categorical", "adjust", "order")
+_LISTS = ("exclude", "include", "categorical", "adjust", "order", "reference", "log_columns")
 
 
 def read_data(
     file: _Path,
-    response: str | None = None,
+    response: str | Sequence[str] | None = None,
     *,
     samples: _Path | None = None,
     key: str | None = None,
@@ -27,6 +31,10 @@ def read_data(
     decimal: str | None = None,
     encoding: str | None = None,
     non_detects: str | None = None,
+    maf: float | None = None,
+    max_missing: float | None = None,
+    region: str | None = None,
+    family: str = "auto",
     **roles: Any,
 ) -> Dataset:
     """Read a file as the command line does. Every flag that reads a file is an argument here.
@@ -35,17 +43,25 @@ def read_data(
     ----------
     file : path
         Of any format in docs/input-files.md.
-    response : str or None
-        The column to explain.
+    response : str, sequence of str or None
+        The column to explain. Several, or a pattern such as ``"alpha*"``, are for :func:`fit_many`.
     samples : path or None
         A second table with a row for each sample. It is joined on the samples' names, which also
         tell which way round ``file`` is.
     non_detects : {"half"} or None
         Read ``<x`` as x/2, and ``ND`` or ``<LOD`` as half of the column's least value.
+    maf, max_missing : float or None
+        For genotypes: the least minor allele frequency (0.01), and the largest share of missing
+        calls (0.1).
+    region : str or None
+        For genotypes: a chromosome, or a stretch such as ``"7:45000000-55000000"``.
+    family : str
+        That of the fit. In a PLINK phenotype file, 0 beside 1 and 2 is missing unless this is one
+        that takes three values.
     **roles
-        ``event``, ``event_value``, ``order``, ``u``, ``cluster``, ``weights``, ``strata``,
-        ``entry``, ``offset``, ``exposure``, ``adjust``, ``exclude``, ``include``, ``categorical``,
-        ``missing``, ``log``, ``log_response``, ``clr``.
+        ``event``, ``event_value``, ``order``, ``reference``, ``u``, ``cluster``, ``weights``,
+        ``strata``, ``entry``, ``offset``, ``exposure``, ``adjust``, ``exclude``, ``include``,
+        ``categorical``, ``missing``, ``log``, ``log_columns``, ``log_response``, ``clr``.
 
     Returns
     -------
@@ -55,7 +71,8 @@ def read_data(
         the selector's ``missing="impute"``.
     """
     roles |= {name: [roles[name]] for name in _LISTS if isinstance(roles.get(name), str)}
-    labels = [*roles.get("exclude", ()), *roles.get("categorical", ()), key]
+    excluded = roles.get("exclude", ())
+    labels = [*excluded, *roles.get("categorical", ()), key]
     labels += [roles.get("cluster"), roles.get("strata")]
     shared: dict[str, Any] = {
         "na": [na] if isinstance(na, str) else list(map(str, na)),
@@ -63,20 +80,34 @@ def read_data(
         "as_text": list(filter(None, labels)),
     }
     own: dict[str, Any] = {
+        "lenient": excluded,
         "sheet": sheet,
         "header": header,
         "delimiter": delimiter,
         "decimal": decimal,
     }
-    if samples is None:
-        if key is not None:
-            raise InputError("--key names a column of the sample sheet. Add --samples FILE.")
-        table = read_table(file, transpose=transpose, encoding=encoding, **own, **shared)
-    else:
-        try:
-            about = Sheet(read_table(samples, encoding=encoding, lenient=True, **shared), key)
-        except InputError as error:
-            raise InputError(f"In the sample sheet: {error}") from error
-        way = transpose or about.is_along_the_top
-        table = about.joined(read_table(file, transpose=way, encoding=encoding, **own, **shared))
+    if samples is None and key is not None:
+        raise InputError("--key names a column of the sample sheet. Add --samples FILE.")
+    about = None if samples is None else _read_sheet(samples, encoding, shared)
+    if about is not None and key is None and people.is_plink_sheet(about):
+        is_status = family in ("auto", "binomial") and not roles.get("order")
+        about = people.with_conventions(about, response if is_status else None)
+
+    filters = {"maf": maf, "max_missing": max_missing, "region": region}
+    if (source := source_at(file)) is not None:
+        return prepare_genotypes(source, about, key, filters, family, response=response, **roles)
+    if given := [name for name, value in filters.items() if value is not None]:
+        raise InputError(f"--{given[0].replace('_', '-')} is for PLINK and VCF files.")
+    way = transpose or (about is not None and Sheet(about, key).is_along_the_top)
+    table = read_table(file, transpose=way, encoding=encoding, **own, **shared)
+    if about is not None:
+        table = people.joined(table, about, key)
     return prepare(table, response=response, **roles)
+
+
+def _read_sheet(path: _Path, encoding: str | None, settings: dict[str, Any]) -> Table:
+    settings = settings | {"as_text": [*settings["as_text"], *people.IDS]}
+    try:
+        return read_table(path, encoding=encoding, lenient=True, **settings)
+    except InputError as error:
+        raise InputError(f"In the sample sheet: {error}") from error

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -51,6 +52,7 @@ class Table:
     notes: tuple[str, ...]
     annotations: tuple[str, ...] = ()  # columns that describe the rows, and are not features
     events: dict[str, str] = field(default_factory=dict)  # for a survival time, its event
+    changes: dict[str, Any] = field(default_factory=dict)  # to its values, as a result records them
 
 
 def read_table(
@@ -64,7 +66,7 @@ def read_table(
     transpose: bool | Orientation = False,
     na: Sequence[str] = (),
     as_text: Sequence[str] = (),
-    lenient: bool = False,
+    lenient: bool | Sequence[str] = False,
     non_detects: str | None = None,
 ) -> Table:
     """Read a file of any known format from a path, or from "-".
@@ -83,8 +85,8 @@ def read_table(
         More spellings of a missing value.
     as_text : sequence of str
         Columns that are not to be read as numbers.
-    lenient : bool
-        Keep a column that is only partly numbers as text, since it may never be used.
+    lenient : bool or sequence of patterns
+        Keep such a column as text if it is only partly numbers, since it may never be used.
     non_detects : "half", optional
         Read a value under a limit of detection as half of that limit.
     """
@@ -117,11 +119,13 @@ def read_table(
     frame = found.frame.set_axis(names.tidy(found.frame.columns, notes), axis=1)
     text_columns = names.matching(as_text, frame.columns)
     annotations = tuple(map(names.clean, found.annotations))
-    spared = list(frame.columns) if lenient else annotations
+    spared = set(frame) if lenient is True else {*annotations, *names.like(lenient or (), frame)}
     frame = columns.convert(frame, decimal, na, text_columns, notes, spared, bool(non_detects))
     if frame.empty:
         raise InputError("The file has no rows of data.")
-    return Table(layout.without_sums(frame, notes), tuple(notes), annotations, found.events)
+    changes = {"non_detects": non_detects} if non_detects else {}
+    frame = layout.without_sums(frame, notes)
+    return Table(frame, tuple(notes), annotations, found.events, changes)
 
 
 def _frame(

@@ -1,13 +1,18 @@
 """Groups of units that stand in for each other in the draws (specification, "Candidates")."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from rankr._support.types import Array
-from rankr.design.design import Design
 from rankr.evidence import Posterior
-from rankr.posterior.chains import CHAINS, Draws, mean_and_error
+from rankr.posterior.chains import CHAINS, Chains, Draws, mean_and_error
 from rankr.solvers.jit import bare_kernel, inner_kernel
 
+TOLERANCE = 0.015  # of a probability's Monte Carlo error
+CHECKED_LEVELS = (0.05, 0.2)  # at which the chains must agree on every discovery
+MOST_SWEEPS = 2**14
 LARGEST_GROUP = 50
 LEAST_CHANCE = 0.5  # of a candidate
 LEAST_LEAD = 0.02  # the probability from which a unit starts a group of its own
@@ -16,19 +21,53 @@ LEAST_PROGRESS = 0.1  # the share of its doubt that a candidate must remove from
 SURE = 0.998  # a group that is as sure grows no further
 
 
-def evidence_from(draws: Draws, design: Design, has_groups: bool) -> Posterior:
-    """With nested groups around each lead, or without ``has_groups`` the single units alone."""
+class Grouping(NamedTuple):
+    """``correlations`` gives those of some units with others. ``largest`` is a group's size."""
+
+    correlations: Callable[[Array, Array], Array]
+    largest: int
+
+    @classmethod
+    def of_rows(cls, rows: Callable[[Array], Array], largest: int) -> "Grouping":
+        """From a function that gives each unit's centred values, as a row."""
+
+        def correlations(some: Array, others: Array) -> Array:
+            first, second = (rows(units).astype(np.float32) for units in (some, others))
+            norms = [np.linalg.norm(each, axis=1).clip(1e-6) for each in (first, second)]
+            return first @ second.T / np.outer(*norms)
+
+        return cls(correlations, largest)
+
+
+def settled(chains: Chains, grouping: Grouping) -> Posterior:
+    """Run the chains until they agree."""
+    while True:
+        draws = chains.doubled()
+        is_last = chains.sweeps >= MOST_SWEEPS
+        if is_last or _agree(draws):
+            evidence = evidence_from(draws, grouping)
+            if is_last or not any(map(evidence.disputed, CHECKED_LEVELS)):
+                return evidence
+
+
+def _agree(draws: Draws) -> bool:
+    """Whether the probabilities' errors are small, on average over the units that are in."""
+    probabilities, errors = draws.probabilities()
+    return bool(probabilities @ errors**2 <= TOLERANCE**2 * probabilities.sum())
+
+
+def evidence_from(draws: Draws, grouping: Grouping) -> Posterior:
+    """With nested groups around each lead."""
     probabilities = draws.probabilities()[0]
     drawn = np.flatnonzero(probabilities)
     bits = draws.bits(drawn)
-    X = design.all_rows.X.T[np.unique(design.unit, return_index=True)[1][drawn]].astype("f")
     leads = np.flatnonzero(probabilities[drawn] >= LEAST_LEAD)
-    is_near = (np.abs(X[leads] @ X.T) >= LEAST_CORRELATION * X.shape[1]) & has_groups
+    is_near = np.abs(grouping.correlations(drawn[leads], drawn)) >= LEAST_CORRELATION
     is_near &= probabilities[drawn] < SURE
 
     found: dict[tuple[int, ...], Array] = {}
     for lead, near in zip(leads.tolist(), is_near, strict=True):
-        order, by_chain = _grown(bits, lead, np.flatnonzero(near))
+        order, by_chain = _grown(bits, lead, np.flatnonzero(near), grouping.largest)
         doubt = (1 - LEAST_CHANCE) / (1 - LEAST_PROGRESS)
         for size, chance in enumerate(by_chain.mean(axis=1).tolist(), 1):
             if 1 - chance < (1 - LEAST_PROGRESS) * doubt:
@@ -38,10 +77,10 @@ def evidence_from(draws: Draws, design: Design, has_groups: bool) -> Posterior:
     return Posterior.of(probabilities, list(found), *mean_and_error(by_chain.T))
 
 
-def _grown(bits: Array, lead: int, near: Array) -> tuple[Array, Array]:
+def _grown(bits: Array, lead: int, near: Array, largest: int) -> tuple[Array, Array]:
     """The members in order of joining, and after each the group's chance in each chain."""
-    order = np.empty(LARGEST_GROUP, np.int64)
-    chances = np.zeros((LARGEST_GROUP, CHAINS))
+    order = np.empty(largest, np.int64)
+    chances = np.zeros((largest, CHAINS))
     is_in, totals = np.zeros(bits.shape[1], np.uint64), np.empty(len(near))
     size = _grow(bits, lead, near, is_in, totals, order, chances)
     return order[:size], chances[:size]

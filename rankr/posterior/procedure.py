@@ -9,10 +9,9 @@ from rankr._support.types import Array
 from rankr.conditional.nonlinear import likeliest_columns
 from rankr.design.design import Design
 from rankr.design.response import Response
-from rankr.evidence import Posterior
 from rankr.models import Model
-from rankr.posterior.candidates import LEAST_CORRELATION, evidence_from
-from rankr.posterior.chains import CHAINS, Chains, Draws, Target
+from rankr.posterior.candidates import LARGEST_GROUP, LEAST_CORRELATION, Grouping, settled
+from rankr.posterior.chains import CHAINS, Chains, Target
 from rankr.posterior.terms import COSINES, TermMaker
 from rankr.posterior.working import Regression, RegressionMaker
 from rankr.procedure import Outcome, Procedure
@@ -25,9 +24,6 @@ LINEAR_PRIOR = (4.0, 1.0)
 CURVE_PRIOR = (0.5, 4.0)
 SLAB_PRIOR = (1.0, 0.05)
 PRODUCTS = 40  # for y itself, and as many for the pilot's residuals
-TOLERANCE = 0.015  # of a probability's Monte Carlo error
-CHECKED_LEVELS = (0.05, 0.2)  # at which the chains must agree on every discovery
-MOST_SWEEPS = 2**14
 MOST_COLUMNS = 5000  # of more, only the likeliest are sampled
 _CURVES_CELLS = 2**26
 
@@ -54,7 +50,7 @@ class PosteriorSampling(Procedure):
         targets = [self._target(each) for each in regressions]
         # Step 3: draws, and the groups that they suggest, until the chains agree.
         chains = Chains(targets, self.design.n_units, seed, n_jobs, verbose)
-        evidence = self._settled(chains)
+        evidence = settled(chains, self._grouping())
         # Step 4, the decision, is taken by the evidence, at any level.
         steps = dict.fromkeys(step for each in regressions for step in each.steps)
         settings = {"chains": CHAINS, "sweeps": chains.sweeps, "called_for": list(steps)}
@@ -101,14 +97,11 @@ class PosteriorSampling(Procedure):
         pairs = pairs[factor[pairs[:, 0]] != factor[pairs[:, 1]]]
         return self.design.all_rows.freed_terms(product_terms(X, pairs))
 
-    def _settled(self, chains: Chains) -> Posterior:
-        while True:
-            draws = chains.doubled()
-            is_last = chains.sweeps >= MOST_SWEEPS
-            if is_last or _agree(draws):
-                evidence = evidence_from(draws, self.design, self.design.grouping == "tree")
-                if is_last or not any(map(evidence.disputed, CHECKED_LEVELS)):
-                    return evidence
+    def _grouping(self) -> Grouping:
+        design = self.design
+        first_column = np.unique(design.unit, return_index=True)[1]
+        largest = LARGEST_GROUP if design.grouping == "tree" else 1
+        return Grouping.of_rows(lambda units: design.all_rows.X.T[first_column[units]], largest)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -123,9 +116,3 @@ class PosteriorSampling(Procedure):
     def resemblance(self) -> Array:
         """Each column's largest |correlation| with another."""
         return Correlations(self.design.all_rows.X).nearest(1, 0)[1][:, 0].astype(float)
-
-
-def _agree(draws: Draws) -> bool:
-    """Whether the probabilities' errors are small, on average over the units that are in."""
-    probabilities, errors = draws.probabilities()
-    return bool(probabilities @ errors**2 <= TOLERANCE**2 * probabilities.sum())

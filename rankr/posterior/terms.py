@@ -38,7 +38,7 @@ class TermMaker:
         self._widths = np.bincount(owner)
         own = X if columns is None else X[:, kept]
         labels = clusters(own, [NEIGHBOURS_CORRELATION], LARGEST_NEIGHBOURHOOD)[0]
-        self._neighbourhood = np.unique(labels[first], return_inverse=True)[1]
+        self._neighbourhood = labels[first]
 
     def __call__(self, whitening: Whitening, curved: Array, products: Array) -> Terms:
         """With curves for the ``curved`` columns. ``products`` has a row for each."""
@@ -62,30 +62,40 @@ class TermMaker:
         if len(products):
             values[starts[n_features] :] = whitening(products)
 
-        is_kept = np.zeros(len(values), bool)
-        _orthonormalise(values, starts, is_kept)
-        return self._packed(values[: is_kept.sum()], widths, is_curve, is_kept)
+        return packed(values, widths, is_curve, self._neighbourhood)
 
-    def _packed(self, values: Array, widths: Array, is_curve: Array, is_kept: Array) -> Terms:
-        n_features = len(self._widths)
-        owner, is_curve = np.repeat(np.arange(len(widths)), widths)[is_kept], is_curve[is_kept]
-        counts = np.c_[np.bincount(owner, ~is_curve), np.bincount(owner, is_curve)].astype(int)
-        kinds, kind = np.unique(counts[:n_features], axis=0, return_inverse=True)
-        n_products = len(widths) - n_features
-        neighbourhood = np.r_[
-            self._neighbourhood, self._neighbourhood.max() + 1 + np.arange(n_products)
-        ]
-        return Terms(
-            values=values,
-            starts=np.r_[0, np.cumsum(counts.sum(axis=1))],
-            is_curve=is_curve,
-            kind=np.r_[kind.ravel(), np.full(n_products, len(kinds))],
-            counts=np.vstack([kinds, [1, 0]]),
-            n_features=n_features,
-            neighbourhood=neighbourhood,
-            neighbours=np.argsort(neighbourhood, kind="stable"),
-            neighbour_starts=np.r_[0, np.cumsum(np.bincount(neighbourhood))],
-        )
+
+def packed(
+    values: Array,
+    widths: Array,
+    is_curve: Array,
+    neighbourhood: Array,
+    handicap: Array | None = None,
+) -> Terms:
+    """From each feature's ``widths`` rows of ``values``, which are overwritten.
+
+    The features have a ``neighbourhood``, and any products come after them.
+    """
+    is_kept = np.zeros(len(values), bool)
+    _orthonormalise(values, np.r_[0, np.cumsum(widths)], is_kept)
+    n_features, n_products = len(neighbourhood), len(widths) - len(neighbourhood)
+    owner, is_curve = np.repeat(np.arange(len(widths)), widths)[is_kept], is_curve[is_kept]
+    counts = np.c_[np.bincount(owner, ~is_curve), np.bincount(owner, is_curve)].astype(int)
+    kinds, kind = np.unique(counts[:n_features], axis=0, return_inverse=True)
+    neighbourhood = np.unique(neighbourhood, return_inverse=True)[1]
+    neighbourhood = np.r_[neighbourhood, neighbourhood.max() + 1 + np.arange(n_products)]
+    return Terms(
+        values=values[: is_kept.sum()],
+        starts=np.r_[0, np.cumsum(counts.sum(axis=1))],
+        is_curve=is_curve,
+        kind=np.r_[kind.ravel(), np.full(n_products, len(kinds))],
+        counts=np.vstack([kinds, [1, 0]]),
+        n_features=n_features,
+        neighbourhood=neighbourhood,
+        neighbours=np.argsort(neighbourhood, kind="stable"),
+        neighbour_starts=np.r_[0, np.cumsum(np.bincount(neighbourhood))],
+        handicap=np.zeros(is_kept.sum()) if handicap is None else handicap[is_kept].astype(float),
+    )
 
 
 def cosines(variables: Array) -> Array:

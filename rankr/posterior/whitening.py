@@ -48,9 +48,17 @@ class Whitening:
         flat -= flat @ self._basis.T @ self._basis
         return flat.reshape(terms.shape)
 
+    def transposed(self, whitened: Array) -> Array:
+        """The rows whose product with any term is that of ``whitened`` with the whitened term."""
+        left = whitened - whitened @ self._basis.T @ self._basis
+        return self._removed(left, self._removals[::-1]) * self.root_weights
+
     def _scaled(self, terms: Array) -> Array:
-        terms = terms * self.root_weights
-        for vectors, share in self._removals:
+        return self._removed(terms * self.root_weights, self._removals)
+
+    @staticmethod
+    def _removed(terms: Array, removals: list[tuple[sparse.csr_array, Array | float]]) -> Array:
+        for vectors, share in removals:
             terms -= (vectors.T @ ((vectors @ terms.T).T * share).T).T
         return terms
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from rankr.evidence import ConditionalTests
 from rankr.findings import Findings
+from rankr.report.ranges import with_range
 from rankr.report.table import by_group
 from rankr.report.words import (
     AUDIT,
@@ -216,7 +217,9 @@ def rows(result: Findings) -> tuple[pd.DataFrame, pd.DataFrame]:
     grouped = np.array([len(names) > 1 for names in found], dtype=bool)
     selected.loc[grouped, selected.columns.intersection(["effect", "lower", "upper"])] = np.nan
     selected.loc[grouped, "note"] = [
-        f"or {some_of(names[1:], _MOST_MEMBERS)}" for names in found if len(names) > 1
+        with_range(result, units, f"or {some_of(names[1:], _MOST_MEMBERS)}")
+        for units, names in zip(result.decision.discoveries, found, strict=True)
+        if len(names) > 1
     ]
     selected.index = pd.Index(
         [f"{n[0]} (group of {len(n)})" if len(n) > 1 else n[0] for n in found], name="feature"

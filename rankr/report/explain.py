@@ -87,7 +87,10 @@ def effects(result: Findings) -> str:
     if get("strata"):
         what = f"{what.removesuffix(',')}, within a stratum,"
     shape = " Where the effect bends, that is its average slope." * bool(result.curves)
-    return f"{what} for one unit more of the feature, {of(result).effects(result)}{shape}"
+    if get("panel_size") and get("effect_scale") != "difference":
+        what = f"The ratio multiplies the {get('effect_scale', '').split()[0]}"
+    more = "each copy of the allele" if result.variants else "one unit more of the feature"
+    return f"{what} for {more}, {of(result).effects(result)}{shape}"
 
 
 def _family(result: Findings) -> str | None:
@@ -96,7 +99,7 @@ def _family(result: Findings) -> str | None:
     return words and (words.partition(" (")[0] if "sweeps" in result.settings else words)
 
 
-def facts(result: Findings) -> dict[str, str]:
+def facts(result: Findings, *, is_one_of_many: bool = False) -> dict[str, str]:
     """The few settings that every reader needs. A selector may leave any of them out."""
     get = result.settings.get
     untested = int(np.sum(result.units < 0))
@@ -110,7 +113,10 @@ def facts(result: Findings) -> dict[str, str]:
             get("weights") and "weighted",
             counted(len(result.features), "feature")
             + f" ({untested:,} set aside)" * (untested > 0),
-            get("response") is not None and f"response {quoted(get('response'))}",
+            get("panel_size") and f"as summary statistics with a panel of {get('panel_size'):,}",
+            get("response") is not None
+            and not is_one_of_many
+            and f"response {quoted(get('response'))}",
             get("events") and counted(get("events", 0), "event"),
             get("competing_events") and f"{get('competing_events'):,} competing",
             get("entry") and f"at risk from {quoted(get('entry'))}",

@@ -5,7 +5,8 @@ import html
 import io
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from importlib.resources import files
 from typing import Any
 
@@ -13,7 +14,7 @@ import pandas as pd
 
 from rankr._support.frozen import thawed
 from rankr.findings import Findings
-from rankr.report import explain, methods, table
+from rankr.report import explain, many, methods, table
 from rankr.report.names import printable
 
 # The page runs nothing and fetches nothing, and tells the browser to hold it to that.
@@ -22,7 +23,12 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 def fragment(result: Findings) -> str:
     """With no style of its own, so that it follows the notebook's theme."""
-    parts = [_selection(result), _pairs(explain.facts(result)), _guarantee(result), _notes(result)]
+    parts = [
+        _selection(result),
+        _pairs(explain.facts(result).items()),
+        _guarantee(result),
+        _list(explain.notes(result)),
+    ]
     # These classes stop MathJax from reading a name with dollar signs as a formula.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
@@ -33,11 +39,44 @@ def page(result: Findings) -> str:
     sections = {
         "What is guaranteed": _guarantee(result),
         "Plots": _figures(result),
-        "The data in brief": _pairs(explain.facts(result)) + _notes(result),
+        "The data in brief": _pairs(explain.facts(result).items()) + _list(explain.notes(result)),
         "Methods, for a paper": _methods(result),
         "All features": _everything(result),
         "For the record": _repeat(result),
     }
+    return _page(title, f"{_selection(result)}\n{_legend(result)}", sections)
+
+
+def page_of_many(results: many.Many) -> str:
+    from rankr.report.plots.many import by_response
+
+    headline, *more = many.outcome(results)
+    cells, first = many.discoveries(results), many.first(results)
+    top = [*map(_doubt, many.doubts(results)), _outcome(headline, more), _table(cells, "Selected")]
+    caption = "A row for each feature that was discovered, alone or at the head of a group."
+    each = (
+        f"<details>{_tag('summary', name)}{_selection(result)}"
+        f"{_pairs(explain.facts(result).items())}{_methods(result)}</details>"
+        for name, result in results.items()
+    )
+    sections = {
+        "Features by responses": _figure(partial(by_response, results), "map", caption)
+        if len(cells)
+        else "",
+        "What is guaranteed": _prose(many.guarantee(results)),
+        "The data in brief": _pairs(many.facts(results)) + _list(many.notes(results)),
+        "Each response, with its methods": "\n".join(each),
+        "For the record": _pairs(first.versions.items()),
+    }
+    title = f"Variable selection for {len(results):,} responses"
+    return _page(
+        title,
+        "\n".join([*top, f"<p>{_tag('small', explain.of(first).legend(first))}</p>"]),
+        sections,
+    )
+
+
+def _page(title: str, top: str, sections: Mapping[str, str]) -> str:
     body = "\n".join(f"<h2>{name}</h2>\n{part}" for name, part in sections.items() if part)
     return f"""<!DOCTYPE html>
 <html lang="en">
@@ -51,12 +90,19 @@ def page(result: Findings) -> str:
 </head>
 <body>
 {_tag("h1", title)}
-{_selection(result)}
-{_legend(result)}
+{top}
 {body}
 </body>
 </html>
 """
+
+
+def _doubt(words: str) -> str:
+    return f'<p class="doubt">{_tag("strong", "Doubt:")} {_tag("span", words)}</p>'
+
+
+def _outcome(headline: str, more: list[str]) -> str:
+    return f'<p class="outcome">{_tag("strong", headline)}</p>\n{_tags("p", more)}'
 
 
 def _selection(result: Findings) -> str:
@@ -66,13 +112,9 @@ def _selection(result: Findings) -> str:
     selected, rest = explain.leaders(result)
     return "\n".join(
         [
-            *(
-                f'<p class="doubt">{_tag("strong", "Doubt:")} {_tag("span", each)}</p>'
-                for each in result.doubts
-            ),
+            *map(_doubt, result.doubts),
             *map(_prose, words.preface(result)),
-            f'<p class="outcome">{_tag("strong", headline)}</p>',
-            *(_tag("p", line) for line in more),
+            _outcome(headline, more),
             _prose(advice[0]) + _tag("pre", advice[1]) if advice else "",
             _table(selected, "Selected"),
             _table(rest, explain.heading_of_rest(result)),
@@ -94,8 +136,8 @@ def _prose(words: str) -> str:
     return re.sub("`([^`]*)`", r"<code>\1</code>", _tag("p", words))
 
 
-def _notes(result: Findings) -> str:
-    return f"<ul>{_tags('li', notes)}</ul>" if (notes := explain.notes(result)) else ""
+def _list(notes: list[str]) -> str:
+    return f"<ul>{_tags('li', notes)}</ul>" if notes else ""
 
 
 def _methods(result: Findings) -> str:
@@ -107,22 +149,25 @@ def _methods(result: Findings) -> str:
 
 def _figures(result: Findings) -> str:
     # Imported late, so that a notebook's table does not wait for matplotlib.
-    import matplotlib
-
     from rankr.report.plots import caption, kinds, plot
 
-    figures = []
-    for kind in kinds(result):
-        svg = io.BytesIO()
-        # Text stays text, for the browser's fonts to draw; the salt makes the page repeatable.
-        style: Any = {"svg.fonttype": "none", "svg.hashsalt": "rankr", "text.usetex": False}
-        with matplotlib.rc_context(style), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
-            plot(result, kind).savefig(svg, format="svg", metadata={"Date": None})
-        source = "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
-        image = f'<img alt="Plot of the {kind}" src="{source}">'
-        figures.append(f"<figure>{image}{_tag('figcaption', caption(result, kind))}</figure>")
-    return "\n".join(figures)
+    return "\n".join(
+        _figure(partial(plot, result, kind), kind, caption(result, kind)) for kind in kinds(result)
+    )
+
+
+def _figure(draw: Callable[[], Any], kind: str, caption: str) -> str:
+    import matplotlib
+
+    svg = io.BytesIO()
+    # Text stays text, for the browser's fonts to draw; the salt makes the page repeatable.
+    style: Any = {"svg.fonttype": "none", "svg.hashsalt": "rankr", "text.usetex": False}
+    with matplotlib.rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+        draw().savefig(svg, format="svg", metadata={"Date": None})
+    source = "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+    image = f'<img alt="Plot of the {kind}" src="{source}">'
+    return f"<figure>{image}{_tag('figcaption', caption)}</figure>"
 
 
 def _everything(result: Findings) -> str:
@@ -136,8 +181,9 @@ def _everything(result: Findings) -> str:
 def _repeat(result: Findings) -> str:
     settings = {**thawed(result.settings), "fdr": result.fdr}
     settings.pop("command", None)
-    record = _pairs({key.replace("_", " "): _plain(each) for key, each in settings.items()})
-    return f"<details><summary>Every setting</summary>{record}</details>{_pairs(result.versions)}"
+    record = _pairs((key.replace("_", " "), _plain(each)) for key, each in settings.items())
+    versions = _pairs(result.versions.items())
+    return f"<details><summary>Every setting</summary>{record}</details>{versions}"
 
 
 def _plain(value: object) -> str:
@@ -160,8 +206,8 @@ def _table(cells: pd.DataFrame, caption: str) -> str:
     return f'<div class="scroll"><table>{head}<tbody>{body}</tbody></table></div>'
 
 
-def _pairs(pairs: Mapping[str, object]) -> str:
-    rows = (_tag("th", key, "left") + _tag("td", value, "left") for key, value in pairs.items())
+def _pairs(pairs: Iterable[tuple[str, object]]) -> str:
+    rows = (_tag("th", key, "left") + _tag("td", value, "left") for key, value in pairs)
     return f'<table class="pairs">{"".join(f"<tr>{row}</tr>" for row in rows)}</table>'
 
 

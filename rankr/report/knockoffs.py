@@ -100,6 +100,8 @@ def methods(result: Findings) -> list[str]:
         "We used the fixed-X knockoff filter [Barber]."
         if fixed
         else f"We used model-X knockoffs [Candes] as in RANK [Fan]. {covariance(result)}",
+        "They were made from summary statistics and the study's own correlations [He]."
+        * bool(get("panel_size")),
         "Half of the observations screened the features, and the other half tested them."
         * bool(get("split")),
         "The knockoffs were drawn with the values of their own columns."
@@ -133,6 +135,8 @@ def legend(result: Findings) -> str:
 
 
 def effects(result: Findings) -> str:
+    if result.settings.get("effects_fitted") == "given":
+        return "as the summary statistics give it, with no other variant held fixed."
     fit = "in one ordinary regression on the selected features"
     if result.settings.get("effects_fitted") == "one by one":
         fit = "in a regression on that feature alone, as the rows are too few for a joint one"

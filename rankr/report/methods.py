@@ -40,6 +40,8 @@ _REFERENCES = {
     "arXiv:1506.03850.",
     "Janson": "Spector and Janson (2022). Controlled discovery and localization of signals via "
     "Bayesian linear programming. arXiv:2203.17208.",
+    "He": "He and others (2022). GhostKnockoff inference empowers identification of putative "
+    "causal variants in genome-wide association studies. Nature Communications 13, 7209.",
     "Spector": "Spector and Fithian (2022). Asymptotically optimal knockoff statistics via the "
     "masked likelihood ratio. arXiv:2212.08766.",
 }
@@ -80,6 +82,8 @@ def _data(result: Findings) -> str:
 def _design(result: Findings) -> list[str]:
     get = result.settings.get
     sentences = {
+        "panel_size": "We used summary statistics, and the correlations in a panel of "
+        f"{get('panel_size', 0):,} people.",
         "covariate_terms": f"We adjusted for {get('covariate_terms')}.",
         "strata": f"Observations were compared within {get('n_strata', 0):,} strata.",
         "entry": "Each observation was at risk only after its time of entry.",

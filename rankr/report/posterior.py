@@ -2,8 +2,10 @@
 
 import pandas as pd
 
+from rankr._support.wording import counted
 from rankr.findings import Findings
 from rankr.report import knockoffs
+from rankr.report.ranges import with_range
 from rankr.report.table import by_group
 from rankr.report.words import (
     AUDIT,
@@ -19,6 +21,11 @@ from rankr.report.words import (
 
 _MOST_MEMBERS = 12
 _WORTH_SHOWING = 0.05
+_MODELS = {
+    "sparse additive": "a few features act through smooth curves",
+    "sparse genetic": "a few variants stand out from a background of many small effects",
+    "sparse linear": "a few variants in each region add their effects",
+}
 _LIKELIHOODS = {
     "continuous": "a regression with Gaussian noise",
     "binary": "a least-squares regression of the class",
@@ -40,12 +47,16 @@ def outcome(result: Findings) -> list[str]:
 
 
 def guarantee(result: Findings) -> list[str]:
+    model = _MODELS[result.settings.get("model", "sparse additive")]
     return [
         f"This is a posterior FDR: the discoveries' chances of being false average at most "
-        f"{100 * result.fdr:g}%. Those chances rest on a model of the response, in which a few "
-        "features act through smooth curves, and on a prior. If that model is far from the truth "
-        "they can be wrong. They are not p-values, and the error rate over repeated studies is "
-        f"measured in simulations, and not proved. {AUDIT}"
+        f"{100 * result.fdr:g}%. Those chances rest on a model of the response, in which {model}, "
+        "and on a prior. If that model is far from the truth they can be wrong. They are not "
+        "p-values, and the error rate over repeated studies is measured in simulations, and not "
+        "proved.",
+        "A causal variant that is not in the data is stood in for by its neighbours."
+        if result.variants
+        else AUDIT,
     ]
 
 
@@ -54,8 +65,12 @@ def method(result: Findings) -> list[str | None]:
     called_for = " and ".join(get("called_for", ()))
     return [
         "sparse posterior",
-        get("sweeps") and f"{get('chains')} chains of {get('sweeps'):,} sweeps",
+        get("windows") and f"in {counted(get('windows', 0), 'window')}",
+        get("sweeps")
+        and f"{get('chains')} chains of {'up to ' * bool(get('windows'))}{get('sweeps'):,} sweeps",
         called_for and f"with {called_for}",
+        get("background_variants")
+        and f"polygenic background with {get('heritability'):.0%} of the variance that is left",
     ]
 
 
@@ -63,11 +78,9 @@ def methods(result: Findings) -> list[str]:
     get = result.settings.get
     called_for = " and ".join(get("called_for", ()))
     return [
-        "We drew from the posterior of a sparse additive model, with a spike-and-slab prior on "
-        "each feature's linear and curved terms, in "
-        f"{_LIKELIHOODS[get('response_kind', 'continuous')]}.",
+        _model(result),
         f"A pilot fit called for {called_for}." * bool(called_for),
-        f"We ran {get('chains')} Gibbs chains of {get('sweeps', 0):,} sweeps.",
+        f"We ran {get('chains')} Gibbs chains of {'up to ' * bool(get('windows'))}{get('sweeps', 0):,} sweeps.",
         "We reported the finest disjoint groups of features [Janson]"
         if get("groups") == "tree"
         else f"We reported the most probable {noun(result)}s",
@@ -76,7 +89,31 @@ def methods(result: Findings) -> list[str]:
     ]
 
 
+def _model(result: Findings) -> str:
+    get = result.settings.get
+    likelihood = _LIKELIHOODS[get("response_kind", "continuous")]
+    if get("windows"):
+        return (
+            "We drew from the posterior of a sparse linear model of the z-scores, with a "
+            f"spike-and-slab prior, in windows with flanks of {get('reach', 0) / 1e6:g} Mb. The "
+            "variance of the z-scores was widened for the error of the panel's correlations."
+        )
+    if get("background_variants"):
+        return (
+            "We drew from the posterior of a sparse model, with a spike-and-slab prior on the "
+            f"additive and dominance effects of the likeliest {get('n_sampled'):,} variants, in "
+            f"{likelihood}. A polygenic random effect had the kinship of "
+            f"{get('background_variants'):,} variants as its covariance."
+        )
+    return (
+        "We drew from the posterior of a sparse additive model, with a spike-and-slab prior on "
+        f"each feature's linear and curved terms, in {likelihood}."
+    )
+
+
 def advice(result: Findings) -> tuple[str, str] | None:
+    if result.variants:
+        return None
     cause = "The effects may be many and small, and then more rows would help. "
     return (
         cause
@@ -113,16 +150,18 @@ def rows(result: Findings) -> tuple[pd.DataFrame, pd.DataFrame]:
     if result.groups is not None:
         summary = by_group(summary[summary["selected"] | is_next]).drop(columns="chance")
         return summary[summary["selected"]], summary[~summary["selected"]]
-    summary = summary.drop(columns="group")
+    summary = summary[summary["selected"] | is_next].drop(columns="group")
     found = result.discoveries
     selected = summary.loc[[names[0] for names in found]].copy()
     selected["note"] = [
-        _members(summary, names) if len(names) > 1 else note
-        for names, note in zip(found, selected["note"], strict=True)
+        with_range(result, units, _members(summary, names)) if len(names) > 1 else note
+        for units, names, note in zip(
+            result.decision.discoveries, found, selected["note"], strict=True
+        )
     ]
     labels = [f"{n[0]} (group of {len(n)})" if len(n) > 1 else n[0] for n in found]
     selected.index = pd.Index(labels, name="feature")
-    return selected, summary[is_next]
+    return selected, summary[~summary["selected"]]
 
 
 def _members(summary: pd.DataFrame, names: tuple) -> str:

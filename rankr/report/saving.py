@@ -13,6 +13,8 @@ from rankr.evidence import KINDS, Curve, KnockoffDraws
 from rankr.findings import Findings
 
 FORMAT = "rankr-result"
+FORMAT_OF_MANY = "rankr-results"
+_ADVICE = "Save the result again, as JSON."
 VERSION = 3  # the newest that can be read; a result is written in the oldest that holds it
 
 # The fields that are stored as they stand, and their types in JSON.
@@ -26,6 +28,7 @@ _FIELDS: dict[str, Any] = {
     "groups": list | None,
     "units": list,
 }
+_OPTIONAL = ("effects", "doubts", "marginal_p_values", "variants")
 
 
 def to_json(result: Findings) -> str:
@@ -40,6 +43,8 @@ def to_json(result: Findings) -> str:
         **result.evidence.for_other_programs(result.fdr, result.units),
         "effects": result.effects,
         "doubts": result.doubts,
+        "marginal_p_values": result.marginal_p_values,
+        **({"variants": result.variants} if result.variants else {}),
         "profiles": [{"feature": name, **each} for name, each in result.profiles.items()],
         "q_values": result.q_values,
         # A list, because the keys of a JSON object cannot be integers.
@@ -51,14 +56,22 @@ def to_json(result: Findings) -> str:
 
 
 def load(path: str | os.PathLike[str]) -> Findings:
+    return from_document(read_document(path), repr(os.fspath(path)))
+
+
+def read_document(path: str | os.PathLike[str]) -> Any:
     name = repr(os.fspath(path))
-    advice = "Save the result again, as JSON."
     try:
-        document = json.loads(Path(path).expanduser().read_bytes())
+        return json.loads(Path(path).expanduser().read_bytes())
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror}. Check the path.") from error
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{name} is not JSON, or is cut short. {advice}") from error
+        raise InputError(f"{name} is not JSON, or is cut short. {_ADVICE}") from error
+
+
+def from_document(document: Any, name: str) -> Findings:
+    if isinstance(document, dict) and document.get("format") == FORMAT_OF_MANY:
+        raise InputError(f"{name} holds the results of several responses. Use Results.load.")
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{name} is not a rankr result. Name a file that Result.save wrote.")
     version = document.get("version")
@@ -70,9 +83,9 @@ def load(path: str | os.PathLike[str]) -> Findings:
     try:
         return _result(document)
     except KeyError as error:
-        raise InputError(f"{name} is damaged: it lacks the field {error}. {advice}") from error
+        raise InputError(f"{name} is damaged: it lacks the field {error}. {_ADVICE}") from error
     except (TypeError, ValueError, OverflowError, AttributeError) as error:
-        raise InputError(f"{name} is damaged: {str(error).rstrip('.')}. {advice}") from error
+        raise InputError(f"{name} is damaged: {str(error).rstrip('.')}. {_ADVICE}") from error
 
 
 def _result(document: dict[str, Any]) -> Findings:
@@ -85,7 +98,7 @@ def _result(document: dict[str, Any]) -> Findings:
             raise TypeError(f"the field {key!r} has the wrong type")
     curves = {each["feature"]: Curve(each["x"], each["effect"]) for each in document["curves"]}
     evidence = kind(**{key: document[key] for key in stored})
-    later: dict[str, Any] = {key: document[key] for key in ("effects", "doubts") if key in document}
+    later: dict[str, Any] = {key: document[key] for key in _OPTIONAL if key in document}
     later["profiles"] = {each.pop("feature"): each for each in document.get("profiles", ())}
     plain = {key: document[key] for key in _FIELDS}
     result = Findings(**plain, evidence=evidence, curves=curves, **later)

@@ -20,11 +20,16 @@ _CONVERTED = re.compile(
     | true | false""",
     re.IGNORECASE | re.VERBOSE,
 )
+_FROM_THE_DATA = ["response", "feature", "group", "note", "chromosome", "allele", "other_allele"]
 
 
 def to_csv(result: Findings) -> str:
-    table = result.summary().reset_index()
-    for column in table.columns.intersection(["feature", "group", "note"]):
+    return as_csv(result.summary())
+
+
+def as_csv(summary: pd.DataFrame) -> str:
+    table = summary.reset_index()
+    for column in table.columns.intersection(_FROM_THE_DATA):
         table[column] = ["" if pd.isna(value) else _as_text(value) for value in table[column]]
     return table.to_csv(index=False, lineterminator="\n")
 

@@ -16,9 +16,14 @@ def _probability(value: float) -> str:
     return ">0.99" if value > 0.99 else "<0.01" if value < 0.01 else f"{value:.2f}"
 
 
+def _p_value(p: float) -> str:
+    return "<1e-15" if p < 1e-15 else f"{p:.1e}" if p < 0.001 else f"{p:#.2g}"
+
+
 _FORMATS: dict[str, Callable[[Any], str]] = {
     "statistic": lambda W: f"{W:#.3g}".rstrip(".") if W else "0",
-    "p_value": lambda p: "<1e-15" if p < 1e-15 else f"{p:.1e}" if p < 0.001 else f"{p:#.2g}",
+    "p_value": _p_value,
+    "marginal_p_value": _p_value,
     # Rounded up, so that a feature just over the level never seems to meet it.
     "q_value": lambda q: f"{max(math.ceil(q * 1000 - 1e-9), 1) / 1000:.3f}",
     "probability": _probability,
@@ -27,6 +32,7 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
     "frequency": "{:.0%}".format,
 }
 _EFFECTS = ["effect", "lower", "upper"]
+_OF_ONE_FEATURE = ["note", *_EFFECTS, "marginal_p_value", "chromosome", "position", "allele"]
 
 
 def is_number(column: str) -> bool:
@@ -34,7 +40,10 @@ def is_number(column: str) -> bool:
 
 
 def as_strings(summary: pd.DataFrame, effect_scale: str | None) -> pd.DataFrame:
-    table = summary.drop(columns="selected").reset_index()
+    table = summary.drop(columns=["selected", "other_allele"], errors="ignore").reset_index()
+    if "position" in table:
+        places = zip(table.pop("chromosome"), table["position"], strict=True)
+        table["position"] = [f"{chromosome}:{position:,}" for chromosome, position in places]
     for column in table.columns.intersection(["note", "group", *_EFFECTS]):
         if (table[column].isna() | (table[column] == "")).all():
             del table[column]
@@ -60,7 +69,7 @@ def by_group(summary: pd.DataFrame) -> pd.DataFrame:
         some_of(members[group], len(members[group]) if chosen else 3)
         for group, chosen in groups["selected"].items()
     ]
-    return groups.drop(columns=["note", *_EFFECTS], errors="ignore").assign(features=rows)
+    return groups.drop(columns=_OF_ONE_FEATURE, errors="ignore").assign(features=rows)
 
 
 def _interval(values: np.ndarray, ratio: bool) -> tuple[str, str]:

@@ -22,14 +22,14 @@ def text(result: Findings, *, rows: bool = True, notes: bool = True) -> str:
         facts.insert(0, ("Effects", effects))
     if notes:
         facts += [("Note", note) for note in explain.notes(result)]
-    details = [_wrapped(value, f"{label}:".ljust(_LABEL)) for label, value in facts]
-    if command := result.settings.get("command"):  # never wrapped, so that it can be pasted
-        details.append("Repeat:".ljust(_LABEL) + printable(command))
-    outcome = list(map(_wrapped, words.outcome(result)))
+    details = [labelled(*fact) for fact in facts]
+    if command := result.settings.get("command"):
+        details.append(labelled("Repeat", command, wrap=False))
+    outcome = list(map(wrapped, words.outcome(result)))
     if not result.selected and (advice := words.advice(result)):
-        outcome += [_wrapped(advice[0]), "Next:".ljust(_LABEL) + printable(advice[1])]
-    doubts = [_wrapped(doubt, "DOUBT:".ljust(_LABEL)) for doubt in result.doubts]
-    preface = [_wrapped(each, "Advice:".ljust(_LABEL)) for each in words.preface(result)]
+        outcome += [wrapped(advice[0]), labelled("Next", advice[1], wrap=False)]
+    doubts = [labelled("DOUBT", doubt) for doubt in result.doubts]
+    preface = [labelled("Advice", each) for each in words.preface(result)]
     blocks = [doubts, preface, outcome, _rows(result) if rows else [], details]
     return "\n\n".join(filter(None, map("\n".join, blocks)))
 
@@ -39,7 +39,7 @@ def _rows(result: Findings) -> list[str]:
     cells = pd.concat([selected, rest])
     if cells.empty:
         return []
-    lines = _aligned(cells)
+    lines = aligned(cells)
     header, above, below = lines[0], lines[1 : 1 + len(selected)], lines[1 + len(selected) :]
     heading = f"{explain.heading_of_rest(result)}:"
     if footnote := explain.of(result).footnote(result):
@@ -49,11 +49,11 @@ def _rows(result: Findings) -> list[str]:
     return [heading, header, *below]
 
 
-def _aligned(cells: pd.DataFrame) -> list[str]:
+def aligned(cells: pd.DataFrame) -> list[str]:
     """The header, then the rows. Long notes go under their rows."""
     if "note" in cells and cells["note"].str.len().max() > _WIDEST_NOTE:
-        header, *lines = _aligned(cells.drop(columns="note"))
-        notes = [note and "\n" + _wrapped(note, " " * 6) for note in cells["note"]]
+        header, *lines = aligned(cells.drop(columns="note"))
+        notes = [note and "\n" + wrapped(note, " " * 6) for note in cells["note"]]
         return [header, *(line + note for line, note in zip(lines, notes, strict=True))]
     columns = []
     for name in cells:
@@ -71,7 +71,13 @@ def _width(text: str) -> int:
     return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in visible)
 
 
-def _wrapped(words: str, label: str = "") -> str:
+def labelled(label: str, words: str, *, wrap: bool = True) -> str:
+    """A command is not wrapped, so that it can be pasted."""
+    start = f"{label}:".ljust(_LABEL)
+    return wrapped(words, start) if wrap else start + printable(words)
+
+
+def wrapped(words: str, label: str = "") -> str:
     return textwrap.fill(
         printable(words),
         _WIDTH,

@@ -2,7 +2,7 @@
 
 import platform
 import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cache
 from importlib import metadata
 from typing import Any, TypeVar
@@ -26,14 +26,16 @@ from rankr.design.checks import as_frame
 from rankr.design.design import Design
 from rankr.design.effects import feature_notes
 from rankr.design.response import Response, from_frame, response_frame
-from rankr.doubts import designs, doubts_about
+from rankr.doubts import designs, doubts_about, relatives
 from rankr.errors import DoubtWarning, RankrWarning
 from rankr.evidence import Decision
+from rankr.files.genetics.genotypes import Genotypes, described
 from rankr.procedure import Outcome, Procedure
 from rankr.result import Result
 from rankr.solvers.path import UNCONVERGED
 
 S = TypeVar("S", bound="Selector")
+T = TypeVar("T")
 
 
 class Selector(SelectorMixin, BaseEstimator):
@@ -43,6 +45,7 @@ class Selector(SelectorMixin, BaseEstimator):
     fdr: float
     random_state: Any
     result_: Result
+    _memory: dict[str, tuple[object, Any]] | None = None
 
     def design(
         self, X: ArrayLike, *, seed: int = 0, answered: Array | None = None, **beside: Any
@@ -76,6 +79,8 @@ class Selector(SelectorMixin, BaseEstimator):
 
     def transform(self, X: Any) -> Any:
         """The selected columns of X. A data frame may hold any types."""
+        if isinstance(X, Genotypes):
+            return X.named(self.selected_).to_frame()
         if not isinstance(X, pd.DataFrame):
             return super().transform(X)
         support = self.get_support()
@@ -86,41 +91,34 @@ class Selector(SelectorMixin, BaseEstimator):
 
     def _fit(
         self: S,
-        X: ArrayLike,
+        X: Any,
         y: ArrayLike,
         n_jobs: int | None = None,
         verbose: bool = False,
         **beside: Any,
     ) -> S:
         seed = resolve_seed(self.random_state)
+        variants = described(X.variants) if isinstance(X, Genotypes) else {}
         with phase("Checking the data", verbose):
-            table = as_frame(X)
-            frame = response_frame(y, X, len(table))
-            answered = frame.notna().to_numpy().all(axis=1)
-            if frame.shape[1] == 3:
-                beside["entry"] = frame.iloc[:, 0].set_axis(table.index)
-            if frame.shape[1] == 1 and beside.get("cluster") is not None:
-                beside["y"] = frame.iloc[:, 0].set_axis(table.index)
-            design = self.design(X, seed=seed, answered=answered, **beside)
-            response = from_frame(frame[design.sample.kept], self.family)
-            notes = [*design.notes, *response.notes, *self._check_response(response, design)]
+            X = self._remembered("table", None, X.to_frame) if variants else X
+            design, response, notes, looked_at = self._checked(X, y, seed, beside)
         notes += self.cautions(design)
         with phase("Modelling the features", verbose):
-            procedure = self.prepare(design, seed)
+            procedure = self._remembered(
+                "procedure", design_key(design), lambda: self.prepare(design, seed)
+            )
         with phase(self._fitting(procedure), verbose):
             outcome = procedure.examine(response, seed, n_jobs, verbose)
         with phase("Checking the result", verbose):
             decision = outcome.evidence.decide(self.fdr)
             outcome = self._described(outcome, decision, design, response)
             doubts = doubts_about(design, response, procedure.model, outcome.evidence, self.fdr)
-            looked_at = table.iloc[design.sample.kept, : designs.MOST_COLUMNS]
             undeclared = designs.undeclared(looked_at, response, design.settings)
             doubts = designs.without_echoes(doubts, undeclared)
+            doubts = relatives.with_relatives(doubts, design, variants)
         if not outcome.converged:
             warnings.warn(UNCONVERGED, RankrWarning, stacklevel=3)
             notes.append(UNCONVERGED)
-        for doubt in doubts:
-            warnings.warn(doubt, DoubtWarning, stacklevel=3)
 
         settings = procedure.settings | {"seed": seed} | design.settings | response.settings
         result = Result(
@@ -133,12 +131,53 @@ class Selector(SelectorMixin, BaseEstimator):
             notes=(*doubts, *notes, *outcome.notes),
             doubts=doubts,
             settings=settings | {"effect_scale": response.effect_scale, **outcome.settings},
-            versions=_versions() | procedure.versions(),
+            versions=versions() | procedure.versions(),
             curves=outcome.curves,
             effects=outcome.effects,
             profiles=profiles(design, response, decision),
+            variants=variants,
         )
         validate_data(self, _for_sklearn(X), skip_check_array=True)
+        return self._holding(result)
+
+    def _checked(
+        self, X: Any, y: ArrayLike, seed: int, beside: dict[str, Any]
+    ) -> tuple[Design, Response, list[str], pd.DataFrame]:
+        """Also the notes so far, and the first columns as the user has them."""
+        table = as_frame(X)
+        frame = response_frame(y, X, len(table))
+        answered = frame.notna().to_numpy().all(axis=1)
+        if frame.shape[1] == 3:
+            beside = beside | {"entry": frame.iloc[:, 0].set_axis(table.index)}
+        if frame.shape[1] == 1 and beside.get("cluster") is not None:
+            beside = beside | {"y": frame.iloc[:, 0].set_axis(table.index)}
+        key = object() if "y" in beside else answered.tobytes()
+        design = self._remembered(
+            "design", key, lambda: self.design(X, seed=seed, answered=answered, **beside)
+        )
+        response = from_frame(frame[design.sample.kept], self.family)
+        notes = [*design.notes, *response.notes, *self._check_response(response, design)]
+        return (
+            design,
+            response,
+            notes,
+            table.iloc[design.sample.kept, : designs.MOST_COLUMNS].copy(),
+        )
+
+    def _remembered(self, step: str, key: object, make: Callable[[], T]) -> T:
+        """While several responses are fitted, a step is done again only if its key has changed."""
+        if self._memory is None:
+            return make()
+        if step not in self._memory or self._memory[step][0] != key:
+            self._memory.pop(step, None)
+            self._memory[step] = key, make()
+        return self._memory[step][1]
+
+    def _holding(self: S, result: Result) -> S:
+        for doubt in result.doubts:
+            warnings.warn(doubt, DoubtWarning, stacklevel=4)
+        if result.variants:
+            self.feature_names_in_ = np.array(result.features, dtype=object)
         self.result_, self.n_features_in_ = result, len(result.features)
         return self
 
@@ -199,6 +238,11 @@ class KnockoffSelector(Selector):
         return [note]
 
 
+def design_key(design: Design) -> object:
+    """What tells apart the designs of one table's responses."""
+    return design.sample.kept.tobytes(), design.settings
+
+
 def _for_sklearn(X: Any) -> Any:
     """It refuses names that are partly text."""
     if isinstance(X, pd.DataFrame) and any(isinstance(name, str) for name in X.columns):
@@ -213,7 +257,7 @@ def labels(names: Sequence[Hashable], support: Array) -> Array:
 
 
 @cache
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
     packages = ("numpy", "scipy", "scikit-learn", "pandas", "numba")
     found = {name: metadata.version(name) for name in packages}
     return {"rankr": __version__, "python": platform.python_version(), **found}

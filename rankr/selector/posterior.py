@@ -6,20 +6,26 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from rankr._support.parallel import as_threads
 from rankr._support.settings import check_choice
 from rankr._support.types import Array
 from rankr.conditional.nonlinear import MOST_CURVED
 from rankr.conditional.prediction import predictability
 from rankr.descriptive import refitted_effects
+from rankr.design.checks import cells_of
 from rankr.design.design import Design
 from rankr.design.response import Response
 from rankr.errors import InputError
 from rankr.evidence import Decision
+from rankr.files.genetics.alignment import Summary
+from rankr.files.genetics.genotypes import Genotypes
 from rankr.models import Linear, Model
 from rankr.posterior.procedure import PosteriorSampling
 from rankr.procedure import Outcome
 from rankr.r.backend import BACKENDS
+from rankr.selector import genetics
 from rankr.selector.modelled import ModelSelector
+from rankr.threshold import check_level
 
 
 class PosteriorSelector(ModelSelector):
@@ -88,10 +94,31 @@ class PosteriorSelector(ModelSelector):
         *,
         u: None = None,
     ) -> "PosteriorSelector":
-        """Draw from the posterior. The arguments are as for :meth:`ConditionalSelector.fit`."""
+        """Draw from the posterior. The arguments are as for :meth:`ConditionalSelector.fit`.
+
+        Genotypes from :func:`rankr.read_data` are streamed from disk, and get a polygenic
+        background. With fixed groups they are read whole, and fitted as any table is.
+        """
         if u is not None:  # named, so that a Dataset's ``beside`` can be passed whole
             raise InputError("The posterior takes no u. Pass it as adjust, which gets a spline.")
-        return super().fit(X, y, None, adjust, cluster, sample_weight, strata, offset)
+        if not (isinstance(X, Genotypes) and self._is_free_to_group):
+            return super().fit(X, y, None, adjust, cluster, sample_weight, strata, offset)
+        beside = {"adjust": adjust, "cluster": cluster, "weights": sample_weight}
+        beside |= {"strata": strata, "offset": offset}
+        with as_threads(self.n_jobs, cells_of(X)):
+            return self._holding(genetics.locate_in_genotypes(self, X, y, beside))
+
+    def fit_summary(self, summary: Summary) -> "PosteriorSelector":
+        """Draw from the posterior, given what :func:`rankr.read_summary` returned."""
+        check_level(self.fdr)
+        self._check_settings()
+        if not self._is_free_to_group:
+            raise InputError('With summary statistics, groups must be "tree" or None.')
+        return self._holding(genetics.locate_in_summary(self, summary))
+
+    @property
+    def _is_free_to_group(self) -> bool:
+        return self.groups is None or (isinstance(self.groups, str) and self.groups == "tree")
 
     @property
     def probabilities_(self) -> Array:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 from rankr._support.parallel import local_workers
 from rankr._support.settings import check_choice, check_count, check_flag
@@ -15,6 +16,7 @@ from rankr.design.response import Response
 from rankr.design.sample import Sample
 from rankr.errors import InputError
 from rankr.evidence import Decision
+from rankr.files.genetics.alignment import Summary
 from rankr.knockoffs.gaussian import check_s_method
 from rankr.knockoffs.matched import is_skewed
 from rankr.knockoffs.procedure import KnockoffFilter, Recipe
@@ -22,6 +24,7 @@ from rankr.knockoffs.screening import SCREENINGS
 from rankr.models import Model, resolve_model
 from rankr.procedure import Outcome
 from rankr.r.backend import on_backend
+from rankr.selector import genetics
 from rankr.selector.common import KnockoffSelector
 from rankr.selector.modelled import ModelSelector
 
@@ -133,6 +136,15 @@ class RankSelector(KnockoffSelector, ModelSelector):
     def paper(cls, model: str | Model = "linear", **settings: Any) -> "RankSelector":
         """The paper's recipe: ISEE for Ω, and s = 1/Λmax(Ω)."""
         return cls(model, **{"precision": "isee", "s_method": "eigenvalue", **settings})
+
+    def fit_summary(self, summary: Summary) -> "RankSelector":
+        """Select from what :func:`rankr.read_summary` returned, if its panel is the study itself."""
+        if resolve_model(self.model).name != "linear" or self.split or self.knockoffs == "matched":
+            raise InputError(
+                "Summary statistics allow only the linear model, with Gaussian knockoffs and no split."
+            )
+        gaussian = clone(self).set_params(knockoffs="gaussian", family="gaussian")
+        return self._holding(genetics.select_in_summary(gaussian, summary))
 
     def _check_sample(self, sample: Sample) -> None:
         n, p = sample.features.matrix.shape

@@ -40,6 +40,7 @@ class Terms(NamedTuple):
     neighbourhood: Array
     neighbours: Array  # the features, one neighbourhood after another
     neighbour_starts: Array
+    handicap: Array  # of each term, taken from its log Bayes factor
 
 
 class Prior(NamedTuple):
@@ -97,7 +98,9 @@ class _Chain(NamedTuple):
     gram: Gram
     residual: Array
     scores: Array  # each line's c
-    entry: Array  # for each feature, the log prior odds of entering, before those of its terms
+    entry: (
+        Array  # each feature's log prior odds, before those of its terms, less its line's handicap
+    )
     odds: Array  # room for the log odds of one feature's terms
     weights: Array  # room for a number for each feature
 
@@ -171,14 +174,14 @@ def _sweeps(
 @inner_kernel
 def _prepared(chain: _Chain, prior: Prior, noise: Noise) -> _Evidence:
     """What the parameters imply, for one sweep."""
-    parameters, counts = chain.state.parameters, chain.terms.counts
+    terms, parameters, counts = chain.terms, chain.state.parameters, chain.terms.counts
     linear, curve, by_kind = parameters[LINEAR], parameters[CURVE], chain.weights
     for kind in range(len(counts)):
         none = _log_chance_of_no_term(counts[kind], linear, curve)
         by_kind[kind] = _logit(parameters[FEATURE]) + none - math.log(-math.expm1(none))
     by_kind[len(counts) - 1] = prior.product_log_odds - _logit(linear)
     for f in range(len(chain.entry)):
-        chain.entry[f] = by_kind[chain.terms.kind[f]]
+        chain.entry[f] = by_kind[terms.kind[f]] - terms.handicap[terms.starts[f]]
 
     variance = noise.inflation * parameters[NOISE]
     ridge = variance / parameters[SLAB]
@@ -255,10 +258,10 @@ def _log_odds_of_feature(chain: _Chain, evidence: _Evidence, f: int) -> float:
     terms, total = chain.terms, 0.0
     for t in range(terms.starts[f], terms.starts[f + 1]):
         c = _own_score(chain, f, t)
-        prior = evidence.curve if terms.is_curve[t] else evidence.linear
+        prior = (evidence.curve if terms.is_curve[t] else evidence.linear) - terms.handicap[t]
         chain.odds[t - terms.starts[f]] = prior + evidence.cost + evidence.gain * c * c
         total += _softplus(chain.odds[t - terms.starts[f]])
-    return chain.entry[f] + total + math.log(-math.expm1(-total))
+    return chain.entry[f] + terms.handicap[terms.starts[f]] + total + math.log(-math.expm1(-total))
 
 
 @inner_kernel

@@ -156,7 +156,7 @@ def test_r_data_as_r_writes_it():
 
 @pytest.mark.parametrize(
     ("start", "says"),
-    [(b"##fileformat=VCFv4.2", "VCF.*plink"), (b"MATLAB 5.0", "MATLAB"), (b"ARROW1", "Feather")],
+    [(b"##fileformat=VCFv4.2", "VCF.*path"), (b"MATLAB 5.0", "MATLAB"), (b"ARROW1", "Feather")],
 )
 def test_what_is_not_read_is_named(tmp_path, start, says):
     (tmp_path / "x").write_bytes(start + b"\n1,2\n3,4\n")

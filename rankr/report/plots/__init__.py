@@ -9,7 +9,7 @@ from rankr._support.settings import check_choice
 from rankr.errors import InputError
 from rankr.evidence import ConditionalTests, KnockoffDraws, Posterior
 from rankr.findings import Findings
-from rankr.report.plots import effects, evidence, levels, tree
+from rankr.report.plots import effects, evidence, genome, levels, tree
 
 
 class _Plot(NamedTuple):
@@ -39,7 +39,19 @@ def caption(result: Findings, kind: str) -> str:
 
 def _plots(result: Findings) -> dict[str, _Plot]:
     knockoffs = result.evidence.kind == KnockoffDraws.kind
+    no_variants = None if result.variants else "That plot is for genotypes or summary statistics."
     return {
+        "genome": _Plot(
+            genome.genome,
+            "Above, each variant on its own, which also shows whatever it is correlated with. Below, "
+            "the evidence that the variant itself matters.",
+            no_variants,
+        ),
+        "loci": _Plot(
+            genome.loci,
+            "The same around each discovery.",
+            no_variants or (None if result.decision.discoveries else "Nothing was selected."),
+        ),
         "effects": _Plot(
             effects.intervals,
             "The features have different units, so each row is scaled to its own interval. The "

@@ -1,0 +1,61 @@
+"""Relatives, or several ancestries, among the rows of genotypes."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from rankr._support.types import Array
+from rankr.design.design import Design
+from rankr.doubts.case import evenly_spaced
+
+_PART = 0.4  # of the variants, at each end of the genome
+_UNLINKED = 10**7  # base pairs
+_LEAST_VARIANTS = 100
+_MOST_VARIANTS = 5000
+_MOST_ROWS = 2000
+_LEAST_CORRELATION = 0.05
+_LEAST_Z = 6
+
+
+def with_relatives(
+    doubts: list[str], design: Design, variants: Mapping[str, Sequence[Any]]
+) -> list[str]:
+    """Any such doubt, in place of the vaguer ones about rows that resemble each other."""
+    found = related(design, variants) if variants else None
+    return [found, *(each for each in doubts if "--cluster" not in each)] if found else doubts
+
+
+def related(design: Design, variants: Mapping[str, Sequence[Any]]) -> str | None:
+    """People who are alike at one end of the genome are so at the other only by shared descent."""
+    n, p = design.X.shape
+    count = int(_PART * p)
+    if count < _LEAST_VARIANTS:
+        return None
+    inner = design.feature[[count - 1, p - count]]
+    chromosomes, positions = (
+        [variants[key][j] for j in inner] for key in ("chromosome", "position")
+    )
+    if chromosomes[0] == chromosomes[1] and positions[1] - positions[0] < _UNLINKED:
+        return None
+    rows, columns = np.arange(min(n, _MOST_ROWS)), evenly_spaced(count, _MOST_VARIANTS)
+    is_pair = rows[:, None] < rows
+    if (blocks := design.sample.rows.blocks) is not None:
+        is_pair &= blocks[rows, None] != blocks[rows]
+    X = design.all_rows.X
+    first, second = (_kinship(X[np.ix_(rows, end)])[is_pair] for end in (columns, p - 1 - columns))
+    correlation = np.corrcoef(first, second)[0, 1] if len(first) > 1 else 0.0
+    # Removing k covariates alone gives a correlation of about k / n.
+    excess = correlation - (n - design.all_rows.freedom) / n
+    if not excess > max(_LEAST_CORRELATION, _LEAST_Z / np.sqrt(len(first) + 1)):
+        return None
+    return (
+        "The rows are related, or of several ancestries: their kinship at one end of the genome "
+        f"predicts that at the other (correlation {correlation:.2f}). Variants that only mark a "
+        "family can then be selected. Use `rankr locate`, which fits a polygenic background."
+    )
+
+
+def _kinship(X: Array) -> Array:
+    X = X.astype(np.float32)
+    return X @ X.T

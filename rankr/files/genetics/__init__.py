@@ -1,0 +1,1 @@
+"""Genotypes, which stay on disk, and summary statistics."""

@@ -1,0 +1,254 @@
+"""Summary statistics and a panel, matched variant by variant and allele by allele."""
+
+import os
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rankr._support.types import Array
+from rankr._support.wording import counted, listed
+from rankr.errors import InputError
+from rankr.files.genetics.filters import filtered, in_region
+from rankr.files.genetics.genotypes import Genotypes, source_at
+from rankr.files.genetics.panel import GenotypePanel, MatrixPanel, Panel
+from rankr.files.genetics.source import comparable
+from rankr.files.genetics.summary import read_statistics
+
+LEAST_SHARE_OF_PEOPLE = 0.8  # of the median variant's, or the z-scores contradict each other
+_LEAST_MATCHED = 0.5  # of the variants of the smaller file
+_BY_CHANCE = 0.05  # of them can share a position between two builds
+_OTHER_STRAND = 0.01  # of the variants. With more, an A/T or C/G variant cannot be aligned
+_OTHER_ANCESTRY = 0.02  # Hudson's F_ST: more than within a continent, and less than between two
+_FLIPPED_FREQUENCY = 0.3  # from the panel's, while near that of the other allele
+_SIGNIFICANT = 5.45  # p = 5e-8
+_NEAR = 500_000  # base pairs
+_COMPLEMENT = str.maketrans("ACGT", "TGCA")
+_Path = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Summary statistics with their correlations, which a selector's ``fit_summary`` takes.
+
+    Attributes
+    ----------
+    variants : DataFrame
+        By name, in the order of the genome: ``chromosome``, ``position``, ``allele``,
+        ``other_allele``, and that allele's ``effect``, its ``error`` and ``z``.
+    size : int or None
+        The number of people in the study, if it is known.
+    notes, doubts : tuple of str
+        What was set aside, and any sign that the two files do not go together.
+    """
+
+    variants: pd.DataFrame  # with each one's place ``in_panel``, and its ``sign`` there
+    panel: Panel
+    size: int | None
+    effect_scale: str
+    notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+
+    @property
+    def z(self) -> Array:
+        """√n times each correlation with the response, on which scale the effects add."""
+        z = self.variants["z"].to_numpy()
+        return z if self.size is None else z * np.sqrt((self.size - 1) / (z**2 + self.size - 2))
+
+    def correlations(self, which: Array) -> Array:
+        sign = self.variants["sign"].to_numpy()[which]
+        places = self.variants["in_panel"].to_numpy()[which]
+        return self.panel.correlations(places) * np.outer(sign, sign)
+
+
+def read_summary(
+    file: _Path,
+    ld: _Path,
+    *,
+    ld_variants: _Path | None = None,
+    ld_size: int | None = None,
+    study_size: int | None = None,
+    maf: float | None = None,
+    max_missing: float | None = None,
+    region: str | None = None,
+) -> Summary:
+    """Read summary statistics, and align them with a panel that gives their correlations.
+
+    Parameters
+    ----------
+    file : path
+        As GWAS-SSF, PLINK 2, regenie, SAIGE or fastGWA writes it.
+    ld : path
+        Genotypes, or a square matrix of correlations as text or .npy.
+    ld_variants : path or None
+        A .bim or .pvar that lists a matrix's variants; by default, the one of the same name.
+    ld_size : int or None
+        The number of people behind a matrix.
+    study_size : int or None
+        The number in the study, if the file does not say.
+    maf, max_missing, region
+        As for :func:`read_data`. The first two apply to a panel of genotypes.
+
+    Returns
+    -------
+    Summary
+    """
+    if min(ld_size or 10, study_size or 10) < 10:
+        raise InputError("--ld-size and --study-size must be numbers of people, from 10 up.")
+    notes: list[str] = []
+    statistics = read_statistics(file, notes)
+    table = statistics.table[in_region(statistics.table, region)]
+    if table.empty:
+        raise InputError(f"The summary statistics have no variant in {region}.")
+    if (source := source_at(ld)) is None:
+        panel: Panel = MatrixPanel(ld, ld_variants, ld_size)
+    elif ld_variants or ld_size:
+        raise InputError("--ld-variants and --ld-size describe a matrix, and --ld has genotypes.")
+    else:
+        genotypes = _worth_reading(Genotypes.of(source), table)
+        own: list[str] = []
+        panel = GenotypePanel(filtered(genotypes, own, maf, max_missing))
+        notes += [f"Of the panel's variants that the statistics have: {each}" for each in own]
+
+    aligned, doubts = _aligned(table, panel.variants, notes)
+    notes.insert(0, f"Read the summary statistics as {statistics.format}.")
+    doubts += _other_frequencies(aligned, panel) + _lost_signals(table, aligned)
+    size = study_size or (None if aligned["n"].isna().all() else int(aligned["n"].median()))
+    return Summary(aligned, panel, size, statistics.effect_scale, tuple(notes), tuple(doubts))
+
+
+def _worth_reading(genotypes: Genotypes, table: pd.DataFrame) -> Genotypes:
+    variants = genotypes.variants
+    is_shared = variants.index.isin(table.index) | _places(variants).isin(_places(table))
+    if is_shared.sum() < _BY_CHANCE * min(len(table), len(variants)):
+        raise _unmatched(table, variants)
+    return genotypes.of_variants(np.flatnonzero(is_shared))
+
+
+def _aligned(
+    table: pd.DataFrame, panel: pd.DataFrame, notes: list[str]
+) -> tuple[pd.DataFrame, list[str]]:
+    """By ID, and failing that by position and alleles."""
+    by_place = pd.Series(np.arange(len(panel)), _places_and_alleles(panel))
+    by_place = by_place[~by_place.index.duplicated()].reindex(_places_and_alleles(table))
+    by_name = panel.index.get_indexer(table.index)
+    in_panel = np.where(by_name >= 0, by_name, by_place.fillna(-1).to_numpy(int))
+    if (in_panel >= 0).sum() < _BY_CHANCE * min(len(table), len(panel)):
+        raise _unmatched(table, panel)
+    matched = table.assign(in_panel=in_panel)[in_panel >= 0]
+    theirs = panel.iloc[matched["in_panel"]]
+    sign, is_ambiguous = _signs(matched, theirs)
+    is_usable = (sign != 0) & ~is_ambiguous
+    is_repeat = np.zeros(len(matched), bool)
+    is_repeat[is_usable] = matched["in_panel"][is_usable].duplicated(keep=False)
+    causes = {
+        "have other alleles there": sign == 0,
+        "are A/T or C/G, where the files differ in strand": is_ambiguous,
+        "are listed more than once": is_repeat,
+        "come from far fewer people than the others": is_usable
+        & ~is_repeat
+        & (matched["n"] < LEAST_SHARE_OF_PEOPLE * matched["n"].median()).to_numpy(),
+    }
+    counts = {"are not in the panel, or failed its filters": len(table) - len(matched)}
+    counts |= {cause: int(where.sum()) for cause, where in causes.items()}
+    aligned = matched.assign(sign=sign)[~np.any(list(causes.values()), axis=0)]
+    lost = "; ".join(f"{count:,} {cause}" for cause, count in counts.items() if count)
+    if aligned.empty:
+        raise InputError(f"No variant of the summary statistics could be aligned: {lost}.")
+    notes.append(
+        f"Aligned {len(aligned):,} of {counted(len(table), 'variant')} with the panel."
+        + f" Set aside: {lost}." * bool(lost)
+    )
+    doubts = []
+    if np.mean(_places(matched) != _places(theirs)) > _LEAST_MATCHED:
+        doubts.append(
+            "The two files give most variants different positions, so they are on different "
+            "genome builds. The variants were matched by ID, and the positions shown are those of "
+            "the statistics. Lift one over to be sure of the match."
+        )
+    if len(aligned) < _LEAST_MATCHED * len(table):
+        doubts.append(
+            f"Only {len(aligned) / len(table):.0%} of the variants could be aligned with the "
+            "panel. If a causal one was lost, its neighbours are found in its place. Use a denser "
+            "panel, on the same genome build."
+        )
+    order = np.lexsort((aligned["position"], pd.factorize(aligned["chromosome"])[0]))
+    return aligned.iloc[order], doubts
+
+
+def _signs(ours: pd.DataFrame, theirs: pd.DataFrame) -> tuple[Array, Array]:
+    """1 if the panel counts the same allele, −1 if the other, or 0. Also where that is unclear."""
+    first, second = theirs["allele"].to_numpy(), theirs["other_allele"].to_numpy()
+    own = ours[["allele", "other_allele"]].to_numpy().T
+    turned = np.vectorize(lambda allele: allele.translate(_COMPLEMENT)[::-1], "O")(own)
+    direct, by_other_strand = (
+        1 * ((allele == first) & (other == second)) - ((allele == second) & (other == first))
+        for allele, other in (own, turned)
+    )
+    strands_differ = np.mean((direct == 0) & (by_other_strand != 0)) > _OTHER_STRAND
+    is_ambiguous = strands_differ & (direct != 0) & (by_other_strand != 0)
+    return np.where(direct != 0, direct, by_other_strand), is_ambiguous
+
+
+def _other_frequencies(aligned: pd.DataFrame, panel: Panel) -> list[str]:
+    theirs = panel.variants["frequency"].to_numpy()[aligned["in_panel"]]
+    theirs = np.where(aligned["sign"] > 0, theirs, 1 - theirs)
+    ours = aligned["frequency"].to_numpy()
+    known = np.isfinite(ours + theirs)
+    if not known.any():
+        return []
+    ours, theirs, names = ours[known], theirs[known], aligned.index[known]
+    difference = np.minimum(np.abs(ours - theirs), np.abs(1 - ours - theirs))
+    sampling = theirs * (1 - theirs) / (2 * panel.size - 1)
+    between = np.sum(ours * (1 - theirs) + theirs * (1 - ours))
+    if (fst := np.sum(difference**2 - sampling) / between) > _OTHER_ANCESTRY:
+        return [
+            f"The allele frequencies of the study and the panel differ (F_ST {fst:.2f}) as those "
+            "of two ancestries do, and so will the correlations. That makes false discoveries. "
+            "Use a panel of the study's ancestry."
+        ]
+    is_flipped = (np.abs(ours - theirs) > _FLIPPED_FREQUENCY) & (
+        difference < _FLIPPED_FREQUENCY / 3
+    )
+    if not is_flipped.any():
+        return []
+    return [
+        f"For {listed(names[is_flipped])}, the frequency in the statistics is that of the other "
+        "allele in the panel. The alleles may be flipped, and the effects' signs with them. Check "
+        "which allele each file counts."
+    ]
+
+
+def _lost_signals(table: pd.DataFrame, aligned: pd.DataFrame) -> list[str]:
+    """Significant variants that were set aside, and are stronger than all that are near them."""
+    strong, kept = (each[each["z"].abs() > _SIGNIFICANT] for each in (table, aligned))
+    lost = []
+    for name, each in strong[~strong.index.isin(kept.index)].iterrows():
+        is_near = (kept["position"] - each["position"]).abs() < _NEAR
+        rivals = kept["z"][is_near & (kept["chromosome"] == each["chromosome"])]
+        lost += [name] * bool((rivals.abs() < abs(each["z"])).all())
+    if not lost:
+        return []
+    return [
+        f"The strongest variant of its region could not be aligned with the panel: {listed(lost)}. "
+        "Its neighbours may be found in its place. Use a panel that has it, or a lower --maf."
+    ]
+
+
+def _unmatched(table: pd.DataFrame, panel: pd.DataFrame) -> InputError:
+    ours, theirs = (f"{each.index[0]} at {_places(each[:1])[0]}" for each in (table, panel))
+    return InputError(
+        f"The summary statistics and the panel share almost no variant, by ID or by position: one "
+        f"starts with {ours}, and the other with {theirs}. They may be on different genome builds "
+        "or chromosomes. Lift one over, or give both the same IDs."
+    )
+
+
+def _places(variants: pd.DataFrame) -> pd.Index:
+    chromosomes = comparable(variants["chromosome"]).to_numpy()
+    return pd.Index(chromosomes + ":" + variants["position"].astype(str).to_numpy(object))
+
+
+def _places_and_alleles(variants: pd.DataFrame) -> pd.Index:
+    first, second = np.sort(variants[["allele", "other_allele"]].to_numpy(object), axis=1).T
+    return pd.Index(_places(variants).to_numpy(object) + ":" + first + ":" + second)

@@ -1,0 +1,85 @@
+"""What every format of genotypes gives."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import pandas as pd
+
+from rankr._support.types import Array
+from rankr._support.wording import listed
+from rankr.errors import InputError
+
+VARIANT_COLUMNS = ["chromosome", "position", "allele", "other_allele"]
+_CHROMOSOMES = {"23": "X", "24": "Y", "25": "XY", "26": "MT", "M": "MT"}
+
+
+class Calls(Protocol):
+    def __call__(self, variants: Array, people: Array) -> Array:
+        """Copies of the allele in single precision, a row for each variant. A gap is NaN."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """``people`` has FID, IID and whatever else the file says of them.
+
+    ``variants`` has the names as its index, and ``VARIANT_COLUMNS``.
+    """
+
+    calls: Calls
+    people: pd.DataFrame
+    variants: pd.DataFrame
+
+    def __post_init__(self) -> None:
+        if self.people.empty or self.variants.empty:
+            raise InputError("The file of genotypes has no people, or no variants.")
+        if len(twice := self.people["IID"][self.people.duplicated(["FID", "IID"])]):
+            raise InputError(
+                f"The genotypes have the sample ID {listed(twice.unique())} more than once. Give "
+                "each sample an ID of its own."
+            )
+        require_unique(self.variants.index, "The genotypes have")
+
+
+def variant_table(table: pd.DataFrame) -> pd.DataFrame:
+    """From text with a column ``name``. A variant with no ID is named by its place and alleles."""
+    positions = pd.to_numeric(table["position"], errors="coerce")
+    if positions.isna().any():
+        wrong = table["position"][positions.isna()]
+        raise InputError(f"A variant's position must be a number, and not {listed(wrong, 1)}.")
+    table = table.assign(
+        chromosome=_by_value(table["chromosome"], chromosome_name),
+        position=positions.astype("int64"),
+        allele=_by_value(table["allele"], str.upper),
+        other_allele=_by_value(table["other_allele"], str.upper),
+    )
+    names = table["name"].astype(object)
+    unnamed = table.loc[names.isna() | names.isin([".", ""]), VARIANT_COLUMNS]
+    names[unnamed.index] = [
+        ":".join([chromosome, str(position), *sorted(alleles)])
+        for chromosome, position, *alleles in unnamed.itertuples(index=False)
+    ]
+    return table.drop(columns="name").set_axis(pd.Index(names, name="feature", dtype=object))
+
+
+def chromosome_name(text: str) -> str:
+    return text[3:].upper() if text.lower().startswith("chr") else text.upper()
+
+
+def comparable(chromosomes: pd.Series) -> pd.Series:
+    """PLINK numbers the human chromosomes that other programs name."""
+    return _by_value(chromosomes, lambda name: _CHROMOSOMES.get(name, name))
+
+
+def require_unique(names: pd.Index, subject: str) -> None:
+    if names.has_duplicates:
+        raise InputError(
+            f"{subject} the variant ID {listed(names[names.duplicated()].unique())} more than "
+            "once. Give each variant an ID of its own, as plink2 --set-all-var-ids does."
+        )
+
+
+def _by_value(column: pd.Series, function: object) -> pd.Series:
+    """Each of a few values is converted, and stored, once."""
+    codes, values = pd.factorize(column.fillna(""))
+    converted = pd.Series(values, dtype=object).map(function).to_numpy(object)
+    return pd.Series(converted[codes], column.index, dtype=object)

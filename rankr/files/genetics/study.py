@@ -1,0 +1,81 @@
+"""Genotypes and phenotypes, as the data of one analysis."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rankr.errors import InputError
+from rankr.files import names
+from rankr.files.dataset import Dataset
+from rankr.files.genetics import people
+from rankr.files.genetics.filters import filtered
+from rankr.files.genetics.genotypes import Genotypes
+from rankr.files.genetics.source import Source
+from rankr.files.prepare import prepare
+from rankr.files.table import Table
+
+_PLACE = "(genotypes)"  # a column that stands for them all, with each row's place in the file
+_FOR_TABLES = ("log", "clr", "include")
+
+
+def prepare_genotypes(
+    source: Source,
+    sheet: Table | None,
+    key: str | None,
+    filters: dict[str, Any],
+    family: str,
+    *,
+    exclude: Sequence[str] = (),
+    **roles: Any,
+) -> Dataset:
+    """As :func:`prepare`. A variant can be excluded, or adjusted for, by its name."""
+    for flag in filter(roles.get, _FOR_TABLES):
+        raise InputError(f"--{flag} is for tables, and does not apply to genotypes.")
+    genotypes = Genotypes.of(source)
+    table = _phenotypes(source, sheet, key, roles["response"] if family == "auto" else None)
+    notes = list(table.notes)
+    genotypes = filtered(genotypes.of_people(_places(table.frame)), notes, **filters)
+
+    adjusted = genotypes.columns.get_indexer(list(roles.get("adjust", ())))
+    covariates = genotypes.of_variants(adjusted[adjusted >= 0]).to_frame()
+    frame = pd.concat([table.frame, covariates.set_axis(table.frame.index)], axis=1)
+    described = (*table.annotations, *covariates)
+    of_columns = [each for each in exclude if _names_a_column(each, table)]
+    table = replace(table, frame=frame, notes=tuple(notes), annotations=described)
+    data = prepare(table, exclude=of_columns, **roles)
+
+    of_variants = [each for each in exclude if each not in of_columns]
+    left_out = [*covariates, *names.find_all(of_variants, genotypes.columns, "--exclude")]
+    genotypes = genotypes.of_variants(np.flatnonzero(~genotypes.columns.isin(left_out)))
+    if not len(genotypes.variants):
+        raise InputError("--exclude and --adjust leave no variant.")
+    genotypes = replace(genotypes, people=_places(data.X), index=data.X.index)
+    # Families share an ID, and the polygenic background or its doubt speaks of relatives.
+    return replace(data, X=genotypes, doubts=(), others=None)
+
+
+def _phenotypes(source: Source, sheet: Table | None, key: str | None, status: Any) -> Table:
+    table = people.with_conventions(people.as_table(source.people), status)
+    if sheet is not None:  # whose columns take the place of the file's own
+        replaced = set(names.matching(sheet.frame, table.frame)) - set(people.IDS)
+        table = replace(table, frame=table.frame.drop(columns=list(replaced)))
+    # Not whole numbers, which could be taken for the samples' names.
+    table = replace(table, frame=table.frame.assign(**{_PLACE: np.arange(len(table.frame)) + 0.5}))
+    if sheet is not None:
+        table = people.joined(table, sheet, key)
+    has_families = "FID" in table.frame and table.frame["FID"].duplicated().any()
+    unused = ["IID"] + ["FID"] * (not has_families or table.frame["FID"].nunique() == 1)
+    return replace(table, frame=table.frame.drop(columns=unused, errors="ignore"))
+
+
+def _places(frame: pd.DataFrame) -> np.ndarray:
+    return frame[_PLACE].to_numpy().astype(int)
+
+
+def _names_a_column(typed: str, table: Table) -> bool:
+    return bool(
+        names.matching([typed], table.annotations) or names.like([typed], table.annotations)
+    )

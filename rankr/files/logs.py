@@ -1,0 +1,65 @@
+"""Logs and log-ratios of a table's columns, with a record of what was changed."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rankr._support.wording import counted, first_place, listed, quoted
+from rankr.errors import InputError
+from rankr.files import shares
+
+
+def measured(frame: pd.DataFrame, columns: Sequence[str], notes: list[str]) -> list[str]:
+    """The numeric ones with more than two values. Of two, a log would change only the coding."""
+    numbers = frame[list(columns)].select_dtypes("number")
+    at_an_end = numbers.eq(numbers.min()) | numbers.eq(numbers.max()) | numbers.isna()
+    is_two_valued = at_an_end.all().to_numpy(bool)
+    if is_two_valued.any():
+        notes.append(f"Took no logs of the two-valued {listed(numbers.columns[is_two_valued])}.")
+    return list(numbers.columns[~is_two_valued])
+
+
+def logged(frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    numbers = frame[columns]
+    bad = numbers <= 0
+    if bad.to_numpy().any():
+        offenders = numbers.columns[bad.any()]
+        name = offenders[0]
+        others = f", like {counted(len(offenders) - 1, 'other')}" if len(offenders) > 1 else ""
+        raise InputError(
+            f"Column {quoted(name)} is not positive ({numbers[name][bad[name]].iloc[0]:g} in "
+            f"{first_place(bad[name])}){others}, so it has no log. Name the columns to take logs "
+            "of with --log-columns, or pass it to --categorical or --exclude."
+        )
+    return _updated(frame, np.log(numbers))
+
+
+def log_ratios(frame: pd.DataFrame, features: list[str], notes: list[str]) -> pd.DataFrame:
+    notes.append("Took centred log-ratios; any zero became half of the smallest share.")
+    return _updated(frame, shares.clr(frame[features].select_dtypes("number")))
+
+
+def record(columns: list[str], responses: list[str], has_ratios: bool) -> dict[str, Any]:
+    changes = {
+        "logged_responses": [name for name in columns if name in responses],
+        "logged": [name for name in columns if name not in responses],
+        "log_ratios": has_ratios,
+    }
+    return {key: value for key, value in changes.items() if value}
+
+
+def log_exposure(exposure: pd.Series) -> pd.Series:
+    if (exposure <= 0).any():
+        raise InputError(
+            f"--exposure must be above 0, and {quoted(exposure.name)} is not in "
+            f"{first_place(exposure <= 0)}. Drop the rows that had none. If it is a log already, "
+            "use --offset."
+        )
+    return np.log(exposure).rename(f"log({exposure.name})")
+
+
+def _updated(frame: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """Replace columns all at once: assigning them one by one is slow on wide tables."""
+    return pd.concat([frame.drop(columns=new.columns), new], axis=1)[frame.columns]

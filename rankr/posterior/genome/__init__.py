@@ -1,0 +1,1 @@
+"""The posterior for genotypes, which are streamed from disk."""

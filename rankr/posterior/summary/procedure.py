@@ -1,0 +1,109 @@
+"""The steps from z-scores and a panel to a posterior (specification, "Summary statistics")."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from rankr._support.parallel import run_tasks
+from rankr._support.seed import stream
+from rankr._support.types import Array
+from rankr._support.wording import listed
+from rankr.evidence import Posterior
+from rankr.files.genetics.alignment import Summary
+from rankr.posterior.candidates import Grouping, settled
+from rankr.posterior.chains import CHAINS, Chains, Target
+from rankr.posterior.summary import errors
+from rankr.posterior.summary.errors import Error, Spectrum
+from rankr.posterior.summary.windows import Window, reach_of, windows
+from rankr.posterior.terms import packed
+from rankr.posterior.variants import LARGEST_GROUP, Located, among_all, prior_for, significant_z
+from rankr.solvers.sparse_regression import Noise
+
+QUIET = 2.0  # a window whose z²/2 all fall this far short of the prior's log odds is not sampled
+MISMATCH = 0.5  # the s from which the panel is doubted
+_NEGLIGIBLE = 1e-5  # an eigenvalue
+_NEIGHBOURHOOD = 20  # consecutive variants
+
+
+class _Sampled(NamedTuple):
+    posterior: Posterior
+    window: Window
+    flipped: list[int]
+    error: Error
+    sweeps: int
+
+
+def locate(
+    summary: Summary, has_groups: bool, seed: int, n_jobs: int | None, verbose: bool
+) -> Located:
+    z, p, reach = summary.z, len(summary.variants), reach_of(summary)
+    every = list(windows(summary, reach))
+    peaks = np.array([np.abs(z[each.variants[each.is_core]]).max(initial=0) for each in every])
+    # Neighbouring windows may share a signal, so each run of significant ones counts once.
+    is_significant = peaks > significant_z(p)
+    n_signals = int(np.sum(is_significant & ~np.r_[False, is_significant[:-1]]))
+    elsewhere = max(n_signals - 1, 0)
+    is_loud = peaks**2 / 2 > np.log(p / (1 + elsewhere)) - QUIET
+    tasks = [each for each, loud in zip(every, is_loud, strict=True) if loud]
+
+    sample = partial(_sampled, summary, elsewhere, LARGEST_GROUP if has_groups else 1, seed)
+    found = list(run_tasks(sample, tasks, n_jobs, "Windows", verbose)) if tasks else []
+    evidence = among_all([(each.posterior, *each.window) for each in found], p)
+    settings = {
+        "chains": CHAINS,
+        "sweeps": max((each.sweeps for each in found), default=0),
+        "windows": len(every),
+        "reach": reach,
+    }
+    marginal_z = summary.variants["z"].to_numpy()[None]
+    return Located(evidence, marginal_z, settings, doubts=_doubts(summary, found))
+
+
+def _sampled(summary: Summary, elsewhere: int, largest: int, seed: int, window: Window) -> _Sampled:
+    p = len(summary.variants)
+    R = summary.correlations(window.variants)
+    spectrum = Spectrum.of(R)
+    flipped = errors.flipped(spectrum, summary.z[window.variants])
+    names = [int(window.variants[j]) for j in flipped if window.is_core[j]]
+    if flipped:
+        kept = np.delete(np.arange(len(R)), flipped)
+        window, R = Window(window.variants[kept], window.is_core[kept]), R[np.ix_(kept, kept)]
+        spectrum = Spectrum.of(R)
+
+    z = summary.z[window.variants]
+    residual, least_scale = errors.pilot(R, z, summary.panel.size, significant_z(p))
+    error = errors.likeliest_error(spectrum, residual, least_scale)
+    # Along each eigenvector, z is an independent observation: a row of an ordinary regression.
+    rows = spectrum.values > _NEGLIGIBLE
+    whitening = spectrum.vectors[rows] / np.sqrt(error.variances(spectrum)[rows, None])
+    values = np.array(whitening.T * spectrum.values[rows], np.float32, order="C")
+    units = np.arange(len(z))
+    terms = packed(values, np.ones(len(z), int), np.zeros(len(z), bool), units // _NEIGHBOURHOOD)
+    prior, noise = prior_for(terms, p, 1.0, elsewhere), Noise(float(rows.sum()), 1.0, False)
+    own_seed = int(stream(seed, 13, int(window.variants[0])).integers(2**31))
+    chains = Chains([Target(terms, whitening @ z, prior, noise, units)], len(z), own_seed, 1, False)
+    posterior = settled(chains, Grouping(lambda some, others: R[np.ix_(some, others)], largest))
+    return _Sampled(posterior, window, names, error, chains.sweeps)
+
+
+def _doubts(summary: Summary, found: list[_Sampled]) -> tuple[str, ...]:
+    names, doubts = summary.variants.index, []
+    if flipped := sorted({j for each in found for j in each.flipped}):
+        doubts.append(
+            f"The sign of z contradicts the variant's neighbours for {listed(names[flipped])}, as "
+            "if the alleles were flipped. Those were set aside, but others may have gone unseen. "
+            "Check which allele each file counts."
+        )
+    if worst := [each for each in found if each.error.ridge > MISMATCH]:
+        leads = [_strongest(summary.z, each.window.variants) for each in worst]
+        doubts.append(
+            f"The z-scores do not follow the panel's correlations around "
+            f"{listed(names[np.unique(leads)])}. The panel may be of another ancestry, or the "
+            "statistics from different people for each variant. Use a panel like the study."
+        )
+    return tuple(doubts)
+
+
+def _strongest(z: Array, variants: Array) -> int:
+    return int(variants[np.abs(z[variants]).argmax()])

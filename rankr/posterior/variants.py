@@ -1,0 +1,56 @@
+"""What genotypes and summary statistics share (specification, "Variants")."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from rankr._support.types import Array
+from rankr.evidence import Posterior
+from rankr.posterior.procedure import CURVE_PRIOR, EXPECTED_FEATURES, LINEAR_PRIOR
+from rankr.solvers.sparse_regression import Prior, Terms
+
+LARGEST_GROUP = 200
+TYPICAL_Z = 5.0  # which sets the scale of the slab's prior
+SIGNIFICANCE = 0.05  # over all variants, for one to enter a pilot fit
+
+
+@dataclass(frozen=True)
+class Located:
+    """The units are the variants."""
+
+    evidence: Posterior
+    marginal_z: Array
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+
+
+def significant_z(n_variants: int) -> float:
+    return float(-ndtri(SIGNIFICANCE / 2 / n_variants))
+
+
+def prior_for(terms: Terms, n_variants: int, prior_rows: float, elsewhere: int = 0) -> Prior:
+    """A variant that is not sampled counts as out, but for so many signals ``elsewhere``."""
+    out = max(n_variants / EXPECTED_FEATURES, 1.0) + n_variants - terms.n_features
+    slab = (1.0, TYPICAL_Z**2 / terms.values.shape[1])
+    noise = (prior_rows / 2, prior_rows / 2)
+    return Prior((1.0 + elsewhere, out), LINEAR_PRIOR, CURVE_PRIOR, slab, noise, 0.0)
+
+
+def among_all(parts: list[tuple[Posterior, Array, Array]], n_variants: int) -> Posterior:
+    """From each part's posterior, its units' places among all variants, and a mask of its own.
+
+    A candidate belongs to the part that owns its most probable member.
+    """
+    probabilities, found = np.zeros(n_variants), {}
+    for posterior, places, is_own in parts:
+        probabilities[places[is_own]] = posterior.probabilities[is_own]
+        for group, *figures in zip(
+            posterior.groups, posterior.chances, posterior.errors, strict=True
+        ):
+            if is_own[group[0]]:
+                found[tuple(np.sort(places[list(group)]).tolist())] = figures
+    return Posterior.of(probabilities, list(found), *np.reshape(list(found.values()), (-1, 2)).T)

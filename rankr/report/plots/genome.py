@@ -1,0 +1,119 @@
+"""Plots along the genome."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rankr._support.types import Array
+from rankr.evidence.evidence import by_feature
+from rankr.findings import Findings
+from rankr.report.names import shortened
+from rankr.report.plots.style import LITERAL, OTHER, SELECTED, new_figure
+from rankr.report.words import at_level
+
+MOST_LOCI = 12
+_FLANK = 40  # variants to either side of a discovery
+_GAP = 0.01  # of the genome's length, between chromosomes
+_MOST_POINTS = 20_000  # the weakest of more are thinned
+_MARGINAL = "−log10 p, alone"
+_DARKER = "#6f7983"
+
+
+def genome(result: Findings) -> Figure:
+    figure = new_figure(9, 5)
+    top, bottom = figure.subplots(2, sharex=True)
+    chromosome, names = pd.factorize(np.array(result.variants["chromosome"], object))
+    position = pd.Series(result.variants["position"]) / 1e6
+    ends = position.groupby(chromosome).agg(["min", "max"])
+    lengths = (ends["max"] - ends["min"]).to_numpy()
+    starts = np.r_[0, np.cumsum(lengths + _GAP * lengths.sum())][:-1]
+    x = position.to_numpy()
+    if len(names) > 1:
+        x = x + (starts - ends["min"].to_numpy())[chromosome]
+        bottom.set_xticks(starts + lengths / 2, [shortened(each, 6) for each in names], **LITERAL)
+        bottom.tick_params(axis="x", labelsize="small")
+    bottom.set_xlabel("Chromosome" if len(names) > 1 else _position(names[0]), **LITERAL)
+    marginal = _marginal(result)
+    order = np.argsort(-marginal, kind="stable")
+    step = math.ceil(len(order) / _MOST_POINTS)
+    shown = np.unique(np.r_[order[:_MOST_POINTS], order[::step], np.flatnonzero(result.support)])
+    for axes, values in ((top, marginal), (bottom, _strength(result))):
+        for parity, colour in enumerate((OTHER, _DARKER)):
+            at = shown[chromosome[shown] % 2 == parity]
+            axes.plot(x[at], values[at], ".", ms=3, color=colour, rasterized=True)
+        axes.plot(x[result.support], values[result.support], "o", ms=4, color=SELECTED)
+    top.set_ylabel(_MARGINAL)
+    bottom.set_ylabel(result.evidence.strength_name)
+    figure.suptitle(f"{len(result.decision.discoveries):,} found {at_level(result)}, in blue")
+    return figure
+
+
+def loci(result: Findings) -> Figure:
+    found = _loci(result)
+    shown = found[:MOST_LOCI]
+    columns = min(len(shown), 3)
+    rows = math.ceil(len(shown) / columns)
+    figure = new_figure(9 if columns > 1 else 6, 0.4 + 3.4 * rows)
+    grid = figure.subplots(2 * rows, columns, squeeze=False)
+    panels = [
+        grid[2 * row : 2 * row + 2, column] for row in range(rows) for column in range(columns)
+    ]
+    for (top, bottom), (lead, stretch) in zip(panels, shown, strict=False):
+        _locus(top, bottom, result, lead, stretch)
+    for axes in np.ravel(panels[len(shown) :]):
+        axes.remove()
+    for top, bottom in panels[::columns]:
+        top.set_ylabel(_MARGINAL)
+        bottom.set_ylabel(result.evidence.strength_name)
+    some = (
+        f"The surest {len(shown)} of {len(found):,} loci"
+        if len(shown) < len(found)
+        else "Each locus"
+    )
+    figure.suptitle(f"{some}, with the discoveries in blue")
+    return figure
+
+
+def _loci(result: Findings) -> list[tuple[int, Array]]:
+    """A lead, and the variants around it. Discoveries that overlap share a locus."""
+    chromosome = np.array(result.variants["chromosome"], object)
+    is_near, leads = np.zeros(len(chromosome), bool), []
+    for units in result.decision.discoveries:
+        leads.append((places := result.positions(units))[0])
+        own = [j for j in places if chromosome[j] == chromosome[places[0]]]
+        around = np.arange(max(min(own) - _FLANK, 0), min(max(own) + _FLANK + 1, len(chromosome)))
+        is_near[around[chromosome[around] == chromosome[places[0]]]] = True
+    changes = (is_near[1:] != is_near[:-1]) | (chromosome[1:] != chromosome[:-1])
+    run = np.r_[0, np.cumsum(changes)]
+    firsts = pd.Series(leads).groupby(run[leads], sort=False).first()
+    return [(lead, np.flatnonzero(run == each)) for each, lead in firsts.items()]
+
+
+def _locus(top: Axes, bottom: Axes, result: Findings, lead: int, stretch: Array) -> None:
+    x = np.array([result.variants["position"][j] for j in stretch]) / 1e6
+    is_found = result.support[stretch]
+    for axes, values in ((top, _marginal(result)[stretch]), (bottom, _strength(result)[stretch])):
+        axes.plot(x[~is_found], values[~is_found], "o", ms=3, color=OTHER)
+        axes.plot(x[is_found], values[is_found], "o", ms=4, color=SELECTED)
+        axes.locator_params(nbins=4)
+        axes.ticklabel_format(axis="x", useOffset=False)
+    top.sharex(bottom)
+    top.tick_params(labelbottom=False)
+    top.set_title(shortened(result.features[lead], 24), fontsize="medium", **LITERAL)
+    bottom.set_xlabel(_position(result.variants["chromosome"][lead]), **LITERAL)
+
+
+def _position(chromosome: object) -> str:
+    return f"Chromosome {shortened(chromosome, 12)}, Mb"
+
+
+def _marginal(result: Findings) -> Array:
+    assert result.marginal_p_values is not None
+    return -np.log10(np.nan_to_num(result.marginal_p_values, nan=1).clip(1e-300))
+
+
+def _strength(result: Findings) -> Array:
+    return by_feature(result.evidence.strength, result.units, 0.0)

@@ -1,0 +1,39 @@
+"""A group of neighbours along a genome or a spectrum, as a range."""
+
+import re
+
+import numpy as np
+
+from rankr.findings import Findings
+
+_NUMBER = re.compile(r"(\D*?)(\d+(?:\.\d+)?)(\D*)")
+_LEAST_MEMBERS = 3
+_LEAST_FILLED = 0.5  # of the columns in the range
+
+
+def with_range(result: Findings, units: tuple[int, ...], members: str) -> str:
+    found = range_of(result, units)
+    return f"within {found}: {members}" if found else members
+
+
+def range_of(result: Findings, units: tuple[int, ...]) -> str:
+    """Empty if its members are not neighbours."""
+    places = np.sort(result.positions(units))
+    if result.variants:
+        chromosomes = {result.variants["chromosome"][j] for j in places}
+        positions = [result.variants["position"][j] for j in places]
+        is_one_locus = len(chromosomes) == 1 and len(places) > 1
+        return f"{chromosomes.pop()}:{min(positions):,}-{max(positions):,}" * is_one_locus
+    names = result.features[places[0] : places[-1] + 1]
+    is_dense = len(places) >= max(_LEAST_MEMBERS, _LEAST_FILLED * len(names))
+    return f"{names[0]} to {names[-1]}" if is_dense and _form_a_scale(names) else ""
+
+
+def _form_a_scale(names: tuple[object, ...]) -> bool:
+    """As nm900, nm902 and nm904 do."""
+    matches = [_NUMBER.fullmatch(str(name)) for name in names]
+    parts = [match.groups() for match in matches if match]
+    if len(parts) < len(names) or len({(before, after) for before, _, after in parts}) > 1:
+        return False
+    steps = np.diff([float(number) for _, number, _ in parts])
+    return bool((steps > 0).all() or (steps < 0).all())
