@@ -66,8 +66,7 @@ def method(result: Findings) -> list[str | None]:
     return [
         "sparse posterior",
         get("windows") and f"in {counted(get('windows', 0), 'window')}",
-        get("sweeps")
-        and f"{get('chains')} chains of {'up to ' * bool(get('windows'))}{get('sweeps'):,} sweeps",
+        get("sweeps") and f"{get('chains')} chains of {_sweeps(result)}",
         called_for and f"with {called_for}",
         get("background_variants")
         and f"polygenic background with {get('heritability'):.0%} of the variance that is left",
@@ -80,13 +79,18 @@ def methods(result: Findings) -> list[str]:
     return [
         _model(result),
         f"A pilot fit called for {called_for}." * bool(called_for),
-        f"We ran {get('chains')} Gibbs chains of {'up to ' * bool(get('windows'))}{get('sweeps', 0):,} sweeps.",
+        f"We ran {get('chains')} Gibbs chains of {_sweeps(result)}.",
         "We reported the finest disjoint groups of features [Janson]"
         if get("groups") == "tree"
         else f"We reported the most probable {noun(result)}s",
         f"with a posterior expected false discovery rate of at most {level(result.fdr)}. That rate "
         "is Bayesian, and depends on the model and the prior.",
     ]
+
+
+def _sweeps(result: Findings) -> str:
+    get = result.settings.get
+    return "up to " * bool(get("windows")) + f"{get('sweeps', 0):,} sweeps"
 
 
 def _model(result: Findings) -> str:

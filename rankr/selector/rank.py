@@ -138,10 +138,10 @@ class RankSelector(KnockoffSelector, ModelSelector):
         return cls(model, **{"precision": "isee", "s_method": "eigenvalue", **settings})
 
     def fit_summary(self, summary: Summary) -> "RankSelector":
-        """Select from what :func:`rankr.read_summary` returned, if its panel is the study itself."""
+        """Select from what :func:`rankr.read_summary` returned, with the study as its panel."""
         if resolve_model(self.model).name != "linear" or self.split or self.knockoffs == "matched":
             raise InputError(
-                "Summary statistics allow only the linear model, with Gaussian knockoffs and no split."
+                "Summary statistics allow only the linear model, Gaussian knockoffs and no split."
             )
         gaussian = clone(self).set_params(knockoffs="gaussian", family="gaussian")
         return self._holding(genetics.select_in_summary(gaussian, summary))

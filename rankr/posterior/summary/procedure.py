@@ -14,14 +14,14 @@ from rankr.files.genetics.alignment import Summary
 from rankr.posterior.candidates import Grouping, settled
 from rankr.posterior.chains import CHAINS, Chains, Target
 from rankr.posterior.summary import errors
-from rankr.posterior.summary.errors import Error, Spectrum
-from rankr.posterior.summary.windows import Window, reach_of, windows
+from rankr.posterior.summary.errors import Spectrum
+from rankr.posterior.summary.windows import Window, count_peaks, reach_of, windows
 from rankr.posterior.terms import packed
 from rankr.posterior.variants import LARGEST_GROUP, Located, among_all, prior_for, significant_z
 from rankr.solvers.sparse_regression import Noise
 
 QUIET = 2.0  # a window whose z²/2 all fall this far short of the prior's log odds is not sampled
-MISMATCH = 0.5  # the s from which the panel is doubted
+MISMATCH = 1.5  # a, over the mean z², from which the panel is doubted
 _NEGLIGIBLE = 1e-5  # an eigenvalue
 _NEIGHBOURHOOD = 20  # consecutive variants
 
@@ -30,7 +30,7 @@ class _Sampled(NamedTuple):
     posterior: Posterior
     window: Window
     flipped: list[int]
-    error: Error
+    is_mismatched: bool
     sweeps: int
 
 
@@ -40,10 +40,7 @@ def locate(
     z, p, reach = summary.z, len(summary.variants), reach_of(summary)
     every = list(windows(summary, reach))
     peaks = np.array([np.abs(z[each.variants[each.is_core]]).max(initial=0) for each in every])
-    # Neighbouring windows may share a signal, so each run of significant ones counts once.
-    is_significant = peaks > significant_z(p)
-    n_signals = int(np.sum(is_significant & ~np.r_[False, is_significant[:-1]]))
-    elsewhere = max(n_signals - 1, 0)
+    elsewhere = max(count_peaks(summary, reach, significant_z(p)) - 1, 0)
     is_loud = peaks**2 / 2 > np.log(p / (1 + elsewhere)) - QUIET
     tasks = [each for each, loud in zip(every, is_loud, strict=True) if loud]
 
@@ -84,7 +81,8 @@ def _sampled(summary: Summary, elsewhere: int, largest: int, seed: int, window: 
     own_seed = int(stream(seed, 13, int(window.variants[0])).integers(2**31))
     chains = Chains([Target(terms, whitening @ z, prior, noise, units)], len(z), own_seed, 1, False)
     posterior = settled(chains, Grouping(lambda some, others: R[np.ix_(some, others)], largest))
-    return _Sampled(posterior, window, names, error, chains.sweeps)
+    is_mismatched = bool(error.scale > MISMATCH * max(np.mean(z**2), 1))
+    return _Sampled(posterior, window, names, is_mismatched, chains.sweeps)
 
 
 def _doubts(summary: Summary, found: list[_Sampled]) -> tuple[str, ...]:
@@ -95,7 +93,7 @@ def _doubts(summary: Summary, found: list[_Sampled]) -> tuple[str, ...]:
             "if the alleles were flipped. Those were set aside, but others may have gone unseen. "
             "Check which allele each file counts."
         )
-    if worst := [each for each in found if each.error.ridge > MISMATCH]:
+    if worst := [each for each in found if each.is_mismatched]:
         leads = [_strongest(summary.z, each.window.variants) for each in worst]
         doubts.append(
             f"The z-scores do not follow the panel's correlations around "

@@ -43,8 +43,8 @@ def _plots(result: Findings) -> dict[str, _Plot]:
     return {
         "genome": _Plot(
             genome.genome,
-            "Above, each variant on its own, which also shows whatever it is correlated with. Below, "
-            "the evidence that the variant itself matters.",
+            "Above, each variant on its own, which also shows whatever it is correlated with. "
+            "Below, the evidence that the variant itself matters.",
             no_variants,
         ),
         "loci": _Plot(
