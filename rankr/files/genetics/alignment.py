@@ -22,6 +22,7 @@ _OTHER_STRAND = 0.01  # of the variants. With more, an A/T or C/G variant cannot
 _OTHER_ANCESTRY = 0.02  # Hudson's F_ST: more than within a continent, and less than between two
 _FLIPPED_FREQUENCY = 0.3  # from the panel's, while near that of the other allele
 _SIGNIFICANT = 5.45  # p = 5e-8
+_AS_STRONG = 0.9  # of the largest |z| nearby
 _NEAR = 500_000  # base pairs
 _COMPLEMENT = str.maketrans("ACGT", "TGCA")
 _Path = str | os.PathLike[str]
@@ -220,17 +221,17 @@ def _other_frequencies(aligned: pd.DataFrame, panel: Panel) -> list[str]:
 
 
 def _lost_signals(table: pd.DataFrame, aligned: pd.DataFrame) -> list[str]:
-    """Significant variants that were set aside, and are stronger than all that are near them."""
+    """Significant variants that were set aside, and are about as strong as any near them."""
     strong, kept = (each[each["z"].abs() > _SIGNIFICANT] for each in (table, aligned))
     lost = []
     for name, each in strong[~strong.index.isin(kept.index)].iterrows():
         is_near = (kept["position"] - each["position"]).abs() < _NEAR
         rivals = kept["z"][is_near & (kept["chromosome"] == each["chromosome"])]
-        lost += [name] * bool((rivals.abs() < abs(each["z"])).all())
+        lost += [name] * bool((_AS_STRONG * rivals.abs() < abs(each["z"])).all())
     if not lost:
         return []
     return [
-        f"The strongest variant of its region could not be aligned with the panel: {listed(lost)}. "
+        f"A leading variant of its region could not be aligned with the panel: {listed(lost)}. "
         "Its neighbours may be found in its place. Use a panel that has it, or a lower --maf."
     ]
 

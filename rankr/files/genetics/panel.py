@@ -15,7 +15,6 @@ from rankr.files.genetics.plink import read_variants
 from rankr.files.genetics.source import require_unique
 
 _ROUNDING = 0.01  # of a correlation that was saved as text
-_MANY_VARIANTS = 20  # among which some correlations must be negative
 
 
 class Panel(ABC):
@@ -75,8 +74,6 @@ class MatrixPanel(Panel):
         matrix = self._matrix[np.ix_(places, places)].astype(float)
         if not (np.abs(matrix - matrix.T) < _ROUNDING).all():
             raise InputError("The matrix of correlations is not symmetric, or has gaps.")
-        if len(matrix) >= _MANY_VARIANTS and matrix.min() >= 0 and np.median(matrix) > 0:
-            raise InputError("The matrix has no negative value, so it seems to hold r², and not r.")
         return matrix
 
 

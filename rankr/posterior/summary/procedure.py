@@ -21,7 +21,7 @@ from rankr.posterior.variants import LARGEST_GROUP, Located, among_all, prior_fo
 from rankr.solvers.sparse_regression import Noise
 
 QUIET = 2.0  # a window whose z²/2 all fall this far short of the prior's log odds is not sampled
-MISMATCH = 1.5  # a, over the mean z², from which the panel is doubted
+MISMATCH = 1.5  # a + s, over the mean z², from which the panel is doubted
 _NEGLIGIBLE = 1e-5  # an eigenvalue
 _NEIGHBOURHOOD = 20  # consecutive variants
 
@@ -81,7 +81,7 @@ def _sampled(summary: Summary, elsewhere: int, largest: int, seed: int, window: 
     own_seed = int(stream(seed, 13, int(window.variants[0])).integers(2**31))
     chains = Chains([Target(terms, whitening @ z, prior, noise, units)], len(z), own_seed, 1, False)
     posterior = settled(chains, Grouping(lambda some, others: R[np.ix_(some, others)], largest))
-    is_mismatched = bool(error.scale > MISMATCH * max(np.mean(z**2), 1))
+    is_mismatched = bool(error.scale + error.ridge > MISMATCH * max(np.mean(z**2), 1))
     return _Sampled(posterior, window, names, is_mismatched, chains.sweeps)
 
 

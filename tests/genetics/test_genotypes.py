@@ -1,0 +1,144 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from rankr import ConditionalSelector, PosteriorSelector, Result, read_data
+from rankr.cli import main
+from rankr.posterior.genome import procedure
+from rankr.posterior.genome.background import Background
+from rankr.posterior.genome.terms import filled, handicaps
+from rankr.posterior.whitening import Whitening
+from rankr.report.plots import kinds
+
+pytestmark = pytest.mark.filterwarnings("ignore::rankr.errors.RankrWarning")
+
+
+@pytest.fixture(scope="module")
+def families(make, tmp_path_factory):
+    copies = make.siblings(15, 20, 600, np.random.default_rng(0))
+    return copies, make.bed(tmp_path_factory.mktemp("families") / "study.bed", copies, 10)
+
+
+def trait(copies, rng, effect):
+    background = stats.zscore(copies @ rng.standard_normal(copies.shape[1]))
+    return effect * stats.zscore(copies[:, 95]) + background + rng.standard_normal(len(copies))
+
+
+@pytest.mark.parametrize("m", [15, 60])
+def test_the_background_s_likelihood_is_that_of_the_dense_covariance(m):
+    rng = np.random.default_rng(0)
+    Z = rng.standard_normal((m, 40))
+    y = Z.T @ rng.standard_normal(m) / np.sqrt(m) + rng.standard_normal(40)
+    background = Background(Z.astype("f"), 40)
+    rotated = background.rotated(y)
+    fit = background.fitted(rotated[None][:0], rotated, [])
+    K = Z.T @ Z * 40 / np.sum(Z**2)
+
+    def dense(h):
+        V = np.eye(40) + K * h / (1 - h)
+        return -(np.linalg.slogdet(V)[1] + 40 * np.log(y @ np.linalg.solve(V, y))) / 2
+
+    assert 0.1 < fit.heritability < 0.9
+    assert fit.log_likelihood == pytest.approx(max(map(dense, np.arange(0, 0.95, 0.005))), abs=1e-3)
+    assert background.restored(rotated) == pytest.approx(y, abs=1e-4)
+
+
+def test_the_whitening_s_transpose():
+    rng, rows = np.random.default_rng(0), np.arange(24)
+    whitening = Whitening(rng.random(24), rng.random((2, 24)), rows % 2, rows // 3, 0.7)
+    assert whitening.transposed(np.eye(24)) == pytest.approx(whitening(np.eye(24)).T)
+
+
+def test_the_handicap_brings_a_rare_allele_s_tail_near_the_exact_one():
+    n, carriers, z = 20_000, 200, 5.0
+    x, y = (stats.zscore(np.arange(n) < count) for count in (carriers, n // 100))
+    edge = np.sqrt(z**2 + 2 * handicaps(x[None], y, z)[0])
+    exact = [stats.binom.sf(2 + each * np.sqrt(2), carriers, 0.01) for each in (z, edge)]
+    assert exact[0] > 100 * stats.norm.sf(z) > 10 * exact[1]
+
+
+def test_a_missing_call_is_filled_from_a_proxy(make):
+    calls = make.unrelated(200, 5, np.random.default_rng(0), rho=0).T.astype("f")
+    calls[1], truth = calls[0], calls[0, :10].copy()
+    calls[0, :10] = np.nan
+    assert filled(calls)[0, :10] == pytest.approx(truth, abs=0.2)
+
+
+def test_the_background_keeps_relatives_from_making_discoveries(families, monkeypatch):
+    copies, bed = families
+    X = read_data(bed).X
+    monkeypatch.setattr(procedure, "LIKELIEST", 100)
+
+    def found(runs):
+        traits = (trait(copies, np.random.default_rng(run), 0.9) for run in range(runs))
+        selector = PosteriorSelector(random_state=0)
+        return [["v95" in each for each in selector.fit(X, y).discoveries_] for y in traits]
+
+    runs = found(10)
+    assert np.mean([any(each) for each in runs]) >= 0.8
+    assert np.mean([1 - np.mean(each or [1]) for each in runs]) <= 0.15
+    monkeypatch.setattr("rankr.posterior.genome.background.MOST_HERITABILITY", 1e-6)
+    assert np.mean([1 - np.mean(each or [1]) for each in found(3)]) > 0.4
+
+
+def test_the_other_procedures_doubt_relatives_and_not_strangers(families, make, tmp_path):
+    rng = np.random.default_rng(1)
+    strangers = make.bed(tmp_path / "strangers.bed", make.unrelated(100, 300, rng), 10)
+    related = read_data(families[1]).X.of_people(np.arange(100)).of_variants(np.arange(0, 600, 2))
+    for X, expected in ((related, True), (read_data(strangers).X, False)):
+        result = ConditionalSelector().fit(X, rng.standard_normal(100)).result_
+        assert any("rows are related" in each for each in result.doubts) is expected
+        assert result.variants["position"] == tuple(X.variants["position"])
+
+
+def test_from_plink_files_to_a_saved_result(families, tmp_path, capsys):
+    copies, bed = families
+    y = trait(copies, np.random.default_rng(0), 1.2)
+    sheet = pd.DataFrame({"IID": [f"p{i}" for i in range(len(y))], "y": y})
+    sheet.sample(frac=1, random_state=0).to_csv(tmp_path / "pheno.csv", index=False)
+    flags = f"--samples {tmp_path}/pheno.csv --response y --seed 1 --format csv"
+    assert main(["locate", str(bed), *flags.split(), "--save", f"{tmp_path}/result.json"]) == 0
+    row = pd.read_csv(io.StringIO(capsys.readouterr().out), index_col="feature").loc["v95"]
+    assert (row["selected"], row["chromosome"], row["position"]) == (True, 2, 96_000)
+    slope = stats.linregress(copies[:, 95], y).slope
+    assert row["effect"] == pytest.approx(slope if row["allele"] == "A" else -slope, rel=1e-4)
+    result = Result.load(tmp_path / "result.json")
+    assert "2:96,000" in str(result) and "polygenic random effect" in result.methods()
+    assert {"genome", "loci"} <= set(kinds(result))
+    for kind, panels in (("genome", 2), ("loci", 2)):
+        assert len(result.plot(kind).axes) == panels
+    assert main(["locate", str(bed), *flags.split(), "--report", str(bed.with_suffix(".fam"))]) == 1
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson", "cox", "multinomial"])
+def test_each_family_with_a_design(families, family, monkeypatch):
+    copies, bed = families
+    monkeypatch.setattr(procedure, "LIKELIEST", 50)
+    rng, eta = np.random.default_rng(2), 1.3 * stats.zscore(copies[:, 95])
+    y = {
+        "binomial": eta + rng.logistic(size=300) > 0,
+        "poisson": rng.poisson(np.exp(eta / 2)),
+        "cox": np.c_[rng.exponential(np.exp(-eta)), rng.random(300) < 0.8],
+        "multinomial": np.digitize(eta + rng.standard_normal(300), [-1, 1]),
+    }[family]
+    beside = {
+        "adjust": rng.random(300),
+        "cluster": np.arange(300) // 2,
+        "strata": np.arange(300) // 100,
+    }
+    selector = PosteriorSelector(family=family, fdr=0.05, random_state=0)
+    found = selector.fit(
+        read_data(bed).X, y, sample_weight=1 + rng.random(300), **beside
+    ).discoveries_
+    assert len(found) == 1 and "v95" in found[0]
+
+
+def test_albinism_is_at_tyr_alone(data_dir):
+    data = read_data(data_dir / "mice.bed", "albino", samples=data_dir / "mice.csv", adjust="sex")
+    summary = PosteriorSelector(random_state=0).fit(data.X, data.y, **data.beside).summary()
+    found = summary[summary["selected"]]
+    assert set(found["chromosome"]) == {"7"}
+    assert found["position"].min() < 49_400_000 < found["position"].max() < 51_000_000
