@@ -5,6 +5,7 @@ discovery; by resolution, a true discovery counts 1 / its size.
 """
 
 import argparse
+import contextlib
 import os
 import subprocess
 import sys
@@ -21,7 +22,7 @@ import pandas as pd
 from bed_reader import open_bed, to_bed
 from threadpoolctl import threadpool_limits
 
-from rankr import PosteriorSelector, RankSelector, Result, read_data, read_summary
+from rankr import InputError, PosteriorSelector, RankSelector, Result, read_data, read_summary
 
 PEOPLE, PANEL = 20_000, 500
 MICE = {  # signals, each one's share of the variance, and the background's
@@ -89,6 +90,13 @@ def _ancestry(seed: int) -> tuple[np.ndarray, np.ndarray]:
     return np.array(copies, np.int8).T, np.array(positions, int) + 1
 
 
+def _pruned(copies: np.ndarray, most: float) -> list[int]:
+    correlations, kept = np.abs(np.corrcoef(copies.T)), [0]
+    for j in range(1, len(correlations)):
+        kept += [j] * bool(correlations[j, kept].max() < most)
+    return kept
+
+
 def write_bed(path: Path, copies: np.ndarray, positions: np.ndarray, swapped: np.ndarray) -> Path:
     properties = {
         "sid": [f"v{j}" for j in range(len(positions))],
@@ -112,11 +120,14 @@ def write_summary(path: Path, copies: np.ndarray, y: np.ndarray, positions: np.n
 
 
 def ancestry(case: str, rng: np.random.Generator, folder: Path) -> Iterator[tuple[str, dict]]:
-    """Three signals with z near the case's; for knockoffs, twenty."""
+    """Three signals with z near the case's; for knockoffs, twelve."""
     everyone, positions = _ancestry(int(rng.integers(1, 11)))
-    copies, panel, foreign = np.split(everyone, [PEOPLE, PEOPLE + PANEL])
     is_knockoffs = case == "knockoffs"
-    causal = rng.choice(len(positions), 20 if is_knockoffs else 3, False)
+    if is_knockoffs:  # which have no power among near copies
+        kept = _pruned(everyone[:PEOPLE], 0.7)
+        everyone, positions = everyone[:, kept], positions[kept]
+    copies, panel, foreign = np.split(everyone, [PEOPLE, PEOPLE + PANEL])
+    causal = rng.choice(len(positions), 12 if is_knockoffs else 3, False)
     z = rng.uniform(0.75, 1.25, len(causal)) * (12 if is_knockoffs else float(case))
     y = standardised(copies[:, causal]) @ (z * rng.choice([-1, 1], len(z))) / np.sqrt(PEOPLE)
     y += rng.standard_normal(PEOPLE)
@@ -127,12 +138,11 @@ def ancestry(case: str, rng: np.random.Generator, folder: Path) -> Iterator[tupl
     paths = {k: write_bed(folder / f"{k}.bed", v, positions, swapped) for k, v in panels.items()}
     summaries = {name: read_summary(statistics, path) for name, path in paths.items()}
     if is_knockoffs:
-        result = (
-            RankSelector(groups="auto", fdr=0.1, random_state=seed)
-            .fit_summary(summaries["own"])
-            .result_
-        )
-        yield "own", rates(result, names)
+        summaries["panel"].panel.size = PEOPLE  # to see what it would do, if it were taken
+        for name in ("own", "panel"):
+            with contextlib.suppress(InputError):
+                result = RankSelector(random_state=seed).fit_summary(summaries[name]).result_
+                yield name, rates(result, names)
         return
     selector = PosteriorSelector(random_state=seed)
     rows = selector.fit(read_data(paths["own"]).X, y).result_
@@ -218,7 +228,9 @@ def main() -> None:
                 for name, row in study(case, rng, Path(folder))
             ]
             by_method = pd.DataFrame(rows).groupby("method", sort=False)
-            table = by_method.mean().assign(**{"s.e. of fdr": by_method["fdr"].sem()})
+            table = by_method.mean().assign(
+                runs=by_method.size(), **{"s.e. of fdr": by_method["fdr"].sem()}
+            )
             print(case, table.round(3).to_string(), sep="\n", flush=True)
 
 

@@ -1,6 +1,7 @@
 """What the selected features do to the response, with no claim of significance."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,9 @@ from rankr.solvers.row_design import RowDesign
 
 _MOST_PROFILES = 12
 _BINS = 6
-_MOST_EFFECTS = 200
-_SEPARATED = 10  # a margin this wide, for a standardised column, means that no estimate exists
+_ROWS_A_TERM = 3
+MOST_EFFECTS = 200
+SEPARATED = 10  # a margin this wide, for a standardised column, means that no estimate exists
 
 
 def refitted_effects(
@@ -33,29 +35,31 @@ def refitted_effects(
     """
     rows, y, tables = design.all_rows, design.all_rows.response(response), []
     sets = [
-        np.flatnonzero(design.unit == units[0]) for units in decision.discoveries[:_MOST_EFFECTS]
+        np.flatnonzero(design.unit == units[0]) for units in decision.discoveries[:MOST_EFFECTS]
     ]
-    counted = (
-        np.bincount(y.values.astype(int)).min()
-        if y.kind in ("binary", "classes")
-        else len(y.values)
-    )
-    counted = counted if y.event is None else y.event.sum()
-    joint = len(sets) == len(decision.discoveries) and 3 * sum(map(len, sets)) <= counted
+    joint = len(sets) == len(decision.discoveries) and has_rows_for(y, sum(map(len, sets)))
     forms = y.by_class() if y.kind == "classes" else [y]
     for form in forms:
         slope, margin = np.full((2, len(design.unit)), np.nan)
         for columns in (
-            [np.concatenate(sets)] if joint else np.concatenate(sets)[:_MOST_EFFECTS, None]
+            [np.concatenate(sets)] if joint else np.concatenate(sets)[:MOST_EFFECTS, None]
         ):
             problem = Problem.of(np.asfortranarray(rows.X[:, columns]), form, 0)
-            slope[columns], margin[columns] = _regression(problem)
-        slope[margin > _SEPARATED] = np.nan
+            slope[columns], margin[columns] = slopes_and_margins(problem)
+        slope[margin > SEPARATED] = np.nan
         tables.append(in_data_units(design, slope + np.outer([0, -1, 1], margin), form.scale))
     return *surest_effects(tables, forms), bool(joint)
 
 
-def _regression(problem: Problem) -> Array:
+def has_rows_for(y: Response, n_terms: int) -> bool:
+    """Of classes the smallest counts, and of survival times the events."""
+    count = len(y.values) if y.event is None else y.event.sum()
+    if y.kind in ("binary", "classes"):
+        count = np.bincount(y.values.astype(int)).min()
+    return bool(_ROWS_A_TERM * n_terms <= count)
+
+
+def slopes_and_margins(problem: Problem) -> Array:
     """Slopes and their 95% margins, from the larger of the usual and the robust standard errors."""
     n, p = problem.X.shape
     likelihood = Likelihood(loss_of(problem))
@@ -80,22 +84,25 @@ def _regression(problem: Problem) -> Array:
 def profiles(design: Design, response: Response, decision: Decision) -> dict[Hashable, Any]:
     """For the first discoveries, the response's mean in a few bins of the leading feature.
 
-    Bins, and not rows, so that a report can be sent without the data.
+    Bins, and not rows, so that a report can be sent without the data. Filled gaps are left out.
     """
     found = {}
     for units in decision.discoveries[:_MOST_PROFILES]:
         feature = design.feature[np.argmax(design.unit == units[0])]
-        x, bins = _binned(design, feature)
+        is_seen = ~np.isnan(design.with_gaps(np.flatnonzero(design.feature == feature))[0])
+        x, bins = _binned(design, feature, is_seen)
+        event = None if response.event is None else response.event[is_seen]
+        seen = replace(response, values=response.values[is_seen], event=event)
         found[design.names[feature]] = {
             "x": x,
-            "series": _series(response, design.sample.rows, bins),
+            "series": _series(seen, design.sample.rows.of(np.flatnonzero(is_seen)), bins),
         }
     return found
 
 
-def _binned(design: Design, feature: int) -> tuple[list[Any], Array]:
+def _binned(design: Design, feature: int, rows: Array) -> tuple[list[Any], Array]:
     columns = np.flatnonzero(design.feature == feature)
-    values = design.location[columns] + design.scale[columns] * design.X[:, columns]
+    values = design.measured(columns).T[rows]
     if design.categorical[feature]:
         own = design.columns[columns] - np.argmax(design.sample.features.feature == feature)
         levels, bins = np.unique(

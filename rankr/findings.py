@@ -39,6 +39,7 @@ class Findings(Value):
     profiles: Mapping[Hashable, Any] = field(default_factory=dict)
     variants: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
     marginal_p_values: Array | None = None
+    contrasts: tuple[Mapping[str, Any], ...] = ()
 
     def __post_init__(self) -> None:
         curves = {
@@ -47,6 +48,7 @@ class Findings(Value):
         }
         marginal = self.marginal_p_values
         self.own(
+            contrasts=frozen(tuple(self.contrasts)),
             variants=MappingProxyType({key: tuple(each) for key, each in self.variants.items()}),
             marginal_p_values=None if marginal is None else frozen_array(marginal, float),
             features=tuple(map(_label, self.features)),
@@ -120,14 +122,28 @@ class Findings(Value):
         if self.effects is not None:
             table |= dict(zip(("effect", "lower", "upper"), self.effects, strict=True))
         table = {name: table[name] for name in self.evidence.layout if name in table} | table
-        if self.marginal_p_values is not None:
-            table["marginal_p_value"] = self.marginal_p_values
-        table |= self.variants
+        table |= self._explanatory_columns()
         index = pd.Index(self.features, name="feature", tupleize_cols=False)
         strength = by_feature(self.evidence.strength, self.units, 0.0)
         return pd.DataFrame(table, index=index).iloc[
             np.lexsort((self.units, -strength, self.q_values))
         ]
+
+    def _explanatory_columns(self) -> dict[str, Any]:
+        sizes = np.zeros(len(self.features), int)
+        for places in map(self.positions, self.decision.discoveries):
+            sizes[places] = len(places)
+        table: dict[str, Any] = {"discovery_size": sizes}
+        if self.effects is not None and (scale := self.settings.get("effect_scale")):
+            table["effect_scale"] = scale if scale == "difference" else f"log {scale}"
+            if self.settings.get("response") in self.settings.get("logged_responses", ()):
+                table["effect_scale"] += " in logs"
+            classes = [name for name, _ in self.settings.get("classes", ())]
+            if len(classes) == 2:
+                table["comparison"] = f"{classes[1]} against {classes[0]}"
+        if self.marginal_p_values is not None:
+            table["marginal_p_value"] = self.marginal_p_values
+        return table | dict(self.variants)
 
     # What only conditional tests give.
 

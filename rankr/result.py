@@ -54,6 +54,9 @@ class Result(Findings):
         ``other_allele``. Otherwise it is empty.
     marginal_p_values : array of shape (n_features,), or None
         Of each feature on its own, given the covariates alone. They make no discovery.
+    contrasts : tuple of mappings
+        For a discovered factor, each ``level`` against the ``reference``; for a group, the one
+        ``feature`` that stands for it. Each has an ``effect``, ``lower`` and ``upper``.
     """
 
     def __init__(
@@ -76,6 +79,7 @@ class Result(Findings):
         profiles: Mapping[Hashable, Any] | None = None,
         variants: Mapping[str, Sequence[Any]] | None = None,
         marginal_p_values: ArrayLike | None = None,
+        contrasts: Sequence[Mapping[str, Any]] = (),
     ) -> None:
         given: dict[str, Any] = {"draws": draws, "plus": plus}
         given = {name: value for name, value in given.items() if value is not None}
@@ -95,6 +99,7 @@ class Result(Findings):
             profiles=profiles or {},
             variants=variants or {},
             marginal_p_values=marginal_p_values,
+            contrasts=contrasts,
         )
         self.__post_init__()
 

@@ -60,7 +60,8 @@ class Results(Mapping[Any, Result]):
 
     def to_csv(self) -> str:
         """The summary as CSV."""
-        return spreadsheet.as_csv(self.summary())
+        tables = {name: spreadsheet.with_contrasts(each) for name, each in self.items()}
+        return spreadsheet.as_csv(pd.concat(tables, names=["response"]))
 
     def to_json(self) -> str:
         """All results as strict, versioned JSON."""

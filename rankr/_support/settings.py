@@ -22,4 +22,6 @@ def check_count(name: str, value: object, least: int) -> int:
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} must be one of {listed(choices)}; got {quoted(value)}.")
+        raise InputError(
+            f"{name} must be one of {listed(choices, most=len(choices))}; got {quoted(value)}."
+        )

@@ -30,6 +30,7 @@ class Features:
     feature: Array  # of each column of the matrix
     categorical: Array  # for each feature
     levels: dict[int, list[str]] = field(default_factory=dict)  # the baseline, then the columns'
+    shown_levels: dict[int, list[str]] = field(default_factory=dict)  # the reference first
 
 
 def as_features(X: Any, role: str = "X", gaps: bool = False) -> Features:
@@ -44,15 +45,18 @@ def as_features(X: Any, role: str = "X", gaps: bool = False) -> Features:
         for j in np.flatnonzero(~np.isfinite(matrix).all(axis=0)).tolist():
             as_column(frame.iloc[:, j], _column_title(names[j], role), gaps)
         return Features(names, matrix, np.arange(len(names)), np.zeros(len(names), dtype=bool))
-    blocks, levels = [], {}
+    blocks, levels, shown = [], {}, {}
     for j, (_, column) in enumerate(frame.items()):
         values = as_column(column, title := _column_title(names[j], role), gaps)
         if isinstance(values, pd.Categorical):
+            own_order = list(map(str, values.categories))
             values, levels[j] = _indicators(values, title)
+            # Plain text has no order, so there the commonest level is the reference.
+            shown[j] = own_order if isinstance(column.dtype, pd.CategoricalDtype) else levels[j]
         blocks.append(np.atleast_2d(values))
     feature = np.repeat(np.arange(len(names)), [len(block) for block in blocks])
     categorical = np.isin(np.arange(len(names)), list(levels))
-    return Features(names, np.vstack(blocks, dtype=float).T, feature, categorical, levels)
+    return Features(names, np.vstack(blocks, dtype=float).T, feature, categorical, levels, shown)
 
 
 def cells_of(X: Any) -> int:

@@ -52,7 +52,7 @@ class Design:
         features, covariates = sample.features, sample.covariates
         self.sample, self.gaps, self.covariates = sample, gaps, covariates
         self.names, self.categorical = features.names, features.categorical
-        self.levels = features.levels
+        self.levels, self.shown_levels = features.levels, features.shown_levels
         self.grouping = groups if groups is None or isinstance(groups, str) else "given"
         self.feature_notes = [""] * len(self.names)
         self.notes = list(sample.notes)
@@ -114,6 +114,10 @@ class Design:
     def settings(self) -> dict[str, Any]:
         """What a result records of the data."""
         return self.sample.settings
+
+    def measured(self, columns: Array) -> Array:
+        """These columns as rows, in the units of the data."""
+        return self.location[columns, None] + self.scale[columns, None] * self.X.T[columns]
 
     def with_gaps(
         self, columns: Array, values: Array | None = None, rows: Array | None = None
@@ -194,14 +198,19 @@ class Design:
         """Returns, for each feature, the feature that is tested in its place."""
         stand_in, tested = np.arange(len(self.names)), set(self.feature.tolist())
         copies: dict[int, list[Hashable]] = {}
-        repeats = feature != original
+        repeats, widths = feature != original, np.bincount(feature)
         for j, first in dict(zip(feature[repeats], original[repeats], strict=True)).items():
-            copies.setdefault(first, []).append(self.names[j])
+            name = quoted(self.names[first])
             if j in tested:
-                self.feature_notes[j] = f"shares a level with {quoted(self.names[first])}"
-            else:
-                stand_in[j] = first
-                self.feature_notes[j] = f"copy of {quoted(self.names[first])}, tested in its place"
+                self.feature_notes[j] = f"shares a level with {name}"
+                continue
+            stand_in[j] = first
+            is_copy = widths[j] == widths[first]
+            self.feature_notes[j] = (
+                f"{'copy of' if is_copy else 'follows from'} {name}, tested in its place"
+            )
+            if is_copy:
+                copies.setdefault(first, []).append(self.names[j])
         for first, names in copies.items():
             self.feature_notes[first] = f"also stands for {listed(names, most=len(names))}"
         if count := int(np.sum(stand_in != np.arange(len(stand_in)))):

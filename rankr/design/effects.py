@@ -18,6 +18,8 @@ from rankr.design.response import Response
 def in_data_units(design: Design, slopes: Array, y_scale: float) -> Array:
     """From a table of shape (3, n_columns)."""
     slopes = slopes * (y_scale / (design.scale * design.all_rows.scale))
+    reversed_ = [j for j, names in design.levels.items() if names[:1] != design.shown_levels[j][:1]]
+    slopes[:, np.isin(design.feature, reversed_)] *= -1
     slopes[1:] = np.sort(slopes[1:], axis=0)  # a column may have been negated
     table = np.full((3, len(design.names)), np.nan)
     table[:, design.feature[design.has_one_effect]] = slopes[:, design.has_one_effect]
@@ -42,7 +44,7 @@ def surest_effects(tables: list[Array], forms: list[Response]) -> tuple[Array, l
 def feature_notes(design: Design, effects: Array | None, more: Sequence[str]) -> list[str]:
     """The design's notes on the features, with what each effect compares."""
     notes = [list(pair) for pair in zip_longest(design.feature_notes, more)]
-    for j, names in design.levels.items():
+    for j, names in design.shown_levels.items():
         if effects is not None and np.isfinite(effects[0, j]):
             notes[j].insert(0, f"{quoted(names[1])} against {quoted(names[0])}")
     return ["; ".join(filter(None, each)) for each in notes]

@@ -14,6 +14,7 @@ _LEAST_ROWS = 20
 _SAME_RANKS = 0.98  # the rank correlation with a numeric response
 _SAME_CLASSES = 0.95  # the correlation with a class
 _FEW_VALUES = 20
+_LEAST_SEPARATED = 25  # rows in each class. A good marker often separates fewer
 
 _LEAST_GAPS = 3  # in a column, and as many values
 _FALSE_ALARM = 0.01
@@ -46,6 +47,8 @@ def _restates_classes(case: Case, column: int) -> bool:
         return True
     x = case.design.X[:, column]
     classes = case.response.values
+    if np.bincount(classes.astype(int)).min() < _LEAST_SEPARATED:
+        return False
     along_x = np.lexsort((case.y * np.sign(correlation), x))
     changes = np.count_nonzero(np.diff(classes[along_x]))
     values = np.unique(x)

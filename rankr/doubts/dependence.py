@@ -36,6 +36,8 @@ def dependent(case: Case) -> str | None:
             f"{names} are shares that sum to a constant, so each is determined by the others and "
             "hard to find. Take log-ratios (--clr, or rankr.clr)."
         )
+    if len(members) > min(len(case.y), _MOST_COLUMNS):
+        return None  # as in arrays whose rows were standardised: no selection rests on one equation
     return (
         f"{names} determine each other exactly, so none of them can be told from the rest. Leave "
         "one out, or test them as a group."

@@ -28,7 +28,7 @@ _LEAST_VARIABLES = 5  # in a long table. With fewer they may well be visits
 _MOST_LONG_COLUMNS = 20
 # For a doubt with these words, those of the other doubts that it explains.
 _EXPLAINS = {
-    "--entry": ("--exclude", "SMOTE"),
+    "--entry": ("--exclude",),
     "--exposure": ("--exclude",),
     "--strata": ("--cluster",),
     "long form": ("--cluster",),

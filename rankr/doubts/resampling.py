@@ -18,6 +18,7 @@ _NEIGHBOURS = 5  # SMOTE's default
 _COORDINATES = 24
 _STRAIGHT = 1 - 1e-4  # the cosine between the directions to two neighbours
 _LEAST_ON_A_LINE = 4
+_SAME = 1e-9
 
 _ADVICE = (
     "so the error rate can be far above the level. If the data were oversampled, use the original "
@@ -42,7 +43,10 @@ def copied(case: Case) -> str | None:
     if not len(case.continuous) and p < _BITS_MARGIN * np.log2(n):
         return None
     first = case.row(int(is_copy.argmax()))
-    return f"{counted(is_copy.sum(), 'row')} repeat another exactly (first {first}), {_ADVICE}"
+    return (
+        f"{counted(is_copy.sum(), 'row')} repeat another exactly (first {first}), {_ADVICE} "
+        "Otherwise drop the copies, or name what they share with cluster (--cluster)."
+    )
 
 
 def interpolated(case: Case) -> str | None:
@@ -53,6 +57,8 @@ def interpolated(case: Case) -> str | None:
     nearest = np.argpartition(distances, _NEIGHBOURS, axis=1)[:, :_NEIGHBOURS]
     X = case.design.X[:, columns[:: int(np.ceil(len(columns) / _COORDINATES))]]
     directions = X[nearest] - X[anchors, None]
+    # Repeated visits differ in a few columns, such as the time. Made-up rows differ in most.
+    directions *= (np.mean(np.abs(directions) > _SAME, axis=2) > 1 / 2)[..., None]
     directions /= np.linalg.norm(directions, axis=2, keepdims=True).clip(np.finfo("f").eps)
     cosines = np.abs(directions @ directions.swapaxes(1, 2)) * (1 - np.eye(_NEIGHBOURS))
     # Exact copies of a row lie in one direction too, and are not what is looked for.

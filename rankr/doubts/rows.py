@@ -3,7 +3,7 @@
 import numpy as np
 
 from rankr._support.types import Array
-from rankr.doubts.case import Case
+from rankr.doubts.case import MOST_COLUMNS, Case
 from rankr.doubts.curves import residual_without_curves
 from rankr.files.identifiers import doubt_of_repeats
 
@@ -41,6 +41,8 @@ def repeating_identifier(case: Case) -> str | None:
 
 def serial(case: Case) -> str | None:
     steps = np.diff(case.response.values)
+    is_tied = ~np.diff(case.design.X[:, :MOST_COLUMNS], axis=0).any(axis=1)
+    steps = steps[is_tied] if is_tied.mean() > 1 / 2 else steps  # as within the cells of a design
     is_sorted = min(np.mean(steps > 0), np.mean(steps < 0)) < _SORTED  # and only looks like one
     if case.design.sample.cluster is not None or is_sorted:
         return None

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rankr._support.wording import first_place, listed, quoted
 from rankr.errors import InputError
-from rankr.files import names, non_detects, numerals
+from rankr.files import names, non_detects, numerals, times
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 _FEW_LEVELS = 10
@@ -34,8 +34,10 @@ def convert(
     for name, dtype in frame.dtypes.items():
         if isinstance(dtype, pd.CategoricalDtype):
             levels = _text(pd.Series(dtype.categories), markers).dropna().unique()
-            kind = pd.CategoricalDtype(levels if dtype.ordered else None, dtype.ordered)
+            kind = pd.CategoricalDtype(levels, dtype.ordered)
             converted[name] = _text(frame[name], markers).astype(kind)
+        elif dtype.kind == "m":
+            converted[name] = times.as_numbers(frame[name], notes)
         elif name in as_text:
             converted[name] = _text(frame[name], markers)
         elif dtype.kind not in "biuf":

@@ -19,11 +19,9 @@ _NOT_A_TABLE = "Save it as CSV, or in another format that rankr reads."
 
 def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     """The text, with every line ending in a line feed."""
-    encoding = encoding or _evident(data)
+    encoding = checked_encoding(encoding) if encoding else _evident(data)
     try:
         text = data.decode(encoding or "utf-8")
-    except LookupError:
-        raise InputError(f"{encoding!r} is not a known --encoding. Try cp1252 or utf-8.") from None
     except UnicodeError as error:
         if encoding:
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
@@ -64,3 +62,12 @@ def _legacy(data: bytes, notes: list[str]) -> str:
             "is misspelt, set --encoding."
         )
     return text
+
+
+def checked_encoding(encoding: str) -> str:
+    """By the name that other libraries know too."""
+    try:
+        b" ".decode(encoding, "ignore")
+    except LookupError:
+        raise InputError(f"{encoding!r} is not a known --encoding. Try cp1252 or utf-8.") from None
+    return codecs.lookup(encoding).name

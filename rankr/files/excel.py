@@ -1,6 +1,7 @@
 """A workbook's sheet to a grid."""
 
 import io
+from datetime import timedelta
 from typing import Any
 
 from rankr._support.wording import listed, quoted
@@ -42,6 +43,8 @@ def _first_table(book: Any, titles: list[str], notes: list[str]) -> Any:
 
 
 def _written(cell: object, decimal: str) -> str:
+    if isinstance(cell, timedelta):  # in days, as the workbook holds it
+        cell = cell / timedelta(days=1)
     if isinstance(cell, float):
         return repr(cell).removesuffix(".0").replace(".", decimal or ".")
     return str(cell)

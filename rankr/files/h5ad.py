@@ -12,6 +12,8 @@ from rankr.files import limits
 from rankr.files.contents import Contents, annotated
 from rankr.files.libraries import choose_sheet, reading
 
+_SPARSE = {"csc_matrix": sparse.csc_array, "csr_matrix": sparse.csr_array}
+
 
 def read(data: bytes, sheet: str | None, notes: list[str]) -> Contents:
     with reading("AnnData", "h5py", "h5py") as h5py, h5py.File(io.BytesIO(data)) as file:
@@ -22,24 +24,24 @@ def read(data: bytes, sheet: str | None, notes: list[str]) -> Contents:
             )
         paths = {"X": "X"} if "X" in file else {}
         paths |= {name: f"layers/{name}" for name in file.get("layers", ())}
-        chosen = choose_sheet(sheet or "1", list(paths))
+        paths |= {"raw": "raw/X"} if "raw/X" in file else {}
+        chosen = choose_sheet("raw" if sheet == "raw/X" else sheet or "1", list(paths))
         if others := [name for name in paths if name != chosen and sheet is None]:
-            notes.append(
-                f"Read the matrix {chosen}. --sheet picks the layer {' or '.join(others)}."
-            )
+            notes.append(f"Read the matrix {chosen}. --sheet picks {' or '.join(others)}.")
         obs = file["obs"]
-        rows, heads = (_column(each, each.attrs["_index"]) for each in (obs, file["var"]))
+        var = file["raw/var" if paths[chosen] == "raw/X" else "var"]
+        rows, heads = (_column(each, _text(each.attrs["_index"])) for each in (obs, var))
         limits.check_cells(len(rows), len(heads))
         index = pd.Index(map(str, rows), name="sample")
         features = pd.DataFrame(_matrix(file[paths[chosen]]), index, list(heads))
-        about = {str(name): _column(obs, str(name)) for name in obs.attrs["column-order"]}
+        about = {name: _column(obs, name) for name in map(_text, obs.attrs["column-order"])}
         return annotated(features, pd.DataFrame(about, index))
 
 
 def _matrix(node: Any) -> Any:
     if hasattr(node, "dtype"):
         return node[()].astype(float)
-    form = sparse.csc_array if node.attrs["encoding-type"] == "csc_matrix" else sparse.csr_array
+    form = _SPARSE[_text(node.attrs["encoding-type"])]
     parts = tuple(node[name][()] for name in ("data", "indices", "indptr"))
     matrix = form(parts, shape=tuple(node.attrs["shape"]), dtype=float)
     matrix.check_format()  # bad indices would be followed outside the array
@@ -62,6 +64,12 @@ def _column(table: Any, name: str) -> Any:
             node[()], _values(levels), bool(levels.attrs.get("ordered"))
         )
     return _values(node)
+
+
+def _text(attribute: Any) -> str:
+    """Other writers than anndata store it as bytes of a fixed length, or in an array of one."""
+    value = np.ravel(attribute)[0]
+    return value.decode() if isinstance(value, bytes) else str(value)
 
 
 def _values(node: Any) -> Any:

@@ -10,7 +10,7 @@ from rankr._support.wording import listed, quoted
 from rankr.files.names import is_placeholder
 
 # "id" as a word: patient_id and PatientID, but not lipid or the gene ID2.
-_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|identifier)$|^id[\W_])|[a-z](ID|Id)$")
+_ID_NAME = re.compile(r"(?i:(^|[\W_])(id|identifier)$|^id[\W_]|^(p|pt|pat|subj)id$)|[a-z](ID|Id)$")
 _SUBJECT_NAME = re.compile(
     _ID_NAME.pattern
     + r"|(?i:^(subj(ect)?|patient|participant|person|donor|animal|mouse|family|cluster)"
@@ -27,7 +27,10 @@ _DATE_NAME = re.compile(
 )
 _EXCEL_DAYS = (36526, 51136)  # the years 2000 to 2039
 _TIME_NAME = re.compile(r"(?i)visit|day|time|when|start|end|birth|born")
-_MONTH = r"(jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
+_MONTH = (
+    r"(jan(uary?|vier)?|feb(ruary?)?|m[aä]r(ch|z|s)?|apr(il)?|ma[yi]|jun[ei]?|jul[yi]?|aug(ust)?"
+    r"|sep(t|tember)?|o[ck]t(ober)?|nov(ember)?|de[cz](ember)?)\.?"
+)
 _TIME = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt|[+-]\d\d:?(\d\d)?)?"
 _DAY = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?\d\d(\d\d)?|(19|20)\d\d-[01]\d"

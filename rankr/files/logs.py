@@ -10,15 +10,20 @@ from rankr._support.wording import counted, first_place, listed, quoted
 from rankr.errors import InputError
 from rankr.files import shares
 
+_FEW_CODES = 5
+_ROWS_A_CODE = 5
+
 
 def measured(frame: pd.DataFrame, columns: Sequence[str], notes: list[str]) -> list[str]:
-    """The numeric ones with more than two values. Of two, a log would change only the coding."""
+    """The numeric ones, but for those with two values, or with a few codes that include 0."""
     numbers = frame[list(columns)].select_dtypes("number")
-    at_an_end = numbers.eq(numbers.min()) | numbers.eq(numbers.max()) | numbers.isna()
-    is_two_valued = at_an_end.all().to_numpy(bool)
-    if is_two_valued.any():
-        notes.append(f"Took no logs of the two-valued {listed(numbers.columns[is_two_valued])}.")
-    return list(numbers.columns[~is_two_valued])
+    ordered = np.sort(numbers.to_numpy(), axis=0)
+    n_values = 1 + np.sum(ordered[1:] > ordered[:-1], axis=0)
+    has_codes = (ordered[0] == 0) & (n_values <= min(_FEW_CODES, len(ordered) / _ROWS_A_CODE))
+    is_coded = (n_values <= 2) | has_codes
+    if is_coded.any():
+        notes.append(f"Took no logs of {listed(numbers.columns[is_coded])}, which hold codes.")
+    return list(numbers.columns[~is_coded])
 
 
 def logged(frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from rankr._support.wording import counted, listed
 from rankr.errors import InputError
 from rankr.files import layout, names, turning
 from rankr.files.contents import Contents, annotated
@@ -18,6 +19,13 @@ _LENGTHS = ["Geneid", "Chr", "Start", "End", "Strand", "Length"]
 def delimiter_of(text: str) -> str | None:
     """Their headers are ragged, which would mislead a guess."""
     return "\t" if re.match(r'"?(!Series_|!Sample_|#1\.[23]\t*\n)', text) else None
+
+
+def unquoted(text: str) -> str:
+    """GEO puts quotes around a cell and escapes none in it, so only its tabs part the cells."""
+    if not re.match(r'"?!(Series|Sample)_', text):
+        return text
+    return re.sub(r'(?m)(?:^|(?<=\t))"+|"(?=\t|\r?$)', "", text)
 
 
 def reader_for(grid: Grid) -> _Reader | None:
@@ -70,23 +78,47 @@ def _series_matrix(grid: Grid, as_text: list[str], notes: list[str]) -> Contents
         raise InputError("The GEO series matrix has no end, so it is cut short. Download it again.")
     begin, end = (starts.index(f"!series_matrix_table_{part}") for part in ("begin", "end"))
     heads, body = grid.cells(begin + 1), grid[begin + 2 : end]
-    about: dict[str, dict[int, str]] = {}
-    for i in (i for i in range(begin) if starts[i].startswith("!Sample_")):
-        field = starts[i].removeprefix("!Sample_")
-        for k, cell in enumerate(grid.cells(i)[1:]):
-            key, colon, value = cell.partition(":")
-            if cell and field.startswith("characteristics"):
-                channel = "" if field.endswith("_ch1") else field[-4:]
-                key, value = (key.strip() + channel, value.strip()) if colon else (field, cell)
-                about.setdefault(key, {}).setdefault(k, value)
-            elif field in ("title", "source_name_ch1"):
-                about.setdefault(field.removesuffix("_ch1"), {})[k] = cell
+    while len(heads) > 1 and not heads[-1]:
+        heads.pop()
+    about = _characteristics(grid[:begin], len(heads) - 1, notes)
     features = pd.DataFrame(index=pd.Index(heads[1:], name="sample"))
     if len(body):
         heads, body = layout.aligned(heads, body)
         samples, variables = list(range(1, len(heads))), starts[begin + 2 : end]
         features = turning.of_samples(body, samples, heads, variables, ".", as_text, notes)
     return annotated(features, pd.DataFrame(about, range(len(features)), dtype=object))
+
+
+def _characteristics(grid: Grid, n_samples: int, notes: list[str]) -> dict[str, dict[int, str]]:
+    """By key, each sample's value. A sample's second value for one key gets a numbered one."""
+    about: dict[str, dict[int, str]] = {}
+    numbered: dict[str, str] = {}
+    for i in range(len(grid)):
+        start, *cells = grid.cells(i)
+        field = start.removeprefix("!Sample_")
+        is_characteristic = field.startswith("characteristics")
+        if start == field or not (is_characteristic or field in ("title", "source_name_ch1")):
+            continue
+        if len(cells) < n_samples or any(cells[n_samples:]):
+            raise InputError(
+                f"In the GEO file, {grid.place(i)} has {counted(len(cells), 'cell')} for "
+                f"{counted(n_samples, 'sample')}, so they cannot be matched. Correct that line."
+            )
+        for k, cell in enumerate(cells):
+            key, colon, value = cell.partition(":")
+            key += "" if field.endswith("_ch1") else field[-4:]
+            if not (is_characteristic and colon):
+                key, value = field if is_characteristic else field.removesuffix("_ch1"), cell
+            name, count = key.strip(), 1
+            while cell and k in about.get(name, ()):
+                count += 1
+                numbered[name] = f"{key.strip()}_{count}"
+                name = numbered[name]
+            if cell:
+                about.setdefault(name, {})[k] = value.strip()
+    if numbered:
+        notes.append(f"Repeated characteristics were numbered: {listed(numbered.values())}.")
+    return about
 
 
 def _plink(grid: Grid, as_text: list[str], notes: list[str]) -> Contents:

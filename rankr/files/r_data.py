@@ -1,5 +1,6 @@
 """R's .rds and .RData: one table, and any vectors that go with its rows."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from importlib import import_module
 from typing import Any
@@ -10,6 +11,7 @@ from rankr._support.wording import listed, quoted
 from rankr.errors import InputError
 from rankr.files import limits
 from rankr.files.contents import Contents, annotated, numbered
+from rankr.files.encoding import checked_encoding
 from rankr.files.libraries import choose_sheet, reading
 from rankr.files.r_objects import RObject, tagged
 
@@ -19,13 +21,16 @@ _IN_BYTECODE = (2, 6, 21, 239, 240, 243, 244)
 _Objects = list[tuple[str, RObject]]
 
 
-def read(kind: str, data: bytes, sheet: str | None, notes: list[str]) -> Contents:
+def read(
+    kind: str, data: bytes, sheet: str | None, notes: list[str], encoding: str | None = None
+) -> Contents:
+    encoding = encoding and checked_encoding(encoding)
     with reading("R data", "rdata", "rdata") as rdata:
         top = _parsed(rdata, data, kind)
         objects = (
-            [(k, RObject(v)) for k, v in tagged(top).items()]
+            [(k, RObject(v, encoding)) for k, v in tagged(top).items()]
             if kind == "rdata"
-            else [("", RObject(top))]
+            else [("", RObject(top, encoding))]
         )
         return _combined(_opened(objects), sheet, notes)
 
@@ -68,11 +73,12 @@ def _opened(objects: _Objects) -> _Objects:
     found = []
     for name, each in objects:
         is_list = each.kind == "VEC" and not each.classes
-        inner = (
-            [(key if len(objects) == 1 else f"{name}${key}", item) for key, item in each.items()]
+        items = (
+            [(key or f"[[{k}]]", item) for k, (key, item) in enumerate(each.items(), 1)]
             if is_list
             else []
         )
+        inner = [(key if len(objects) == 1 else f"{name}${key}", item) for key, item in items]
         found += inner or [(name, each)] * (not name.startswith("."))
     return found
 
@@ -87,21 +93,18 @@ def _combined(objects: _Objects, sheet: str | None, notes: list[str]) -> Content
             "The R file holds no data frame or matrix. Of an object such as a SummarizedExperiment "
             "or an ExpressionSet, save the matrix and the table of samples, and use --samples."
         )
-    if sheet is None and len(tables) > 1:
-        raise InputError(f"The R file holds {listed(tables, 10)}. Choose one with --sheet.")
-    table = tables[chosen := choose_sheet(sheet or "1", list(tables))]
+    candidates = [name for name in tables if not _describes_columns(tables[name], tables.values())]
+    if sheet is None and len(candidates) > 1:
+        raise InputError(f"The R file holds {listed(candidates, 10)}. Choose one with --sheet.")
+    table = tables[chosen := candidates[0] if sheet is None else choose_sheet(sheet, list(tables))]
     limits.check_cells(*table.shape)
-    lengths = {len(each) for each in vectors.values()}
     is_frame = "data.frame" in dict(objects)[chosen].classes
-    if not is_frame and len(table) not in lengths and table.shape[1] in lengths:
+    if not is_frame and _has_samples_in_columns(table, vectors.values()):
         notes.append(f"Read {quoted(chosen)} with a column for each sample, to match the vectors.")
         table = table.T.rename(columns=lambda j: j if isinstance(j, str) else f"V{j + 1}")
 
-    beside = {
-        n: _aligned(v, table, n)
-        for n, v in vectors.items()
-        if len(v) == len(table) and n not in table
-    }
+    others = {name: tables[name] for name in candidates if tables[name].shape[1] < table.shape[1]}
+    beside = _beside(table, vectors | others)
     notes += [note for name in (chosen, *beside) for note in own_notes[name]]
     about = pd.concat([pd.DataFrame(index=range(len(table))), *beside.values()], axis=1)
     contents = annotated(numbered(table), about)
@@ -118,14 +121,61 @@ def _is_table(source: RObject, table: pd.DataFrame) -> bool:
     return "data.frame" in source.classes or (table.shape[1] > 1 and "Surv" not in source.classes)
 
 
-def _aligned(vector: pd.DataFrame, table: pd.DataFrame, name: str) -> pd.DataFrame:
-    """By name where both have names, as otherwise in R by position."""
-    if not any(
-        isinstance(each.index, pd.RangeIndex) for each in (vector, table)
-    ) and not vector.index.equals(table.index):
-        if vector.index.has_duplicates or not table.index.isin(vector.index).all():
-            raise InputError(
-                f"The names of {quoted(name)} are not the row names of the table. Align them in R."
-            )
-        vector = vector.loc[table.index]
-    return vector.reset_index(drop=True)
+def _has_names(table: pd.DataFrame) -> bool:
+    return not isinstance(table.index, pd.RangeIndex)
+
+
+def _is_text(table: pd.DataFrame) -> bool:
+    return all(dtype.kind == "O" for dtype in table.dtypes)
+
+
+def _describes_columns(table: pd.DataFrame, tables: Iterable[pd.DataFrame]) -> bool:
+    """As a table of genes' names does."""
+    return _is_text(table) and any(
+        len(table) == each.shape[1] and not _is_text(each) for each in tables
+    )
+
+
+def _has_samples_in_columns(table: pd.DataFrame, vectors: Iterable[pd.DataFrame]) -> bool:
+    """By the vectors' names, or else lengths. Text that never repeats may name either side."""
+    telling = [each for each in vectors if not (_is_text(each) and each.iloc[:, 0].is_unique)]
+    down, across = (
+        sum(each.index.isin(side).sum() for each in telling if _has_names(each))
+        for side in (table.index.astype(str) if _has_names(table) else [], table.columns)
+    )
+    if down or across:
+        return bool(across > down)
+    lengths = {len(each) for each in telling}
+    return len(table) not in lengths and table.shape[1] in lengths
+
+
+def _beside(table: pd.DataFrame, others: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Those that go with the table's rows: by name where there are names, and else by position."""
+    rows = table.index if _has_names(table) else pd.Index(map(str, range(1, len(table) + 1)))
+    is_named, found = _has_names(table), {}
+    for name, other in others.items():
+        if other.columns.isin(table.columns).any():
+            continue
+        n_shared = rows.isin(other.index).sum() if _has_names(other) else 0
+        if other.index.equals(rows):
+            found[name] = other
+        elif (
+            2 * n_shared > len(rows)
+            and other.index.is_unique
+            and (is_named or n_shared == len(rows))
+        ):
+            found[name] = other.reindex(rows)
+        elif len(other) == len(table):
+            if _has_names(other) and is_named:
+                raise InputError(
+                    f"The names of {quoted(name)} are not the row names of the table. "
+                    "Align them in R."
+                )
+            found[name] = other
+    orders = {tuple(each.index) for each in found.values() if _has_names(each)}
+    if len(orders) > len(set(map(frozenset, orders))):
+        raise InputError(
+            f"The table has no row names, and those of {listed(found)} are in different orders. "
+            "Give it row names."
+        )
+    return {name: each.reset_index(drop=True) for name, each in found.items()}

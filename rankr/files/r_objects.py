@@ -1,5 +1,6 @@
 """R's objects, as rdata parses them, to columns. What is not data, such as a model, gives None."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,24 @@ from rankr.errors import InputError
 from rankr.files import limits
 from rankr.files.contents import labelled
 
-_LATIN1 = 4  # a flag of a string
+_LATIN1, _UTF8 = 4, 8  # flags of a string
+_MATRIX = re.compile(r"[dln]g([CRTe])Matrix")
 
 
 class RObject:
-    def __init__(self, node: Any) -> None:
+    def __init__(self, node: Any, encoding: str | None = None) -> None:
+        """``encoding`` is that of the text which R did not mark."""
         node = node.referenced_object or node
+        self._encoding = encoding
         self.kind, self.value = node.info.type.name, node.value
         self.attributes = {} if node.attributes is None else tagged(node.attributes)
 
+    def _inner(self, node: Any) -> "RObject":
+        return RObject(node, self._encoding)
+
     def attribute(self, name: str) -> Any:
         found = self.attributes.get(name)
-        return None if found is None else RObject(found).vector()
+        return None if found is None else self._inner(found).vector()
 
     @property
     def classes(self) -> set[str]:
@@ -31,7 +38,7 @@ class RObject:
     def vector(self) -> Any:
         """Floats or text, with NaN or None for NA; None for any other kind of object."""
         if self.kind == "STR":
-            return np.array([_text(each) for each in self.value], dtype=object)
+            return np.array([_text(each, self._encoding) for each in self.value], dtype=object)
         if self.kind not in ("LGL", "INT", "REAL"):
             return None
         if "integer64" in self.classes:  # its bits are kept in a double, and the least is NA
@@ -42,7 +49,9 @@ class RObject:
     def items(self) -> list[tuple[str, "RObject"]]:
         names = self.attribute("names")
         names = [""] * len(self.value) if names is None else names
-        return [(name or "", RObject(each)) for name, each in zip(names, self.value, strict=True)]
+        return [
+            (name or "", self._inner(each)) for name, each in zip(names, self.value, strict=True)
+        ]
 
     def table(self, name: str, notes: list[str]) -> pd.DataFrame | None:
         """Its columns, with its row names as the index."""
@@ -52,14 +61,15 @@ class RObject:
             parts = {key: each.vector() for key, each in self.items()}
             days = {"year": parts["year"] + 1900, "month": parts["mon"] + 1, "day": parts["mday"]}
             return pd.DataFrame({name: pd.to_datetime(days, errors="coerce")})
-        if self.classes & {"dgCMatrix", "dgeMatrix"}:
-            return self._named(self._s4_matrix(), "Dimnames", name)
+        if layout := _MATRIX.fullmatch("".join(self.classes)):
+            return self._named(self._s4_matrix(layout[1]), "Dimnames", name)
         if (values := self.vector()) is None or len(shape := self._shape(values)) > 2:
             return None
         if "Surv" in self.classes:
             if self.attribute("type")[0] != "right":
                 raise InputError(f"{name!r} is a Surv that is not right-censored. Leave it out.")
-            return pd.DataFrame(values.reshape(2, -1).T, columns=[name, f"{name}.status"])
+            rows = self._dimnames("dimnames")[0]
+            return pd.DataFrame(values.reshape(2, -1).T, rows, [name, f"{name}.status"])
         if shape[1:] not in ((), (1,)):
             return self._named(values.reshape(shape, order="F"), "dimnames", name)
         names = self.attribute("names") if len(shape) == 1 else self._dimnames("dimnames")[0]
@@ -81,7 +91,11 @@ class RObject:
             else:
                 parts.append(part.reset_index(drop=True))
         frame, rows = pd.concat(parts, axis=1), self.attribute("row.names")
-        return frame.set_axis(rows) if rows is not None and rows.dtype == object else frame
+        if rows is None or len(rows) != len(frame) or pd.isna(rows).any():  # R's short form of 1:n
+            return frame
+        if rows.dtype != object and (rows == np.arange(1, len(rows) + 1)).all():
+            return frame
+        return frame.set_axis(rows if rows.dtype == object else rows.astype(int).astype(str))
 
     def _column(self, values: pd.Series, notes: list[str]) -> pd.Series:
         classes = self.classes
@@ -97,23 +111,29 @@ class RObject:
             values = values.mask(values.isin(codes))
         if (ends := self.attribute("na_range")) is not None:
             values = values.mask(values.between(*ends))
-        labels = RObject(self.attributes["labels"]) if "labels" in self.attributes else None
+        labels = self._inner(self.attributes["labels"]) if "labels" in self.attributes else None
         if labels is not None and labels.attribute("names") is not None:
             words = dict(zip(labels.vector(), labels.attribute("names"), strict=True))
             return labelled(values, words, False, notes)
         return values
 
-    def _s4_matrix(self) -> Any:
+    def _s4_matrix(self, layout: str) -> Any:
         shape, values = tuple(self.attribute("Dim").astype(int)), self.attribute("x")
         limits.check_cells(*shape)
-        if "dgeMatrix" in self.classes:
+        if layout == "e":
             return values.reshape(shape, order="F")
-        rows, starts = (self.attribute(name).astype(int) for name in "ip")
-        (matrix := sparse.csc_array((values, rows, starts), shape)).check_format()
+        first, second = (
+            self.attribute(name).astype(int) for name in {"C": "ip", "R": "jp", "T": "ij"}[layout]
+        )
+        values = np.ones(len(first)) if values is None else values
+        if layout == "T":
+            return sparse.coo_array((values, (first, second)), shape).toarray()
+        form = sparse.csc_array if layout == "C" else sparse.csr_array
+        (matrix := form((values, first, second), shape)).check_format()
         return matrix.toarray()
 
     def _dimnames(self, attribute: str) -> list[Any]:
-        both = RObject(self.attributes[attribute]) if attribute in self.attributes else None
+        both = self._inner(self.attributes[attribute]) if attribute in self.attributes else None
         return [None, None] if both is None else [each.vector() for _, each in both.items()]
 
     def _named(self, matrix: Any, attribute: str, name: str) -> pd.DataFrame:
@@ -131,10 +151,11 @@ def tagged(node: Any) -> dict[str, Any]:
     return found
 
 
-def _text(node: Any) -> str | None:
+def _text(node: Any, encoding: str | None = None) -> str | None:
     if node.value is None:
         return None
     try:
-        return node.value.decode("latin-1" if node.info.gp & _LATIN1 else "utf-8")
+        unmarked = "utf-8" if node.info.gp & _UTF8 else encoding or "utf-8"
+        return node.value.decode("latin-1" if node.info.gp & _LATIN1 else unmarked)
     except UnicodeDecodeError:
         return node.value.decode("latin-1")

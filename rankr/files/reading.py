@@ -10,7 +10,7 @@ from rankr.files.genetics import people
 from rankr.files.genetics.genotypes import source_at
 from rankr.files.genetics.study import prepare_genotypes
 from rankr.files.prepare import prepare
-from rankr.files.samples import Sheet
+from rankr.files.samples import Sheet, may_be_names
 from rankr.files.table import Table, read_table
 
 _Path = str | os.PathLike[str]
@@ -89,6 +89,14 @@ def read_data(
     if samples is None and key is not None:
         raise InputError("--key names a column of the sample sheet. Add --samples FILE.")
     about = None if samples is None else _read_sheet(samples, encoding, shared)
+    if (
+        about is not None
+        and key is None
+        and (first := may_be_names(about))
+        and first[0] != response
+    ):
+        shared["as_text"] += first
+        about = _read_sheet(samples or "", encoding, shared)
     if about is not None and key is None and people.is_plink_sheet(about):
         is_status = family in ("auto", "binomial") and not roles.get("order")
         about = people.with_conventions(about, response if is_status else None)

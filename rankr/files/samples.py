@@ -12,13 +12,18 @@ from rankr.files import names
 from rankr.files.table import Table
 
 _ENDINGS = re.compile(
-    r"(?i)([._-]?(aligned|sorted(bycoord)?|dedup|markdup|out))*\.(bam|sam|cram|cel)(\.gz)?$"
+    r"(?i)([._-]?(aligned|sorted(bycoord)?|dedup|markdup|out)"
+    r"|[._-](sort|srt|rmdup|nodup|md|uniq|filtered|trimmed|merged|mapped)|(^|_)accepted_hits)*"
+    r"\.(bam|sam|cram|cel)(\.gz)?$"
 )
+_ROW_NAMES = "(row names)"  # as a key. A column may be called "sample" too
 
 
 def _loosely(name: str) -> str:
     """Without what tools do to a name: a folder, an ending, R's X and dots, leading zeros."""
-    name = _ENDINGS.sub("", re.split(r"[/\\]", name)[-1] if _ENDINGS.search(name) else name)
+    if _ENDINGS.search(name):  # where only an ending is left, the folder has the sample's name
+        *folders, file = re.split(r"[/\\]", name)
+        name = _ENDINGS.sub("", file) or "".join(folders[-1:]) or name
     name = re.sub(r"[\W_]", ".", re.sub(r"^X(?=\d)", "", name)).casefold()
     return str(int(name)) if name.isdecimal() else name
 
@@ -103,7 +108,9 @@ class Sheet:
                     shared = set(left.dropna().map(form)) & set(right.dropna().map(form))
                     # Two columns of numbers can overlap by chance, unless they are the same column.
                     trusted = (
-                        self.named or column in ("sample", key) or not all(map(str.isdigit, shared))
+                        self.named
+                        or column in (_ROW_NAMES, key)
+                        or not all(map(_is_number, shared))
                     )
                     scored.append(
                         (len(shared) * trusted, form is str, column == key, column, key, form)
@@ -129,18 +136,32 @@ class Sheet:
         return best[3:]
 
 
+def may_be_names(table: Table) -> list[str]:
+    """A first column of fractions, such as 1.1 and 1.10, in a sheet with no other names."""
+    first, *others = table.frame.columns
+    column = table.frame[first]
+    has_fractions = column.dtype.kind == "f" and (column % 1).any()
+    has_names = any(
+        table.frame[name].dtype.kind != "f" and table.frame[name].is_unique for name in others
+    )
+    return [first] if has_fractions and not has_names and table.frame.index.name != "sample" else []
+
+
+def _is_number(word: str) -> bool:
+    return word.replace(".", "", 1).isdigit()
+
+
 def _possible_keys(frame: pd.DataFrame, columns: Sequence[str]) -> dict[str, pd.Series]:
     """Columns of mostly different labels or whole numbers, as text. Row numbers are not names."""
     found = (
-        {"sample": pd.Series(list(frame.index), dtype=object)}
+        {_ROW_NAMES: pd.Series(list(frame.index), dtype=object)}
         if frame.index.name == "sample"
         else {}
     )
     for name in list(columns)[:200]:
         values = frame[name].dropna()
-        if (values.dtype.kind != "f" or not (values % 1).any()) and values.nunique() >= len(
-            values
-        ) / 3 > 0:
+        is_labels = values.dtype.kind != "f" or not (values % 1).any() or name == frame.columns[0]
+        if is_labels and values.nunique() >= len(values) / 3 > 0:
             words = _as_words(frame[name])
             counts = words.tolist() in (
                 [str(k + first) for k in range(len(words))] for first in (0, 1)
@@ -152,6 +173,13 @@ def _possible_keys(frame: pd.DataFrame, columns: Sequence[str]) -> dict[str, pd.
 
 def _as_words(column: pd.Series) -> pd.Series:
     words = column.astype(object).map(
-        lambda v: f"{v:.0f}" if isinstance(v, float) else str(v), na_action="ignore"
+        lambda v: (
+            f"{v:.15g}"
+            if isinstance(v, float) and v % 1
+            else f"{v:.0f}"
+            if isinstance(v, float)
+            else str(v)
+        ),
+        na_action="ignore",
     )
     return words.reset_index(drop=True)

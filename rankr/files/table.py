@@ -30,12 +30,13 @@ from rankr.files.numerals import decimal_mark
 from rankr.files.source import format_of, read_bytes
 
 # Formats whose columns have types of their own.
-_TYPED: dict[str, Callable[[bytes, str | None, list[str]], Contents]] = {
+_TYPED: dict[str, Callable[..., Contents]] = {
     "parquet": parquet.read,
     "h5ad": h5ad.read,
     **{kind: partial(r_data.read, kind) for kind in ("rds", "rdata")},
     **{kind: partial(statistical.read, kind) for kind in statistical.PACKAGES},
 }
+_ALWAYS_UNICODE = ("parquet", "h5ad")
 # From the names along the top and down the side, whether the file has a row for each variable.
 Orientation = Callable[[Sequence[str], Sequence[str]], bool]
 
@@ -101,14 +102,16 @@ def read_table(
         raise InputError("--sheet applies to workbooks, R data and AnnData, and this is neither.")
 
     if kind in _TYPED:
-        found = _turned_if(transpose, _TYPED[kind](data, sheet, notes))
+        has_own_text = encoding and kind not in _ALWAYS_UNICODE
+        read = partial(_TYPED[kind], encoding=encoding) if has_own_text else _TYPED[kind]
+        found = _turned_if(transpose, read(data, sheet, notes))
         decimal = decimal or decimal_mark(_text_cells(found.frame), notes)
     else:
         if kind == "excel":
             grid, decimal = excel.read(data, sheet, decimal, notes)
         else:
             text, data = decode(data, encoding, notes), b""  # large files are held once less
-            delimiter = delimiter or omics.delimiter_of(text)
+            delimiter, text = delimiter or omics.delimiter_of(text), omics.unquoted(text)
             (grid, decimal), text = delimited.read(text, delimiter, decimal, notes), ""
         if header is None and (reader := omics.reader_for(grid)):
             found, decimal = reader(grid, list(as_text), notes), "."

@@ -19,6 +19,7 @@ from rankr.errors import InputError
 from rankr.knockoffs.laws import DenseLaw, SparseLaw
 from rankr.knockoffs.s import S_METHODS
 from rankr.precision import resolve_precision
+from rankr.precision.estimator import constant_column
 from rankr.precision.structured import Structured
 
 MOST_DENSE = 2000  # above this many columns, the default settings form no p × p matrix
@@ -60,7 +61,9 @@ class GaussianKnockoffs(BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: object = None) -> "GaussianKnockoffs":
-        X = check_array(X, dtype=float)
+        given, X = X, check_array(X, dtype=float)
+        if len(X) > 1 and len(constant := np.flatnonzero(np.ptp(X, axis=0) == 0)):
+            raise constant_column(given, int(constant[0]))
         p = np.shape(X)[1]
         check_s_method(self.s_method, p)
         groups = np.arange(p) if self.groups is None else np.asarray(self.groups)

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_array
 from rankr._support.linalg import by_columns, copied, standardise
 from rankr._support.memory import require_dense
 from rankr._support.types import Array
+from rankr._support.wording import quoted
 from rankr.errors import InputError
 from rankr.precision.structured import Structured
 
@@ -31,7 +32,7 @@ class PrecisionEstimator(BaseEstimator):
         Z = copied(check_array(X, dtype=float, ensure_min_samples=4))
         self.location_, self.scale_ = standardise(Z)
         if not self.scale_.all():
-            raise InputError(f"Column {self.scale_.argmin()} is constant. Leave it out.")
+            raise constant_column(X, int(self.scale_.argmin()))
         self._structured, self.description_ = self._estimate(Z)
         return self
 
@@ -56,6 +57,11 @@ class PrecisionEstimator(BaseEstimator):
     def row_sizes(self, Z: Array, rng: np.random.Generator) -> Array | None:
         """What each standardised row's knockoff noise is multiplied by, if the tails are heavy."""
         return None
+
+
+def constant_column(X: object, position: int) -> InputError:
+    name = quoted(X.columns[position]) if hasattr(X, "columns") else position
+    return InputError(f"Column {name} is constant. Leave it out.")
 
 
 def training_rows(Z: Array, rows: Array, rng: np.random.Generator) -> Array:

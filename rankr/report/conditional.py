@@ -231,6 +231,12 @@ def _nearest(result: Findings) -> list[str]:
     least = float(result.evidence_as(ConditionalTests).node_q_values.min())
     for other in map(result.at, round_levels(least) if least <= 0.5 else []):
         if found := other.discoveries:
-            first = some_of(found[0], 1)
-            return [f"{first} would be selected at {level(other.fdr)}. {LEVEL_AFTERWARDS}"]
+            at, first = level(other.fdr), found[0]
+            if len(first) == 1:
+                return [f"{first[0]} would be selected at {at}. {LEVEL_AFTERWARDS}"]
+            return [
+                f"A group of {len(first):,} ({some_of(first, 3)}) would be selected at {at}, "
+                "though none of them alone: the table's q-values are for single features. "
+                + LEVEL_AFTERWARDS
+            ]
     return []

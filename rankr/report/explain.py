@@ -4,13 +4,18 @@ from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
+from scipy.stats import false_discovery_control
 
 from rankr._support.wording import counted, quoted
 from rankr.evidence import ConditionalTests, KnockoffDraws, Posterior
 from rankr.findings import Findings
 from rankr.report import conditional, knockoffs, posterior, table
-from rankr.report.words import nonlinear_terms
+from rankr.report.words import level, nonlinear_terms, some_of
 
+_MOST_LOGGED = 8
+_REFITTED = (
+    " Those of a factor's levels, or of one member for its group, are from an ordinary refit."
+)
 _BACKENDS = {"python": "Python", "r": "R"}
 _EFFECTS = {
     "continuous": "An effect is the change in the response",
@@ -58,10 +63,45 @@ def of(result: Findings) -> Words:
 def leaders(result: Findings) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Every discovery and the few that come next, as strings."""
     selected, rest = of(result).rows(result)
+    if result.contrasts:
+        selected = _with_contrasts(result, selected)
     parts = [selected, rest.head(5 if len(selected) else 10)]
     rows = pd.concat([part for part in parts if len(part)] or parts)  # pandas 2 warns of empty ones
     shown = table.as_strings(rows, result.settings.get("effect_scale"))
     return shown.iloc[: len(selected)], shown.iloc[len(selected) :]
+
+
+def _with_contrasts(result: Findings, selected: pd.DataFrame) -> pd.DataFrame:
+    """In the note of each discovery's row."""
+    scale = result.settings.get("effect_scale", "difference")
+    words = table.contrasts_in_words(result, as_ratios=scale != "difference")
+    label = "effect" if scale == "difference" else scale
+    if result.groups is None:
+        has_features = set(selected.index) <= set(result.features)  # and no row for a group
+        members = [(name,) for name in selected.index] if has_features else result.discoveries
+    else:
+        members = [result.named((result.groups.index(group),)) for group in selected.index]
+    found = ["; ".join(words[name] for name in each if name in words) for each in members]
+    notes = selected["note"] if "note" in selected else [""] * len(selected)
+    pairs = zip(found, notes, strict=True)
+    return selected.assign(
+        note=["; ".join(filter(None, [new and f"{label}: {new}", old])) for new, old in pairs]
+    )
+
+
+def alone(result: Findings) -> str:
+    """Why tests of one feature at a time find another number."""
+    if result.marginal_p_values is None:
+        return ""
+    p_values = result.marginal_p_values[~np.isnan(result.marginal_p_values)]
+    count = int(np.sum(false_discovery_control(p_values) <= result.fdr))
+    verb = "is" if count == 1 else "are"
+    return (
+        f"One at a time (p_alone, by Benjamini-Hochberg at {level(result.fdr)}), "
+        f"{counted(count, 'feature')} {verb} associated with the response. Those are not "
+        "discoveries: such a test also finds whatever only goes with a feature that matters, and "
+        "can miss one that shows only given the others."
+    )
 
 
 def notes(result: Findings) -> list[str]:
@@ -75,7 +115,10 @@ def heading_of_rest(result: Findings) -> str:
 
 def effects(result: Findings) -> str:
     """How to read the effects."""
-    if result.effects is None or np.isnan(result.effects).all() or result.groups is not None:
+    has_own = (
+        result.effects is not None and result.groups is None and not np.isnan(result.effects).all()
+    )
+    if not (has_own or result.contrasts):
         return ""
     get = result.settings.get
     what, classes = _EFFECTS[get("response_kind", "continuous")], get("classes")
@@ -89,8 +132,26 @@ def effects(result: Findings) -> str:
     shape = " Where the effect bends, that is its average slope." * bool(result.curves)
     if get("panel_size") and get("effect_scale") != "difference":
         what = f"The ratio multiplies the {get('effect_scale', '').split()[0]}"
-    more = "each copy of the allele" if result.variants else "one unit more of the feature"
-    return f"{what} for {more}, {of(result).effects(result)}{shape}"
+    if get("response") in get("logged_responses", ()):
+        what = what.replace("the response", "the natural log of the response")
+    basis = of(result).effects(result) if has_own else knockoffs.effects(result)
+    refit = _REFITTED * bool(result.contrasts and has_own and not result.evidence.describes_effects)
+    return f"{what} for {_one_more(result)}, {basis}{shape}{refit}"
+
+
+def _one_more(result: Findings) -> str:
+    logged = result.settings.get("logged", ())
+    if result.variants:
+        return "each copy of the allele"
+    if result.settings.get("log_ratios"):
+        return "one unit more of the feature's centred log-ratio"
+    if not logged:
+        return "one unit more of the feature"
+    if set(result.features) <= set(logged):
+        return "one unit more of the feature's natural log"
+    return (
+        f"one unit more of the feature, or of its natural log for {some_of(logged, _MOST_LOGGED)}"
+    )
 
 
 def _family(result: Findings) -> str | None:

@@ -123,7 +123,7 @@ def _selection(result: Findings) -> str:
 
 
 def _legend(result: Findings) -> str:
-    words = f"{explain.of(result).legend(result)} {explain.effects(result)}"
+    words = f"{explain.of(result).legend(result)} {explain.effects(result)} {explain.alone(result)}"
     return f"<p>{_tag('small', words.strip())}</p>"
 
 

@@ -3,7 +3,9 @@
 from rankr._support.wording import counted
 from rankr.findings import Findings
 from rankr.report import explain
+from rankr.report.words import some_of
 
+_MOST_LOGGED = 20
 _FAMILIES = {
     "binary": "a two-valued response",
     "classes": "a response with several classes",
@@ -84,6 +86,15 @@ def _design(result: Findings) -> list[str]:
     sentences = {
         "panel_size": "We used summary statistics, and the correlations in a panel of "
         f"{get('panel_size', 0):,} people.",
+        "n_dropped": f"We left out {counted(get('n_dropped', 0), 'further observation')} for a "
+        "missing value or a weight of zero.",
+        "variant_filters": f"We kept biallelic variants {get('variant_filters')}, and counted the "
+        "minor allele.",
+        "non_detects": "Any value under a limit of detection was replaced by half of the limit.",
+        "logged_responses": "The response was replaced by its natural logarithm.",
+        "logged": f"We took natural logarithms of {_logged(result)}.",
+        "log_ratios": "The features were replaced by their centred log-ratios, after any zero had "
+        "been set to half of the smallest share.",
         "covariate_terms": f"We adjusted for {get('covariate_terms')}.",
         "strata": f"Observations were compared within {get('n_strata', 0):,} strata.",
         "entry": "Each observation was at risk only after its time of entry.",
@@ -92,6 +103,11 @@ def _design(result: Findings) -> list[str]:
         "censoring, so the hazards are cause-specific.",
     }
     return [sentence for key, sentence in sentences.items() if get(key)]
+
+
+def _logged(result: Findings) -> str:
+    logged = result.settings.get("logged", ())
+    return "all features" if set(logged) == set(result.features) else some_of(logged, _MOST_LOGGED)
 
 
 def _software(result: Findings) -> str:

@@ -28,7 +28,8 @@ _FIELDS: dict[str, Any] = {
     "groups": list | None,
     "units": list,
 }
-_OPTIONAL = ("effects", "doubts", "marginal_p_values", "variants")
+_IF_ANY = ("marginal_p_values", "contrasts", "variants")
+_OPTIONAL = ("effects", "doubts", *_IF_ANY)
 
 
 def to_json(result: Findings) -> str:
@@ -43,8 +44,7 @@ def to_json(result: Findings) -> str:
         **result.evidence.for_other_programs(result.fdr, result.units),
         "effects": result.effects,
         "doubts": result.doubts,
-        "marginal_p_values": result.marginal_p_values,
-        **({"variants": result.variants} if result.variants else {}),
+        **{name: each for name in _IF_ANY if len(each := _or_empty(getattr(result, name)))},
         "profiles": [{"feature": name, **each} for name, each in result.profiles.items()],
         "q_values": result.q_values,
         # A list, because the keys of a JSON object cannot be integers.
@@ -53,6 +53,10 @@ def to_json(result: Findings) -> str:
     # A line for each field: readable, and not a line for each of a million numbers.
     lines = [f'  "{key}": {json.dumps(_strict(value))}' for key, value in document.items()]
     return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _or_empty(value: Any) -> Any:
+    return () if value is None else value
 
 
 def load(path: str | os.PathLike[str]) -> Findings:

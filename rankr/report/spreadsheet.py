@@ -6,6 +6,7 @@ import pandas as pd
 
 from rankr.findings import Findings
 from rankr.report.names import printable
+from rankr.report.table import contrasts_in_words
 
 # Also after a semicolon, where spreadsheets in much of Europe start a new cell.
 _FORMULA = re.compile(r"""(?:^|(?<=;))(?=[\s"]*[-=+@－＝＋＠])""")
@@ -20,11 +21,29 @@ _CONVERTED = re.compile(
     | true | false""",
     re.IGNORECASE | re.VERBOSE,
 )
-_FROM_THE_DATA = ["response", "feature", "group", "note", "chromosome", "allele", "other_allele"]
+_FROM_THE_DATA = [
+    "response",
+    "comparison",
+    "contrasts",
+    "feature",
+    "group",
+    "note",
+    "chromosome",
+    "allele",
+    "other_allele",
+]
 
 
 def to_csv(result: Findings) -> str:
-    return as_csv(result.summary())
+    return as_csv(with_contrasts(result))
+
+
+def with_contrasts(result: Findings) -> pd.DataFrame:
+    """The summary, with any contrasts in a column of text, on the scale of the effects."""
+    summary = result.summary()
+    if not result.contrasts:
+        return summary
+    return summary.assign(contrasts=pd.Series(contrasts_in_words(result, as_ratios=False)))
 
 
 def as_csv(summary: pd.DataFrame) -> str:

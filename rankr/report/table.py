@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rankr._support.wording import quoted
+from rankr.findings import Findings
 from rankr.report.names import printable
 from rankr.report.words import some_of
 
@@ -20,18 +22,27 @@ def _p_value(p: float) -> str:
     return "<1e-15" if p < 1e-15 else f"{p:.1e}" if p < 0.001 else f"{p:#.2g}"
 
 
+def _q_value(q: float) -> str:
+    """Rounded up, so that a feature just over the level never seems to meet it."""
+    if q < 1e-15:
+        return "<1e-15"
+    step = 0.001 if q >= 0.001 else 10.0 ** (math.floor(math.log10(q)) - 1)
+    rounded = math.ceil(q / step - 1e-9) * step
+    return f"{rounded:.3f}" if q >= 0.001 else f"{rounded:.1e}"
+
+
 _FORMATS: dict[str, Callable[[Any], str]] = {
     "statistic": lambda W: f"{W:#.3g}".rstrip(".") if W else "0",
     "p_value": _p_value,
-    "marginal_p_value": _p_value,
-    # Rounded up, so that a feature just over the level never seems to meet it.
-    "q_value": lambda q: f"{max(math.ceil(q * 1000 - 1e-9), 1) / 1000:.3f}",
+    "p_alone": _p_value,
+    "q_value": _q_value,
     "probability": _probability,
     "chance": _probability,
     "e_value": "{:.1f}".format,
     "frequency": "{:.0%}".format,
 }
 _EFFECTS = ["effect", "lower", "upper"]
+_NOT_SHOWN = ["selected", "discovery_size", "effect_scale", "comparison", "other_allele"]
 _OF_ONE_FEATURE = ["note", *_EFFECTS, "marginal_p_value", "chromosome", "position", "allele"]
 
 
@@ -40,7 +51,8 @@ def is_number(column: str) -> bool:
 
 
 def as_strings(summary: pd.DataFrame, effect_scale: str | None) -> pd.DataFrame:
-    table = summary.drop(columns=["selected", "other_allele"], errors="ignore").reset_index()
+    table = summary.drop(columns=_NOT_SHOWN, errors="ignore").reset_index()
+    table = table.rename(columns={"marginal_p_value": "p_alone"})
     if "position" in table:
         places = zip(table.pop("chromosome"), table["position"], strict=True)
         table["position"] = [f"{chromosome}:{position:,}" for chromosome, position in places]
@@ -70,6 +82,19 @@ def by_group(summary: pd.DataFrame) -> pd.DataFrame:
         for group, chosen in groups["selected"].items()
     ]
     return groups.drop(columns=_OF_ONE_FEATURE, errors="ignore").assign(features=rows)
+
+
+def contrasts_in_words(result: Findings, as_ratios: bool) -> dict[Any, str]:
+    """By feature."""
+    parts: dict[Any, list[str]] = {}
+    for each in result.contrasts:
+        effect, interval = _interval(np.array([each[key] for key in _EFFECTS], float), as_ratios)
+        what = f"{each['feature']} for its group"
+        if each["level"] is not None:
+            what = f"{quoted(each['level'])} against {quoted(each['reference'])}"
+        of_class = f" for {each['response']}" * bool(each["response"])
+        parts.setdefault(each["feature"], []).append(f"{what}{of_class} {effect} ({interval})")
+    return {name: "; ".join(each) for name, each in parts.items()}
 
 
 def _interval(values: np.ndarray, ratio: bool) -> tuple[str, str]:

@@ -18,6 +18,8 @@ _WIDEST_COLUMN = 40  # a longer name is printed whole, and pushes only its own r
 def text(result: Findings, *, rows: bool = True, notes: bool = True) -> str:
     words = explain.of(result)
     facts = [*explain.facts(result).items(), ("Guarantee", " ".join(words.guarantee(result)))]
+    if rows and (alone := explain.alone(result)):
+        facts.insert(0, ("Alone", alone))
     if rows and (effects := explain.effects(result)):
         facts.insert(0, ("Effects", effects))
     if notes:

@@ -80,7 +80,7 @@ def prediction(result: Findings) -> list[str]:
     """Which of two things an empty selection means."""
     if is_predicted(result) is None:
         return []
-    share = max(result.settings["prediction"]["share"], 0)
+    share = max(0, result.settings["prediction"]["share"])  # in this order, −0.0 gives 0
     figure = f"they explain {share:.0%} of its variation on held-out rows"
     if is_predicted(result):
         return [

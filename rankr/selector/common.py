@@ -21,6 +21,7 @@ from rankr._support.seed import resolve_seed
 from rankr._support.types import Array
 from rankr._support.version import __version__
 from rankr._support.wording import counted
+from rankr.contrasts import contrasts
 from rankr.descriptive import profiles
 from rankr.design.checks import as_frame
 from rankr.design.design import Design
@@ -30,6 +31,7 @@ from rankr.doubts import designs, doubts_about, relatives
 from rankr.errors import DoubtWarning, RankrWarning
 from rankr.evidence import Decision
 from rankr.files.genetics.genotypes import Genotypes, described
+from rankr.marginal import marginal_p_values
 from rankr.procedure import Outcome, Procedure
 from rankr.result import Result
 from rankr.solvers.path import UNCONVERGED
@@ -87,7 +89,8 @@ class Selector(SelectorMixin, BaseEstimator):
         validate_data(self, _for_sklearn(X), skip_check_array=True, reset=False)
         wanted = getattr(self, "_sklearn_output_config", {}).get("transform")
         framed = (wanted or get_config()["transform_output"]) != "default"
-        return X.loc[:, support] if framed else X.loc[:, support].to_numpy()
+        selected = _with_nan(X.loc[:, support])
+        return selected if framed else selected.to_numpy()
 
     def _fit(
         self: S,
@@ -136,6 +139,8 @@ class Selector(SelectorMixin, BaseEstimator):
             effects=outcome.effects,
             profiles=profiles(design, response, decision),
             variants=variants,
+            marginal_p_values=marginal_p_values(design, response),
+            contrasts=contrasts(design, response, decision, not outcome.evidence.describes_effects),
         )
         validate_data(self, _for_sklearn(X), skip_check_array=True)
         return self._holding(result)
@@ -241,6 +246,18 @@ class KnockoffSelector(Selector):
 def design_key(design: Design) -> object:
     """What tells apart the designs of one table's responses."""
     return design.sample.kept.tobytes(), design.settings
+
+
+def _with_nan(X: pd.DataFrame) -> pd.DataFrame:
+    """In place of pd.NA, which the next step of a pipeline could not take."""
+    X = X.copy()
+    for j, dtype in enumerate(X.dtypes):
+        column = X.iloc[:, j]
+        if dtype.kind in "biuf" and not isinstance(dtype, np.dtype):
+            X.isetitem(j, column.to_numpy(float, na_value=np.nan))
+        elif getattr(dtype, "na_value", None) is pd.NA or dtype == np.dtype(object):
+            X.isetitem(j, column.astype(object).where(column.notna(), np.nan))
+    return X
 
 
 def _for_sklearn(X: Any) -> Any:

@@ -1,6 +1,9 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from rankr import ConditionalSelector, Linear, RankrWarning, RankSelector, Result
 from rankr.cli import main
@@ -130,3 +133,31 @@ def test_the_command_line_names_an_identifier_that_it_set_aside(clean, tmp_path,
     assert (out + err).count("(--cluster)") == 1
     assert main(["discover", str(path), "--response", "y", "--cluster", "mouse"]) == 0
     assert "in 100 clusters" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("file", "flags", "untrue"),
+    [
+        ("golub.csv", "class", ""),
+        ("yeast.csv", "alpha7 --exclude alpha0", "identifier"),
+        ("cgd.csv", "tstop --event status --exclude tstart id", "SMOTE"),
+        ("cgd.csv", "status --exclude id", "SMOTE"),
+        ("pbc.csv", "time --event status --event-value 2 --log", ""),
+    ],
+)
+def test_real_data_raise_no_false_doubt(data_dir, capsys, file, flags, untrue):
+    words = ["select", str(data_dir / file), "--format", "json", "--seed", "1", "--response"]
+    assert main([*words, *flags.split()]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert [each for each in result["doubts"] if untrue in each] == []
+    if file == "golub.csv":  # as t-tests find
+        assert np.sum(stats.false_discovery_control(result["marginal_p_values"]) <= 0.1) == 876
+
+
+def test_rows_sorted_within_the_cells_of_a_design_are_not_serial():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.integers(0, 2, (200, 3))).assign(y=rng.standard_normal(200))
+    table = table.sort_values([0, 1, 2, "y"])
+    assert (
+        RankSelector(fdr=0.5, random_state=0).fit(table[[0, 1, 2]], table["y"]).result_.doubts == ()
+    )

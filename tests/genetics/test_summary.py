@@ -17,7 +17,7 @@ N, P = 4000, 120
 
 @pytest.fixture(scope="module")
 def study(make, tmp_path_factory):
-    """The copies, a response with two signals, and a folder with the study's and a panel's files."""
+    """The copies, a response with two signals, and a folder with its files and a panel."""
     rng, folder = np.random.default_rng(0), tmp_path_factory.mktemp("summary")
     copies, swapped = make.unrelated(N, P, rng, 0.98), rng.random(P) < 0.5
     y = stats.zscore(copies[:, [30, 90]]) @ [0.3, -0.3] + rng.standard_normal(N)

@@ -11,7 +11,14 @@ def rows(result):
 
 def test_every_feature_has_a_row_with_exact_numbers(make):
     table = rows(make([-0.25, 1 / 3, 2.0], 0.5))
-    assert list(table[0]) == ["feature", "statistic", "q_value", "selected", "note"]
+    assert list(table[0]) == [
+        "feature",
+        "statistic",
+        "q_value",
+        "selected",
+        "note",
+        "discovery_size",
+    ]
     assert [(row["feature"], float(row["statistic"]), row["selected"]) for row in table] == [
         ("x2", 2.0, "True"),
         ("x1", 1 / 3, "True"),

@@ -55,6 +55,15 @@ def filtered(
     return genotypes
 
 
+def in_words(maf: float | None, max_missing: float | None, region: str | None) -> str:
+    maf = LEAST_FREQUENCY if maf is None else maf
+    max_missing = MOST_MISSING if max_missing is None else max_missing
+    return f"in {region} " * bool(region) + (
+        f"with a minor allele frequency of at least {maf:g} and at most {100 * max_missing:g}% of "
+        "their calls missing"
+    )
+
+
 def in_region(variants: pd.DataFrame, region: str | None) -> Array:
     if region is None:
         return np.ones(len(variants), bool)

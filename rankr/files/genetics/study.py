@@ -11,7 +11,7 @@ from rankr.errors import InputError
 from rankr.files import names
 from rankr.files.dataset import Dataset
 from rankr.files.genetics import people
-from rankr.files.genetics.filters import filtered
+from rankr.files.genetics.filters import filtered, in_words
 from rankr.files.genetics.genotypes import Genotypes
 from rankr.files.genetics.source import Source
 from rankr.files.prepare import prepare
@@ -54,7 +54,8 @@ def prepare_genotypes(
         raise InputError("--exclude and --adjust leave no variant.")
     genotypes = replace(genotypes, people=_places(data.X), index=data.X.index)
     # Families share an ID, and the polygenic background or its doubt speaks of relatives.
-    return replace(data, X=genotypes, doubts=(), others=None)
+    changes = data.changes | {"variant_filters": in_words(**filters)}
+    return replace(data, X=genotypes, doubts=(), others=None, changes=changes)
 
 
 def _phenotypes(source: Source, sheet: Table | None, key: str | None, status: Any) -> Table:
