@@ -2,10 +2,12 @@
 # EXTRAS=r-legacy for an R older than 4.5.
 PYTHON ?= python3
 VENV ?= .venv
+CONDA ?= conda
+IN_CONDA = $(CONDA) run --prefix $(CURDIR)/.conda
 BIN = $(VENV)/bin
 READY = $(EXTRAS:%=$(VENV)/with-%)
 
-.PHONY: demo test lint vignettes docs
+.PHONY: demo test test-conda lint vignettes docs
 .NOTPARALLEL:
 
 demo: $(VENV)/with-files $(READY)
@@ -13,6 +15,12 @@ demo: $(VENV)/with-files $(READY)
 
 test: $(VENV)/with-files $(VENV)/with-genetics $(VENV)/with-test $(READY)
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+# The bridge on the current R of environment.yml. CONDA may also be mamba or micromamba.
+test-conda:
+	test -d .conda || $(CONDA) env create --yes --prefix $(CURDIR)/.conda --file environment.yml
+	$(IN_CONDA) python -m pip install --quiet --editable ".[test]"
+	$(IN_CONDA) env RANKR_REQUIRE_R=1 python -m pytest -n auto --maxprocesses 4 tests/r
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .

@@ -107,19 +107,37 @@ analyst_function <- function(code) {
   statistic
 }
 
-#' Check that some R code ends with a function, and say whether that is a function(X, y)
+#' Check that some R code ends with a function, say whether that is a function(X, y), and which
+#' of the extras it `asks` for
 rankr_check_function <- function(code) {
   arguments <- formals(args(analyst_function(code)))
   required <- vapply(arguments, function(default) identical(default, quote(expr = )), TRUE)
-  list(predicts = sum(required) == 2 && !"..." %in% names(arguments)[1:2])
+  is_extra <- names(arguments) %in% EXTRAS
+  list(
+    predicts = sum(required & !is_extra) == 2 && !"..." %in% names(arguments)[1:2],
+    asks = as.character(names(arguments)[is_extra])
+  )
+}
+
+EXTRAS <- c("surv", "covariates", "weights")
+
+#' Call an analyst's function, with each extra that it names. One that is absent keeps its default
+call_analyst <- function(code, given, extras) {
+  f <- analyst_function(code)
+  arguments <- formals(args(f))
+  for (name in intersect(names(arguments), EXTRAS)) {
+    has_default <- !identical(arguments[[name]], quote(expr = ))
+    if (!is.null(extras[[name]]) || !has_default) given[name] <- list(extras[[name]])
+  }
+  do.call(function(...) f(...), given)
 }
 
 #' An analyst's fitted values
 #'
 #' @param code R source that ends with a function(X, y). The columns are named x1, x2, ...
-rankr_fitted <- function(code, X, y) {
+rankr_fitted <- function(code, X, y, weights = NULL) {
   colnames(X) <- paste0("x", seq_len(ncol(X)))
-  fitted <- analyst_function(code)(X, y)
+  fitted <- call_analyst(code, list(X, y), list(weights = weights))
   if (!is.numeric(fitted) || length(fitted) != length(y) || !all(is.finite(fitted))) {
     stop(sprintf("The function must return %d finite numbers, one for each row.", length(y)))
   }
@@ -132,12 +150,17 @@ rankr_fitted <- function(code, X, y) {
 #' @param X,Xk Matrices of one shape. Their columns are named x1, x2, ... and k1, k2, ...
 #' @param y The response.
 #' @param classes Whether to pass y as a factor.
+#' @param weights,covariates,time,event,entry The extras. The last three make a `Surv`.
 #' @return A list whose `W` has one finite number for each column of X.
-rankr_statistic <- function(code, X, Xk, y, classes = FALSE) {
+rankr_statistic <- function(code, X, Xk, y, classes = FALSE, weights = NULL, covariates = NULL,
+                            time = NULL, event = NULL, entry = NULL) {
   p <- ncol(X)
   colnames(X) <- paste0("x", seq_len(p))
   colnames(Xk) <- paste0("k", seq_len(p))
-  W <- analyst_function(code)(X, Xk, if (classes) factor(y) else y)
+  if (!is.null(covariates)) colnames(covariates) <- paste0("c", seq_len(ncol(covariates)))
+  surv <- if (length(entry)) survival::Surv(entry, time, event) else if (length(time)) survival::Surv(time, event)
+  extras <- list(surv = surv, covariates = covariates, weights = weights)
+  W <- call_analyst(code, list(X, Xk, if (classes) factor(y) else y), extras)
   if (!is.numeric(W) || length(W) != p || sum(dim(W) > 1) > 1) {
     stop(sprintf(
       "The function must return %d numbers, one for each column of X; it returned %s of length %d.",

@@ -47,10 +47,14 @@ rankr_lasso <- function(X, y, foldid = sample(rep_len(1:10, nrow(X))), binary = 
     grid <- c(grid[grid > lambda][c(TRUE, logical(7))], lambda)
     grid <- grid[!is.na(grid)]
     best <- length(grid)
+  } else if (length(foldid) && family == "cox") {
+    cv <- unconverged_is_fine(cox_cross_validation(data, grid * scale, foldid, tolerance))
+    best <- which.min(cv$deviance)
+    held_out <- cv$held_out[, best]
   } else if (length(foldid)) {
     cv <- unconverged_is_fine(run(
       to_within(tolerance, glmnet::cv.glmnet),
-      lambda = grid * scale, foldid = foldid, grouped = family == "cox", keep = TRUE
+      lambda = grid * scale, foldid = foldid, grouped = FALSE, keep = TRUE
     ))
     best <- which.min(cv$cvm)
     held_out <- if (family == "multinomial") cv$fit.preval[, , best] else cv$fit.preval[, best]
@@ -70,6 +74,31 @@ rankr_lasso <- function(X, y, foldid = sample(rep_len(1:10, nrow(X))), binary = 
     lambda = fit$lambda[last] / scale,
     held_out = unname(held_out)
   )
+}
+
+#' Each penalty's cross-validated partial deviance, and the held-out linear predictors
+#'
+#' cv.glmnet scores its folds by its default rule for ties, whichever rule the fits used.
+cox_cross_validation <- function(data, lambda, foldid, tolerance) {
+  of_rows <- function(rows) {
+    some <- list(x = data$x[rows, , drop = FALSE], y = data$y[rows, ], weights = data$weights[rows])
+    some$offset <- data$offset[rows]
+    utils::modifyList(data, some)
+  }
+  deviance <- function(part, beta) {
+    known <- part[intersect(names(part), c("x", "y", "weights", "offset", "cox.ties"))]
+    do.call(glmnet::coxnet.deviance, c(known, list(beta = beta, std.weights = FALSE)))
+  }
+  total <- 0
+  held_out <- matrix(0, length(foldid), length(lambda))
+  for (fold in unique(foldid)) {
+    training <- of_rows(foldid != fold)
+    fit <- do.call(to_within(tolerance, glmnet::glmnet), c(training, list(lambda = lambda)))
+    beta <- as.matrix(fit$beta)[, pmin(seq_along(lambda), ncol(fit$beta)), drop = FALSE]
+    total <- total + deviance(data, beta) - deviance(training, beta)
+    held_out[foldid == fold, ] <- data$x[foldid == fold, , drop = FALSE] %*% beta
+  }
+  list(deviance = total, held_out = held_out)
 }
 
 #' A survival response for glmnet. Only the order of the times matters, and it refuses a time of 0

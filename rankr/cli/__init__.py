@@ -17,7 +17,17 @@ from rankr._support.version import __version__
 from rankr.cli.output import tell
 from rankr.errors import RankrError
 
-_COMMANDS = ("discover", "select", "locate", "demo", "audit", "study", "doctor", "install-r")
+_COMMANDS = (
+    "discover",
+    "select",
+    "locate",
+    "demo",
+    "audit",
+    "study",
+    "validate",
+    "doctor",
+    "install-r",
+)
 
 
 class _Parser(argparse.ArgumentParser):

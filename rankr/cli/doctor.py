@@ -10,6 +10,7 @@ _NEEDED = {
     "LassoSIR": "the single-index model",
     "gamsel": "the additive model",
 }
+_OPTIONAL = {"susieR": "the posterior in R", "knockoff": "rankr validate"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +32,11 @@ def run(args: argparse.Namespace) -> int:
             if name in _NEEDED:
                 print(f"{'':<10}R needs it for {_NEEDED[name]}.")
             print(f"{'':<10}To mend it, run: {remedy}")
+
+    for name, use in ({} if check_r().problem else _OPTIONAL).items():
+        package = check_package(name)
+        absent = f"Optional, for {use}. To add it, run: {package.remedy}"
+        print(f"{name:<10}{package.version or absent}")
 
     if not any(finding.problem for finding in findings):
         print("\nEvery model runs in Python, and the R back end is ready.")

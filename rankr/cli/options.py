@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from rankr._support.wording import listed, quoted
 from rankr.errors import InputError
+from rankr.r.scripts import EXAMPLES
 
 if TYPE_CHECKING:
     from rankr.files.prepare import Dataset
@@ -71,7 +72,11 @@ def add_arguments(parser: argparse.ArgumentParser, methods: Sequence[str] = ("se
         choices=["auto", "python", "r"],
         help="what fits the model",
     )
-    add("--r-function", metavar="FILE", help="the model is your own R function")
+    add(
+        "--r-function",
+        metavar="FILE",
+        help=f"your own R function as the model, or {', '.join(EXAMPLES)}",
+    )
     if "discover" in methods:
         parser.add_argument_group("conditional tests").add_argument(
             "--control",
@@ -192,6 +197,8 @@ def _model(args: argparse.Namespace, data: Dataset) -> object:
         raise InputError("--r-function is the model. Leave out either it or --model.")
     from rankr.r.function import RFunction
 
+    if args.r_function in EXAMPLES and not Path(args.r_function).is_file():
+        return RFunction.example(args.r_function)
     return RFunction(Path(args.r_function))
 
 

@@ -62,7 +62,7 @@ class GaussianKnockoffs(BaseEstimator):
 
     def fit(self, X: ArrayLike, y: object = None) -> "GaussianKnockoffs":
         given, X = X, check_array(X, dtype=float)
-        if len(X) > 1 and len(constant := np.flatnonzero(np.ptp(X, axis=0) == 0)):
+        if np.shape(X)[0] > 1 and len(constant := np.flatnonzero(np.ptp(X, axis=0) == 0)):
             raise constant_column(given, int(constant[0]))
         p = np.shape(X)[1]
         check_s_method(self.s_method, p)

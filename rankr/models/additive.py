@@ -50,13 +50,13 @@ class Additive(Model):
             raise InputError(f"df must be at least 1; got {self.df!r}.")
 
     def importance(self, problem: Problem) -> Scores:
-        degree = self._degrees(problem)
+        degree = self.degrees(problem)
         terms, error = self._terms(problem, degree, np.minimum(degree, float(self.df)))
         sizes = np.zeros(len(degree))
         sizes[list(terms)] = [np.mean(term**2) for term in terms.values()]
         return Scores(sizes, terms, error)
 
-    def _degrees(self, problem: Problem) -> Array:
+    def degrees(self, problem: Problem) -> Array:
         """The spline behind a basis has 1.5 × degree degrees of freedom, and needs more values."""
         distinct = 1 + np.count_nonzero(np.diff(np.sort(problem.X, axis=0), axis=0), axis=0)
         if problem.groups is not None:  # a 0/1 column must not face a knockoff that can bend

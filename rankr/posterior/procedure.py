@@ -10,8 +10,9 @@ from rankr.conditional.nonlinear import likeliest_columns
 from rankr.design.design import Design
 from rankr.design.response import Response
 from rankr.models import Model
-from rankr.posterior.candidates import LARGEST_GROUP, LEAST_CORRELATION, Grouping, settled
-from rankr.posterior.chains import CHAINS, Chains, Target
+from rankr.posterior.candidates import LARGEST_GROUP, LEAST_CORRELATION, Grouping
+from rankr.posterior.chains import Target
+from rankr.posterior.sampler import GIBBS, Sampler
 from rankr.posterior.terms import COSINES, TermMaker
 from rankr.posterior.working import Regression, RegressionMaker
 from rankr.procedure import Outcome, Procedure
@@ -35,8 +36,9 @@ class SparseAdditive(Model):
 
 
 class PosteriorSampling(Procedure):
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, sampler: Sampler = GIBBS) -> None:
         self.design = design
+        self._sampler = sampler
         self.model = SparseAdditive()
         self._regressions = RegressionMaker(design)
         self._terms = TermMaker(design) if len(design.unit) <= MOST_COLUMNS else None
@@ -49,11 +51,12 @@ class PosteriorSampling(Procedure):
         # Step 2: each feature's terms, and their prior.
         targets = [self._target(each) for each in regressions]
         # Step 3: draws, and the groups that they suggest, until the chains agree.
-        chains = Chains(targets, self.design.n_units, seed, n_jobs, verbose)
-        evidence = settled(chains, self._grouping())
+        evidence, run = self._sampler(
+            targets, self.design.n_units, self._grouping(), seed, n_jobs, verbose
+        )
         # Step 4, the decision, is taken by the evidence, at any level.
         steps = dict.fromkeys(step for each in regressions for step in each.steps)
-        settings = {"chains": CHAINS, "sweeps": chains.sweeps, "called_for": list(steps)}
+        settings = run | {"called_for": list(steps)}
         return Outcome(evidence, settings=settings)
 
     def _target(self, regression: Regression) -> Target:
@@ -108,9 +111,12 @@ class PosteriorSampling(Procedure):
         return {
             "method": "sparse posterior",
             "model": self.model.name,
-            "backend": "python",
+            "backend": self._sampler.backend,
             "groups": self.design.grouping,
         }
+
+    def versions(self) -> dict[str, str]:
+        return self._sampler.versions()
 
     @property
     def resemblance(self) -> Array:

@@ -7,10 +7,15 @@ if TYPE_CHECKING:
     from rankr.r.bridge import RError
     from rankr.r.function import RFunction
 
-__all__ = ["RError", "RFunction", "compare"]
+__all__ = ["RError", "RFunction", "compare", "validate"]
 
-# compare() runs whole selections, so it belongs to a later stage and is only offered here.
-_HOMES = {"RError": "r.bridge", "RFunction": "r.function", "compare": "study.backends"}
+# The functions run whole selections, so belong to a later stage and are only offered here.
+_HOMES = {
+    "RError": "r.bridge",
+    "RFunction": "r.function",
+    "compare": "study.backends",
+    "validate": "validation.validation",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -5,9 +5,11 @@ from rankr._support.wording import listed
 from rankr.conditional.engine import PYTHON, Engine
 from rankr.errors import InputError, MissingDependencyError
 from rankr.models import Additive, Model
+from rankr.posterior.sampler import GIBBS, Sampler
 from rankr.r.engine import GLMNET
 from rankr.r.fitters import FITTERS, RModel
 from rankr.r.function import RFunction
+from rankr.r.susie import SUSIE
 
 BACKENDS = ("auto", "python", "r")
 
@@ -34,6 +36,13 @@ def on_backend(model: Model, backend: str) -> Model:
         if backend == "r":
             raise
         return model
+
+
+def for_posterior(backend: str) -> Sampler:
+    check_choice("backend", backend, BACKENDS)
+    sampler = SUSIE if backend == "r" else GIBBS
+    sampler.versions()
+    return sampler
 
 
 def for_conditional_tests(model: Model, backend: str) -> tuple[Model, Engine]:

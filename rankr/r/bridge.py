@@ -21,7 +21,15 @@ from rankr.errors import RankrError, RankrWarning
 from rankr.r.installation import no_profiles, user_libraries
 from rankr.r.scripts import SCRIPTS
 
-_SOURCES = ("bridge.R", "lasso.R", "lasso_sir.R", "gamsel.R", "conditional.R")
+_SOURCES = (
+    "bridge.R",
+    "lasso.R",
+    "lasso_sir.R",
+    "gamsel.R",
+    "conditional.R",
+    "susie.R",
+    "validate.R",
+)
 # No workspace and no profile, which could print, prompt, or mask what the scripts call.
 OPTIONS = ("rankr", "--quiet", "--no-save", "--no-restore", "--no-init-file", "--no-site-file")
 

@@ -2,19 +2,25 @@
 
 import os
 import re
+from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
+from rankr._support.linalg import standardised
 from rankr._support.types import Array
 from rankr._support.wording import listed, quoted
+from rankr.design.response import Response
+from rankr.design.rows import Rows
 from rankr.errors import InputError
 from rankr.models import Linear, Problem, Scores, SingleIndex
 from rankr.r import bridge
 from rankr.r.diagnosis import check_package, require
 from rankr.r.fitters import RModel
-from rankr.r.scripts import SCRIPTS
+from rankr.r.scripts import EXAMPLES, SCRIPTS
 
 _NAME = r"([A-Za-z][A-Za-z0-9.]*)"
 _PACKAGE = re.compile(rf"""{_NAME}::|\b(?:library|require)\(\s*["']?{_NAME}""")
@@ -29,6 +35,9 @@ class RFunction(RModel):
     continuous, 0 and 1 if it has two values, and a factor if it has more classes. With
     ``split=True`` the lasso does the screening (Lasso-SIR, for classes).
 
+    A function gets more if it has an argument of that name: ``weights``, and for knockoffs
+    ``covariates``, which are then left in y, and ``surv``, a survival response.
+
     Parameters
     ----------
     source : str or path
@@ -39,19 +48,19 @@ class RFunction(RModel):
     takes_classes = True
     takes_residuals = False
     _wants_fitted_values = False
+    _asks: Collection[str] = ()
 
     def __init__(self, source: str | os.PathLike[str]) -> None:
         self.source = source
 
     @classmethod
     def example(cls, name: str) -> "RFunction":
-        """One of the functions that come with rankr: ``"mgcv"`` or ``"ranger"``."""
-        examples = {path.stem: path for path in sorted((SCRIPTS / "examples").glob("*.R"))}
-        examples = {name: path for name, path in examples.items() if "_" not in name}
-        if name not in examples:
-            raise InputError(f"The examples are {listed(examples)}; got {quoted(name)}.")
-        require(name)
-        return cls(examples[name])
+        """One of the functions that come with rankr: earth, gbm, grpreg, mgcv or ranger."""
+        package = name.removesuffix("_fitted")
+        if package not in EXAMPLES:
+            raise InputError(f"The examples are {listed(EXAMPLES)}; got {quoted(name)}.")
+        require(package)
+        return cls(SCRIPTS / "examples" / f"{name}.R")
 
     def check(self) -> None:
         self._code()
@@ -61,7 +70,9 @@ class RFunction(RModel):
         model = clone(self)
         model.source = self._code()
         require()
-        model.predicts = bridge.call("rankr_check_function", code=model.source)["predicts"][0]
+        found = bridge.call("rankr_check_function", code=model.source)
+        model.predicts, model._asks = found["predicts"][0], found["asks"]
+        model.takes_weights = "weights" in model._asks
         if model.predicts != self._wants_fitted_values:
             raise InputError(
                 "Knockoffs need an R function(X, Xk, y) that returns W, and conditional tests a "
@@ -82,9 +93,24 @@ class RFunction(RModel):
         return model
 
     def fitted(self, problem: Problem) -> Array:
-        return self._call("rankr_fitted", problem, code=self._code(), X=problem.X, y=problem.y)[
-            "fitted"
-        ]
+        given = {"X": problem.X, "y": problem.y} | _if_any(weights=problem.weights)
+        return self._call("rankr_fitted", problem, code=self._code(), **given)["fitted"]
+
+    def responses(self, rows: Rows, response: Response) -> list[Response]:
+        y = rows.of(response)
+        covariates = (
+            rows.adjuster.columns(None) if rows.adjuster and "covariates" in self._asks else None
+        )
+        if y.kind == "survival" and "surv" in self._asks:
+            return [replace(y, covariates=covariates)]
+        if covariates is None or y.rows.is_matched:
+            return super().responses(rows, response)
+        if y.levels:
+            return [
+                replace(each, covariates=covariates) for each in super().responses(rows, response)
+            ]
+        numbers = y.as_numbers()
+        return [replace(numbers, values=_standardised(numbers.values), covariates=covariates)]
 
     def versions(self) -> dict[str, str]:
         versions = require()
@@ -98,14 +124,20 @@ class RFunction(RModel):
     def contrast(self, problem: Problem) -> Scores:
         assert problem.groups is not None
         X, Xk = np.split(problem.X, 2, axis=1)
+        y, more = problem.y, _if_any(weights=problem.weights, covariates=problem.covariates)
+        if problem.event is not None:
+            times = Response(y, "survival", event=problem.event, rows=problem.rows)
+            more |= _if_any(time=y, event=problem.event, entry=problem.entry)
+            y = _standardised(times.as_numbers().values)
         fit = self._call(
             "rankr_statistic",
             problem,
             code=self._code(),
             X=X,
             Xk=Xk,
-            y=problem.y,
+            y=y,
             classes=problem.kind == "classes",
+            **more,
         )
         return Scores(np.bincount(problem.groups, fit["W"]))
 
@@ -122,3 +154,11 @@ class RFunction(RModel):
             raise InputError(f"Cannot read {str(source)!r}: {error.strerror}.") from None
         except UnicodeDecodeError:
             raise InputError(f"Cannot read {str(source)!r}. Save it as UTF-8.") from None
+
+
+def _if_any(**values: Array | None) -> dict[str, Any]:
+    return {name: each for name, each in values.items() if each is not None and each.size}
+
+
+def _standardised(values: Array) -> Array:
+    return standardised(values[:, None])[:, 0]

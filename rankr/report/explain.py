@@ -157,7 +157,7 @@ def _one_more(result: Findings) -> str:
 def _family(result: Findings) -> str | None:
     """The posterior names its own likelihood, which for classes is not the usual one."""
     words = _FAMILIES.get(result.settings.get("response_kind", ""))
-    return words and (words.partition(" (")[0] if "sweeps" in result.settings else words)
+    return words and (words.partition(" (")[0] if result.evidence.kind == Posterior.kind else words)
 
 
 def facts(result: Findings, *, is_one_of_many: bool = False) -> dict[str, str]:
@@ -189,7 +189,9 @@ def facts(result: Findings, *, is_one_of_many: bool = False) -> dict[str, str]:
         ],
         "Method": of(result).method(result),
         "Model": [
-            str(get("model") or "").replace("r_function", "an R function").replace("_", " "),
+            "sum of single effects"
+            if get("single_effects")
+            else str(get("model") or "").replace("r_function", "an R function").replace("_", " "),
             get("chosen") and f"which chose {' and '.join(get('chosen', ()))}",
             get("model_settings", {}).get("penalty") == "scad" and "with the SCAD penalty",
             _family(result),

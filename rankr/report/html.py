@@ -76,6 +76,16 @@ def page_of_many(results: many.Many) -> str:
     )
 
 
+def page_of_table(
+    title: str,
+    outcome: list[str],
+    cells: pd.DataFrame,
+    sections: Mapping[str, Iterable[tuple[str, object]]],
+) -> str:
+    top = _outcome(outcome[0], []) + "".join(map(_prose, outcome[1:])) + _table(cells, "")
+    return _page(title, top, {name: _pairs(pairs) for name, pairs in sections.items()})
+
+
 def _page(title: str, top: str, sections: Mapping[str, str]) -> str:
     body = "\n".join(f"<h2>{name}</h2>\n{part}" for name, part in sections.items() if part)
     return f"""<!DOCTYPE html>

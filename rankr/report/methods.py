@@ -44,6 +44,9 @@ _REFERENCES = {
     "Bayesian linear programming. arXiv:2203.17208.",
     "He": "He and others (2022). GhostKnockoff inference empowers identification of putative "
     "causal variants in genome-wide association studies. Nature Communications 13, 7209.",
+    "Wang": "Wang, Sarkar, Carbonetto and Stephens (2020). A simple new approach to variable "
+    "selection in regression, with application to genetic fine mapping. Journal of the Royal "
+    "Statistical Society B 82, 1273-1300.",
     "Spector": "Spector and Fithian (2022). Asymptotically optimal knockoff statistics via the "
     "masked likelihood ratio. arXiv:2212.08766.",
 }

@@ -21,7 +21,11 @@ from rankr.report.words import (
 
 _MOST_MEMBERS = 12
 _WORTH_SHOWING = 0.05
+_SUSIE = (
+    "SuSiE fits no curves, and its rate can be above the level when signals are many or rows few."
+)
 _MODELS = {
+    "susie": "a few features act through straight lines",
     "sparse additive": "a few features act through smooth curves",
     "sparse genetic": "a few variants stand out from a background of many small effects",
     "sparse linear": "a few variants in each region add their effects",
@@ -47,13 +51,15 @@ def outcome(result: Findings) -> list[str]:
 
 
 def guarantee(result: Findings) -> list[str]:
-    model = _MODELS[result.settings.get("model", "sparse additive")]
+    is_susie = result.settings.get("backend") == "r"
+    model = _MODELS["susie" if is_susie else result.settings.get("model", "sparse additive")]
     return [
         f"This is a posterior FDR: the discoveries' chances of being false average at most "
         f"{100 * result.fdr:g}%. Those chances rest on a model of the response, in which {model}, "
         "and on a prior. If that model is far from the truth they can be wrong. They are not "
         "p-values, and the error rate over repeated studies is measured in simulations, and not "
         "proved.",
+        *[_SUSIE] * is_susie,
         "A causal variant that is not in the data is stood in for by its neighbours."
         if result.variants
         else AUDIT,
@@ -64,7 +70,7 @@ def method(result: Findings) -> list[str | None]:
     get = result.settings.get
     called_for = " and ".join(get("called_for", ()))
     return [
-        "sparse posterior",
+        "sparse posterior" + " from susieR" * (get("backend") == "r"),
         get("windows") and f"in {counted(get('windows', 0), 'window')}",
         get("sweeps") and f"{get('chains')} chains of {_sweeps(result)}",
         called_for and f"with {called_for}",
@@ -79,7 +85,7 @@ def methods(result: Findings) -> list[str]:
     return [
         _model(result),
         f"A pilot fit called for {called_for}." * bool(called_for),
-        f"We ran {get('chains')} Gibbs chains of {_sweeps(result)}.",
+        f"We ran {get('chains')} Gibbs chains of {_sweeps(result)}." * bool(get("sweeps")),
         "We reported the finest disjoint groups of features [Janson]"
         if get("groups") == "tree"
         else f"We reported the most probable {noun(result)}s",
@@ -95,24 +101,25 @@ def _sweeps(result: Findings) -> str:
 
 def _model(result: Findings) -> str:
     get = result.settings.get
-    likelihood = _LIKELIHOODS[get("response_kind", "continuous")]
+    terms = "each feature's linear and curved terms"
+    if get("background_variants"):
+        terms = f"the additive and dominance effects of the likeliest {get('n_sampled'):,} variants"
+    terms = "each variant's effect" if get("windows") else terms
+    fit = "We drew from the posterior of a sparse additive model, with a spike-and-slab prior on "
+    fit += terms
+    if get("backend") == "r":
+        fit = "We fitted a sum of single linear effects with susieR [Wang]"
     if get("windows"):
         return (
-            "We drew from the posterior of a sparse linear model of the z-scores, with a "
-            f"spike-and-slab prior, in windows with flanks of {get('reach', 0) / 1e6:g} Mb. The "
-            "variance of the z-scores was widened for the error of the panel's correlations."
+            f"{fit}, in windows of z-scores with flanks of {get('reach', 0) / 1e6:g} Mb. Their "
+            "variance was widened for the error of the panel's correlations."
         )
-    if get("background_variants"):
-        return (
-            "We drew from the posterior of a sparse model, with a spike-and-slab prior on the "
-            f"additive and dominance effects of the likeliest {get('n_sampled'):,} variants, in "
-            f"{likelihood}. A polygenic random effect had the kinship of "
-            f"{get('background_variants'):,} variants as its covariance."
-        )
-    return (
-        "We drew from the posterior of a sparse additive model, with a spike-and-slab prior on "
-        f"each feature's linear and curved terms, in {likelihood}."
+    background = (
+        f" A polygenic random effect had the kinship of {get('background_variants', 0):,} variants "
+        "as its covariance."
     )
+    likelihood = _LIKELIHOODS[get("response_kind", "continuous")]
+    return f"{fit}, in {likelihood}." + background * bool(get("background_variants"))
 
 
 def advice(result: Findings) -> tuple[str, str] | None:

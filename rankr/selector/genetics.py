@@ -25,6 +25,7 @@ from rankr.posterior.genome.procedure import GenomeSampling, evenly_spaced
 from rankr.posterior.procedure import SparseAdditive
 from rankr.posterior.summary.procedure import locate
 from rankr.posterior.variants import Located
+from rankr.r.backend import for_posterior
 from rankr.result import Result
 from rankr.selector.common import design_key, versions
 from rankr.selector.modelled import ModelSelector
@@ -44,7 +45,9 @@ def locate_in_genotypes(
         notes = [*design.sample.notes, *response.notes, *selector._check_response(response, design)]
     rows, has_groups = X.of_people(design.sample.kept), selector.groups is not None
     procedure = selector._remembered(
-        "procedure", design_key(design), lambda: GenomeSampling(rows, design, has_groups)
+        "procedure",
+        design_key(design),
+        lambda: GenomeSampling(rows, design, has_groups, for_posterior(selector.backend)),
     )
     with phase("Fitting the response", selector.verbose):
         located = procedure.examine(response, seed, selector.n_jobs, selector.verbose)
@@ -67,7 +70,14 @@ def locate_in_genotypes(
 
 def locate_in_summary(selector: ModelSelector, summary: Summary) -> Result:
     seed = resolve_seed(selector.random_state)
-    located = locate(summary, selector.groups is not None, seed, selector.n_jobs, selector.verbose)
+    located = locate(
+        summary,
+        selector.groups is not None,
+        for_posterior(selector.backend),
+        seed,
+        selector.n_jobs,
+        selector.verbose,
+    )
     settings = {"model": "sparse linear", "seed": seed, **_settings_of(summary)}
     result = _result(selector, located, summary.variants, settings, summary.doubts, summary.notes)
     return replace(result, effects=_own_effects(summary))
@@ -117,7 +127,8 @@ def _result(
     names = variants.index.tolist()
     unsettled = disagreement(located.evidence, selector.fdr, names.__getitem__)
     doubts = [*doubts, *located.doubts, *filter(None, [unsettled])]
-    method = {"method": "sparse posterior", "backend": "python", "groups": selector.groups}
+    sampler = for_posterior(selector.backend)
+    method = {"method": "sparse posterior", "backend": sampler.backend, "groups": selector.groups}
     return Result(
         features=names,
         units=np.arange(len(names)),
@@ -126,7 +137,7 @@ def _result(
         notes=(*doubts, *notes),
         doubts=doubts,
         settings=method | settings | dict(located.settings),
-        versions=versions(),
+        versions=versions() | sampler.versions(),
         variants=described(variants),
         marginal_p_values=_p_values(located.marginal_z),
     )

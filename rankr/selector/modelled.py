@@ -33,6 +33,7 @@ class ModelSelector(Selector):
     missing = "error"  # like the family, for a selector that was pickled without it
     _is_random = True
     groups: Any
+    backend: str
     n_jobs: int | None
     verbose: bool
 

@@ -7,7 +7,6 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from rankr._support.parallel import as_threads
-from rankr._support.settings import check_choice
 from rankr._support.types import Array
 from rankr.conditional.nonlinear import MOST_CURVED
 from rankr.conditional.prediction import predictability
@@ -22,7 +21,7 @@ from rankr.files.genetics.genotypes import Genotypes
 from rankr.models import Linear, Model
 from rankr.posterior.procedure import PosteriorSampling
 from rankr.procedure import Outcome
-from rankr.r.backend import BACKENDS
+from rankr.r.backend import for_posterior
 from rankr.selector import genetics
 from rankr.selector.modelled import ModelSelector
 from rankr.threshold import check_level
@@ -43,8 +42,8 @@ class PosteriorSelector(ModelSelector):
         features. "auto" or a label for each column fixes the groups beforehand.
     family, missing
         As for :class:`ConditionalSelector`.
-    backend : {"auto", "python"}
-        The sampler runs in Python.
+    backend : {"auto", "python", "r"}
+        "r" takes the posterior from susieR, which fits lines only.
     n_jobs : int or None
         Threads for the chains, of which there are four. The result does not depend on it.
     random_state : int or None
@@ -131,7 +130,7 @@ class PosteriorSelector(ModelSelector):
         return self._result.discoveries
 
     def prepare(self, design: Design, seed: int) -> PosteriorSampling:
-        return PosteriorSampling(design)
+        return PosteriorSampling(design, for_posterior(self.backend))
 
     def _described(
         self, outcome: Outcome, decision: Decision, design: Design, response: Response
@@ -147,6 +146,4 @@ class PosteriorSelector(ModelSelector):
         return 3.6 if p > MOST_CURVED else 10
 
     def _check_settings(self) -> None:
-        check_choice("backend", self.backend, BACKENDS)
-        if self.backend == "r":
-            raise InputError('The posterior has no back end in R. Use backend="python".')
+        for_posterior(self.backend)

@@ -157,8 +157,9 @@ class RankSelector(KnockoffSelector, ModelSelector):
 
     def _check_response(self, response: Response, design: Design) -> list[str]:
         notes, model = super()._check_response(response, design), resolve_model(self.model)
-        form = model.responses(design.all_rows, response)[0]
-        if self.backend == "auto" and self._model(design).backend == "r" != model.backend:
+        placed = self._model(design)
+        form = placed.responses(design.all_rows, response)[0]
+        if self.backend == "auto" and placed.backend == "r" != model.backend:
             notes.append(_SLOW_R)
         if form.kind == "continuous" != response.kind:
             notes.append(
@@ -228,6 +229,6 @@ class RankSelector(KnockoffSelector, ModelSelector):
         if weighted and not model.takes_weights:
             raise InputError(
                 f"With knockoffs, the {model.name} model takes no weights on this back end. Use "
-                "the linear model, or conditional tests."
+                "the linear model, or conditional tests. An R function needs an argument weights."
             )
         return model

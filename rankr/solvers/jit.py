@@ -1,30 +1,37 @@
-"""Compiling kernels with numba."""
+"""Compiling kernels with numba.
+
+Its private parts only shorten the compilation and harden the cache. Without them all still works.
+"""
 
 import multiprocessing
 import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache
 
 # Reordering sums lets dot products use vector instructions. NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
-    "no_cfunc_wrapper": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
 }
+_DAMAGED = (OSError, EOFError, pickle.UnpicklingError)
 
 
-def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], **private: bool) -> Callable[..., Any]:
     """Compile on first use, and cache on disk where any folder can be written."""
-    compiled = numba.njit(**(_OPTIONS | options))(function)
-    with suppress(RuntimeError):  # no folder can be written
-        vars(compiled)["_cache"] = _Cache(function)  # what numba's own cache=True sets
+    options: dict[str, Any] = _OPTIONS | _supported(no_cfunc_wrapper=True, **private)
+    try:
+        compiled = numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no folder can be written
+        return numba.njit(**options)(function)
+    with suppress(AttributeError, KeyError):
+        _harden(vars(compiled)["_cache"])
     return compiled
 
 
@@ -35,22 +42,33 @@ def bare_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def inner_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """A bare one that only other kernels call. It needs no cache, and no way in from Python."""
-    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
-    return numba.njit(**(_OPTIONS | options))(function)
+    private = _supported(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return numba.njit(**_OPTIONS, **private)(function)
 
 
-class _Cache(FunctionCache):
-    """A full disk, or the torn file that it leaves, costs only a compilation."""
+def _supported(**private: bool) -> dict[str, Any]:
+    try:
+        known = import_module("numba.core.cpu").CPUTargetOptions
+    except (ImportError, AttributeError):
+        return {}
+    return {name: value for name, value in private.items() if hasattr(known, name)}
 
-    def load_overload(self, *arguments: Any) -> Any:
-        with suppress(OSError, EOFError, pickle.UnpicklingError):
-            return super().load_overload(*arguments)
+
+def _harden(cache: Any) -> None:
+    """A full disk, or the torn file that it leaves, then costs only a compilation."""
+    load, save, flush = cache.load_overload, cache.save_overload, cache.flush
+
+    def loaded(*arguments: Any) -> Any:
+        with suppress(*_DAMAGED):
+            return load(*arguments)
         with suppress(OSError):
-            self.flush()
+            flush()
 
-    def save_overload(self, *arguments: Any) -> None:
-        with suppress(OSError, EOFError, pickle.UnpicklingError):
-            super().save_overload(*arguments)
+    def saved(*arguments: Any) -> None:
+        with suppress(*_DAMAGED):
+            save(*arguments)
+
+    cache.load_overload, cache.save_overload = loaded, saved
 
 
 class _Notice(event.Listener):

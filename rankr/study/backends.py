@@ -11,15 +11,16 @@ from rankr._support.seed import resolve_seed
 from rankr._support.settings import check_choice
 from rankr._support.types import Array
 from rankr.errors import InputError
-from rankr.evidence import KnockoffDraws
+from rankr.evidence import KnockoffDraws, Posterior
 from rankr.models import Model, resolve_model
-from rankr.r.backend import for_conditional_tests, on_backend
+from rankr.r.backend import for_conditional_tests, for_posterior, on_backend
 from rankr.result import Result
-from rankr.selector import ConditionalSelector, RankSelector
+from rankr.selector import ConditionalSelector, PosteriorSelector, RankSelector
 
 _METHODS: dict[str, Any] = {
     "select": (RankSelector, on_backend),
     "discover": (ConditionalSelector, for_conditional_tests),
+    "locate": (lambda _, **given: PosteriorSelector(**given), lambda _, each: for_posterior(each)),
 }
 
 
@@ -41,7 +42,8 @@ def compare(
 
     ``settings`` are those of :class:`rankr.RankSelector`, other than ``backend``. With
     ``method="discover"`` they are those of :class:`rankr.ConditionalSelector`, and the statistic is
-    −log10 of the p-value.
+    −log10 of the p-value. With ``method="locate"`` they are those of
+    :class:`rankr.PosteriorSelector`, and it is the probability.
 
     Returns
     -------
@@ -54,20 +56,22 @@ def compare(
     if "backend" in settings:
         raise InputError("compare() runs both back ends. Leave out backend.")
     check_choice("method", method, _METHODS)
+    if method == "locate" and model != "linear":
+        raise InputError("The posterior takes no model.")
     make, placed = _METHODS[method]
     for backend in ("python", "r"):  # refuse before either fit, and start R off the clock
         placed(resolve_model(model), backend)
     if settings.get("random_state") is None:
         settings["random_state"] = resolve_seed(None)
 
+    beside = {"adjust": adjust, "cluster": cluster, "sample_weight": sample_weight}
+    beside |= {"strata": strata, "offset": offset}
     results, seconds = {}, {}
     for backend in ("python", "r"):
         # A copy, so that a generator gives both fits the same draws.
         selector = make(model, backend=backend, **deepcopy(settings))
         start = time.perf_counter()
-        results[backend] = selector.fit(
-            X, y, u, adjust, cluster, sample_weight, strata, offset
-        ).result_
+        results[backend] = selector.fit(X, y, u=u, **beside).result_
         seconds[backend] = time.perf_counter() - start
 
     python, r = results.values()
@@ -93,5 +97,7 @@ def compare(
 
 
 def _statistic(result: Result) -> Array:
+    if isinstance(result.evidence, Posterior):
+        return result.probabilities
     knockoffs = isinstance(result.evidence, KnockoffDraws)
     return result.statistics if knockoffs else -np.log10(result.p_values)

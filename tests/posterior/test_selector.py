@@ -93,7 +93,7 @@ def test_chains_that_never_agree_raise_a_doubt(twins, monkeypatch):
 
 @pytest.mark.parametrize(
     ("settings", "beside", "says"),
-    [({"backend": "r"}, {}, "no back end in R"), ({}, {"u": "x9"}, "takes no u")],
+    [({"backend": "c"}, {}, "backend must be"), ({}, {"u": "x9"}, "takes no u")],
 )
 def test_what_it_lacks_is_refused_by_name(twins, settings, beside, says):
     with pytest.raises(InputError, match=says):

@@ -7,7 +7,7 @@ import pytest
 from rankr import ConditionalSelector, Linear, RankSelector, read_data
 from rankr.errors import InputError
 from rankr.r import bridge, compare
-from rankr.r.fitters import glmnet_arguments
+from rankr.r.scripts import SCRIPTS
 from rankr.solvers.cox import Cox
 from rankr.solvers.lasso import lasso
 from rankr.solvers.likelihood import Likelihood
@@ -99,18 +99,6 @@ def test_unpenalised_fits_are_r_s(classical, name):
     np.testing.assert_allclose(ours, errors, rtol=1e-5 if is_exact else 0.02)
 
 
-@pytest.mark.parametrize(
-    "name", ["stratified", "entry", "all three", "one case", "rates", "logistic"]
-)
-def test_the_lasso_is_glmnet_s(needs, name):
-    needs("glmnet")
-    loss = FITS[name][0]
-    theirs = bridge.call("rankr_lasso", X=X, **glmnet_arguments(loss, 0), **{"lambda": 0.03})
-    ours = lasso(X, loss, 0.03).coef
-    assert ours[0] > 0.1
-    np.testing.assert_allclose(ours, theirs["coefficients"], atol=2e-4)
-
-
 @pytest.mark.parametrize("method", ["discover", "select"])
 @pytest.mark.parametrize(
     ("response", "family", "beside"),
@@ -163,3 +151,23 @@ def test_claims_for_each_policy_holder(classical, data_dir):
         table[features].astype(str), table["Claims"], offset=np.log(table["Holders"])
     )
     assert factors.p_values_.max() < 0.01 and factors.p_values_[1:].max() < 1e-9
+
+
+def test_cox_s_penalty_does_not_depend_on_glmnet_s_default_for_ties(needs):
+    needs("glmnet")
+    code = f"""function(X, y) {{
+      source("{(SCRIPTS / "lasso.R").as_posix()}", local = TRUE)
+      data <- list(x = X, y = survival::Surv(y, rep(1, {N})), weights = rep(1, {N}), family = "cox")
+      if ("cox.ties" %in% names(formals(glmnet::glmnet))) data$cox.ties <- "breslow"
+      deviance <- function() cox_cross_validation(data, c(0.2, 0.1), rep_len(1:4, {N}), 1e-7)$deviance
+      before <- deviance()
+      original <- efron <- glmnet::coxnet.deviance
+      if (length(data$cox.ties)) formals(efron)$cox.ties <- c("efron", "breslow")
+      utils::assignInNamespace("coxnet.deviance", efron, "glmnet")
+      after <- tryCatch(deviance(), finally = utils::assignInNamespace("coxnet.deviance", original, "glmnet"))
+      theirs <- do.call(glmnet::cv.glmnet, c(data, list(lambda = c(0.2, 0.1), foldid = rep_len(1:4, {N}))))
+      c(after / before, before[1] / before[2] / (theirs$cvm[1] / theirs$cvm[2]), rep(1, {N - 3}))
+    }}"""  # noqa: E501
+    assert bridge.call("rankr_fitted", code=code, X=X, y=TIME)["fitted"] == pytest.approx(
+        1, abs=1e-6
+    )

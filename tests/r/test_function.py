@@ -1,3 +1,4 @@
+import json
 import pickle
 
 import numpy as np
@@ -5,9 +6,11 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 
+from rankr.cli import main
 from rankr.errors import InputError
 from rankr.models import Problem
 from rankr.r import RError, RFunction
+from rankr.r.scripts import EXAMPLES
 from rankr.selector import RankSelector
 
 MARGINAL = "function(X, Xk, y) abs(cor(X, y)) - abs(cor(Xk, y))"
@@ -83,7 +86,7 @@ def test_the_seed_fixes_r_for_any_workers(live, linear_data):
     assert len(np.unique(abs(serial))) == serial.size
 
 
-@pytest.mark.parametrize("name", ["mgcv", "ranger"])
+@pytest.mark.parametrize("name", EXAMPLES)
 def test_the_examples_find_curved_effects(needs, name):
     needs(name)
     rng = np.random.default_rng(0)
@@ -100,5 +103,42 @@ def test_bad_sources(tmp_path):
         RFunction(str(tmp_path / "absent.R")).check()
     with pytest.raises(InputError, match="source must be"):
         RFunction(3).check()
-    with pytest.raises(InputError, match="'mgcv', 'ranger'"):
+    with pytest.raises(InputError, match="'grpreg', 'mgcv', 'ranger'"):
         RFunction.example("forest")
+
+
+def test_a_function_gets_the_extras_that_it_names(needs):
+    needs("survival")
+    rng = np.random.default_rng(0)
+    X, age, weights = rng.standard_normal((80, 6)), rng.random(80) > 0.5, 1.0 + np.arange(80) % 2
+    times = np.c_[np.arange(80) % 3, 3 + np.arange(80), np.arange(80) % 4 > 0]
+    code = """function(X, Xk, y, weights, surv, covariates = NULL) {
+      stopifnot(surv[, "start"] == 0:79 %% 3, surv[, "stop"] == 3:82, sum(surv[, "status"]) == 60)
+      stopifnot(abs(weights[1:2] - 1:2 / 1.5) < 1e-9, length(unique(round(covariates, 9))) == 2)
+      stopifnot(cor(y, surv[, "stop"]) < -0.5)
+      rep(7, ncol(X))
+    }"""
+    selector = RankSelector(RFunction(code), random_state=0)
+    assert set(np.abs(selector.fit(X, times, adjust=age, sample_weight=weights).statistics_)) == {7}
+    raw = (
+        "function(X, Xk, y, covariates, surv) rep(abs(cor(y, covariates[, 1])) * is.null(surv), 6)"
+    )
+    y = age + rng.standard_normal(80)
+    W = selector.set_params(model=RFunction(raw)).fit(X, y, adjust=age).statistics_
+    assert np.abs(W) == pytest.approx(np.corrcoef(age, y)[0, 1])
+    with pytest.raises(InputError, match="needs an argument weights"):
+        selector.fit(X, y, sample_weight=weights)
+
+
+@pytest.mark.parametrize("name", ["earth", "gbm", "grpreg"])
+@pytest.mark.parametrize("command", ["select", "discover"])
+def test_an_example_by_name_on_a_survival_time(needs, name, command, tmp_path, capsys):
+    needs(name, "survival")
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.standard_normal((200, 7))).add_prefix("x")
+    table["time"] = rng.exponential(np.exp(-1.5 * table[["x0", "x1", "x2"]].sum(axis=1)))
+    table.assign(dead=rng.random(200) < 0.9).to_csv(path := tmp_path / "a.csv", index=False)
+    flags = f"--response time --event dead --adjust x6 --r-function {name} --format json --fdr 0.4"
+    assert main([command, str(path), *flags.split(), "--seed", "1"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert {"x0", "x1", "x2"} <= set(result["selected"]) and name in result["versions"]

@@ -13,10 +13,11 @@ from rankr.design.groups import clusters
 from rankr.design.response import Response
 from rankr.files.genetics.genotypes import Genotypes, centre
 from rankr.posterior import noise
-from rankr.posterior.candidates import LEAST_CORRELATION, Grouping, settled
-from rankr.posterior.chains import CHAINS, Chains, Target
+from rankr.posterior.candidates import LEAST_CORRELATION, Grouping
+from rankr.posterior.chains import Target
 from rankr.posterior.genome.background import Background, MixedFit
 from rankr.posterior.genome.terms import VariantTerms, handicaps, variant_terms, whiten
+from rankr.posterior.sampler import Sampler
 from rankr.posterior.terms import NEIGHBOURS_CORRELATION, packed
 from rankr.posterior.variants import LARGEST_GROUP, Located, among_all, prior_for, significant_z
 from rankr.posterior.whitening import Whitening
@@ -53,7 +54,10 @@ class _Screened(NamedTuple):
 class GenomeSampling:
     """The ``design`` holds the covariates, and a few of the variants to stand for the rest."""
 
-    def __init__(self, genotypes: Genotypes, design: Design, has_groups: bool) -> None:
+    def __init__(
+        self, genotypes: Genotypes, design: Design, has_groups: bool, sampler: Sampler
+    ) -> None:
+        self._sampler = sampler
         self.design = design
         self._genotypes = genotypes
         self._regressions = RegressionMaker(design)
@@ -71,12 +75,10 @@ class GenomeSampling:
             each.target._replace(unit=np.searchsorted(variants, each.target.unit))
             for each in screened
         ]
-        chains = Chains(targets, len(variants), seed, n_jobs, verbose)
         grouping = Grouping.of_rows(lambda at: self._centred(variants[at]), self._largest_group)
-        parts = [(settled(chains, grouping), variants, np.ones(len(variants), bool))]
-        settings = {
-            "chains": CHAINS,
-            "sweeps": chains.sweeps,
+        evidence, run = self._sampler(targets, len(variants), grouping, seed, n_jobs, verbose)
+        parts = [(evidence, variants, np.ones(len(variants), bool))]
+        settings = run | {
             "called_for": list(dict.fromkeys(step for each in regressions for step in each.steps)),
             "background_variants": len(self._thinned),
             "heritability": round(max(each.heritability for each in screened), 2),

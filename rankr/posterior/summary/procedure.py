@@ -1,7 +1,7 @@
 """The steps from z-scores and a panel to a posterior (specification, "Summary statistics")."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,14 +11,15 @@ from rankr._support.types import Array
 from rankr._support.wording import listed
 from rankr.evidence import Posterior
 from rankr.files.genetics.alignment import Summary
-from rankr.posterior.candidates import Grouping, settled
-from rankr.posterior.chains import CHAINS, Chains, Target
+from rankr.posterior.candidates import Grouping
+from rankr.posterior.chains import Target
+from rankr.posterior.sampler import Sampler
 from rankr.posterior.summary import errors
-from rankr.posterior.summary.errors import Spectrum
+from rankr.posterior.summary.errors import Error, Spectrum
 from rankr.posterior.summary.windows import Window, count_peaks, reach_of, windows
 from rankr.posterior.terms import packed
 from rankr.posterior.variants import LARGEST_GROUP, Located, among_all, prior_for, significant_z
-from rankr.solvers.sparse_regression import Noise
+from rankr.solvers.sparse_regression import Noise, Terms
 
 QUIET = 2.0  # a window whose z²/2 all fall this far short of the prior's log odds is not sampled
 MISMATCH = 1.5  # a + s, over the mean z², from which the panel is doubted
@@ -31,11 +32,16 @@ class _Sampled(NamedTuple):
     window: Window
     flipped: list[int]
     is_mismatched: bool
-    sweeps: int
+    run: dict[str, Any]
 
 
 def locate(
-    summary: Summary, has_groups: bool, seed: int, n_jobs: int | None, verbose: bool
+    summary: Summary,
+    has_groups: bool,
+    sampler: Sampler,
+    seed: int,
+    n_jobs: int | None,
+    verbose: bool,
 ) -> Located:
     z, p, reach = summary.z, len(summary.variants), reach_of(summary)
     every = list(windows(summary, reach))
@@ -44,20 +50,20 @@ def locate(
     is_loud = peaks**2 / 2 > np.log(p / (1 + elsewhere)) - QUIET
     tasks = [each for each, loud in zip(every, is_loud, strict=True) if loud]
 
-    sample = partial(_sampled, summary, elsewhere, LARGEST_GROUP if has_groups else 1, seed)
+    sample = partial(
+        _sampled, summary, elsewhere, LARGEST_GROUP if has_groups else 1, sampler, seed
+    )
     found = list(run_tasks(sample, tasks, n_jobs, "Windows", verbose)) if tasks else []
     evidence = among_all([(each.posterior, *each.window) for each in found], p)
-    settings = {
-        "chains": CHAINS,
-        "sweeps": max((each.sweeps for each in found), default=0),
-        "windows": len(every),
-        "reach": reach,
-    }
+    longest = max((each.run for each in found), key=lambda run: run.get("sweeps", 0), default={})
+    settings = longest | {"windows": len(every), "reach": reach}
     marginal_z = summary.variants["z"].to_numpy()[None]
     return Located(evidence, marginal_z, settings, doubts=_doubts(summary, found))
 
 
-def _sampled(summary: Summary, elsewhere: int, largest: int, seed: int, window: Window) -> _Sampled:
+def _sampled(
+    summary: Summary, elsewhere: int, largest: int, sampler: Sampler, seed: int, window: Window
+) -> _Sampled:
     p = len(summary.variants)
     R = summary.correlations(window.variants)
     spectrum = Spectrum.of(R)
@@ -71,18 +77,25 @@ def _sampled(summary: Summary, elsewhere: int, largest: int, seed: int, window: 
     z = summary.z[window.variants]
     residual, least_scale = errors.pilot(R, z, summary.panel.size, significant_z(p))
     error = errors.likeliest_error(spectrum, residual, least_scale)
-    # Along each eigenvector, z is an independent observation: a row of an ordinary regression.
+    terms, y = as_regression(spectrum, error, z)
+    prior, noise = prior_for(terms, p, 1.0, elsewhere), Noise(float(len(y)), 1.0, False)
+    target = Target(terms, y, prior, noise, np.arange(len(z)))
+    own_seed = int(stream(seed, 13, int(window.variants[0])).integers(2**31))
+    grouping = Grouping(lambda some, others: R[np.ix_(some, others)], largest)
+    posterior, run = sampler([target], len(z), grouping, own_seed)
+    is_mismatched = bool(error.scale + error.ridge > MISMATCH * max(np.mean(z**2), 1))
+    return _Sampled(posterior, window, names, is_mismatched, run)
+
+
+def as_regression(spectrum: Spectrum, error: Error, z: Array) -> tuple[Terms, Array]:
+    """Along each eigenvector, z is an independent observation: a row with noise of variance 1."""
     rows = spectrum.values > _NEGLIGIBLE
     whitening = spectrum.vectors[rows] / np.sqrt(error.variances(spectrum)[rows, None])
     values = np.array(whitening.T * spectrum.values[rows], np.float32, order="C")
-    units = np.arange(len(z))
-    terms = packed(values, np.ones(len(z), int), np.zeros(len(z), bool), units // _NEIGHBOURHOOD)
-    prior, noise = prior_for(terms, p, 1.0, elsewhere), Noise(float(rows.sum()), 1.0, False)
-    own_seed = int(stream(seed, 13, int(window.variants[0])).integers(2**31))
-    chains = Chains([Target(terms, whitening @ z, prior, noise, units)], len(z), own_seed, 1, False)
-    posterior = settled(chains, Grouping(lambda some, others: R[np.ix_(some, others)], largest))
-    is_mismatched = bool(error.scale + error.ridge > MISMATCH * max(np.mean(z**2), 1))
-    return _Sampled(posterior, window, names, is_mismatched, chains.sweeps)
+    neighbourhood = np.arange(len(z)) // _NEIGHBOURHOOD
+    return packed(
+        values, np.ones(len(z), int), np.zeros(len(z), bool), neighbourhood
+    ), whitening @ z
 
 
 def _doubts(summary: Summary, found: list[_Sampled]) -> tuple[str, ...]:

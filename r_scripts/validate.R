@@ -1,0 +1,114 @@
+# The references of `rankr validate`. Each function calls its package directly, on rankr's input.
+# The lasso and Lasso-SIR are called by the back end's own functions, in lasso.R and lasso_sir.R.
+
+reference_threshold <- function(W, levels, offset) {
+  at <- function(level) apply(W, 2, knockoff::knockoff.threshold, fdr = level, offset = offset)
+  list(thresholds = sapply(levels, at))
+}
+
+reference_s <- function(Sigma, method) {
+  before <- setwd(tempdir()) # the solver writes a file
+  on.exit(setwd(before))
+  Sigma <- (Sigma + t(Sigma)) / 2
+  list(s = if (method == "sdp") knockoff::create.solve_sdp(Sigma) else knockoff::create.solve_equi(Sigma))
+}
+
+#' The knockoffs of x are x %*% slopes plus noise. Both are recovered from draws with one seed
+reference_moments <- function(Sigma, s) {
+  p <- ncol(Sigma)
+  seeded <- function(draw) {
+    set.seed(1)
+    draw
+  }
+  knockoffs <- function(X) seeded(knockoff::create.gaussian(X, numeric(p), Sigma, diag_s = s))
+  noise <- knockoffs(matrix(0, p, p))
+  root <- solve(seeded(matrix(stats::rnorm(p * p), p)), noise)
+  list(slopes = knockoffs(diag(p)) - noise, covariance = crossprod(root))
+}
+
+reference_statistic <- function(X, Xk, y, foldid) {
+  fitter <- function(...) knockoff::stat.glmnet_coefdiff(X, Xk, y, cores = 1, foldid = foldid, ...)
+  list(W = unname(suppressWarnings(to_within(1e-11, fitter)())))
+}
+
+#' The penalty of least cross-validated error, and that error
+reference_cross_validation <- function(X, y, foldid, grid) {
+  fitter <- to_within(1e-11, glmnet::cv.glmnet)
+  cv <- suppressWarnings(fitter(X, y, foldid = foldid, lambda = grid, standardize = FALSE))
+  list(lambda = cv$lambda.min, error = min(cv$cvm))
+}
+
+#' The classical fit, and each column's score statistic given the others
+reference_regression <- function(X, y, family, event = NULL, offset = numeric(length(y)),
+                                 entry = NULL, strata = numeric(length(y))) {
+  of_survival <- list(strata = survival::strata, coxph = survival::coxph, Surv = survival::Surv)
+  home <- list2env(of_survival, parent = asNamespace("stats"))
+  data <- data.frame(y = y, o = offset, s = strata)
+  if (family == "cox") data$y <- if (length(entry)) home$Surv(entry, y, event) else home$Surv(y, event)
+  fit_to <- function(columns, ...) {
+    data$x <- X[, columns, drop = FALSE]
+    within <- if (family %in% c("cox", "clogit")) "strata(s)"
+    formula <- stats::reformulate(c("x", "offset(o)", within), "y", env = home)
+    suppressWarnings(switch(family,
+      gaussian = stats::lm(formula, data),
+      cox = survival::coxph(formula, data, ties = "breslow", ...),
+      clogit = eval(bquote(survival::clogit(.(formula), .(data), ..(list(...))), splice = TRUE), home),
+      stats::glm(formula, get(family, home), data, epsilon = 1e-13, maxit = 100)
+    ))
+  }
+  all <- seq_len(ncol(X))
+  is_partial <- family %in% c("cox", "clogit")
+  settled <- function(columns) if (is_partial) fit_to(columns, eps = 1e-11) else fit_to(columns)
+  fit <- settled(all)
+  score <- function(j) {
+    if (is_partial) {
+      return(fit_to(all, init = append(stats::coef(settled(-j)), 0, j - 1), iter.max = 0)$score)
+    }
+    table <- stats::anova(fit_to(-j), fit, test = if (family == "gaussian") "F" else "Rao")
+    table[2, if (family == "gaussian") "Sum of Sq" else "Rao"]
+  }
+  own <- all + !is_partial
+  list(
+    coefficients = unname(stats::coef(fit)[own]),
+    errors = unname(sqrt(diag(stats::vcov(fit)))[own]),
+    scores = as.double(sapply(all, score)),
+    p_values = if (family == "gaussian") unname(stats::coef(summary(fit))[own, 4]) else numeric(),
+    intervals = if (family == "gaussian") unname(stats::confint(fit)[own, ]) else numeric()
+  )
+}
+
+reference_gamsel <- function(X, y, binary, gamma, degree, lambda) {
+  bases <- lapply(seq_len(ncol(X)), function(j) gamsel_basis(X[, j], degree[j], degree[j]))
+  grid <- gamsel_grid(bases, y, gamma)
+  grid <- c(grid[grid > lambda], lambda)
+  fit <- gamsel::gamsel(
+    X, y,
+    lambda = grid, family = if (binary) "binomial" else "gaussian", bases = bases, gamma = gamma,
+    tol = 1e-9, max_iter = 1e6
+  )
+  last <- length(grid)
+  lines <- sapply(bases, function(U) U[, 1]) %*% fit$alphas[, last]
+  fitted <- fit$intercept[last] + lines + do.call(cbind, bases) %*% fit$betas[, last]
+  list(fitted = drop(fitted), degree = as.double(sapply(bases, ncol)))
+}
+
+#' With one effect of this variance, and noise of variance 1
+reference_susie <- function(X, y, variance) {
+  fit <- susieR::susie(
+    X, y,
+    L = 1, scaled_prior_variance = variance / stats::var(y), residual_variance = 1,
+    estimate_prior_variance = FALSE, estimate_residual_variance = FALSE, intercept = FALSE,
+    standardize = FALSE
+  )
+  list(probabilities = drop(fit$alpha))
+}
+
+reference_susie_rss <- function(z, R, variance) {
+  fit <- suppressWarnings(suppressMessages(susieR::susie_rss(
+    z, R,
+    L = 1, prior_variance = variance, estimate_prior_variance = FALSE, check_prior = FALSE
+  )))
+  list(probabilities = drop(fit$alpha))
+}
+
+reference_adjustment <- function(p, method) list(q = stats::p.adjust(p, method))

@@ -1,0 +1,31 @@
+"""What turns regressions into a posterior: rankr's own chains, or another back end."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from rankr.evidence import Posterior
+from rankr.posterior.candidates import Grouping, settled
+from rankr.posterior.chains import CHAINS, Chains, Target
+
+
+class Sampler:
+    backend = "python"
+
+    def __call__(
+        self,
+        targets: Sequence[Target],
+        n_units: int,
+        grouping: Grouping,
+        seed: int,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> tuple[Posterior, dict[str, Any]]:
+        """Also what a result records of the run."""
+        chains = Chains(targets, n_units, seed, n_jobs, verbose)
+        return settled(chains, grouping), {"chains": CHAINS, "sweeps": chains.sweeps}
+
+    def versions(self) -> dict[str, str]:
+        return {}
+
+
+GIBBS = Sampler()

@@ -1,0 +1,75 @@
+"""The posterior from R's susieR (specification, "SuSiE as a back end")."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from rankr._support.seed import stream
+from rankr._support.types import Array
+from rankr.errors import RankrWarning
+from rankr.evidence import Posterior
+from rankr.posterior.candidates import Grouping, evidence_from
+from rankr.posterior.chains import Draws, Target
+from rankr.posterior.sampler import Sampler
+from rankr.r import bridge
+from rankr.r.diagnosis import require
+
+EFFECTS = 20
+DRAWS = 2**14
+
+
+class Susie(Sampler):
+    """Its single effects are independent, so draws from it are exact. They give the groups."""
+
+    backend = "r"
+
+    def __call__(
+        self,
+        targets: Sequence[Target],
+        n_units: int,
+        grouping: Grouping,
+        seed: int,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> tuple[Posterior, dict[str, Any]]:
+        rng, table = stream(seed, 15), sparse.csr_array((DRAWS, n_units), dtype=bool)
+        for target in targets:
+            units, effects = _fitted(target)
+            for chances in effects:
+                drawn = rng.choice(units, DRAWS, p=chances / chances.sum())
+                places = np.arange(DRAWS), drawn
+                table = table + sparse.csr_array((np.ones(DRAWS, bool), places), table.shape)
+        return evidence_from(Draws(table), grouping), {"single_effects": EFFECTS}
+
+    def versions(self) -> dict[str, str]:
+        return require("susieR")
+
+
+def _fitted(target: Target) -> tuple[Array, Array]:
+    """Each linear term's unit, and for each effect the chances of those terms."""
+    require("susieR")  # a worker is a new process, which has not looked at R yet
+    terms, noise = target.terms, target.noise
+    feature = np.repeat(np.arange(len(terms.kind)), np.diff(terms.starts))
+    linear = np.flatnonzero(
+        ~terms.is_curve & (feature < terms.n_features) & terms.values.any(axis=1)
+    )
+    # SuSiE counts every row, where the covariates and strata leave fewer.
+    inflation = noise.inflation * (len(target.y) / noise.freedom if noise.is_free else 1)
+    fit = bridge.call(
+        "rankr_susie",
+        X=terms.values[linear].T,
+        y=target.y,
+        prior=np.exp(-terms.handicap[linear].clip(max=100)),
+        inflation=inflation,
+        is_free=bool(noise.is_free),
+        effects=EFFECTS,
+    )
+    if not fit["converged"][0]:
+        warnings.warn("SuSiE did not converge, so its probabilities may be wrong.", RankrWarning, 2)
+    return target.unit[feature[linear]], fit["alpha"].T
+
+
+SUSIE = Susie()

@@ -1,0 +1,1 @@
+"""Each part of rankr beside the R package that is its reference."""

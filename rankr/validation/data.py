@@ -1,0 +1,131 @@
+"""The input that both sides of a check are given."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from rankr._support.linalg import standardised
+from rankr._support.seed import stream
+from rankr._support.types import Array
+from rankr.design.folds import systematic_folds
+from rankr.design.response import Kind, Response, from_frame, response_frame
+from rankr.errors import InputError
+from rankr.selector import ConditionalSelector
+from rankr.solvers.row_design import RowDesign
+
+MOST_ROWS = 1000
+LEAST_ROWS = 30
+_MOST_COLUMNS = 300
+_DISTINCT = 0.2  # of a column's standard deviation, given the columns before it
+_ROWS_A_COLUMN = 10
+_SIGNALS = 3
+_SIGNAL = 0.5
+_SET = 4  # rows
+_CENTRES = 3
+
+
+@dataclass(frozen=True)
+class Data:
+    """Standardised columns, those that go most with the user's response first, if there is one."""
+
+    X: Array
+    own: Response | None
+    is_built_in: bool = False
+
+    def columns(self, most: int) -> Array:
+        return np.asfortranarray(self.X[:, :most])
+
+    def distinct_columns(self, most: int, y: Response | None = None) -> Array:
+        """Few enough, and different enough, for a fit of y with no penalty."""
+        count = len(self.X)
+        if y is not None and y.kind != "continuous":
+            count = int(y.event.sum()) if y.event is not None else count
+            count = 2 * np.bincount(y.values.astype(int)).min() if y.kind == "binary" else count
+        kept = [0]
+        for j in range(1, self.X.shape[1]):
+            if len(kept) < max(min(most, count // _ROWS_A_COLUMN), 2):
+                left = linalg.qr(self.X[:, [*kept, j]], mode="r")[0][len(kept), len(kept)]
+                kept += [j] * bool(abs(left) > _DISTINCT * np.sqrt(len(self.X)))
+        return np.asfortranarray(self.X[:, kept])
+
+    def folds(self) -> Array:
+        return systematic_folds(self.X, 5)
+
+    def response(self, kind: Kind, design: str = "") -> Response:
+        """The user's own if it is of this kind and no design is asked for, or else a simulated one.
+
+        ``design`` may name strata, entry, offset and sets.
+        """
+        if self.own is not None and self.own.kind == kind and not design:
+            return self.own
+        rng, n = stream(0, 16), len(self.X)
+        eta = self.distinct_columns(_SIGNALS).sum(axis=1)
+        eta *= _SIGNAL * np.sqrt(_SIGNALS) / eta.std()
+        rows = RowDesign(
+            strata=np.arange(n) // _SET if "sets" in design else None,
+            entry=rng.integers(4, size=n).astype(float) if "entry" in design else None,
+            offset=rng.normal(0, _SIGNAL, n) if "offset" in design else None,
+        )
+        rows = replace(rows, strata=rng.integers(_CENTRES, size=n)) if "strata" in design else rows
+        return replace(_simulated(kind, eta, rows, rng), rows=rows)
+
+    def described(self, X: Array, y: Response | None = None) -> str:
+        shape = f"{X.shape[0]} x {X.shape[1]}"
+        if self.is_built_in:
+            return f"built-in {shape}"
+        return f"your {shape}" + ("" if y is None else " and y" if y is self.own else ", made-up y")
+
+
+class Measured(NamedTuple):
+    difference: float
+    data: str
+
+
+def built_in() -> Data:
+    """A chain of correlated columns, one of them 0 or 1 and one skewed."""
+    rng, n, p = stream(0, 17), 400, 40
+    X = rng.standard_normal((n, p)) @ linalg.cholesky(linalg.toeplitz(0.5 ** np.arange(p)))
+    X[:, 3], X[:, 4] = X[:, 3] > 0, np.exp(X[:, 4] / 3)
+    return Data(standardised(X), None, is_built_in=True)
+
+
+def of_user(X: Any, y: Any, family: str) -> Data:
+    """With gaps filled, and at most ``MOST_ROWS`` rows at even steps."""
+    frame = None if y is None else response_frame(y, X, len(X))
+    answered = None if frame is None else frame.notna().to_numpy().all(axis=1)
+    design = ConditionalSelector(missing="impute").design(X, answered=answered)
+    rows = np.linspace(0, len(design.X) - 1, min(len(design.X), MOST_ROWS)).astype(int)
+    X = standardised(design.X[rows])
+    X = X[:, X.any(axis=0)]
+    if len(rows) < LEAST_ROWS or X.shape[1] < _SIGNALS:
+        raise InputError(f"Validation needs at least {LEAST_ROWS} rows and {_SIGNALS} columns.")
+    if frame is None:
+        return Data(X[:, :_MOST_COLUMNS], None)
+    own = from_frame(frame[design.sample.kept].iloc[rows], family)
+    if own.kind == "continuous":
+        own = replace(own, values=standardised(own.values[:, None])[:, 0])
+    strength = np.abs(own.as_numbers().values @ X)
+    return Data(X[:, np.argsort(-strength, kind="stable")[:_MOST_COLUMNS]], own)
+
+
+def _simulated(kind: Kind, eta: Array, rows: RowDesign, rng: np.random.Generator) -> Response:
+    n, eta = len(eta), eta + (0 if rows.offset is None else rows.offset)
+    if kind == "continuous":
+        return Response(standardised((eta + rng.standard_normal(n))[:, None])[:, 0], kind)
+    if kind == "counts":
+        return Response(1.0 * rng.poisson(np.exp(eta.clip(max=4))), kind)
+    if kind == "survival":  # with many ties
+        times = np.ceil(8 * rng.exponential(np.exp(-eta))) + (
+            0 if rows.entry is None else rows.entry
+        )
+        return Response(times, kind, event=1.0 * (rng.random(n) < 0.7))
+    latent = eta + rng.logistic(size=n)
+    if kind == "classes":
+        classes = np.digitize(latent, np.quantile(latent, [1 / 3, 2 / 3]))
+        return Response(1.0 * classes, kind, levels=("a", "b", "c"))
+    if rows.strata is None:
+        return Response(1.0 * (latent > 0), kind, levels=("0", "1"))
+    largest = np.maximum.reduceat(latent, np.arange(0, n, _SET))[rows.strata]
+    return Response(1.0 * (latent == largest), kind, levels=("0", "1"))

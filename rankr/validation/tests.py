@@ -1,0 +1,148 @@
+"""The conditional tests, against R's classical fits and p.adjust."""
+
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from rankr._support.seed import stream
+from rankr._support.types import Array
+from rankr.design.response import FAMILIES, Kind, Response
+from rankr.errors import InputError, RankrWarning
+from rankr.evidence import ConditionalTests
+from rankr.models import Problem
+from rankr.r import bridge
+from rankr.selector import ConditionalSelector
+from rankr.solvers.likelihood import Likelihood
+from rankr.solvers.regression import Fit, regress
+from rankr.solvers.scores import score_tests
+from rankr.validation.check import Check, largest_difference
+from rankr.validation.data import Data, Measured, built_in
+
+_COLUMNS = 8
+_SEPARATED = 10.0  # a standard error, for a standardised column
+_EXACTLY = 1e-16
+_DECISIVE = 4.0  # a z beyond which all tests agree on the decision, and their tails may differ
+
+
+def _in_r(X: Array, y: Response) -> dict[str, Any]:
+    family = Problem.of(X, y, 0).loss().family
+    family = "clogit" if y.kind == "binary" and y.rows.strata is not None else family
+    optional = {
+        "event": y.event,
+        "offset": y.rows.offset,
+        "entry": y.rows.entry,
+        "strata": y.rows.strata,
+    }
+    given: dict[str, Any] = {
+        name: values for name, values in optional.items() if values is not None
+    }
+    return bridge.call("reference_regression", X=X, y=y.values, family=family, **given)
+
+
+def _regression(data: Data, kind: Kind, design: str) -> Measured:
+    """The coefficients in standard errors, and each column's score z given the others."""
+    y = data.response(kind, design)
+    X = data.distinct_columns(_COLUMNS, y)
+    theirs, likelihood = _in_r(X, y), Likelihood(Problem.of(X, y, 0).loss())
+    if not (theirs["errors"] < _SEPARATED).all():
+        raise InputError("The outcomes are all but separated, so there is no classical fit.")
+
+    def fit(terms: Array) -> Fit:
+        intercept = np.ones((int(likelihood.loss.has_intercept), len(X)))
+        return regress(likelihood, np.r_[terms, intercept], tolerance=_EXACTLY)
+
+    def z(j: int) -> float:
+        null = fit(np.delete(X.T, j, axis=0))
+        return abs(score_tests(null, null.residuals(X.T[j])[None, None]).z[0])
+
+    p = X.shape[1]
+    ours = np.r_[fit(X.T).coef[:p] / theirs["errors"], [z(j) for j in range(p)]]
+    expected = np.r_[theirs["coefficients"] / theirs["errors"], np.sqrt(theirs["scores"].clip(0))]
+    return Measured(largest_difference(ours, expected), data.described(X, y))
+
+
+def _discover(_: Data, kind: Kind, design: str) -> Measured:
+    """On real data the tests add curves and robust variances where those are called for, and so
+    differ from the classical fit by design. This input calls for none.
+    """
+    data = built_in()
+    X, y = data.columns(_COLUMNS), data.response(kind, design)
+    theirs = _in_r(X, y)
+    family = next(name for name in FAMILIES if FAMILIES[name] == kind)
+    columns = [each for each in (y.rows.entry, y.values, y.event) if each is not None]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RankrWarning)
+        selector = ConditionalSelector(family=family)
+        result = selector.fit(
+            X, np.column_stack(columns), strata=y.rows.strata, offset=y.rows.offset
+        ).result_
+    assert result.effects is not None
+    z, effects = -ndtri(result.p_values / 2), result.effects / theirs["errors"]
+    if kind == "continuous":
+        expected = np.c_[theirs["coefficients"], theirs["intervals"]].T / theirs["errors"]
+        differences = np.r_[z + ndtri(theirs["p_values"] / 2), np.ravel(effects - expected)]
+    else:
+        tests = z.clip(max=_DECISIVE) - np.sqrt(theirs["scores"]).clip(max=_DECISIVE)
+        differences = np.r_[tests, effects[0] - theirs["coefficients"] / theirs["errors"]]
+    return Measured(largest_difference(differences, 0), data.described(X, y))
+
+
+def _adjustment(_: Data, control: str, method: str) -> Measured:
+    p_values, n = stream(0, 19).beta(0.2, 1, 300).round(3), 300
+    tests = ConditionalTests(p_values, np.ones(n), np.full(n, -1), np.arange(n), control)
+    theirs = bridge.call("reference_adjustment", p=p_values, method=method)["q"]
+    return Measured(largest_difference(tests.node_q_values, theirs), "300 p-values, with ties")
+
+
+# By R's function: its package, the kind of response, the design, and the bound for a whole fit.
+_FITS: dict[str, tuple[str, Kind, str, float]] = {
+    "lm": ("stats", "continuous", "", 1e-6),
+    "glm, binomial": ("stats", "binary", "", 0.15),
+    "glm, Poisson": ("stats", "counts", "", 0.15),
+    "glm, Poisson, offset": ("stats", "counts", "offset", 0.15),
+    "coxph": ("survival", "survival", "", 0.15),
+    "coxph, strata, entry": ("survival", "survival", "strata entry", 0.15),
+    "clogit": ("survival", "binary", "sets", 0.15),
+}
+_PARTS = "the largest difference in a coefficient over its standard error, or in a score test's z"
+_WHOLE = (
+    "the largest difference in an effect over its standard error, or in the z of a p-value. For lm "
+    "that covers the intervals too. For the rest, z is capped at 4, and the bound leaves room for "
+    "rankr's allowances for a small sample"
+)
+_ADJUSTMENTS = {"BH": "fdr", "BY": "fdr_by", "holm": "fwer"}
+CHECKS = (
+    *(
+        Check(
+            f"Fit, {name}",
+            (package, "survival"),
+            _PARTS,
+            1e-4,
+            partial(_regression, kind=kind, design=design),
+        )
+        for name, (package, kind, design, _) in _FITS.items()
+    ),
+    *(
+        Check(
+            f"discover, {name}",
+            (package, "survival"),
+            _WHOLE,
+            bound,
+            partial(_discover, kind=kind, design=design),
+        )
+        for name, (package, kind, design, bound) in _FITS.items()
+    ),
+    *(
+        Check(
+            f"p.adjust, {method}",
+            ("stats",),
+            "the largest difference in a q-value",
+            1e-12,
+            partial(_adjustment, control=control, method=method),
+        )
+        for method, control in _ADJUSTMENTS.items()
+    ),
+)
