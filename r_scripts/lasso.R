@@ -105,6 +105,8 @@ cox_cross_validation <- function(data, lambda, foldid, tolerance) {
 survival_times <- function(time, event, entry, strata) {
   ranks <- rank(c(time, entry), ties.method = "min")
   own <- seq_along(time)
+  # glmnet 4 keeps a censored row at risk at its own time by a nudge that large times round away.
+  ranks[own] <- ranks[own] + (1 - event) / 2
   y <- if (length(entry)) survival::Surv(ranks[-own], ranks[own], event) else survival::Surv(ranks, event)
   if (length(strata)) glmnet::stratifySurv(y, as.integer(strata) + 1L) else y
 }

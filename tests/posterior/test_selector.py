@@ -10,7 +10,7 @@ from scipy import stats
 from rankr import ConditionalSelector, PosteriorSelector, Result, audit
 from rankr.cli import main
 from rankr.errors import DoubtWarning, InputError
-from rankr.posterior import noise, procedure
+from rankr.posterior import candidates, noise, procedure
 from rankr.report.plots import kinds
 
 pytestmark = pytest.mark.filterwarnings("ignore::rankr.errors.RankrWarning")
@@ -84,7 +84,7 @@ def test_screening_many_columns_changes_no_probability_much(twins, result, monke
 
 
 def test_chains_that_never_agree_raise_a_doubt(twins, monkeypatch):
-    monkeypatch.setattr(procedure, "MOST_SWEEPS", 512)
+    monkeypatch.setattr(candidates, "MOST_SWEEPS", 512)
     monkeypatch.setattr("rankr.evidence.posterior.DISPUTED", -1)
     with pytest.warns(DoubtWarning, match="chains never agreed"):
         selector = PosteriorSelector(random_state=0).fit(*twins)
