@@ -5,11 +5,13 @@ its docstring is its help. It imports nothing heavy until it runs, so that --hel
 """
 
 import argparse
+import gc
 import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -28,6 +30,7 @@ _COMMANDS = (
     "doctor",
     "install-r",
 )
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 class _Parser(argparse.ArgumentParser):
@@ -73,7 +76,19 @@ def _run(argv: list[str]) -> int:
     args.argv = argv
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: tell("warning", message)
-        return args.run(args)
+        with _fewer_collections():
+            return args.run(args)
+
+
+@contextmanager
+def _fewer_collections() -> Iterator[None]:
+    """Python's search for garbage takes a fifth of the time in which the libraries load."""
+    before = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 def _parser() -> argparse.ArgumentParser:

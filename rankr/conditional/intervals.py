@@ -8,7 +8,7 @@ from scipy import optimize
 from scipy.special import stdtrit
 
 from rankr._support.types import Array
-from rankr.solvers.regression import Fit, regress
+from rankr.solvers.regression import COSTLY, Fit, refitted
 from rankr.solvers.scores import ScoreTests
 
 LEVEL = 0.05
@@ -16,6 +16,7 @@ _ROUGHLY_SETTLED = 0.01  # Newton's decrement: the test allows for what is left,
 _PRECISION = 0.01  # of a bound, in standard errors
 _FIRST_REACH = 1.25  # of Wald's margin, where the search for a bound starts
 _MOST_DOUBLINGS = 4
+_NEAR = 0.5  # in every row's η: within it, one step corrects a projection to new weights
 
 
 def one_step_intervals(tests: ScoreTests, share: float) -> Array:
@@ -27,30 +28,27 @@ def one_step_intervals(tests: ScoreTests, share: float) -> Array:
     return (tests.z + np.outer([0, -1, 1], _critical_z(tests, share))) / root_information
 
 
-def inverted_interval(null: Fit, column: Array, test: ScoreTests, share: float) -> Array:
-    """The slope of greatest likelihood, and those at which the test begins to reject.
+def inverted_interval(full: Fit, term: int, test: ScoreTests, share: float) -> Array:
+    """A term's slope of greatest likelihood, and those at which its test begins to reject.
 
     A bound is infinite if the test rejects no slope on that side.
     """
-    if not test.information[0]:
-        return np.full(3, np.nan)
-    likelihood = null.quadratic.likelihood
-    full = regress(likelihood, np.vstack([null.terms, column]), np.append(null.coef, 0))
-    slope = full.coef[-1]
-    variance = full.covariance[-1, -1]
-    drift = full.covariance[:-1, -1] / variance  # of the other coefficients, with the slope
+    slope, column, near = full.coef[term], full.terms[term], full.holding([term])
+    variance = full.covariance[term, term]
+    left = full.covariance[term] / variance @ full.terms  # what the other terms leave of it
 
     @cache
     def z(offered: float) -> float:
         if offered in (0, slope):
             return float(test.z[0]) if offered == 0 else 0.0
-        start = full.coef[:-1] + drift * (offered - slope)
-        fit = regress(
-            full.quadratic.likelihood, null.terms, start, offered * column, _ROUGHLY_SETTLED
-        )
-        residual = fit.residuals(column)
-        information = (residual @ fit.quadratic.weighted(residual)).clip(np.finfo(float).tiny)
-        return residual @ fit.quadratic.scores / np.sqrt(information)
+        fit = refitted(full, [term], offered, _ROUGHLY_SETTLED)
+        quadratic = fit.quadratic
+        if full.terms.size >= COSTLY and np.abs(quadratic.eta - full.quadratic.eta).max() < _NEAR:
+            residual = left - near @ (full.terms @ quadratic.weighted(left)) @ full.terms
+        else:
+            residual = fit.residuals(column)
+        information = (residual @ quadratic.weighted(residual)).clip(np.finfo(float).tiny)
+        return residual @ quadratic.scores / np.sqrt(information)
 
     critical = float(_critical_z(test, share)[0])
     margin = critical * np.sqrt(variance)

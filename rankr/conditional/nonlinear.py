@@ -24,6 +24,7 @@ CONFOUNDER_SHARE = 0.2  # of a tested column's residual, which a confounder must
 FINALISTS = 4  # the curves, and the products, with the largest scores, which then get a test
 MOST_CURVED = 5000  # columns; a table with more has curves for the likeliest fifth of this many
 _MARGINAL_PRODUCTS = 40
+_LEAST_LEFT = 0.005  # of a term, by the fit. One with less is as good as adjusted for
 _COVARIATE = -1
 
 
@@ -84,16 +85,16 @@ class NonlinearSearch:
         merit *= ~np.isin(self._marginal_pairs, excluded).any(axis=1)
         products = self._product_terms(self._marginal_pairs[_finalists(merit)])
         finalists = self._best_curves(weighted, excluded) + products
-        return [term for term in finalists if self._confounds(fit, tested, term)]
+        finalists = [term for term in finalists if _could_confound(fit, tested, weighted, term)]
+        return [term for term in finalists if self._confounds(fit, tested, weighted, term)]
 
     def _is_significant(self, fit: NullFit, term: Term) -> bool:
         test = score_tests(fit, fit.residuals(term.values[None]), is_robust=True)
         return bool(test.p_value[0] < self._level(term))
 
-    def _confounds(self, fit: NullFit, tested: Array, term: Term) -> bool:
+    def _confounds(self, fit: NullFit, tested: Array, weighted: Array, term: Term) -> bool:
         quadratic = fit.quadratic
         values = fit.residuals(term.values)
-        weighted = quadratic.weighted(tested)
         # By the sandwich, so that one row that is extreme in both makes no relation.
         scores = quadratic.likelihood.cluster_sums(values * weighted)
         total = scores.sum(axis=1)
@@ -127,6 +128,14 @@ class NonlinearSearch:
 
     def _products(self, pairs: Array) -> Array:
         return self._design.all_rows.freed_terms(product_terms(self._design.X, pairs))
+
+
+def _could_confound(fit: NullFit, tested: Array, weighted: Array, term: Term) -> bool:
+    """A quick look at the term itself, which spares a tall table most of the projections."""
+    values = term.values * fit.quadratic.root_weights
+    total = term.values @ weighted
+    share = total @ _solved(values @ values.T, total) / (tested @ weighted)
+    return bool(share > _LEAST_LEFT * CONFOUNDER_SHARE)
 
 
 def _finalists(merit: Array) -> Array:

@@ -13,11 +13,12 @@ from rankr._support.threads import blocks
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Adjustment, Term
 from rankr.conditional.common import CommonModel
+from rankr.conditional.engine import PYTHON
 from rankr.conditional.hypotheses import Hypotheses
 from rankr.conditional.intervals import inverted_interval, one_step_intervals
 from rankr.design.basis import CURVES, spline_curves
 from rankr.design.design import Design
-from rankr.solvers.regression import Fit, NullFit, ReducedFit
+from rankr.solvers.regression import Fit, NullFit, ReducedFit, refitted, regress
 from rankr.solvers.scores import ScoreTests, score_tests
 from rankr.solvers.variance import design_effect, far_rows_are_noisier
 
@@ -104,14 +105,16 @@ class NodeTester:
         if results.p_values.min() < PROMISING:
             more += self._confounders(null, members[results.p_values.argmin()], columns)
         if more:
-            null = self._common.regressions.fit(adjustment.plus(more), null.coef)
+            null = self._common.regressions.fit(
+                adjustment.plus(more), np.delete(null.coef, list(null.held))
+            )
             results, linear = self._tested(null, members)
 
         results.converged[:] = adjustment.converged
         is_exact = null.quadratic.likelihood.is_least_squares
-        if len(columns) == 1 and isinstance(null, Fit) and not is_exact:
-            column = self._design.all_rows.X[:, columns[0]]
-            results.effects[:, 0] = inverted_interval(null, column, linear, self._shares.linear)
+        if len(columns) == 1 and isinstance(null, Fit) and not is_exact and linear.information[0]:
+            full, term = self._with_column(null, columns[0])
+            results.effects[:, 0] = inverted_interval(full, term, linear, self._shares.linear)
         return results
 
     def _null_fit(self, node: int) -> tuple[Adjustment, NullFit]:
@@ -129,8 +132,17 @@ class NodeTester:
         step = np.abs(reduced.step).max()
         if step < SMALL_STEP or reduced.quadratic.likelihood.is_least_squares:
             return adjustment, reduced
-        start = reduced.coef if step < _USABLE_STEP else None
-        return adjustment, common.regressions.fit(adjustment, start)
+        if step < _USABLE_STEP and common.regressions.engine is PYTHON:
+            return adjustment, refitted(common.fit, dropped.tolist(), 0.0)
+        return adjustment, common.regressions.fit(adjustment)
+
+    def _with_column(self, null: Fit, column: int) -> tuple[Fit, int]:
+        """The fit that has it too, and its place there."""
+        if len(null.held) == 1:
+            return self._common.fit, null.held[0]
+        terms = np.vstack([null.terms, self._design.all_rows.X[:, column]])
+        full = regress(null.quadratic.likelihood, terms, np.append(null.coef, 0), held=null.held)
+        return full, len(null.terms)
 
     def _confounders(self, null: NullFit, member: int, excluded: Array) -> list[Term]:
         """Of the member's columns, weighted as they best explain the response."""

@@ -10,6 +10,7 @@ from rankr.files.grid import Grid, join
 from rankr.files.numerals import UNDECIDED, decimal_mark, is_number
 
 _DELIMITERS = "\t;|, "  # a tie goes to the one least likely to occur inside a cell
+_MARK = re.compile("[.,]")
 _SPELLINGS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -25,11 +26,19 @@ def read(
         raise InputError(f"--delimiter must be one character, tab or space, not {delimiter!r}.")
     grid = Grid.of(_rows(lines, delimiter), "line")
 
-    marked = (row for row in grid.rows if "." in row or "," in row)
-    cells = (cell for row in marked for cell in row.split("\t"))
+    cells = (cell for row in grid.rows for cell in _marked_cells(row))
     # Commas between cells go with decimal points, and semicolons often with decimal commas.
     usual = UNDECIDED if delimiter == ";" else "."
     return grid, decimal or decimal_mark(cells, [] if delimiter == "," else notes, usual=usual)
+
+
+def _marked_cells(row: str) -> Iterator[str]:
+    """Those with a point or a comma. In a wide row of whole numbers, few are looked at."""
+    end = 0
+    while mark := _MARK.search(row, end):
+        start, end = row.rfind("\t", 0, mark.start()) + 1, row.find("\t", mark.start())
+        end = len(row) if end < 0 else end
+        yield row[start:end]
 
 
 def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, str]]:
@@ -65,7 +74,7 @@ def _sniff(lines: list[str]) -> str:
     """The delimiter that frees the most numbers. csv.Sniffer is misled by decimal commas."""
     filled = [line for line in lines if line.strip() and not line.startswith("#")]
     # Rows from all over the file outvote a long title, and their starts are enough.
-    sample = [line[:2000] for line in filled[:: len(filled) // 40 + 1]]
+    sample = [line[:800] for line in filled[:: len(filled) // 40 + 1]]
 
     def score(delimiter: str) -> tuple[int, int]:
         rows = [

@@ -15,6 +15,7 @@ MAYBE_ZERO = frozenset({"-", "--", "---", "–", "—", "none"})
 # Among words these may be levels: the strand "-", the element "Na", the treatment "None".
 _MISSING_AMONG_NUMBERS = {*map(str.casefold, MISSING), *MAYBE_ZERO, "?", "..", "missing"}
 UNDECIDED = ""  # the decimal mark of a file that does not show one
+_UNANIMOUS = 2000  # votes that settle the decimal mark
 _THOUSANDS_PER_VOTE = 4
 
 
@@ -85,6 +86,8 @@ def decimal_mark(cells: Iterable[str], notes: list[str], *, usual: str = ".") ->
             votes[fits[0]] += 1
         elif len(fits) == 2:
             doubtful.setdefault("," if "," in number else ".", []).append(number)
+        if len(votes) == 1 and votes.total() >= _UNANIMOUS:
+            break
     if votes:
         mark, count = votes.most_common(1)[0]
         thousands = doubtful.get("," if mark == "." else ".", [])

@@ -2,9 +2,9 @@
 
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from sklearn.ensemble import ExtraTreesRegressor
 
 from rankr._support.settings import check_count
 from rankr._support.types import Array
@@ -62,7 +62,9 @@ class Forest(Model):
     def fitted(self, problem: Problem) -> Array:
         return self._forest(problem).oob_prediction_
 
-    def _forest(self, problem: Problem) -> ExtraTreesRegressor:
+    def _forest(self, problem: Problem) -> Any:
+        from sklearn.ensemble import ExtraTreesRegressor  # late, as it is slow to load
+
         forest = ExtraTreesRegressor(
             self.trees,
             min_samples_leaf=max(3, len(problem.y) // 1000),

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone, is_classifier
-from sklearn.inspection import permutation_importance
 from sklearn.metrics import mean_squared_error
 from sklearn.utils.validation import has_fit_parameter
 
@@ -64,6 +63,8 @@ class Learner(Model):
             values = np.atleast_2d(getattr(fit, name, np.empty(0)))
             if values.shape[-1] == problem.X.shape[1]:
                 return Scores(np.linalg.norm(values, axis=0)[:p])
+        from sklearn.inspection import permutation_importance  # late, as it is slow to load
+
         total, folds = np.zeros(problem.X.shape[1]), problem.folds(_FOLDS)
         for k in range(_FOLDS):
             fit, held = self._fit(problem, folds != k), folds == k

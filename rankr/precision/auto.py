@@ -10,7 +10,7 @@ from rankr._support.memory import require_memory
 from rankr._support.seed import resolve_seed, stream
 from rankr._support.types import Array, Seed
 from rankr._support.wording import counted
-from rankr.precision.blend import Root, blend_losses, blended, pseudo_loss
+from rankr.precision.blend import MANY_COLUMNS, Root, blend_losses, blended, pseudo_loss
 from rankr.precision.estimator import PrecisionEstimator
 from rankr.precision.factor import Components, independent
 from rankr.precision.graph import likely_parents, sparse_graph
@@ -20,7 +20,7 @@ from rankr.precision.tails import fit_tails
 _WEIGHTS = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97, 0.999])
 _FOLDS = 5
 _ENOUGH_CELLS = 60_000  # held-out values that settle the choice
-_MANY_COLUMNS = 8000  # columns, above which one search for neighbours serves every fit
+_MANY_COLUMNS = MANY_COLUMNS  # above which one search for neighbours serves every fit
 _WORTH_BLENDING = 0.005  # the least gain there, since a blend takes as much memory as X
 
 

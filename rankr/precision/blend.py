@@ -9,6 +9,10 @@ from rankr._support.memory import require_memory
 from rankr._support.types import Array
 from rankr.precision.structured import Structured
 
+MANY_COLUMNS = 8000
+_MANY_ROWS = 400
+_WELL_CONDITIONED = 0.9  # the most weight on the sample covariance that single precision allows
+
 
 class Root(NamedTuple):
     """The sample covariance RᵀR/n of n rows, where R has no more rows than columns."""
@@ -32,7 +36,13 @@ def blended(target: Structured, root: Root, weight: float) -> Structured:
         return target
     way_out = 'Use precision="factor", or leave out columns without looking at y.'
     require_memory(3 * root.R.nbytes, "A model that holds the sample covariance", way_out)
-    return target.divided_by(1 - weight).with_factors(root.R, weight / root.n)
+    dtype = np.float32 if is_very_wide(root.R) and weight <= _WELL_CONDITIONED else float
+    return target.divided_by(1 - weight).with_factors(root.R, weight / root.n, dtype)
+
+
+def is_very_wide(R: Array) -> bool:
+    """Whether single precision, which halves the time of a product, is worth its rounding."""
+    return R.shape[1] > MANY_COLUMNS and len(R) > _MANY_ROWS
 
 
 def pseudo_loss(diagonal: Array, product: Array, n: int) -> float:

@@ -5,13 +5,13 @@ from functools import cached_property, reduce
 from operator import iadd
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from rankr._support.threads import blocks, mapped
 from rankr._support.types import Array
 from rankr._support.wording import counted
 from rankr.errors import InputError
-from rankr.precision.blend import Root
+from rankr.precision.blend import Root, is_very_wide
 from rankr.precision.estimator import PrecisionEstimator
 from rankr.precision.structured import Structured
 from rankr.solvers.correlations import Correlations
@@ -63,14 +63,16 @@ class Components:
     @cached_property
     def _spectrum(self) -> tuple[Array, Array]:
         R = self.root.R
-        if R.size < _LARGE:
+        if R.size < _LARGE and not is_very_wide(R):
             return np.linalg.eigh(R @ R.T / self.n)
 
         def share(at: slice) -> Array:
             block = R[:, at].astype("f")
-            return (block @ block.T).astype(float)
+            return block @ block.T
 
-        return np.linalg.eigh(reduce(iadd, mapped(share, blocks(self.p, len(R), 4096))) / self.n)
+        products = reduce(iadd, mapped(share, blocks(self.p, len(R), 4096)))
+        values, vectors = linalg.eigh(products / self.n, driver="evd", check_finite=False)
+        return values.astype(float), vectors.astype(float)
 
 
 def independent(residual: Correlations, n: int) -> Structured:

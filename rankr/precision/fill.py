@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rankr._support.linalg import inverse
 from rankr._support.seed import stream
 from rankr._support.types import Array
 from rankr._support.wording import counted, quoted
@@ -15,11 +16,21 @@ from rankr.design.design import Design, Gaps
 from rankr.design.folds import FIXED_SEED, Canonical
 from rankr.design.sample import Sample, with_matrix
 from rankr.precision.auto import Auto
-from rankr.precision.estimator import training_rows
+from rankr.precision.estimator import PrecisionEstimator, training_rows
 from rankr.precision.structured import Structured
 from rankr.solvers.row_design import group_means
 
 _LARGE = 2e9  # n·p·min(n, p) above which two folds must do
+_ROWS_A_COLUMN = 20
+_RIDGE = 1e-3  # for columns that determine each other
+
+
+class _Sample(PrecisionEstimator):
+    """The inverse of the sample covariance. With so many rows, no model would do much better."""
+
+    def _estimate(self, Z: Array) -> tuple[Structured, str]:
+        covariance = Z.T @ Z / len(Z) + _RIDGE * np.eye(Z.shape[1])
+        return Structured.of(inverse(covariance)), "the sample covariance"
 
 
 def filled_design(sample: Sample, groups: object, seed: int | None) -> Design:
@@ -105,7 +116,8 @@ def _stochastic_em(Z: Array, mask: Array, seed: int) -> tuple[Array, Array]:
     share = mask[:, mask.any(axis=0)].mean()
     for turn in range(int(np.clip(np.log(0.02) / np.log(min(1.5 * share, 0.9)), 1, 6)) + 1):
         if turn in (0, 3):
-            estimator = Auto(random_state=seed % 2**32).fit(drawn)
+            is_tall = n >= _ROWS_A_COLUMN * p
+            estimator = (_Sample() if is_tall else Auto(random_state=seed % 2**32)).fit(drawn)
         for k in range(folds):
             rows = np.flatnonzero((fold == k) & mask.any(axis=1))
             if not len(rows):

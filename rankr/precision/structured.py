@@ -35,13 +35,13 @@ class Structured:
         return theta - self.U.T @ self.U if len(self.U) else theta
 
     def diagonal(self) -> Array:
-        return self.theta.diagonal() - np.einsum("kj,kj->j", self.U, self.U)
+        return self.theta.diagonal() - np.einsum("kj,kj->j", self.U, self.U, dtype=float)
 
     def multiplier(self, X: Array) -> Callable[[slice], Array]:
         """A function that gives some columns of XΩ."""
         if self.is_sparse and X.shape[1] <= min(len(X) / 4, _SMALL):
             return Structured.of(self.dense()).multiplier(X)
-        Xt, scores = np.ascontiguousarray(X.T) if self.is_sparse else X.T, self.U @ X.T
+        Xt, scores = np.ascontiguousarray(X.T) if self.is_sparse else X.T, self._scores(X)
 
         def columns(at: slice) -> Array:
             whole = len(range(len(Xt))[at]) == len(Xt)
@@ -51,6 +51,12 @@ class Structured:
             return product.T
 
         return columns
+
+    def _scores(self, X: Array) -> Array:
+        """UXᵀ, in the precision of U."""
+        if self.U.dtype == X.dtype or not len(self.U):
+            return self.U @ X.T
+        return reduce(iadd, (self.U[:, at] @ X[:, at].T.astype(self.U.dtype) for at in _runs(X)))
 
     def times(self, X: Array, out: Array | None = None) -> Array:
         """XΩ."""
@@ -73,7 +79,7 @@ class Structured:
 
     def transformed(self, T: Any) -> "Structured":
         """TᵀΩT, for a sparse T."""
-        return Structured(T.T @ (T.T @ self.theta).T, (T.T @ self.U.T).T)
+        return Structured(T.T @ (T.T @ self.theta).T, (T.T.astype(self.U.dtype) @ self.U.T).T)
 
     def scaled(self, factors: Array) -> "Structured":
         """Row and column j multiplied by ``factors[j]``."""
@@ -83,18 +89,19 @@ class Structured:
         """Ω[G, G] for each row G of ``members``."""
         rows, columns = np.broadcast_arrays(members[:, :, None], members[:, None, :])
         theta = np.asarray(self.theta[rows.ravel(), columns.ravel()]).reshape(rows.shape)
-        U = self.U.T[members]
+        U = self.U.T[members].astype(float, copy=False)
         return theta - U @ U.transpose(0, 2, 1)
 
-    def with_factors(self, F: Array, weight: float = 1) -> "Structured":
-        """The precision of Ω⁻¹ + weight·FᵀF, by Woodbury's identity."""
+    def with_factors(self, F: Array, weight: float = 1, dtype: type = float) -> "Structured":
+        """The precision of Ω⁻¹ + weight·FᵀF, by Woodbury's identity, with U of this type."""
         if not len(F):
             return self
-        U = np.empty((len(self.U) + len(F), F.shape[1]), order="F")
-        U[: len(self.U)], extra = self.U, self.times(F, U[len(self.U) :])
-        root = linalg.cholesky(
-            np.eye(len(F)) / weight + extra @ F.T, lower=True, check_finite=False
-        )
+        U: Array = np.empty((len(self.U) + len(F), F.shape[1]), dtype, order="F")
+        U[: len(self.U)] = self.U
+        extra = Structured(self.theta, U[: len(self.U)]).times(F, U[len(self.U) :])
+        inner = sum(extra[:, at] @ F[:, at].T.astype(dtype, copy=False) for at in _runs(F))
+        root = linalg.cholesky(np.eye(len(F)) / weight + inner, lower=True, check_finite=False)
+        root = root.astype(dtype, copy=False)
         for at in _runs(F):
             extra[:, at] = linalg.solve_triangular(
                 root, extra[:, at], lower=True, check_finite=False

@@ -119,6 +119,8 @@ class ConditionalSelector(ModelSelector):
     def _described(
         self, outcome: Outcome, decision: Decision, design: Design, response: Response
     ) -> Outcome:
+        if decision.discoveries:
+            return outcome
         prediction = predictability(design, resolve_model(self.model), response)
         return replace(outcome, settings={**outcome.settings, "prediction": prediction})
 

@@ -1,15 +1,20 @@
 """Cox's partial likelihood, with strata and entry times (specification, "The working model")."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 from scipy.special import xlogy
 
+from rankr._support.threads import blocks
 from rankr._support.types import Array
 from rankr.solvers.losses import FLAT, LARGEST_ETA, Loss
 from rankr.solvers.row_design import PLAIN, RowDesign, group_maxima
 
 _TINY = 1e-300
 _WIDEST_ETA = 20
+_CACHED = 32  # blocks this many times smaller than usual stay in the processor's cache
 
 
 class RiskSets:
@@ -47,8 +52,8 @@ class RiskSets:
         """For each row, the sum over its times at risk."""
         cumulative = np.zeros((*by_time.shape[:-1], self.count + 1))
         np.cumsum(by_time, axis=-1, out=cumulative[..., 1:])
-        totals = cumulative[..., self.stop]
-        return totals - cumulative[..., self.first] if self.first.any() else totals
+        totals = cumulative.take(self.stop, axis=-1)
+        return totals - cumulative.take(self.first, axis=-1) if self.first.any() else totals
 
 
 class Cox(Loss):
@@ -84,10 +89,19 @@ class Cox(Loss):
 
     def centred(self, eta: Array, terms: Array) -> Array:
         """Less their mean in the risk set, averaged over the hazard that the row was exposed to."""
-        sets = self._risk_sets
+        return self.centring(eta)(terms)
+
+    def centring(self, eta: Array) -> Callable[[Array], Array]:
         risk, at_risk, jumps = self._hazard(eta)
-        means = sets.sums(terms * (self.weights * risk)) / at_risk
-        return terms - sets.while_at_risk(means * jumps) / sets.while_at_risk(jumps).clip(_TINY)
+        exposure = self._risk_sets.while_at_risk(jumps).clip(_TINY)
+        return partial(self._centred, self.weights * risk, jumps / at_risk, exposure)
+
+    def _centred(self, risk: Array, shares: Array, exposure: Array, terms: Array) -> Array:
+        sets, centred = self._risk_sets, np.empty(terms.shape)
+        flat, into = (each.reshape(-1, len(risk)) for each in (terms, centred))
+        for at in blocks(len(flat), _CACHED * len(risk), least=1):
+            into[at] = flat[at] - sets.while_at_risk(sets.sums(flat[at] * risk) * shares) / exposure
+        return centred
 
     def _hazard(self, eta: Array) -> tuple[Array, Array, Array]:
         """Each row's relative risk; and at each time their sum, and the baseline hazard."""

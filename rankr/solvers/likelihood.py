@@ -4,6 +4,7 @@ Here and in the modules that build on this one, a term is an array whose last ax
 rows of the data. See the specification, "The working model".
 """
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -103,11 +104,17 @@ class Quadratic:
 
     def weighted(self, terms: Array) -> Array:
         """The information between two terms is the product of one with the other, so weighted."""
-        return self.likelihood.decorrelated(self._centred(terms) * self.root_weights**2)
+        return self.likelihood.decorrelated(self.centred(terms) * self.root_weights**2)
+
+    @property
+    def is_diagonal(self) -> bool:
+        """Whether the information is a weighted sum over the rows."""
+        is_plain = type(self.likelihood.loss).centred is Loss.centred
+        return is_plain and not self.likelihood.correlation
 
     def standardised(self, terms: Array) -> Array:
         """On the scale of the Pearson residuals."""
-        return self._centred(terms) * self.root_weights
+        return self.centred(terms) * self.root_weights
 
     @cached_property
     def pearson_residuals(self) -> Array:
@@ -143,8 +150,13 @@ class Quadratic:
 
     def moved(self, step: Array) -> "Quadratic":
         """The same quadratic, seen from η + step."""
-        change = self.curvature * self.likelihood.loss.centred(self.eta, step)
-        return replace(self, residual=self.residual - change)
+        moved = replace(self, residual=self.residual - self.curvature * self._centring(step))
+        vars(moved).update(_centring=self._centring, root_weights=self.root_weights)
+        return moved
 
-    def _centred(self, terms: Array) -> Array:
-        return self.likelihood.loss.centred(self.eta, self.likelihood.decorrelated(terms))
+    def centred(self, terms: Array) -> Array:
+        return self._centring(self.likelihood.decorrelated(terms))
+
+    @cached_property
+    def _centring(self) -> Callable[[Array], Array]:
+        return self.likelihood.loss.centring(self.eta)

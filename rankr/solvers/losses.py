@@ -4,7 +4,9 @@
 It does not hold the offset, which a loss adds itself.
 """
 
+from collections.abc import Callable
 from copy import copy
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -62,6 +64,10 @@ class Loss:
         """What the Hessian does to terms, before it multiplies each row by its curvature."""
         return terms
 
+    def centring(self, eta: Array) -> Callable[[Array], Array]:
+        """The same, for many terms at one η."""
+        return partial(self.centred, eta)
+
     def tune(self, eta: Array) -> None:
         """Improve any parameters that are not part of η."""
 
@@ -80,8 +86,8 @@ class Logistic(Loss):
 
     def deviances(self, eta: Array) -> Array:
         # Capped, as in glmnet, so that one confident mistake cannot decide the penalty.
-        log_odds_against = (1 - 2 * self.y) * (eta[0] + self.offset)
-        return 2 * np.minimum(np.logaddexp(0, log_odds_against), -np.log(FLAT))
+        log_odds_against = np.minimum((1 - 2 * self.y) * (eta[0] + self.offset), LARGEST_ETA)
+        return 2 * np.minimum(np.log1p(np.exp(log_odds_against)), -np.log(FLAT))
 
 
 class Counts(Loss):

@@ -1,11 +1,13 @@
 """Maximum likelihood with no penalty, and the fits near it that lack some terms."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from rankr._support.linalg import inverse
+from rankr._support.threads import blocks
 from rankr._support.types import Array
 from rankr.solvers.likelihood import Likelihood, Quadratic
 
@@ -14,35 +16,58 @@ _SETTLED = 1e-7  # Newton's decrement, the squared distance to the maximum in st
 _MOST_STEPS = 40  # only a fit whose coefficients go to infinity takes them all
 _LONGEST_STEP = 5.0  # in any row's η, beyond which the quadratic is no guide
 _MOST_HALVINGS = 20
+_CACHED = 8  # blocks this many times smaller than usual stay in the processor's cache
+COSTLY = 2**18  # cells of terms, from which a covariance costs far more than a step
+_QUICKLY = 0.05  # of the last decrement
+_LEVERAGE_ROWS = 20  # for each term, of which a taller table shows its mean leverage
 
 
 @dataclass(frozen=True)
 class Fit:
-    """``terms`` has shape (n_terms, n), and holds any intercept."""
+    """``terms`` has shape (n_terms, n), and holds any intercept.
+
+    Any terms that are ``held`` have coefficients that were given, and a covariance of 0. So a fit
+    without some terms needs no copy of the others.
+    """
 
     quadratic: Quadratic
     terms: Array
     coef: Array
+    held: Sequence[int] = ()
 
     @property
     def n_terms(self) -> int:
-        return len(self.terms)
+        return len(self.terms) - len(self.held)
 
     @cached_property
     def covariance(self) -> Array:
         """The inverse of the information."""
-        information = self.terms @ self._weighted.T
-        if not self.n_terms:
-            return information
-        ridge = _RIDGE * (information.diagonal().mean() + 1)
-        try:
-            return inverse(information + ridge * np.eye(self.n_terms))
-        except np.linalg.LinAlgError:  # by rounding error, in a fit that goes to infinity
-            values, vectors = np.linalg.eigh(information)
-            return vectors / (np.abs(values) + ridge) @ vectors.T
+        free = np.delete(np.arange(len(self.terms)), list(self.held))
+        covariance = np.zeros((len(self.terms), len(self.terms)))
+        if len(free):
+            covariance[np.ix_(free, free)] = _inverse(self._information()[np.ix_(free, free)])
+        return covariance
+
+    def holding(self, held: Sequence[int]) -> Array:
+        """The covariance, were these terms held too."""
+        own, crossed = self.covariance[np.ix_(held, held)], self.covariance[list(held)]
+        covariance = self.covariance - crossed.T @ np.linalg.solve(own, crossed)
+        covariance[list(held)] = covariance[:, list(held)] = 0
+        return covariance
+
+    def _information(self) -> Array:
+        if not self.quadratic.is_diagonal:
+            return self.terms @ self._weighted.T
+        total = np.zeros((len(self.terms), len(self.terms)))
+        for rows in blocks(self.terms.shape[1], _CACHED * len(self.terms)):
+            block = self.terms[:, rows] * self.quadratic.root_weights[rows]
+            total += block @ block.T
+        return total
 
     def projection(self, others: Array) -> Array:
         """The coefficients of other terms, in a weighted regression on those of the fit."""
+        if self.quadratic.is_diagonal:
+            return self.quadratic.weighted(others) @ self.terms.T @ self.covariance
         return others @ self._weighted.T @ self.covariance
 
     def residuals(self, others: Array) -> Array:
@@ -70,6 +95,18 @@ class Fit:
         return self.quadratic.weighted(self.terms)
 
 
+def refitted(
+    full: Fit, held: Sequence[int], values: Array | float, tolerance: float = _SETTLED
+) -> Fit:
+    """With these terms held at these values, from the second-order guess at the others."""
+    moved = np.linalg.solve(full.covariance[np.ix_(held, held)], values - full.coef[list(held)])
+    start = full.coef + moved @ full.covariance[list(held)]
+    start[list(held)] = values
+    return regress(
+        full.quadratic.likelihood, full.terms, start, tolerance, full.holding(held), held
+    )
+
+
 class ReducedFit:
     """A fit without some of its terms, to second order. For least squares that is exact.
 
@@ -80,6 +117,8 @@ class ReducedFit:
     step : array
         The change in η.
     """
+
+    held: Sequence[int] = ()
 
     def __init__(self, full: Fit, dropped: Array) -> None:
         self._full = full
@@ -121,31 +160,54 @@ def regress(
     likelihood: Likelihood,
     terms: Array,
     start: Array | None = None,
-    offset: Array | float = 0.0,
     tolerance: float = _SETTLED,
+    near: Array | None = None,
+    held: Sequence[int] = (),
 ) -> Fit:
-    """Newton's method, from the coefficients ``start``."""
+    """Newton's method, from the coefficients ``start``.
+
+    The covariance of a fit that is ``near`` serves for the steps, while they shrink quickly.
+    """
     coef = np.zeros(len(terms)) if start is None else start
-    fit = Fit(likelihood.at(coef @ terms + offset), terms, coef)
+    fit = Fit(likelihood.at(coef @ terms), terms, coef, held)
     if likelihood.is_least_squares:
         return _least_squares(fit)
+    decrement = np.inf
     for _ in range(_MOST_STEPS):
         gradient = terms @ fit.quadratic.scores
-        step = fit.covariance @ gradient
-        retuned = fit.quadratic.likelihood.tuned(fit.quadratic.eta)
-        drift = retuned.at(fit.quadratic.eta).residual - fit.quadratic.residual
-        if step @ gradient + drift @ drift < tolerance:
+        if near is None or terms.size < COSTLY or gradient @ near @ gradient > _QUICKLY * decrement:
+            near = fit.covariance
+        step = near @ gradient
+        decrement = step @ gradient
+        if decrement + _drift(fit.quadratic) < tolerance:
             break
         fit = _advanced(fit, step)
     return fit
+
+
+def _inverse(information: Array) -> Array:
+    ridge = _RIDGE * (information.diagonal().mean() + 1)
+    try:
+        return inverse(information + ridge * np.eye(len(information)))
+    except np.linalg.LinAlgError:  # by rounding error, in a fit that goes to infinity
+        values, vectors = np.linalg.eigh(information)
+        return vectors / (np.abs(values) + ridge) @ vectors.T
+
+
+def _drift(quadratic: Quadratic) -> float:
+    """How far the residuals would move, if the parameters beside η were improved."""
+    retuned = quadratic.likelihood.tuned(quadratic.eta)
+    if retuned is quadratic.likelihood:
+        return 0.0
+    return float(np.sum((retuned.at(quadratic.eta).residual - quadratic.residual) ** 2))
 
 
 def _least_squares(start: Fit) -> Fit:
     """One step is exact, and the information stays as it is."""
     step = start.covariance @ (start.terms @ start.quadratic.scores)
     eta = start.quadratic.eta + step @ start.terms
-    fit = Fit(start.quadratic.likelihood.at(eta), start.terms, start.coef + step)
-    vars(fit).update(covariance=start.covariance, _weighted=start._weighted)
+    fit = replace(start, quadratic=start.quadratic.likelihood.at(eta), coef=start.coef + step)
+    vars(fit).update(covariance=start.covariance)
     return fit
 
 
@@ -160,7 +222,8 @@ def _advanced(fit: Fit, step: Array) -> Fit:
             break
         length /= 2
     likelihood = before.likelihood.tuned(after.eta)
-    return Fit(likelihood.at(after.eta), fit.terms, fit.coef + length * step)
+    quadratic = after if likelihood is before.likelihood else likelihood.at(after.eta)
+    return replace(fit, quadratic=quadratic, coef=fit.coef + length * step)
 
 
 def _leverage(quadratic: Quadratic, terms: Array, covariance: Array) -> Array:
@@ -171,8 +234,10 @@ def _leverage(quadratic: Quadratic, terms: Array, covariance: Array) -> Array:
 def _mean_leverage(quadratic: Quadratic, terms: Array, covariance: Array) -> float:
     information = quadratic.root_weights**2
     if not np.ptp(information):
-        return len(terms) / quadratic.likelihood.n_free_rows
-    twice_weighted = quadratic.standardised(terms) * quadratic.root_weights
-    return float(
-        np.sum(covariance * (twice_weighted @ twice_weighted.T)) / quadratic.free_information
-    )
+        return np.count_nonzero(covariance.diagonal()) / quadratic.likelihood.n_free_rows
+    step = len(information) // (_LEVERAGE_ROWS * len(terms)) if terms.size >= COSTLY else 1
+    some = slice(None, None, max(step, 1))
+    twice_weighted = quadratic.centred(terms)[:, some] * information[some]
+    share = information[some].sum() / information.sum()
+    total = np.sum(covariance * (twice_weighted @ twice_weighted.T)) / share
+    return float(total / quadratic.free_information)

@@ -13,6 +13,7 @@ from rankr.solvers.variance import ScoreNoise
 SKEWED_TAIL = 0.05  # a smaller p-value is checked against the likelihood ratio
 _LOG_LENGTHS = (-5, 2)  # the multiples of Newton's step that are searched for it
 _LOG_LENGTH_PRECISION = 0.01
+_PARABOLIC = 0.02  # how far the best multiple may then be from 1
 _DETERMINED = 1e-8  # the information left, for each row, of a term that the others determine
 _SMALLEST_P = 1e-300
 
@@ -97,6 +98,11 @@ def _likelihood_ratio(quadratic: Quadratic, step: Array) -> float:
         eta = quadratic.eta + np.exp(log_length) * step
         return float(likelihood.weights @ likelihood.loss.deviances(eta[None]))
 
+    at_null, slope = deviance(-np.inf), -2 * quadratic.scores @ step
+    # Where the deviance is nearly a parabola, its lowest point needs no search.
+    bend = deviance(0) - at_null - slope
+    if abs(slope / 2 + bend) < _PARABOLIC * bend:
+        return float(slope**2 / (4 * bend))
     options = {"xatol": _LOG_LENGTH_PRECISION}
     least = optimize.minimize_scalar(deviance, bounds=_LOG_LENGTHS, options=options).fun
-    return max(deviance(-np.inf) - least, 0)
+    return max(at_null - least, 0)

@@ -35,7 +35,7 @@ def scaled(function, factor):
     [
         ("p.adjust, holm", evidence, "holm_levels", scaled(threshold.holm_levels, 0.999)),
         ("Lasso, Cox", fitters, "lasso", lambda X, y, at, old=fitters.lasso: old(X, y, 1.02 * at)),
-        ("Fit, coxph", cox.Cox, "centred", lambda self, eta, terms: terms),
+        ("Fit, coxph", cox.Cox, "centring", lambda self, eta: lambda terms: terms),
         (
             "Posterior, from rows",
             posterior,

@@ -1,0 +1,89 @@
+"""Whole commands, from start to exit on one thread, beside those of another checkout of rankr.
+
+The two sides of a ratio run one after the other.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import designs
+import numpy as np
+import pandas as pd
+from job import ROOT
+from scale import spread
+
+from rankr import read_data
+
+DATA = Path(os.environ.get("RANKR_DATA", "."))
+PBC = "--response time --event status --event-value 2"
+TALL = {"gaussian": "", "binomial": "", "poisson": "--family poisson", "cox": "--event event"}
+
+
+def tall(family: str, folder: Path) -> str:
+    """40,000 x 100, with 30 signals."""
+    rng = np.random.default_rng(0)
+    X = designs.large("factors", 40_000, 100, rng)
+    y = designs.of_family(designs.plant(X, 30, 10 / 200, rng)[0], family, rng)
+    response = pd.DataFrame(np.array(y, float)).set_axis(["y", "event"][: np.ndim(y)], axis=1)
+    table = pd.concat([response, pd.DataFrame(X).add_prefix("x")], axis=1)
+    table.to_csv(folder / f"{family}.csv", index=False, float_format="%.5g")
+    return f"{folder}/{family}.csv --response y {TALL[family]}"
+
+
+def mice(folder: Path) -> str:
+    data = read_data(DATA / "mice.bed", "BMI", samples=DATA / "mice.csv")
+    pd.concat([data.y, data.X.to_frame().astype(int)], axis=1).to_csv(
+        folder / "mice.csv", index=False
+    )
+    return f"{folder}/mice.csv --response BMI"
+
+
+JOBS = {
+    "first": lambda _: f"discover {DATA}/pbc.csv {PBC}",
+    "pbc": lambda _: f"discover {DATA}/pbc.csv {PBC}",
+    **{name: lambda folder, name=name: f"discover {tall(name, folder)}" for name in TALL},
+    "mice": lambda folder: f"discover {mice(folder)}",
+    "alzheimer": lambda _: f"discover {DATA}/alzheimer.csv --response impaired",
+    "riboflavin": lambda _: f"discover {DATA}/riboflavin.csv --response q_RIBFLV",
+    "select": lambda _: f"select {DATA}/communities.csv --response ViolentCrimesPerPop",
+    "select-tall": lambda folder: f"select {tall('gaussian', folder)}",
+    "select-wide": lambda _: f"select {DATA}/riboflavin.csv --response q_RIBFLV",
+}
+
+
+def seconds(checkout: str, command: str, cache: str) -> float:
+    threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    environment = os.environ | threads | {"NUMBA_CACHE_DIR": cache}
+    words, start = (
+        [sys.executable, "-m", "rankr", *command.split(), "--seed", "1"],
+        time.perf_counter(),
+    )
+    subprocess.run(words, cwd=checkout, env=environment, capture_output=True, check=True)
+    return time.perf_counter() - start
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("jobs", nargs="*", metavar="JOB", help=", ".join(JOBS))
+    parser.add_argument("--baseline", metavar="FOLDER", required=True, help="a checkout")
+    parser.add_argument("--runs", type=int, default=3)
+    args = parser.parse_args()
+    sides = {"baseline": args.baseline, "this": ROOT}
+    with tempfile.TemporaryDirectory() as folder:
+        for name in args.jobs or JOBS:
+            command, rows = JOBS[name](Path(folder)), []
+            for run in range(args.runs + (name != "first")):  # one more, to compile
+                cache = f"{folder}/cache{run if name == 'first' else ''}"
+                rows.append({side: seconds(each, command, cache) for side, each in sides.items()})
+            times = pd.DataFrame(rows).tail(args.runs)
+            both = ", ".join(f"{side} {spread(times[side])} s" for side in sides)
+            print(f"{name:12}{both}, ratio {spread(times.baseline / times.this)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
