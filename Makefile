@@ -7,14 +7,19 @@ IN_CONDA = $(CONDA) run --prefix $(CURDIR)/.conda
 BIN = $(VENV)/bin
 READY = $(EXTRAS:%=$(VENV)/with-%)
 
-.PHONY: demo test test-conda lint vignettes docs
+.PHONY: setup demo test test-long test-conda lint vignettes docs
 .NOTPARALLEL:
+
+setup: $(foreach extra,files genetics test lint docs,$(VENV)/with-$(extra)) $(READY)
 
 demo: $(VENV)/with-files $(READY)
 	$(BIN)/rankr demo
 
 test: $(VENV)/with-files $(VENV)/with-genetics $(VENV)/with-test $(READY)
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+test-long: $(VENV)/with-files $(VENV)/with-genetics $(VENV)/with-test $(READY)
+	$(BIN)/pytest -n auto --maxprocesses 4 -m long
 
 # The bridge on the current R of environment.yml. CONDA may also be mamba or micromamba.
 test-conda:

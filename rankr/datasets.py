@@ -38,6 +38,18 @@ def load_diabetes() -> tuple[pd.DataFrame, pd.Series]:
         Age, sex, body mass index, blood pressure, and six measurements of blood serum.
     y : Series of shape (442,)
         The progression of the disease after one year.
+
+    References
+    ----------
+    Efron, Hastie, Johnstone and Tibshirani (2004). Least angle regression. Annals of Statistics 32,
+    407-499.
+
+    Examples
+    --------
+    >>> from rankr.datasets import load_diabetes
+    >>> X, y = load_diabetes()
+    >>> X.shape
+    (442, 10)
     """
     X, y = datasets.load_diabetes(return_X_y=True, as_frame=True, scaled=False)
     return X, y.rename("progression")
@@ -53,6 +65,18 @@ def load_diabetes_quadratic() -> tuple[pd.DataFrame, pd.Series]:
         (``bmi:s5``). ``sex`` takes two values, so it has no square.
     y : Series of shape (442,)
         The progression of the disease after one year.
+
+    References
+    ----------
+    Efron, Hastie, Johnstone and Tibshirani (2004). Least angle regression. Annals of Statistics 32,
+    407-499.
+
+    Examples
+    --------
+    >>> from rankr.datasets import load_diabetes_quadratic
+    >>> X, y = load_diabetes_quadratic()
+    >>> X.shape
+    (442, 64)
     """
     raw, y = load_diabetes()
     base = (raw - raw.mean()) / raw.std(ddof=0)
@@ -81,6 +105,18 @@ def load_arabidopsis(
         One column for each gene. The second copy of a gene listed twice ends in ``_2``.
     y : Series of shape (118,)
         The gene GGPPS11, ``AT4G36810``.
+
+    References
+    ----------
+    Wille and others (2004). Sparse graphical Gaussian modeling of the isoprenoid gene network in
+    Arabidopsis thaliana. Genome Biology 5, R92.
+
+    Examples
+    --------
+    >>> from rankr.datasets import load_arabidopsis
+    >>> X, y = load_arabidopsis(log=True)
+    >>> X.shape
+    (118, 833)
     """
     folder = folder or os.environ.get("RANKR_DATA")
     table = _read_arabidopsis(Path(folder).expanduser() if folder else _fill_cache())

@@ -1,4 +1,4 @@
-"""What a selection found, as plain data. :class:`rankr.Result` adds the ways to show it."""
+"""What a selection found, as plain data. ``rankr.Result`` adds the ways to show it."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
@@ -22,7 +22,7 @@ E = TypeVar("E", bound=Evidence)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Findings(Value):
-    """The fields are described in :class:`rankr.Result`."""
+    """The fields are described in ``rankr.Result``."""
 
     features: tuple[Hashable, ...]
     units: Array

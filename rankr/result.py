@@ -33,6 +33,8 @@ class Result(Findings):
     evidence : Evidence
         What the procedure gave for each unit. A knockoff filter's can be passed as ``draws``, W
         of shape (n_draws, n_units), with ``plus``.
+    fdr : float
+        The level.
     groups : tuple or None
         The label of each unit, if the units are groups.
     feature_notes : tuple of str
@@ -57,6 +59,15 @@ class Result(Findings):
     contrasts : tuple of mappings
         For a discovered factor, each ``level`` against the ``reference``; for a group, the one
         ``feature`` that stands for it. Each has an ``effect``, ``lower`` and ``upper``.
+
+    Examples
+    --------
+    >>> from rankr import ConditionalSelector
+    >>> from rankr.datasets import load_diabetes
+    >>> X, y = load_diabetes()
+    >>> result = ConditionalSelector().fit(X, y).result_
+    >>> sorted(result.at(1e-4).selected)
+    ['bmi', 'bp', 's5']
     """
 
     def __init__(
@@ -124,7 +135,7 @@ class Result(Findings):
         return saving.to_json(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the JSON that :meth:`load` reads."""
+        """Write the JSON that ``load`` reads."""
         write_atomically(path, self.to_json())
 
     def save_report(self, path: str | os.PathLike[str]) -> None:

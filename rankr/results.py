@@ -19,7 +19,7 @@ VERSION = 1
 
 
 class Results(Mapping[Any, Result]):
-    """A :class:`Result` by each response's name, as :func:`fit_many` returns them.
+    """A ``Result`` by each response's name, as ``fit_many`` returns them.
 
     Parameters
     ----------
@@ -31,6 +31,15 @@ class Results(Mapping[Any, Result]):
     Attributes
     ----------
     failures : dict
+
+    Examples
+    --------
+    >>> from rankr import ConditionalSelector, fit_many
+    >>> from rankr.datasets import load_diabetes
+    >>> table, _ = load_diabetes()
+    >>> X, Y = table[["age", "sex", "bmi"]], table[["bp", "s3"]]
+    >>> list(fit_many(ConditionalSelector(), X, Y))
+    ['bp', 's3']
     """
 
     def __init__(
@@ -79,7 +88,7 @@ class Results(Mapping[Any, Result]):
         return f'{{\n{lines}"results": [{results}]\n}}\n'
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the JSON that :meth:`load` reads."""
+        """Write the JSON that ``load`` reads."""
         write_atomically(path, self.to_json())
 
     def save_report(self, path: str | os.PathLike[str]) -> None:
@@ -88,7 +97,7 @@ class Results(Mapping[Any, Result]):
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Results":
-        """Read what :meth:`save` wrote."""
+        """Read what ``save`` wrote."""
         document, name = saving.read_document(path), repr(os.fspath(path))
         if not isinstance(document, dict) or document.get("format") != saving.FORMAT_OF_MANY:
             raise InputError(f"{name} is not a file that Results.save wrote.")

@@ -21,6 +21,27 @@ def knockoff_threshold(W: ArrayLike, fdr: float, *, plus: bool = True) -> float:
     """The smallest t with (offset + #{W ≤ −t}) / max(1, #{W ≥ t}) ≤ fdr, or infinity.
 
     Select the features with W ≥ t. The offset is 1 for knockoff+ and 0 for the plain filter.
+
+    Parameters
+    ----------
+    W : array of shape (p,)
+        Knockoff statistics, or one for each group.
+    fdr : float
+        The level.
+    plus : bool
+        Knockoff+, which controls the FDR.
+
+    References
+    ----------
+    Barber and Candès (2015). Controlling the false discovery rate via knockoffs. Annals of
+    Statistics 43, 2055-2085.
+
+    Examples
+    --------
+    >>> from rankr import knockoff_threshold
+    >>> W = [6.0, 5.0, 4.0, 3.0, -2.0, 1.0]
+    >>> knockoff_threshold(W, 0.25)
+    3.0
     """
     t, above, below = _counts(_checked(W))
     passing = t[(plus + below) / np.maximum(1, above) <= check_level(fdr)]
@@ -28,7 +49,27 @@ def knockoff_threshold(W: ArrayLike, fdr: float, *, plus: bool = True) -> float:
 
 
 def q_values(W: ArrayLike, *, plus: bool = True) -> Array:
-    """The smallest level at which each feature is selected; 1 if there is none."""
+    """The smallest level at which each feature is selected; 1 if there is none.
+
+    Parameters
+    ----------
+    W : array of shape (p,)
+        Knockoff statistics, or one for each group.
+    plus : bool
+        Knockoff+, which controls the FDR.
+
+    References
+    ----------
+    Barber and Candès (2015). Controlling the false discovery rate via knockoffs. Annals of
+    Statistics 43, 2055-2085.
+
+    Examples
+    --------
+    >>> from rankr.threshold import q_values
+    >>> W = [6.0, 5.0, 4.0, 3.0, -2.0, 1.0]
+    >>> q_values(W).tolist()
+    [0.25, 0.25, 0.25, 0.25, 1.0, 0.4]
+    """
     W = _checked(W)
     t, above, below = _counts(W)
     least = np.minimum.accumulate((plus + below) / np.maximum(1, above))
@@ -42,13 +83,32 @@ def e_values(W: ArrayLike, level: float) -> Array:
 
     T is the knockoff+ threshold at ``level``, or the first t at which too few features are left
     for that level to be reached.
+
+    Parameters
+    ----------
+    W : array of shape (p,)
+        Knockoff statistics, or one for each group.
+    level : float
+        That of the draw's own threshold.
+
+    References
+    ----------
+    Ren and Barber (2024). Derandomised knockoffs: leveraging e-values for false discovery rate
+    control. JRSS B 86, 122-154.
+
+    Examples
+    --------
+    >>> from rankr.threshold import e_values
+    >>> W = [6.0, 5.0, 4.0, 3.0, -2.0, 1.0]
+    >>> e_values(W, 0.25).tolist()
+    [6.0, 6.0, 6.0, 6.0, 0.0, 0.0]
     """
     W = _checked(W)
     return e_values_at(W, np.array([level]), np.arange(len(W)))[0]
 
 
 def e_values_at(W: Array, levels: Array, features: Array) -> Array:
-    """:func:`e_values` of some features, with a row for each level."""
+    """``e_values`` of some features, with a row for each level."""
     t, above, below = _counts(W)
     stops = ((1 + below) / np.maximum(1, above) <= levels[:, None]) | (
         above * levels[:, None] < 1 - 1e-12
@@ -59,7 +119,23 @@ def e_values_at(W: Array, levels: Array, features: Array) -> Array:
 
 
 def e_bh_q_values(e: ArrayLike) -> Array:
-    """The smallest level at which e-BH selects each feature: the k largest if e_(k) ≥ p/(qk)."""
+    """The smallest level at which e-BH selects each feature: the k largest if e_(k) ≥ p/(qk).
+
+    Parameters
+    ----------
+    e : array of shape (p,)
+        E-values, such as the mean of several draws'.
+
+    References
+    ----------
+    Wang and Ramdas (2022). False discovery rate control with e-values. JRSS B 84, 822-852.
+
+    Examples
+    --------
+    >>> from rankr.threshold import e_bh_q_values
+    >>> e_bh_q_values([20.0, 20.0, 4.0, 0.0]).round(2).tolist()
+    [0.1, 0.1, 0.33, 1.0]
+    """
     e = _checked(e)
     return e_bh_levels(e, len(e))
 

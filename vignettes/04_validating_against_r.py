@@ -1,18 +1,19 @@
 # %% [markdown]
 # # Validating against R
 #
-# rankr has its own lasso, Lasso-SIR and GAMSEL. You can check them against R's glmnet, LassoSIR
-# and gamsel, on your own data. To run this vignette, [install R](../docs/r.md) and then:
+# You can check each part of rankr against the R package that is its reference, on your own
+# machine and your own data. To run this vignette, [install R](../docs/r.md) and then:
 #
 # ```sh
 # pip install ".[r]"        # in the clone; ".[r-legacy]" for R 4.0 to 4.4
-# rankr install-r           # glmnet, LassoSIR and gamsel
+# rankr install-r           # the R packages
 # ```
 #
-# Two runs with different knockoffs differ even in one language. So `compare` gives both back ends
-# the same knockoffs and the same cross-validation folds, and any difference is the fitter's.
+# ## Everything at once
 #
-# ## The lasso, on real data
+# `rankr validate` prints this table, and `--report validation.html` saves it for a paper or a
+# review. With a file and a response it uses your own data. A check whose package is absent is
+# listed as not checked.
 
 # %%
 import os
@@ -22,9 +23,19 @@ import matplotlib.pyplot as plt
 import pandas as pd
 
 from rankr.datasets import load_diabetes_quadratic
-from rankr.r import compare
+from rankr.r import compare, validate
 from rankr.study import Simulation
 
+print(validate())
+
+# %% [markdown]
+# ## One analysis, in both languages
+#
+# Two runs with different knockoffs differ even in one language. So `compare` gives both back ends
+# the same knockoffs and the same cross-validation folds, and any difference is the fitter's. Here
+# is the lasso, on real data.
+
+# %%
 X, y = load_diabetes_quadratic()
 
 # %%

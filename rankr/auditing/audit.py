@@ -79,7 +79,7 @@ def audit(
     Parameters
     ----------
     X, u, adjust, cluster, sample_weight, strata, offset
-        As for :meth:`RankSelector.fit`. The real response is not needed.
+        As for ``RankSelector.fit``. The real response is not needed.
     entry : array of shape (n,), or the name of a column of X
         The entry times of a survival response.
     selector : RankSelector, ConditionalSelector, PosteriorSelector or None
@@ -101,7 +101,21 @@ def audit(
     random_state : int or None
         By default the selector's seed, or else a new one, which is recorded.
     verbose : bool
-        Show progress, on a terminal.
+        Show progress on standard error.
+
+    Returns
+    -------
+    Audit
+        It prints its verdict, and has ``summary()`` and ``plot()``.
+
+    Examples
+    --------
+    >>> from rankr import ConditionalSelector, audit
+    >>> from rankr.study import Simulation
+    >>> data = Simulation(n=200, p=20, signals=6).sample(0)
+    >>> found = audit(data.X, ConditionalSelector(), strengths=[12], n_runs=5, random_state=0)
+    >>> float(found.summary().loc[12, "power"])
+    1.0
     """
     if not isinstance(selector, ModelSelector | None):
         raise InputError(
@@ -145,6 +159,7 @@ def audit(
         **design.settings,
         **({"plus": bool(selector.plus)} if isinstance(selector, RankSelector) else {}),
         "audit_seed": seed,
+        "n_rows": int(design.sample.kept.sum()),
         "n_signals": n_signals,
         "binary": kind == "binary",
         "response_kind": kind,

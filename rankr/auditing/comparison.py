@@ -22,7 +22,22 @@ from rankr.selector.modelled import ModelSelector
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """An audit for each selector's name and number of signals."""
+    """An audit for each selector's name and number of signals.
+
+    Attributes
+    ----------
+    audits : mapping
+        By the selector's name and the number of signals.
+
+    Examples
+    --------
+    >>> from rankr.auditing import compare
+    >>> from rankr.study import Simulation
+    >>> data = Simulation(n=200, p=20, signals=6).sample(0)
+    >>> found = compare(data.X, n_signals=[3], strengths=[12], n_runs=4, random_state=0)
+    >>> sorted(found.audits)
+    [('discover', 3), ('select', 3)]
+    """
 
     audits: Mapping[tuple[str, int], Audit]
 
@@ -89,13 +104,27 @@ def compare(
 
     Parameters
     ----------
+    X : array or data frame of shape (n, p)
     selectors : mapping or None
         From a name to a selector. All must have one level. By default "select" and "discover":
         the knockoff filter and the conditional tests, at 0.2.
     n_signals : sequence of int or None
         By default 3 and 15, or fewer in a narrow table.
     random_state, **settings
-        As for :func:`rankr.audit`.
+        As for ``rankr.audit``.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> from rankr.auditing import compare
+    >>> from rankr.study import Simulation
+    >>> data = Simulation(n=200, p=20, signals=6).sample(0)
+    >>> found = compare(data.X, n_signals=[3], strengths=[12], n_runs=4, random_state=0)
+    >>> float(found.summary().loc[(3, 12, "discover"), "power"])
+    1.0
     """
     selectors = selectors or {"select": RankSelector(), "discover": ConditionalSelector(fdr=0.2)}
     if not isinstance(selectors, Mapping):

@@ -16,6 +16,11 @@ _KINDS: dict[object, str] = {
     "counts": "count",
     "survival": "survival",
 }
+_STRENGTH = (
+    "A strength is the z-score that a signal would have among uncorrelated columns. Its effect is "
+    "in standard deviations of the noise, for one of the feature. To place a signal of your own, "
+    "multiply its slope by its feature's standard deviation and divide by that of the residuals."
+)
 
 
 def text(audit: Rates) -> str:
@@ -34,7 +39,10 @@ def _table(audit: Rates) -> pd.DataFrame:
         (f"{r.Index:g}", f"{r.fdr:.3f} ({r.fdr_se:.3f})", f"{r.power:.3f} ({r.power_se:.3f})")
         for r in audit.summary().itertuples()
     ]
-    table = pd.DataFrame(rows, columns=["strength", "FDR (s.e.)", "power (s.e.)"])
+    table = pd.DataFrame(rows, columns=["strength (z)", "FDR (s.e.)", "power (s.e.)"])
+    if rows_used := audit.settings.get("n_rows"):
+        effects = audit.summary().index / rows_used**0.5
+        table.insert(1, "effect (s.d.)", [f"{effect:#.2g}" for effect in effects])
     return table.assign(selected=audit.summary()["selected"].round(1).to_numpy())
 
 
@@ -78,7 +86,7 @@ def _sentences(audit: Rates) -> list[str]:
         f"{settings['method']}, {settings['model']} model; {covariance}"
         f"seed {settings['audit_seed']}."
     )
-    return [*lines, *audit.notes]
+    return [*lines, _STRENGTH, *audit.notes]
 
 
 def _too_close(audit: Rates) -> list[str]:

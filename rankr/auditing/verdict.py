@@ -13,7 +13,7 @@ TOO_CLOSE = 0.9  # such a feature needs about three times the effect of an uncor
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Rates:
-    """The fields are described in :class:`Audit`."""
+    """The fields are described in ``Audit``."""
 
     fdr: float
     runs: pd.DataFrame

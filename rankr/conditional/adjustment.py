@@ -39,14 +39,14 @@ class Adjustment(NamedTuple):
         return self._replace(linear=np.setdiff1d(self.linear, columns), others=tuple(others))
 
     def made_of(self, columns: Array) -> Array:
-        """A mask of the coefficients that :meth:`without` drops."""
+        """A mask of the coefficients that ``without`` drops."""
         others = [[_is_made_of(term, columns)] * len(term.values) for term in self.others]
         return np.concatenate([np.isin(self.linear, columns), *others]).astype(bool)
 
 
 @dataclass(frozen=True)
 class Regressions:
-    """Of one response. The coefficients are in the order of :meth:`terms`."""
+    """Of one response. The coefficients are in the order of ``terms``."""
 
     X: Array  # the design's columns, free of the covariates
     covariates: Array  # of shape (n_covariates, n)

@@ -48,7 +48,7 @@ def residuals(omega: Structured, Z: Array, sets: list[Array]) -> Array:
 def held_out_residuals(
     design: Design, sets: list[Array], precision: Any, seed: int, n_jobs: int | None, verbose: bool
 ) -> tuple[Array, str]:
-    """:func:`residuals` with Ω from other rows, and the covariance model in words.
+    """``residuals`` with Ω from other rows, and the covariance model in words.
 
     The seed serves only an estimator of the user's that asks for one.
     """

@@ -31,7 +31,7 @@ class Covariates:
     Attributes
     ----------
     linear : array of shape (n, m)
-        As measured. :meth:`terms` adds the rest.
+        As measured. ``terms`` adds the rest.
     few_valued : dict
         For the columns that get a term for each value, those values.
     curved : tuple
@@ -138,6 +138,7 @@ class Adjuster:
         self._u = covariates.u if covariates else None
         self._bandwidth = covariates.bandwidth if covariates else None
         self._smoother: Smoother | None = None
+        self._second: tuple[bytes, Smoother | None] = b"", None  # of the last response
         linear = _within(np.c_[np.ones(n), self._terms], sets)
         if self._u is not None:
             width = self._bandwidth
@@ -179,8 +180,11 @@ class Adjuster:
         """y may bend more than the features do, and then gets a second, narrower smoother."""
         column = self.remove(y[:, None].copy())
         if self._smoother and self._u is not None and not self._bandwidth:
-            second = smoother_for(self._u, standardised(column))
-            if second.bandwidth < self._smoother.bandwidth:
+            key, second = self._second
+            if key != column.tobytes():
+                second = smoother_for(self._u, standardised(column))
+                self._second = column.tobytes(), second
+            if second and second.bandwidth < self._smoother.bandwidth:
                 column -= second(column)
         return column[:, 0]
 

@@ -44,10 +44,22 @@ def read_data(
     file : path
         Of any format in docs/input-files.md.
     response : str, sequence of str or None
-        The column to explain. Several, or a pattern such as ``"alpha*"``, are for :func:`fit_many`.
+        The column to explain. Several, or a pattern such as ``"alpha*"``, are for ``fit_many``.
     samples : path or None
         A second table with a row for each sample. It is joined on the samples' names, which also
         tell which way round ``file`` is.
+    key : str or None
+        The column of ``samples`` that names them, if more than one could.
+    transpose : bool
+        The file has a row for each variable.
+    sheet : str or None
+        The sheet of a workbook, the object of an R file, or the layer of an AnnData file.
+    header : int or None
+        The line that holds the names, from 1; 0 if there is none.
+    na : sequence of str
+        Further spellings of a missing value.
+    delimiter, decimal, encoding : str or None
+        By default they are found from the content. ``decimal`` is "point" or "comma".
     non_detects : {"half"} or None
         Read ``<x`` as x/2, and ``ND`` or ``<LOD`` as half of the column's least value.
     maf, max_missing : float or None
@@ -69,6 +81,16 @@ def read_data(
         With ``X``, ``y``, and ``notes`` on all that was assumed. ``beside`` holds the other
         arguments of a fit: ``selector.fit(data.X, data.y, **data.beside)``. Gaps are left for
         the selector's ``missing="impute"``.
+
+    Examples
+    --------
+    >>> from rankr import read_data
+    >>> from rankr.datasets import load_diabetes
+    >>> X, y = load_diabetes()
+    >>> X.assign(progression=y).to_csv("diabetes.csv", index=False)
+    >>> data = read_data("diabetes.csv", "progression", adjust=["age", "sex"])
+    >>> data.X.shape, list(data.adjust)
+    ((442, 8), ['age', 'sex'])
     """
     roles |= {name: [roles[name]] for name in _LISTS if isinstance(roles.get(name), str)}
     excluded = roles.get("exclude", ())

@@ -19,6 +19,17 @@ def clr(X: Any) -> Any:
     ----------
     X : array or data frame of shape (n, p)
         Numbers from 0 up. The result has the same type.
+
+    References
+    ----------
+    Aitchison (1982). The statistical analysis of compositional data. JRSS B 44, 139-177.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rankr import clr
+    >>> np.exp(clr(np.array([[1, 2, 8], [30, 10, 5]]))).round(2).tolist()
+    [[0.5, 1.0, 4.0], [3.0, 1.0, 0.5]]
     """
     frame = pd.DataFrame(X)
     try:

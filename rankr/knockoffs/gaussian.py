@@ -33,11 +33,11 @@ class GaussianKnockoffs(BaseEstimator):
     Parameters
     ----------
     precision, s_method
-        As for :class:`rankr.RankSelector`.
+        As for ``rankr.RankSelector``.
     groups : array of shape (p,) or None
         A label for each column. D is then block diagonal, and only whole groups can be swapped.
     random_state : int or None
-        Fixes the estimate of Ω. :meth:`sample` takes its own seed.
+        Fixes the estimate of Ω. ``sample`` takes its own seed.
 
     Attributes
     ----------
@@ -45,6 +45,19 @@ class GaussianKnockoffs(BaseEstimator):
         Fitted, with ``precision_`` and ``description_``.
     s_ : array of shape (p,)
         The diagonal of D in the units of X: half the variance of x_j − x̃_j.
+
+    References
+    ----------
+    Candès, Fan, Janson and Lv (2018). Panning for gold: model-X knockoffs for high dimensional
+    controlled variable selection. JRSS B 80, 551-577.
+
+    Examples
+    --------
+    >>> from rankr import GaussianKnockoffs
+    >>> from rankr.datasets import load_diabetes
+    >>> X, y = load_diabetes()
+    >>> GaussianKnockoffs(random_state=0).fit(X).sample(X, random_state=1).shape
+    (442, 10)
     """
 
     def __init__(
@@ -95,7 +108,7 @@ class GaussianKnockoffs(BaseEstimator):
     def draw(
         self, X: Array, rng: np.random.Generator, adjusted: Callable[[Array], None] | None = None
     ) -> Array:
-        """:meth:`sample` for checked rows. ``adjusted`` may change the noise in place."""
+        """``sample`` for checked rows. ``adjusted`` may change the noise in place."""
         knockoffs = self._law.noise(len(X), rng)
         estimator, factors = self.estimator_, len(self._law.omega.U)
         runs = blocks(len(X), X.shape[1], max(32, factors // 8))  # each reads all the factors

@@ -26,7 +26,7 @@ from rankr.procedure import Outcome, Procedure
 
 @dataclass(frozen=True)
 class Recipe:
-    """The settings of :class:`rankr.RankSelector` that the filter follows."""
+    """The settings of ``rankr.RankSelector`` that the filter follows."""
 
     plus: bool
     split: bool

@@ -26,6 +26,20 @@ class Additive(Model):
         The degrees of freedom of each curve at the end of the path; at most ``degree``.
     folds : int
         The number of cross-validation folds that choose the penalty.
+
+    References
+    ----------
+    Chouldechova and Hastie (2015). Generalized additive model selection. arXiv:1506.03850.
+
+    Examples
+    --------
+    >>> from rankr import Additive, RankSelector
+    >>> from rankr.study import Simulation
+    >>> data = Simulation(n=200, p=20, signals=6).sample(0)
+    >>> selector = RankSelector(Additive(degree=4, df=4), backend="python", random_state=0)
+    >>> found = selector.fit(data.X, data.y).get_support()
+    >>> int(found[data.truth].sum())
+    6
     """
 
     name = "additive"

@@ -25,6 +25,20 @@ class Forest(Model):
     ----------
     trees : int
         In each forest.
+
+    References
+    ----------
+    Breiman (2001). Random forests. Machine Learning 45, 5-32.
+
+    Examples
+    --------
+    >>> from rankr import Forest, RankSelector
+    >>> from rankr.study import Simulation
+    >>> data = Simulation(n=200, p=20, signals=6).sample(0)
+    >>> selector = RankSelector(Forest(trees=50), random_state=0)
+    >>> found = selector.fit(data.X, data.y).get_support()
+    >>> int(found[data.truth].sum())
+    6
     """
 
     name = "forest"

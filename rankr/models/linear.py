@@ -31,6 +31,23 @@ class Linear(Model):
         than its size suggests. Equal s_j, as in the paper, get no weights; 0 turns them off.
     penalty : {"lasso", "scad"}
         SCAD (Fan and Li 2001) does not shrink large coefficients.
+
+    References
+    ----------
+    Tibshirani (1996). Regression shrinkage and selection via the lasso. JRSS B 58, 267-288.
+
+    Fan, Demirkaya, Li and Lv (2020). RANK: large-scale inference with graphical nonlinear
+    knockoffs. JASA 115, 362-379.
+
+    Examples
+    --------
+    >>> from rankr import Linear, RankSelector
+    >>> from rankr.study import Simulation
+    >>> data = Simulation(n=200, p=20, signals=6).sample(0)
+    >>> selector = RankSelector(Linear(folds=5), random_state=0)
+    >>> found = selector.fit(data.X, data.y).get_support()
+    >>> int(found[data.truth].sum())
+    6
     """
 
     name = "linear"

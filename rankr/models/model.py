@@ -15,7 +15,27 @@ from rankr.models.problem import Problem, Scores
 
 
 class Model(BaseEstimator):
-    """Screens features and scores them. A subclass needs only :meth:`importance`."""
+    """Screens features and scores them. A subclass needs only ``importance``.
+
+    Attributes
+    ----------
+    name : str
+        What the result calls it.
+
+    Examples
+    --------
+    >>> from rankr import RankSelector
+    >>> from rankr.models import Model, Scores
+    >>> from rankr.study import Simulation
+    >>> data = Simulation(n=200, p=20, signals=6).sample(0)
+    >>> class Marginal(Model):
+    ...     name = "marginal"
+    ...
+    ...     def importance(self, problem):
+    ...         return Scores(abs(problem.y @ problem.X))
+    >>> RankSelector(Marginal(), random_state=0).fit(data.X, data.y).statistics_.shape
+    (20,)
+    """
 
     name = "custom"
     backend = "python"

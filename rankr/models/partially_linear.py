@@ -15,7 +15,22 @@ class PartiallyLinear(Linear):
         The half-width of the local linear smoother, as a share of the rows in the order of u.
         By default generalised cross-validation chooses it.
     folds, discount, penalty
-        As for :class:`Linear`.
+        As for ``Linear``.
+
+    References
+    ----------
+    Fan, Demirkaya, Li and Lv (2020). RANK: large-scale inference with graphical nonlinear
+    knockoffs. JASA 115, 362-379.
+
+    Examples
+    --------
+    >>> from rankr import PartiallyLinear, RankSelector
+    >>> from rankr.study import Simulation
+    >>> data = Simulation("partially_linear", n=200, p=20, signals=6).sample(0)
+    >>> selector = RankSelector(PartiallyLinear(), random_state=0)
+    >>> found = selector.fit(data.X, data.y, u=data.u).get_support()
+    >>> int(found[data.truth].sum())
+    6
     """
 
     name = "partially_linear"

@@ -14,12 +14,35 @@ from rankr.solvers.row_design import RowDesign
 
 @dataclass(frozen=True)
 class Problem:
-    """One regression.
+    """One regression, as a model is given it.
 
-    X is in Fortran order, with columns of mean 0 and variance 1. A continuous y is standardised
-    too; classes are 0, 1, ... When ``groups`` is set, X holds p columns and then their p partners,
-    and ``groups`` numbers the group of each pair from 0. Which of a pair is the knockoff is hidden
-    from the model. The other fields are set only for a model that says it takes them.
+    Attributes
+    ----------
+    X : array of shape (n, columns)
+        In Fortran order, with columns of mean 0 and variance 1.
+    y : array of shape (n,)
+        Standardised if it is continuous. Classes are 0, 1, ...
+    kind : str
+        "continuous", "binary", "classes", "ordinal", "counts" or "survival".
+    seed : int
+        For the model's own random numbers.
+    groups : array of shape (p,) or None
+        If set, X holds p columns and then their p partners, and this numbers the group of each pair
+        from 0. Which of a pair is the knockoff is hidden from the model.
+    event, weights, cluster, covariates, strata, entry, offset : array or None
+        Set only for a model that says it takes them.
+    is_matched : bool
+        The strata are matched sets.
+    hurry : bool
+        It is one of several draws, so a penalty next to the best will do.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rankr.models import Problem
+    >>> problem = Problem(np.eye(6), np.arange(6.0), "continuous", seed=0)
+    >>> np.bincount(problem.folds(3)).tolist()
+    [2, 2, 2]
     """
 
     X: Array
@@ -81,7 +104,27 @@ _CONDITIONAL = {"binary": MatchedCases, "counts": MatchedCounts}
 
 @dataclass(frozen=True)
 class Scores:
-    """A value for each column or group, and the fitted term of some columns, row by row."""
+    """What a model returns.
+
+    Attributes
+    ----------
+    values : array
+        For each column or group, how much it matters.
+    terms : dict
+        The fitted term of some columns, row by row.
+    error : float or None
+        The share of the deviance that is left on held-out rows.
+    model : str or None
+        The one that was chosen, if there was a choice.
+    converged : bool
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rankr.models import Scores
+    >>> Scores(np.array([2.0, 0.0])).values.tolist()
+    [2.0, 0.0]
+    """
 
     values: Array
     terms: dict[int, Array] = field(default_factory=dict)

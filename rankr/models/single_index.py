@@ -25,7 +25,21 @@ class SingleIndex(Model):
     slices : int
         How many slices a numeric response is cut into. Class labels are their own slices.
     folds, discount
-        As for :class:`Linear`.
+        As for ``Linear``.
+
+    References
+    ----------
+    Lin, Zhao and Liu (2019). Sparse sliced inverse regression via lasso. JASA 114, 1726-1739.
+
+    Examples
+    --------
+    >>> from rankr import RankSelector, SingleIndex
+    >>> from rankr.study import Simulation
+    >>> data = Simulation("single_index", n=200, p=20, signals=6).sample(0)
+    >>> selector = RankSelector(SingleIndex(slices=4), random_state=0)
+    >>> found = selector.fit(data.X, data.y).get_support()
+    >>> int(found[data.truth].sum())
+    6
     """
 
     name = "single_index"

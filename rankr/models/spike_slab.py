@@ -22,6 +22,21 @@ class SpikeSlab(Model):
         The Gibbs sweeps kept from each chain, after a burn-in a tenth as long.
     chains : int
         The number of independent chains.
+
+    References
+    ----------
+    Spector and Fithian (2022). Asymptotically optimal knockoff statistics via the masked likelihood
+    ratio. arXiv:2212.08766.
+
+    Examples
+    --------
+    >>> from rankr import RankSelector, SpikeSlab
+    >>> from rankr.study import Simulation
+    >>> data = Simulation(n=200, p=20, signals=6).sample(0)
+    >>> selector = RankSelector(SpikeSlab(sweeps=200), random_state=0)
+    >>> found = selector.fit(data.X, data.y).get_support()
+    >>> int(found[data.truth].sum())
+    6
     """
 
     name = "spike_slab"

@@ -42,7 +42,29 @@ class FromCovariance(PrecisionEstimator):
 
 
 class LedoitWolf(PrecisionEstimator):
-    """The sample correlation, shrunk towards the identity by Ledoit and Wolf's rule."""
+    """The sample correlation, shrunk towards the identity by Ledoit and Wolf's rule.
+
+    Attributes
+    ----------
+    precision_ : array of shape (p, p)
+        Ω, in the units of X.
+    description_ : str
+        What was fitted, in words.
+
+    References
+    ----------
+    Ledoit and Wolf (2004). A well-conditioned estimator for large-dimensional covariance matrices.
+    Journal of Multivariate Analysis 88, 365-411.
+
+    Examples
+    --------
+    >>> from rankr.precision import LedoitWolf
+    >>> from rankr.study import Simulation
+    >>> data = Simulation(n=500, p=20, signals=6, rho=0.5).sample(0)
+    >>> omega = LedoitWolf().fit(data.X).precision_
+    >>> bool(omega[0, 1] < 0 < omega[0, 0])  # neighbours correlate
+    True
+    """
 
     def _estimate(self, Z: Array) -> tuple[Structured, str]:
         shrinkage = max(
@@ -61,6 +83,27 @@ class GraphicalLasso(PrecisionEstimator):
     penalty : float or None
         On the correlation scale; √(log p / n) by default. It is doubled until the solver
         succeeds, which nearly collinear columns can need.
+
+    Attributes
+    ----------
+    precision_ : array of shape (p, p)
+        Ω, in the units of X.
+    description_ : str
+        What was fitted, in words.
+
+    References
+    ----------
+    Friedman, Hastie and Tibshirani (2008). Sparse inverse covariance estimation with the graphical
+    lasso. Biostatistics 9, 432-441.
+
+    Examples
+    --------
+    >>> from rankr.precision import GraphicalLasso
+    >>> from rankr.study import Simulation
+    >>> data = Simulation(n=500, p=20, signals=6, rho=0.5).sample(0)
+    >>> omega = GraphicalLasso().fit(data.X).precision_
+    >>> bool(omega[0, 1] < 0 < omega[0, 0])  # neighbours correlate
+    True
     """
 
     def __init__(self, *, penalty: float | None = None) -> None:

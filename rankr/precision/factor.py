@@ -27,6 +27,27 @@ class Factor(PrecisionEstimator):
     ----------
     rank : int or None
         By default, the number of eigenvalues beyond the Marchenko-Pastur edge.
+
+    Attributes
+    ----------
+    precision_ : array of shape (p, p)
+        Ω, in the units of X.
+    description_ : str
+        What was fitted, in words.
+
+    References
+    ----------
+    Fan, Liao and Mincheva (2013). Large covariance estimation by thresholding principal orthogonal
+    complements. JRSS B 75, 603-680.
+
+    Examples
+    --------
+    >>> from rankr.precision import Factor
+    >>> from rankr.study import Simulation
+    >>> data = Simulation(n=500, p=20, signals=6, rho=0.5).sample(0)
+    >>> omega = Factor(rank=5).fit(data.X).precision_
+    >>> bool(omega[0, 1] < 0 < omega[0, 0])  # neighbours correlate
+    True
     """
 
     def __init__(self, *, rank: int | None = None) -> None:

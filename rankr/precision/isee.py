@@ -23,6 +23,27 @@ class ISEE(PrecisionEstimator):
     ----------
     random_state : int or None
         Fixes the splits of the rows that choose the threshold.
+
+    Attributes
+    ----------
+    precision_ : array of shape (p, p)
+        Ω, in the units of X.
+    description_ : str
+        What was fitted, in words.
+
+    References
+    ----------
+    Fan and Lv (2016). Innovated scalable efficient estimation in ultra-large Gaussian graphical
+    models. Annals of Statistics 44, 2098-2126.
+
+    Examples
+    --------
+    >>> from rankr.precision import ISEE
+    >>> from rankr.study import Simulation
+    >>> data = Simulation(n=500, p=20, signals=6, rho=0.5).sample(0)
+    >>> omega = ISEE(random_state=0).fit(data.X).precision_
+    >>> bool(omega[0, 1] < 0 < omega[0, 0])  # neighbours correlate
+    True
     """
 
     def __init__(self, *, random_state: Seed = None) -> None:

@@ -42,6 +42,16 @@ class RFunction(RModel):
     ----------
     source : str or path
         R code that ends with the function, or the path of a ``.R`` file that does.
+
+    Examples
+    --------
+    >>> from rankr import RankSelector
+    >>> from rankr.r import RFunction
+    >>> from rankr.study import Simulation
+    >>> data = Simulation(n=200, p=20, signals=6).sample(0)
+    >>> model = RFunction("function(X, Xk, y) abs(cor(X, y)) - abs(cor(Xk, y))")
+    >>> RankSelector(model, random_state=0).fit(data.X, data.y).result_.settings["backend"]
+    'r'
     """
 
     name = "r_function"

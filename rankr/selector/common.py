@@ -41,7 +41,7 @@ T = TypeVar("T")
 
 
 class Selector(SelectorMixin, BaseEstimator):
-    """A subclass checks X in :meth:`design`, and makes its procedure in :meth:`prepare`."""
+    """A subclass checks X in ``design``, and makes its procedure in ``prepare``."""
 
     family = "auto"
     fdr: float

@@ -27,7 +27,7 @@ class ConditionalSelector(ModelSelector):
     Parameters
     ----------
     model : str or model object
-        As for :class:`RankSelector`. "additive" also finds curved effects.
+        As for ``RankSelector``. "additive" also finds curved effects.
     fdr : float
         The level of the error rate that ``control`` names.
     control : {"fdr", "fdr_bh", "fdr_by", "fwer"}
@@ -42,7 +42,7 @@ class ConditionalSelector(ModelSelector):
         A label for each column, to test whole groups. "tree" tests at all resolutions at once,
         and reports each discovery as the smallest group that the data support.
     precision : str, estimator or array of shape (p, p)
-        As for :class:`RankSelector`. It is fitted on other rows than those it is used for. With
+        As for ``RankSelector``. It is fitted on other rows than those it is used for. With
         "auto" and ten rows or more for each column none is needed, as the tests are classical.
     backend : {"auto", "python", "r"}
         "r" makes the fits in glmnet, glm and coxph, and for the additive model also in gamsel.
@@ -52,12 +52,27 @@ class ConditionalSelector(ModelSelector):
         Only a learner, or a covariance estimator of your own, draws on it. If None, a seed is drawn
         and recorded in ``result_.settings``.
     verbose : bool
-        Show progress, on a terminal.
+        Show progress on standard error.
 
     Attributes
     ----------
     result_ : Result
         All that was found; ``selected_``, ``p_values_`` and ``discoveries_`` read from it.
+
+    References
+    ----------
+    Liu, Katsevich, Janson and Ramdas (2022). Fast and powerful conditional randomization testing
+    via distillation. Biometrika 109, 277-293.
+
+    Benjamini and Hochberg (1995). Controlling the false discovery rate. JRSS B 57, 289-300.
+
+    Examples
+    --------
+    >>> from rankr import ConditionalSelector
+    >>> from rankr.datasets import load_diabetes
+    >>> X, y = load_diabetes()
+    >>> ConditionalSelector(groups="tree").fit(X, y).discoveries_
+    [('bmi',), ('bp',), ('s5',), ('sex',)]
     """
 
     _is_random = False

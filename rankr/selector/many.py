@@ -53,14 +53,23 @@ def fit_many(
     folder : path or None
         Each result is saved here as it ends, and the same call takes up those that it finds.
     verbose : bool
-        Show progress.
+        Show progress on standard error.
     **beside
         The other arguments of the selector's ``fit``, such as ``adjust``.
 
     Returns
     -------
     Results
-        A :class:`Result` by each response's name.
+        A ``Result`` by each response's name.
+
+    Examples
+    --------
+    >>> from rankr import ConditionalSelector, fit_many
+    >>> from rankr.datasets import load_diabetes
+    >>> table, _ = load_diabetes()
+    >>> X, Y = table[["age", "sex", "bmi"]], table[["bp", "s3"]]
+    >>> sorted(fit_many(ConditionalSelector(), X, Y)["bp"].selected)
+    ['age', 'bmi', 'sex']
     """
     if not isinstance(selector, ModelSelector):
         raise InputError("fit_many takes a selector first, and then X and Y.")

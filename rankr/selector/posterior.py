@@ -41,7 +41,7 @@ class PosteriorSelector(ModelSelector):
         "tree" reports groups of correlated features, as small as it can. None reports only single
         features. "auto" or a label for each column fixes the groups beforehand.
     family, missing
-        As for :class:`ConditionalSelector`.
+        As for ``ConditionalSelector``.
     backend : {"auto", "python", "r"}
         "r" takes the posterior from susieR, which fits lines only.
     n_jobs : int or None
@@ -49,12 +49,26 @@ class PosteriorSelector(ModelSelector):
     random_state : int or None
         Fixes the chains. If None, a seed is drawn and recorded in ``result_.settings``.
     verbose : bool
-        Show progress, on a terminal.
+        Show progress on standard error.
 
     Attributes
     ----------
     result_ : Result
         All that was found; ``selected_``, ``probabilities_`` and ``discoveries_`` read from it.
+
+    References
+    ----------
+    Spector and Janson (2022). Controlled discovery and localization of signals via Bayesian linear
+    programming. arXiv:2203.17208.
+
+    Examples
+    --------
+    >>> from rankr import PosteriorSelector
+    >>> from rankr.datasets import load_diabetes
+    >>> X, y = load_diabetes()
+    >>> summary = PosteriorSelector(random_state=0).fit(X, y).summary()
+    >>> bool(summary.loc["bmi", "probability"] > 0.99)
+    True
     """
 
     model = "linear"  # whose checks of the response it shares
@@ -93,9 +107,9 @@ class PosteriorSelector(ModelSelector):
         *,
         u: None = None,
     ) -> "PosteriorSelector":
-        """Draw from the posterior. The arguments are as for :meth:`ConditionalSelector.fit`.
+        """Draw from the posterior. The arguments are as for ``ConditionalSelector.fit``.
 
-        Genotypes from :func:`rankr.read_data` are streamed from disk, and get a polygenic
+        Genotypes from ``rankr.read_data`` are streamed from disk, and get a polygenic
         background. With fixed groups they are read whole, and fitted as any table is.
         """
         if u is not None:  # named, so that a Dataset's ``beside`` can be passed whole
@@ -108,7 +122,7 @@ class PosteriorSelector(ModelSelector):
             return self._holding(genetics.locate_in_genotypes(self, X, y, beside))
 
     def fit_summary(self, summary: Summary) -> "PosteriorSelector":
-        """Draw from the posterior, given what :func:`rankr.read_summary` returned."""
+        """Draw from the posterior, given what ``rankr.read_summary`` returned."""
         check_level(self.fdr)
         self._check_settings()
         if not self._is_free_to_group:

@@ -29,7 +29,7 @@ from rankr.selector.common import KnockoffSelector
 from rankr.selector.modelled import ModelSelector
 
 _SLOW_R = (
-    "R's gamsel fits the additive model, since it is installed. Python's fitter is about 50 times "
+    "R's gamsel fits the additive model, since it is installed. Python's fitter is many times "
     'faster: set backend="python" (--backend python).'
 )
 _AS_NUMBERS = {
@@ -83,12 +83,32 @@ class RankSelector(KnockoffSelector, ModelSelector):
     random_state : int or None
         Fixes everything. If None, a seed is drawn and recorded in ``result_.settings``.
     verbose : bool
-        Show the progress of the draws, on a terminal.
+        Show progress on standard error.
 
     Attributes
     ----------
     result_ : Result
         All that was found; ``selected_``, ``statistics_`` and ``threshold_`` read from it.
+
+    References
+    ----------
+    Fan, Demirkaya, Li and Lv (2020). RANK: large-scale inference with graphical nonlinear
+    knockoffs. JASA 115, 362-379.
+
+    Candès, Fan, Janson and Lv (2018). Panning for gold: model-X knockoffs for high dimensional
+    controlled variable selection. JRSS B 80, 551-577.
+
+    Ren and Barber (2024). Derandomised knockoffs: leveraging e-values for false discovery rate
+    control. JRSS B 86, 122-154.
+
+    Examples
+    --------
+    >>> from rankr import RankSelector
+    >>> from rankr.study import Simulation
+    >>> data = Simulation(n=200, p=20, signals=6).sample(0)
+    >>> found = RankSelector(fdr=0.2, random_state=0).fit(data.X, data.y).get_support()
+    >>> int(found[data.truth].sum())
+    6
     """
 
     knockoffs = "auto"  # for a selector that was pickled without it
@@ -138,7 +158,7 @@ class RankSelector(KnockoffSelector, ModelSelector):
         return cls(model, **{"precision": "isee", "s_method": "eigenvalue", **settings})
 
     def fit_summary(self, summary: Summary) -> "RankSelector":
-        """Select from what :func:`rankr.read_summary` returned, with the study as its panel."""
+        """Select from what ``rankr.read_summary`` returned, with the study as its panel."""
         if resolve_model(self.model).name != "linear" or self.split or self.knockoffs == "matched":
             raise InputError(
                 "Summary statistics allow only the linear model, Gaussian knockoffs and no split."

@@ -44,7 +44,7 @@ class Correlations:
         return found
 
     def nearest(self, count: int, least: float) -> tuple[Array, Array]:
-        """As :func:`nearest_columns`. In a very wide table the weakest may be missed."""
+        """As ``nearest_columns``. In a very wide table the weakest may be missed."""
         n, p = self.Z.shape
         if p > _MOST_COMPARED and n > _FEW_ROWS:
             return self.among(likely_neighbours(self.Z, self.basis, count, least), least)

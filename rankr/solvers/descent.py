@@ -23,7 +23,7 @@ def descend(gram: Array, linear: Array, coef: Array, penalty: Array, tol: float)
 def sweeps(
     gram: Array, linear: Array, coef: Array, penalty: Array, tol: float, marks: Array, room: Array
 ) -> None:
-    """:func:`descend`, with room to pack a small active block, which then stays in cache."""
+    """``descend``, with room to pack a small active block, which then stays in cache."""
     m, size, packed = len(coef), 0, True
     active, inside, slope = marks[0], marks[1], room[m]
     while True:

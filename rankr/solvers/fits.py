@@ -97,7 +97,7 @@ class Fits:
         return Solution(coef, intercept, float(penalty), loss=copy(self.losses[0]))
 
     def has_converged(self, penalty: float) -> bool:
-        """For the fit to all rows, after :meth:`solve`."""
+        """For the fit to all rows, after ``solve``."""
         coef = self.coef[: self.channels]
         penalties = self._penalties(np.arange(coef.shape[1]), coef, penalty)
         return is_optimal(self.gradient[: self.channels], coef, penalties, penalty, self.scale)

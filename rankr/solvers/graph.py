@@ -32,7 +32,7 @@ def nearest_columns(Z: Array, count: int, least: float) -> tuple[Array, Array]:
 def forest_walk(near: Array, size: Array, least: float, roots: Array, depth_first: bool) -> Array:
     """The columns in the order of a walk of the strongest spanning forest, parents first.
 
-    The edges are those of :func:`nearest_columns` above ``least``. Each tree starts from its
+    The edges are those of ``nearest_columns`` above ``least``. Each tree starts from its
     column with the largest value of ``roots``, which must be under 2.
     """
     p = len(near)

@@ -33,7 +33,7 @@ def lasso(
     free: int = 0,
     scad: bool = False,
 ) -> Solution:
-    """The solution at one penalty, to high accuracy. See :func:`lasso_cv`."""
+    """The solution at one penalty, to high accuracy. See ``lasso_cv``."""
     fits = fits_for(X, _loss(y, binary), None, free, scad)
     if start is not None:
         fits.start_from(start)

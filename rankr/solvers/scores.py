@@ -13,7 +13,7 @@ from rankr.solvers.variance import ScoreNoise
 SKEWED_TAIL = 0.05  # a smaller p-value is checked against the likelihood ratio
 _LOG_LENGTHS = (-5, 2)  # the multiples of Newton's step that are searched for it
 _LOG_LENGTH_PRECISION = 0.01
-_PARABOLIC = 0.02  # how far the best multiple may then be from 1
+_PARABOLIC = 0.005  # how far the best multiple may then be from 1
 _DETERMINED = 1e-8  # the information left, for each row, of a term that the others determine
 _SMALLEST_P = 1e-300
 

@@ -40,10 +40,16 @@ def compare(
 ) -> pd.DataFrame:
     """Select in Python and in R, on the same knockoffs, swaps and folds.
 
-    ``settings`` are those of :class:`rankr.RankSelector`, other than ``backend``. With
-    ``method="discover"`` they are those of :class:`rankr.ConditionalSelector`, and the statistic is
-    −log10 of the p-value. With ``method="locate"`` they are those of
-    :class:`rankr.PosteriorSelector`, and it is the probability.
+    Parameters
+    ----------
+    X, y, u, adjust, cluster, sample_weight, strata, offset
+        As for a selector's ``fit``.
+    model : str or model object
+        One that R has a fitter for.
+    method : {"select", "discover", "locate"}
+        The statistic is W, −log10 of the p-value, or the posterior probability.
+    **settings
+        Those of the method's selector, other than ``backend``.
 
     Returns
     -------
@@ -52,6 +58,14 @@ def compare(
         ``selected_r`` and ``agree``. Its ``attrs`` hold the ``correlation`` of the two W, the
         ``agreement`` (of the features that either selects, the share that both do), the
         ``seconds`` of each fit, the ``versions`` and the ``random_state``.
+
+    Examples
+    --------
+    >>> from rankr.r import compare
+    >>> from rankr.study import Simulation
+    >>> data = Simulation(n=200, p=20, signals=6).sample(0)
+    >>> bool(compare(data.X, data.y, random_state=0).attrs["correlation"] > 0.98)
+    True
     """
     if "backend" in settings:
         raise InputError("compare() runs both back ends. Leave out backend.")

@@ -50,8 +50,25 @@ class _FixedX(KnockoffSelector):
 class FixedXSelector(_FixedX):
     """The knockoff filter (KF) of Barber and Candès (2015), for a linear model with n > 2p.
 
-    It assumes nothing about the distribution of X. The parameters and the attributes are those
-    of :class:`rankr.RankSelector`.
+    It assumes nothing about the distribution of X.
+
+    Parameters
+    ----------
+    fdr, plus, s_method, random_state
+        As for ``rankr.RankSelector``, whose attributes it also has.
+
+    References
+    ----------
+    Barber and Candès (2015). Controlling the false discovery rate via knockoffs. Annals of
+    Statistics 43, 2055-2085.
+
+    Examples
+    --------
+    >>> from rankr.study import FixedXSelector, Simulation
+    >>> data = Simulation(n=200, p=20, signals=6).sample(0)
+    >>> found = FixedXSelector(random_state=0).fit(data.X, data.y).get_support()
+    >>> int(found[data.truth].sum())
+    6
     """
 
     def __init__(
@@ -87,7 +104,20 @@ class HKFSelector(_FixedX):
     max_screened : int or None
         The most features to keep. The second half has room for just under n/4 in any case.
     fdr, plus, s_method, random_state
-        As for :class:`rankr.RankSelector`, whose attributes it also has.
+        As for ``rankr.RankSelector``, whose attributes it also has.
+
+    References
+    ----------
+    Barber and Candès (2019). A knockoff filter for high-dimensional selective inference. Annals of
+    Statistics 47, 2504-2537.
+
+    Examples
+    --------
+    >>> from rankr.study import HKFSelector, Simulation
+    >>> data = Simulation(n=200, p=20, signals=6).sample(0)
+    >>> found = HKFSelector(random_state=0).fit(data.X, data.y).get_support()
+    >>> int(found[data.truth].sum())
+    6
     """
 
     def __init__(
@@ -122,10 +152,27 @@ class HKFSelector(_FixedX):
 class LassoSelector(SelectorMixin, BaseEstimator):
     """The support of the cross-validated lasso. It controls no error rate, so it has no result.
 
+    Parameters
+    ----------
+    random_state : int or None
+        Fixes the folds.
+
     Attributes
     ----------
     selected_ : array
         Names for a data frame, otherwise positions.
+
+    References
+    ----------
+    Tibshirani (1996). Regression shrinkage and selection via the lasso. JRSS B 58, 267-288.
+
+    Examples
+    --------
+    >>> from rankr.study import LassoSelector, Simulation
+    >>> data = Simulation(n=200, p=20, signals=6).sample(0)
+    >>> found = LassoSelector(random_state=0).fit(data.X, data.y).get_support()
+    >>> int(found[data.truth].sum())
+    6
     """
 
     def __init__(self, *, random_state: Any = None) -> None:

@@ -16,7 +16,7 @@ from rankr.models import Model, Problem, Scores
 def fixed_x_knockoffs(X: Array, s_method: str, rng: np.random.Generator) -> Array:
     """X̃ with the means of X and, once centred, X̃ᵀX̃ = XᵀX and XᵀX̃ = XᵀX − nD.
 
-    X must have more than twice as many rows as columns, and pass :func:`independent_columns`.
+    X must have more than twice as many rows as columns, and pass ``independent_columns``.
     """
     n, p = X.shape
     Z = standardised(X)

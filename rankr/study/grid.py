@@ -27,7 +27,7 @@ _KINDS: dict[str, Callable[..., Any]] = {
 
 
 def read_grid(path: str) -> tuple[list[Simulation], dict[str, Any]]:
-    """The first two arguments of :func:`run_study`."""
+    """The first two arguments of ``run_study``."""
     try:
         grid = json.loads(Path(path).expanduser().read_bytes(), object_pairs_hook=_once_each)
         _check_keys("The grid", grid, ("designs", "selectors"))

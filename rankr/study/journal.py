@@ -12,6 +12,7 @@ from rankr.errors import InputError
 
 FORMAT = "rankr-study"
 VERSION = 1
+_SAME_RUNS = ("0.1.0",)  # earlier versions of rankr whose studies this one can finish
 
 Runs = dict[tuple[int, int], dict[str, Any]]  # by repetition and cell
 
@@ -63,6 +64,8 @@ class Journal:
         if not runs:  # nothing to lose, as after a setting that the first run refused
             write_atomically(self.path, json.dumps(header) + "\n")
             return {}
+        if saved.get("rankr") in _SAME_RUNS:
+            saved["rankr"] = __version__
         if change := _difference("settings", saved, header):
             raise InputError(
                 f"{self.name} holds a study with other settings: {change}. Use the same "

@@ -17,12 +17,26 @@ _DETAILS = ["unscored", "backend", "covariance", "notes"]
 
 
 class Study:
-    """The runs of a study. :func:`run_study`, :func:`paper_study` and :meth:`load` make one.
+    """The runs of a study. ``run_study``, ``paper_study`` and ``load`` make one.
+
+    Parameters
+    ----------
+    header, runs
+        As the study's file holds them.
 
     Attributes
     ----------
     seed : int
         Repeats the study.
+
+    Examples
+    --------
+    >>> from rankr import RankSelector
+    >>> from rankr.study import Simulation, Study, run_study
+    >>> design, selectors = Simulation(n=200, p=20, signals=6), {"RANK": RankSelector()}
+    >>> _ = run_study(design, selectors, repetitions=2, path="study.jsonl", random_state=7)
+    >>> Study.load("study.jsonl").seed
+    7
     """
 
     def __init__(self, header: dict[str, Any], runs: Runs) -> None:

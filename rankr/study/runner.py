@@ -46,7 +46,19 @@ def run_study(
     random_state : int or None
         Fixes everything. If None, the seed in ``path`` is used, or one is drawn and recorded.
     verbose : bool
-        Show the progress, on a terminal.
+        Show progress on standard error.
+
+    Returns
+    -------
+    Study
+
+    Examples
+    --------
+    >>> from rankr import RankSelector
+    >>> from rankr.study import Simulation, run_study
+    >>> design, selectors = Simulation(n=200, p=20, signals=6), {"RANK": RankSelector()}
+    >>> run_study(design, selectors, repetitions=2, random_state=0).table()["power"].tolist()
+    [1.0, 1.0]
     """
     cells = grid_cells(designs, selectors)
     return run_cells(cells, repetitions, path, n_jobs, random_state, verbose)
@@ -68,11 +80,39 @@ def paper_study(
 ) -> Study:
     """Run tables of the paper with the paper's recipe, and set its figures beside the results.
 
-    ``p`` and ``rho`` keep only some of the rows, and ``backend`` says what fits RANK's models.
-    Two settings fill in what the paper leaves open, and the second value of each was chosen
-    because it matches the paper: ``basis`` says whether Table 5's polynomials have unit norm over
-    the ``"whole"`` sample or over one ``"half"``, and ``hkf_screening`` is ``"lasso"`` or
-    ``"sis"``. The other parameters are those of :func:`run_study`.
+    ``basis`` and ``hkf_screening`` fill in what the paper leaves open. The second value of each
+    was chosen because it matches the paper.
+
+    Parameters
+    ----------
+    tables : int or sequence of int
+        From 1 to 5.
+    p, rho : sequence or None
+        Keep only these rows.
+    backend : {"auto", "python", "r"}
+        What fits RANK's models.
+    basis : {"whole", "half"}
+        The rows over which Table 5's polynomials have unit norm.
+    hkf_screening : {"lasso", "sis"}
+        How HKF screens.
+    repetitions, path, n_jobs, random_state, verbose
+        As for ``run_study``.
+
+    Returns
+    -------
+    Study
+
+    References
+    ----------
+    Fan, Demirkaya, Li and Lv (2020). RANK: large-scale inference with graphical nonlinear
+    knockoffs. JASA 115, 362-379.
+
+    Examples
+    --------
+    >>> from rankr.study import paper_study
+    >>> study = paper_study([1], p=[200], rho=[0], repetitions=1, random_state=0)
+    >>> float(study.table()["power"].max())
+    1.0
     """
     cells = paper_cells(tables, p, rho, backend, basis, hkf_screening)
     return run_cells(cells, repetitions, path, n_jobs, random_state, verbose)

@@ -24,7 +24,23 @@ _DEFAULTS = {
 
 
 class Sample(NamedTuple):
-    """``truth`` marks the columns of X that matter. Only the partially linear model has ``u``."""
+    """One data set of a ``Simulation``.
+
+    Attributes
+    ----------
+    X, y : array
+    u : array or None
+        Only the partially linear model has it.
+    truth : array of shape (p,)
+        Marks the columns of X that matter.
+
+    Examples
+    --------
+    >>> from rankr.study import Simulation
+    >>> data = Simulation(n=200, p=20, signals=6).sample(0)
+    >>> data.X.shape, int(data.truth.sum())
+    ((200, 20), 6)
+    """
 
     X: Array
     y: Array
@@ -33,7 +49,21 @@ class Sample(NamedTuple):
 
 
 class Score(NamedTuple):
-    """The false share of a selection (0 if it is empty), and the share of the truth it found."""
+    """What ``score`` returns.
+
+    Attributes
+    ----------
+    fdp : float
+        The false share of a selection; 0 if it is empty.
+    power : float
+        The share of the truth that it found.
+
+    Examples
+    --------
+    >>> from rankr.study import Score
+    >>> Score(fdp=0.1, power=0.9).power
+    0.9
+    """
 
     fdp: float
     power: float
@@ -58,6 +88,17 @@ class Simulation:
         deviation, by default 10, of the coefficients of orthogonal polynomials of unit norm.
     noise : float
         The standard deviation of the Gaussian errors.
+
+    References
+    ----------
+    Fan, Demirkaya, Li and Lv (2020). RANK: large-scale inference with graphical nonlinear
+    knockoffs. JASA 115, 362-379.
+
+    Examples
+    --------
+    >>> from rankr.study import Simulation
+    >>> Simulation("additive", n=100, p=50).sample(0).X.shape
+    (100, 50)
     """
 
     model: str = "linear"
@@ -117,7 +158,26 @@ class Simulation:
 
 
 def score(support: ArrayLike, truth: ArrayLike) -> Score:
-    """Compare two masks over the features. The power is NaN if no feature matters."""
+    """Compare two masks over the features. The power is NaN if no feature matters.
+
+    Parameters
+    ----------
+    support : array of shape (p,)
+        Marks the features that were selected.
+    truth : array of shape (p,)
+        Marks those that matter.
+
+    Returns
+    -------
+    Score
+
+    Examples
+    --------
+    >>> from rankr.study import score
+    >>> found = score([True, True, False, False], [True, False, True, False])
+    >>> float(found.fdp), float(found.power)
+    (0.5, 0.5)
+    """
     support, truth = np.asarray(support), np.asarray(truth)
     if support.dtype != bool or truth.dtype != bool or support.shape != truth.shape:
         raise InputError("score takes two boolean masks of one length, as get_support() gives.")

@@ -16,7 +16,7 @@ from rankr._support.wording import counted
 from rankr.errors import InputError, MissingDependencyError, RankrWarning
 from rankr.r.bridge import RError
 from rankr.r.diagnosis import require
-from rankr.report import html, text
+from rankr.report import markup, text
 from rankr.selector.common import versions
 from rankr.validation import fitters, knockoffs, posterior, tests
 from rankr.validation.check import Check
@@ -33,7 +33,7 @@ _SCOPE = (
 
 @dataclass(frozen=True)
 class Validation:
-    """What :func:`validate` found.
+    """What ``validate`` found.
 
     Attributes
     ----------
@@ -96,15 +96,14 @@ class Validation:
 
     def _page(self) -> str:
         measures = self.table.reset_index().groupby("measure", sort=False)["check"].agg("; ".join)
+        meanings = [(names, f"{each[0].upper()}{each[1:]}.") for each, names in measures.items()]
         sections = {
-            "What each difference is": [
-                (names, f"{each[0].upper()}{each[1:]}.") for each, names in measures.items()
-            ],
-            "Software": list(self.versions.items()),
+            "What each difference is": markup.pairs(meanings),
+            "Software": markup.pairs(self.versions.items()),
         }
-        return html.page_of_table(
-            "rankr against R", [*self._outcome(), _SCOPE], self._cells(), sections
-        )
+        headline, *more = self._outcome()
+        top = markup.outcome(headline) + "".join(map(markup.prose, [*more, _SCOPE]))
+        return markup.page("rankr against R", top + markup.table(self._cells(), ""), sections)
 
 
 def validate(
@@ -120,14 +119,20 @@ def validate(
     y : array or None
         Your own response, for the checks of its family. The others get one that is simulated.
     family : str
-        As for :class:`rankr.RankSelector`.
+        As for ``rankr.RankSelector``.
     verbose : bool
-        Show progress.
+        Show progress on standard error.
 
     Returns
     -------
     Validation
         It prints as a table. A check whose package is absent is listed as not checked.
+
+    Examples
+    --------
+    >>> from rankr.r import validate
+    >>> validate().disagrees
+    False
     """
     if X is None and y is not None:
         raise InputError("To validate on your own y, give X too.")

@@ -25,6 +25,12 @@ def test_arabidopsis(data_dir):
     assert audit(X, **options).verdict != "fails"
 
 
+def test_a_strength_is_also_given_as_an_effect(easy):
+    found = audit(easy[0], strengths=[12], n_runs=2, random_state=0)
+    assert " 12          0.85 " in str(found)  # 12 / √200
+    assert "To place a signal of your own" in " ".join(str(found).split())
+
+
 def test_power_grows_with_strength_for_any_number_of_jobs(easy):
     one, two = (audit(easy[0], n_runs=6, n_jobs=jobs, random_state=0) for jobs in (1, 2))
     pd.testing.assert_frame_equal(one.runs, two.runs)

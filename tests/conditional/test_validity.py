@@ -123,6 +123,7 @@ def test_a_bystander_that_follows_a_curve_of_few_values(monkeypatch):
     assert fdr_and_power(X, respond, 20)[0] > 0.1
 
 
+@pytest.mark.long
 def test_noise_that_grows_with_the_size_of_the_row(monkeypatch):
     rng = np.random.default_rng(0)
     sizes = np.exp(0.4 * rng.standard_normal(100))

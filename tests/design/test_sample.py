@@ -79,6 +79,7 @@ def test_components_add_up_to_the_rows(chain):
 
 
 @BOTH
+@pytest.mark.long
 def test_clusters_hold_the_fdr_where_ignoring_them_does_not(chain, make):
     found = {True: [], False: []}
     for run in range(40):

@@ -26,6 +26,7 @@ def planted(X, rng, size=0.5):
     return X, y, true, {}
 
 
+@pytest.mark.long
 def test_nothing_is_selected_when_y_is_independent_of_x(chain):
     def make(rng):
         return chain(60, 40, seed=rng)[0], rng.standard_normal(60), [], {}
@@ -40,15 +41,18 @@ def test_nothing_is_selected_when_y_is_independent_of_x(chain):
     "options",
     [
         {},
-        {"split": True},
+        pytest.param({"split": True}, marks=pytest.mark.long),
         {"precision": "isee", "s_method": "eigenvalue"},
-        {"s_method": "mvr"},
-        {"n_draws": 3, "fdr": 0.2},
+        pytest.param({"s_method": "mvr"}, marks=pytest.mark.long),
+        pytest.param({"n_draws": 3, "fdr": 0.2}, marks=pytest.mark.long),
         {"groups": np.arange(60) // 2},
         {"model": SpikeSlab(sweeps=100, chains=1)},
-        {"model": SpikeSlab(sweeps=100, chains=1), "groups": np.arange(60) // 2},
-        {"model": "single_index"},
-        {"model": "additive"},
+        pytest.param(
+            {"model": SpikeSlab(sweeps=100, chains=1), "groups": np.arange(60) // 2},
+            marks=pytest.mark.long,
+        ),
+        pytest.param({"model": "single_index"}, marks=pytest.mark.long),
+        pytest.param({"model": "additive"}, marks=pytest.mark.long),
     ],
     ids=lambda options: " ".join(f"{key}={str(value)[:12]}" for key, value in options.items()),
 )
@@ -66,7 +70,7 @@ def test_a_wrong_covariance_breaks_the_fdr_and_the_chosen_one_does_not(chain):
     assert rates(make, 60, precision=np.eye(60))[0] > 0.2
 
 
-@pytest.mark.parametrize("split", [False, True])
+@pytest.mark.parametrize("split", [False, pytest.param(True, marks=pytest.mark.long)])
 def test_partially_linear_when_x_depends_on_u(split):
     def make(rng, use="u"):
         u = rng.uniform(size=300)

@@ -28,6 +28,7 @@ RESPONSES = {
 
 @BOTH
 @pytest.mark.parametrize("family", RESPONSES)
+@pytest.mark.long
 def test_fdr_and_power_with_a_confounder(chain, make, family):
     X, found = chain(300, 30)[0], []
     age = X[:, :5].sum(axis=1) / 3 + np.random.default_rng(1).standard_normal(300)

@@ -7,7 +7,7 @@ import pytest
 RELEASED = {
     "rankr": "ISEE Additive GaussianKnockoffs InputError Linear PartiallyLinear RankSelector "
     "RankrError RankrWarning Result SingleIndex SpikeSlab __version__ audit knockoff_threshold "
-    "ConditionalSelector Forest PosteriorSelector clr read_data "
+    "ConditionalSelector Forest PosteriorSelector Results clr fit_many read_data read_summary "
     "datasets errors knockoffs models precision r report result selector study threshold",
     "rankr.cli": "main",
     "rankr.datasets": "load_arabidopsis load_diabetes_quadratic",
@@ -16,7 +16,7 @@ RELEASED = {
     "rankr.knockoffs": "GaussianKnockoffs",
     "rankr.models": "Additive Linear Model PartiallyLinear Problem Scores SingleIndex SpikeSlab",
     "rankr.precision": "ISEE Auto Factor GraphicalLasso LedoitWolf",
-    "rankr.r": "RError RFunction compare",
+    "rankr.r": "RError RFunction compare validate",
     "rankr.result": "Curve Result",
     "rankr.selector": "RankSelector",
     "rankr.study": "FixedXSelector HKFSelector LassoSelector Sample Score Simulation Study "

@@ -32,7 +32,8 @@ def test_it_finds_two_signals_where_knockoffs_find_none(few):
     assert sorted(selector.discoveries_) == [("x20",), ("x3",)]
     assert list(selector.selected_) == list(selector.get_feature_names_out()) == ["x3", "x20"]
     columns = ["p_value", "q_value", "selected", "effect", "lower", "upper", "group", "note"]
-    assert list(selector.summary()) == columns
+    added = ["discovery_size", "effect_scale", "marginal_p_value"]
+    assert list(selector.summary()) == columns + added
     assert not len(RankSelector(fdr=0.1, random_state=0).fit(*few).selected_)
     refit = clone(selector).set_params(fdr=0.6).fit(*few)
     assert list(selector.select(fdr=0.6)) == list(refit.selected_)

@@ -31,6 +31,9 @@ def test_names_pipelines_and_pickles(easy):
         "effect",
         "lower",
         "upper",
+        "discovery_size",
+        "effect_scale",
+        "marginal_p_value",
     ]
 
 
@@ -164,7 +167,7 @@ def test_frames_of_any_types_and_names_are_transformed(easy):
     assert selector.fit_transform(X, easy[1]).shape == (200, len(selector.selected_))
     assert {1, "two"} <= set(selector.selected_)
     framed = selector.set_output(transform="pandas").transform(X)
-    assert list(framed.dtypes) == list(X[selector.selected_].dtypes)
+    assert list(framed.dtypes) == list(X.astype({1: float})[selector.selected_].dtypes)
 
 
 def test_effects_are_those_of_least_squares_on_the_selection(easy):

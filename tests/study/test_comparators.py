@@ -17,6 +17,7 @@ from rankr.study import (
 SMALL = Simulation(n=120, p=20, rho=0.5, signals=8)
 
 
+@pytest.mark.long
 def test_knockoff_plus_holds_the_level_and_the_lasso_does_not():
     selectors = {
         "KF": FixedXSelector(),

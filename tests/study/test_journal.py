@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from pandas.testing import assert_frame_equal
 
-from rankr import InputError, RankSelector
+from rankr import InputError, RankSelector, __version__
 from rankr.study import FixedXSelector, Simulation, Study, run_study
 
 DESIGN = Simulation(n=60, p=12, signals=6, amplitude=0.5)
@@ -84,6 +84,12 @@ def test_a_file_that_cannot_be_resumed_is_left_alone(saved, edit, words):
     with pytest.raises(InputError, match=words):
         run(saved)
     assert saved.read_text() == text
+
+
+def test_a_study_that_an_earlier_release_began_is_finished(saved):
+    whole, lines = run(saved).runs(), saved.read_text().splitlines(keepends=True)
+    saved.write_text("".join(lines[:2]).replace(__version__, "0.1.0"))
+    assert run(saved).runs()["fdp"].equals(whole["fdp"])
 
 
 def test_a_run_that_was_saved_twice_counts_once(saved):

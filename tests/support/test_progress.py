@@ -4,6 +4,7 @@ import time
 
 import pytest
 
+from rankr._support import progress as module
 from rankr._support.progress import phase, progress
 
 
@@ -30,3 +31,14 @@ def test_a_long_phase_shows_that_it_goes_on(monkeypatch):
         for _ in range(300):
             time.sleep(0.1 * ("Reading..." not in stream.getvalue()))
     assert "Reading... 00:0" in stream.getvalue()
+
+
+def test_a_log_gets_a_line_that_names_the_innermost_step(monkeypatch):
+    monkeypatch.setattr(module, "FIRST_LINE", 0.1)
+    monkeypatch.setattr(module, "_LOG", type(module._LOG)())
+    monkeypatch.setattr(sys, "stderr", stream := io.StringIO())
+    with phase("Fitting"):
+        for _ in progress(range(2), 2, "Draws"):
+            for _ in range(300):
+                time.sleep(0.1 * (not stream.getvalue()))
+    assert stream.getvalue().splitlines()[0].endswith(" s: Draws, 1 of 2")

@@ -99,7 +99,7 @@ def differences(procedure, count):
     return pd.DataFrame(rows)
 
 
-@pytest.mark.parametrize("procedure", ["discover", "tree"])
+@pytest.mark.parametrize("procedure", ["discover", pytest.param("tree", marks=pytest.mark.long)])
 def test_conditional_tests(procedure):
     """The same to rounding, unless an exact tie, as for a factor's commonest level, is broken."""
     found = differences(procedure, 9)

@@ -9,7 +9,9 @@ from scipy import stats
 from rankr.conditional import nonlinear
 
 
-@pytest.mark.parametrize("procedure", ["discover", "tree", "select", "locate"])
+@pytest.mark.parametrize(
+    "procedure", [pytest.param("discover", marks=pytest.mark.long), "tree", "select", "locate"]
+)
 def test_no_cell_breaks_the_fdr(procedure):
     runs = survey.survey(60, seed=11, procedure=procedure)
     assert runs["error"].isna().all()
@@ -22,6 +24,7 @@ def test_no_cell_breaks_the_fdr(procedure):
         assert tail / 4 < shares.mean() < tail + 2 * shares.sem()
 
 
+@pytest.mark.long
 def test_noise_gives_a_discovery_no_more_often_than_the_level():
     """An FDR of 0.2 would fail."""
     fixed = {"procedure": "discover", "truth": "null", "shape": "300x12", "gaps": "none"}

@@ -88,11 +88,30 @@ def read_summary(
     study_size : int or None
         The number in the study, if the file does not say.
     maf, max_missing, region
-        As for :func:`read_data`. The first two apply to a panel of genotypes.
+        As for ``read_data``. The first two apply to a panel of genotypes.
 
     Returns
     -------
     Summary
+
+    References
+    ----------
+    Zou, Carbonetto, Wang and Stephens (2022). Fine-mapping from summary data with the Sum of Single
+    Effects model. PLOS Genetics 18, e1010299.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from rankr import read_summary
+    >>> _ = Path("ld.bim").write_text("1 rs1 0 100 A G\\n1 rs2 0 200 C T\\n")
+    >>> _ = Path("ld.txt").write_text("1 0.5\\n0.5 1\\n")
+    >>> _ = Path("gwas.txt").write_text(
+    ...     "CHR SNP POS A1 A2 N BETA SE\\n"
+    ...     "1 rs1 100 A G 9000 0.8 0.1\\n"
+    ...     "1 rs2 200 C T 9000 0.4 0.1\\n"
+    ... )
+    >>> read_summary("gwas.txt", "ld.txt", ld_size=9000).variants["z"].round().tolist()
+    [8.0, 4.0]
     """
     if min(ld_size or 10, study_size or 10) < 10:
         raise InputError("--ld-size and --study-size must be numbers of people, from 10 up.")

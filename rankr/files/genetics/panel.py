@@ -18,7 +18,7 @@ _ROUNDING = 0.01  # of a correlation that was saved as text
 
 
 class Panel(ABC):
-    """``variants`` is as for :class:`Genotypes`, and ``size`` is the number of people."""
+    """``variants`` is as for ``Genotypes``, and ``size`` is the number of people."""
 
     variants: pd.DataFrame
     size: int

@@ -31,7 +31,7 @@ def prepare_genotypes(
     exclude: Sequence[str] = (),
     **roles: Any,
 ) -> Dataset:
-    """As :func:`prepare`. A variant can be excluded, or adjusted for, by its name."""
+    """As ``prepare``. A variant can be excluded, or adjusted for, by its name."""
     for flag in filter(roles.get, _FOR_TABLES):
         raise InputError(f"--{flag} is for tables, and does not apply to genotypes.")
     genotypes = Genotypes.of(source)

@@ -58,7 +58,7 @@ def p_values(result: Findings) -> Figure:
     ):
         if where.any():
             points = by_chance[where], size[order][where]
-            whole.plot(*points, "o", ms=4, color=colour, label=label, rasterized=len(order) > 2000)
+            whole.plot(*points, "o", ms=4, color=colour, label=label)
     whole.plot([0, by_chance[0]], [0, by_chance[0]], **MARK, label="if nothing mattered")
     whole.set(xlabel="−log10 p expected by chance", ylabel="−log10 p")
     whole.set_title(f"All {counted(len(first), noun(result))} tested")
