@@ -19,13 +19,14 @@ SIGNIFICANCE = 0.05  # over all variants, for one to enter a pilot fit
 
 @dataclass(frozen=True)
 class Located:
-    """The units are the variants."""
+    """The units are the variants. ``components`` are rows that effects should be adjusted for."""
 
     evidence: Posterior
     marginal_z: Array
     settings: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
+    components: Array | None = None
 
 
 def significant_z(n_variants: int) -> float:

@@ -19,7 +19,7 @@ from rankr.report.table import is_number
 
 ROWS_SHOWN = 300  # of a searchable table at a time, and all that it shows with scripts off
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_MOST_POINTS = 2000  # of a line in a figure; a longer one is drawn as pixels
+_MOST_POINTS = 2000  # of a shape in a figure; a larger one is drawn as pixels
 
 
 def page(title: str, top: str, sections: Mapping[str, str]) -> str:
@@ -115,8 +115,9 @@ def figure(draw: Callable[[], Any], kind: str, caption: str) -> str:
     with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
         drawn = draw()
-        for line in (line for axes in drawn.axes for line in axes.lines):
-            line.set_rasterized(line.get_rasterized() or len(line.get_xydata()) > _MOST_POINTS)
+        for shape in (each for axes in drawn.axes for each in (*axes.lines, *axes.patches)):
+            if len(shape.get_path()) > _MOST_POINTS:
+                shape.set_rasterized(True)
         drawn.savefig(svg, format="svg", metadata={"Date": None})
     source = "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
     image = f'<img alt="Plot of the {kind}" src="{source}">'

@@ -145,6 +145,8 @@ def legend(result: Findings) -> str:
 def effects(result: Findings) -> str:
     has_groups = any(len(each) > 1 for each in result.discoveries)
     words = knockoffs.effects(result).replace("selected features", "discoveries")
+    if count := result.settings.get("effect_components"):
+        words += f" For ancestry, it also holds {counted(count, 'principal component')} fixed."
     return (
         words + " A group's effect is that of its first member, which stands for it." * has_groups
     )

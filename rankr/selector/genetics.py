@@ -60,6 +60,9 @@ def locate_in_genotypes(
     if not (leads := [units[0] for units in result.decision.discoveries]):
         return result
     table = _as_table(X.of_variants(np.array(leads)))
+    for k, scores in enumerate(() if located.components is None else located.components):
+        table[f"component {k + 1}"] = 0.0
+        table.iloc[design.sample.kept, -1] = scores.astype(float)
     if response.kind != "survival" and beside.get("cluster") is not None:
         beside = beside | {"y": pd.Series(np.asarray(y).ravel(), table.index)}
     elif np.ndim(y) == 2 and np.shape(y)[1] == 3:
@@ -144,19 +147,25 @@ def _result(
 
 
 def _with_effects(result: Result, leads: list[int], design: Design, response: Response) -> Result:
-    """From a design with a column for each discovery's lead."""
+    """From a design with a column for each discovery's lead, and then any components."""
     decision = Decision(np.zeros(design.n_units), [(unit,) for unit in range(design.n_units)])
     effects, notes = (
         np.full((3, len(result.features)), np.nan),
         np.full(len(result.features), "", object),
     )
-    effects[:, leads], notes[leads], is_joint = refitted_effects(design, response, decision)
+    fitted, remarks, is_joint = refitted_effects(design, response, decision)
+    effects[:, leads], notes[leads] = fitted[:, : len(leads)], remarks[: len(leads)]
+    of_leads = decision._replace(discoveries=decision.discoveries[: len(leads)])
+    settings = {
+        "effects_fitted": "jointly" if is_joint else "one by one",
+        "effect_components": is_joint * (len(remarks) - len(leads)),
+    }
     return replace(
         result,
         effects=effects,
         feature_notes=tuple(notes),
-        profiles=profiles(design, response, decision),
-        settings={**result.settings, "effects_fitted": "jointly" if is_joint else "one by one"},
+        profiles=profiles(design, response, of_leads),
+        settings={**result.settings, **settings},
     )
 
 

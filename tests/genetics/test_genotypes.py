@@ -142,3 +142,19 @@ def test_albinism_is_at_tyr_alone(data_dir):
     found = summary[summary["selected"]]
     assert set(found["chromosome"]) == {"7"}
     assert found["position"].min() < 49_400_000 < found["position"].max() < 51_000_000
+
+
+def test_an_effect_is_not_confounded_by_ancestry(make, tmp_path):
+    rng, ancestry = np.random.default_rng(0), np.arange(800) % 2
+    frequencies = rng.uniform(0.1, 0.5, (2, 600))
+    frequencies[:, 7] = 0.15, 0.55
+    copies = 1.0 * rng.binomial(2, frequencies[ancestry])
+    y = 2 * ancestry - 0.6 * copies[:, 7] + rng.standard_normal(800)
+    X = read_data(make.bed(tmp_path / "two.bed", copies)).X
+    result = PosteriorSelector(random_state=0).fit(X, y).result_
+    effect, lower, upper = result.effects[:, 7]
+    known = np.linalg.lstsq(np.c_[copies[:, 7], ancestry, 1 - ancestry], y, rcond=None)[0][0]
+    assert stats.linregress(copies[:, 7], y).slope > 0 > upper
+    assert effect == pytest.approx(known, abs=0.05)
+    assert lower < -0.6 < upper
+    assert "1 principal component" in " ".join(str(result).split())

@@ -56,6 +56,10 @@ class Background:
         coordinates, rest = np.split(rotated.astype(np.float32), [len(self._vectors)], axis=-1)
         return coordinates @ self._vectors + (0 if self._spans_all else rest)
 
+    def dominant(self, fit: MixedFit, most: int) -> Array:
+        """The leading eigenvectors, along which the background outweighs the rest of the noise."""
+        return self._vectors[fit.weights[: len(self._vectors)] < 0.5][::-1][:most]
+
     def pilot(self, terms: Array, y: Array, cost: Array) -> MixedFit:
         """The best model on a forward path, if each term has this ``cost`` in log-likelihood.
 

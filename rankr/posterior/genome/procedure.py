@@ -28,6 +28,7 @@ LIKELIEST = 750  # variants for y itself, and as many for the pilot's residuals
 NEARBY = 500  # variants to either side of a lead, among which its proxies are sought
 MOST_RANK = 5000  # of the background
 BACKGROUND_CELLS = 2**27
+MOST_COMPONENTS = 20
 _LARGEST_NEIGHBOURHOOD = 50
 _NULL_MEDIAN = chdtri(1, 0.5)
 _TINY = 1e-6
@@ -49,6 +50,7 @@ class _Screened(NamedTuple):
     target: Target
     marginal_z: Array
     heritability: float
+    components: Array
 
 
 class GenomeSampling:
@@ -85,7 +87,8 @@ class GenomeSampling:
             "n_sampled": len(variants),
         }
         marginal_z = np.array([each.marginal_z for each in screened])
-        return Located(among_all(parts, self._p), marginal_z, settings)
+        components = max((each.components for each in screened), key=len)
+        return Located(among_all(parts, self._p), marginal_z, settings, components=components)
 
     def _screened(self, regression: Regression, verbose: bool) -> _Screened:
         whitening = regression.whitening
@@ -125,9 +128,17 @@ class GenomeSampling:
         target = self._target(last, y, regression, max(float(inflation), 1.0))
         lines = target.terms.values[target.terms.starts[:-1]]
         marginal_z[last.variants] = lines @ target.y / np.sqrt(len(y))
-        return _Screened(
-            target, marginal_z / np.sqrt(target.noise.inflation), last.fit.heritability
-        )
+        components = self._components(background.dominant(last.fit, MOST_COMPONENTS), whitening)
+        marginal_z /= np.sqrt(target.noise.inflation)
+        return _Screened(target, marginal_z, last.fit.heritability, components)
+
+    def _components(self, directions: Array, whitening: Whitening) -> Array:
+        """Each person's score on these whitened directions of the background."""
+        if not len(directions):
+            return directions
+        variants = self._standardised(self._thinned)
+        rows = whitening.transposed(directions.astype(float)).astype(np.float32)
+        return rows @ variants.T @ variants
 
     def _target(self, pilot: _Pilot, y: Array, regression: Regression, inflation: float) -> Target:
         freedom, root_weights = regression.whitening.freedom, np.sqrt(pilot.fit.weights)
@@ -146,8 +157,7 @@ class GenomeSampling:
         """Responses whose rows are weighted alike share it."""
         signature = whitening(self.design.X.T)
         if self._latest is None or not np.array_equal(self._latest[0], signature):
-            variants = self._centred(self._thinned)
-            variants /= _spreads(variants)[:, None]
+            variants = self._standardised(self._thinned)
             whiten(variants, whitening)
             self._latest = signature, Background(variants, whitening.freedom)
         return self._latest[1]
@@ -169,10 +179,14 @@ class GenomeSampling:
         found = [leads]
         for lead in leads.tolist():
             nearby = np.arange(max(lead - NEARBY, 0), min(lead + NEARBY + 1, self._p))
-            copies = self._centred(nearby)
-            copies /= np.sqrt(copies.shape[1]) * _spreads(copies)[:, None]
+            copies = self._standardised(nearby) / np.sqrt(len(self._genotypes))
             found.append(nearby[np.abs(copies @ copies[lead - nearby[0]]) >= LEAST_CORRELATION])
         return np.unique(np.concatenate(found))
+
+    def _standardised(self, variants: Array) -> Array:
+        copies = self._centred(variants)
+        copies /= _spreads(copies)[:, None]
+        return copies
 
     def _centred(self, variants: Array | slice) -> Array:
         copies = self._genotypes.read(variants)
