@@ -5,6 +5,7 @@ celer needs scikit-learn 1.6.
 """
 
 import argparse
+import os
 import time
 import warnings
 from collections.abc import Callable
@@ -64,6 +65,10 @@ def selection(data: Data, make: Callable = RankSelector, **settings: Any) -> np.
 
 def knockpy(data: Data, **options: Any) -> np.ndarray:
     return peers.knockpy(data.X, data.y, data.problem.seed, **options)
+
+
+def d0crt(data: Data) -> np.ndarray:
+    return peers.d0crt(data.X, data.y, data.problem.seed, (0.2,))[0]
 
 
 def statistic(data: Data, model: Model, backend: str = "python") -> np.ndarray:
@@ -155,6 +160,11 @@ def solver(data: Data, name: str) -> np.ndarray:
     return by_size(LassoCV(alphas=grid, cv=folds).fit(X, y).coef_)
 
 
+def alzheimer(data: Data) -> Data:
+    table = pd.read_csv(Path(os.environ["RANKR_DATA"], "alzheimer.csv")).to_numpy(float)
+    return data._replace(X=table[:, 1:], y=table[:, 0])
+
+
 SCRIPTS = (Path(__file__).parents[1] / "r_scripts").as_posix()
 LASSO = partial(statistic, model=Linear())
 GLMNET = partial(
@@ -217,7 +227,13 @@ JOBS: dict[str, tuple[str, float, Callable, Callable]] = (
             "linear",
             0.5,
             partial(selection, make=ConditionalSelector, fdr=0.2),
-            lambda data: peers.d0crt(data.X, data.y, data.problem.seed, (0.2,))[0],
+            d0crt,
+        ),
+        "alzheimer": (  # a real response, so the rates that are printed mean nothing
+            "linear",
+            0,
+            lambda data: selection(alzheimer(data), make=ConditionalSelector, fdr=0.2),
+            lambda data: d0crt(alzheimer(data)),
         ),
     }
     | {

@@ -87,7 +87,7 @@ def audit(
     binary : bool
         Plant two-valued responses. Any other family is taken from the selector.
     curved : bool
-        Plant curves in place of lines.
+        Plant curved effects in place of linear ones.
     n_signals : int or None
         How many features matter in each run. By default 20 for knockoffs and 5 for the other
         procedures; fewer in a small table, but enough for knockoff+ to select some.

@@ -16,7 +16,7 @@ def rows_with(
 ) -> tuple[Array, Array]:
     """X and y, of n standardised rows, with XᵀX/n the correlations and Xᵀy/√n = z.
 
-    Gaussian knockoffs of any such rows give Xᵀy and X̃ᵀy the law that GhostKnockoff draws from.
+    Gaussian knockoffs of any such rows give Xᵀy and X̃ᵀy the distribution of GhostKnockoff's.
     """
     p = len(z)
     require_memory(8.0 * p * (3 * n + 4 * p), f"A table of {n:,} × {p:,}", "Choose a --region.")

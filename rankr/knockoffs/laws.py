@@ -1,4 +1,4 @@
-"""The law of X̃ given X: X − XΩD plus noise of covariance 2D − DΩD."""
+"""The distribution of X̃ given X: X − XΩD plus noise of covariance 2D − DΩD."""
 
 import numpy as np
 from scipy import linalg, sparse

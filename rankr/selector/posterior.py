@@ -43,7 +43,7 @@ class PosteriorSelector(ModelSelector):
     family, missing
         As for ``ConditionalSelector``.
     backend : {"auto", "python", "r"}
-        "r" takes the posterior from susieR, which fits lines only.
+        "r" takes the posterior from susieR, which fits only linear effects.
     n_jobs : int or None
         Threads for the chains, of which there are four. The result does not depend on it.
     random_state : int or None

@@ -223,7 +223,7 @@ class RankSelector(KnockoffSelector, ModelSelector):
         return model.flexible if self.knockoffs == "auto" else self.knockoffs == "matched"
 
     def _suits_a_copula(self, design: Design) -> bool:
-        """Unless the user has chosen the law of the knockoffs or of X."""
+        """Unless the user has chosen the distribution of the knockoffs or of X."""
         is_open = self.knockoffs == "auto" and isinstance(self.precision, str)
         return is_open and self.precision == "auto" and is_skewed(design.X)
 

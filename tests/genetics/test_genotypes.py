@@ -103,9 +103,13 @@ def test_from_plink_files_to_a_saved_result(families, tmp_path, capsys):
     assert main(["locate", str(bed), *flags.split(), "--save", f"{tmp_path}/result.json"]) == 0
     row = pd.read_csv(io.StringIO(capsys.readouterr().out), index_col="feature").loc["v95"]
     assert (row["selected"], row["chromosome"], row["position"]) == (True, 2, 96_000)
-    slope = stats.linregress(copies[:, 95], y).slope
-    assert row["effect"] == pytest.approx(slope if row["allele"] == "A" else -slope, rel=1e-4)
     result = Result.load(tmp_path / "result.json")
+    vectors = np.linalg.svd(stats.zscore(copies), full_matrices=False)[0]
+    terms = np.c_[
+        copies[:, 95], np.ones(len(y)), vectors[:, : result.settings["effect_components"]]
+    ]
+    slope = np.linalg.lstsq(terms, y, rcond=None)[0][0]
+    assert row["effect"] == pytest.approx(slope if row["allele"] == "A" else -slope, rel=1e-4)
     assert "2:96,000" in str(result) and "polygenic random effect" in result.methods()
     assert {"genome", "loci"} <= set(kinds(result))
     for kind, panels in (("genome", 2), ("loci", 2)):
@@ -157,4 +161,4 @@ def test_an_effect_is_not_confounded_by_ancestry(make, tmp_path):
     assert stats.linregress(copies[:, 7], y).slope > 0 > upper
     assert effect == pytest.approx(known, abs=0.05)
     assert lower < -0.6 < upper
-    assert "1 principal component" in " ".join(str(result).split())
+    assert "For ancestry, it also holds" in " ".join(str(result).split())
