@@ -23,7 +23,7 @@ def seconds(n: int, p: int) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("columns", nargs="*", type=int, default=[25_000, 50_000, 100_000, 200_000])
+    parser.add_argument("columns", nargs="*", type=int, default=[25_000, 50_000, 100_000])
     parser.add_argument("--rows", type=int, default=500)
     args = parser.parse_args()
     with threadpool_limits(1):

@@ -130,7 +130,8 @@ confounds <- function(fit, r, term, p) {
   predicted <- stats::lm.wfit(V, r, fit$w)$fitted.values
   share_of_variance <- sum(fit$w * predicted * r) / sum(fit$w * r^2)
   share_of_score <- sum(predicted * fit$e) / sum(r * fit$e)
-  related && CONFOUNDER_SHARE < share_of_variance && share_of_variance < share_of_score
+  # Both shares are 1 if the term determines the column.
+  related && CONFOUNDER_SHARE < share_of_variance && share_of_variance < share_of_score + 1e-6
 }
 
 entry_level <- function(term, p) ENTRY_LEVEL / choose(p, length(term$columns))

@@ -24,6 +24,7 @@ CONFOUNDER_SHARE = 0.2  # of a tested column's residual, which a confounder must
 FINALISTS = 4  # the curves, and the products, with the largest scores, which then get a test
 MOST_CURVED = 5000  # columns; a table with more has curves for the likeliest fifth of this many
 _MARGINAL_PRODUCTS = 40
+_TIE = 1e-6  # between two shares: both are 1 if the term determines the column
 _LEAST_LEFT = 0.005  # of a term, by the fit. One with less is as good as adjusted for
 _COVARIATE = -1
 
@@ -104,7 +105,7 @@ class NonlinearSearch:
         share_of_variance = (predicted @ weighted) / (tested @ weighted)
         # If the effect were the column's own, the two shares would be equal on average.
         share_of_score = (predicted @ quadratic.scores) / (tested @ quadratic.scores)
-        return bool(CONFOUNDER_SHARE < share_of_variance < share_of_score)
+        return bool(CONFOUNDER_SHARE < share_of_variance < share_of_score + _TIE)
 
     def _level(self, term: Term) -> float:
         """Bonferroni's, over all terms of its kind."""

@@ -55,7 +55,7 @@ def filled_design(sample: Sample, groups: object, seed: int | None) -> Design:
 
 
 def filled(matrix: Array, cluster: Array | None, seed: int | None) -> tuple[Array, Array]:
-    """The table with each gap's conditional mean, and with a draw from its conditional distribution."""
+    """The table with each gap's conditional mean, and with a conditional draw in each."""
     means, steady = matrix.copy(), np.zeros(matrix.shape[1], dtype=bool)
     if cluster is not None:  # what never changes in a cluster is known from any of its rows
         seen = ~np.isnan(matrix)

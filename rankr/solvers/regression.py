@@ -98,13 +98,12 @@ class Fit:
 def refitted(
     full: Fit, held: Sequence[int], values: Array | float, tolerance: float = _SETTLED
 ) -> Fit:
-    """With these terms held at these values, from the second-order guess at the others."""
+    """With these terms held too, at these values, from the second-order guess at the others."""
     moved = np.linalg.solve(full.covariance[np.ix_(held, held)], values - full.coef[list(held)])
     start = full.coef + moved @ full.covariance[list(held)]
     start[list(held)] = values
-    return regress(
-        full.quadratic.likelihood, full.terms, start, tolerance, full.holding(held), held
-    )
+    near, all_held = full.holding(held), [*full.held, *held]
+    return regress(full.quadratic.likelihood, full.terms, start, tolerance, near, all_held)
 
 
 class ReducedFit:

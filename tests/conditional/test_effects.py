@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 import scenarios
 from sklearn.datasets import load_breast_cancer
+from sklearn.linear_model import PoissonRegressor
 
-from rankr import ConditionalSelector
+from rankr import ConditionalSelector, read_data
 
 pytestmark = pytest.mark.filterwarnings("ignore::rankr.errors.DoubtWarning")
 
@@ -75,3 +76,28 @@ def test_pbc(data_dir):
     known = {"age", "bili", "albumin", "stage", "protime", "edema"}
     assert sum((name,) in first.discoveries_ for name in known) >= 4
     assert first.summary().equals(second.summary())
+
+
+def test_a_feature_whose_curve_is_in_the_model_keeps_its_interval():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((1500, 4))
+    y = rng.poisson(np.exp(0.3 * X[:, 0] + 0.1 * X[:, 0] ** 2))
+    effect, lower, upper = ConditionalSelector(family="poisson").fit(X, y).result_.effects[:, 0]
+    assert effect == pytest.approx(PoissonRegressor(alpha=0).fit(X, y).coef_[0], abs=0.02)
+    assert 0.2 < lower < upper < 0.6
+
+
+def test_bilirubin_has_about_coxph_s_hazard_ratio(data_dir):
+    data = read_data(data_dir / "pbc.csv", "time", event="status", event_value="2")
+    row = ConditionalSelector(missing="impute", random_state=0).fit(data.X, data.y).summary()
+    assert row.loc["bili", "effect"] == pytest.approx(0.08, abs=0.015)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_column_that_another_determines_is_never_found(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((300, 6))
+    X[:, 1] = rng.integers(4, size=300)
+    X[:, 0] = X[:, 1] == 1
+    result = ConditionalSelector().fit(X, X[:, 0] + rng.standard_normal(300)).result_
+    assert result.p_values[0] == 1

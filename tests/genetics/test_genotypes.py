@@ -162,3 +162,17 @@ def test_an_effect_is_not_confounded_by_ancestry(make, tmp_path):
     assert effect == pytest.approx(known, abs=0.05)
     assert lower < -0.6 < upper
     assert "For ancestry, it also holds" in " ".join(str(result).split())
+
+
+def test_the_order_of_people_and_of_alleles_plays_no_part(families, make, tmp_path):
+    copies, bed = families
+    rng = np.random.default_rng(2)
+    y, order = trait(copies, rng, 1.2), rng.permutation(len(copies))
+    other = make.bed(tmp_path / "other.bed", copies[order], 10, rng.random(600) < 0.5)
+    first, second = (
+        PosteriorSelector(random_state=0).fit(read_data(file).X, response).result_
+        for file, response in ((bed, y), (other, y[order]))
+    )
+    assert first.discoveries[0] == second.discoveries[0] == ("v95",)
+    assert second.probabilities == pytest.approx(first.probabilities, abs=0.1)
+    assert second.marginal_p_values == pytest.approx(first.marginal_p_values, abs=0.01)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 
-from rankr import Result, audit
+from rankr import Result, Results, audit
 
 SAMPLES = Path(__file__).parent / "samples"
 
@@ -70,3 +70,10 @@ def test_a_pickled_conditional_selector_is_whole_and_can_be_fitted_again(study):
     selector = pickle.loads((SAMPLES / "conditional.pickle").read_bytes())
     assert selector.result_ == Result.load(SAMPLES / "result-v2.json")
     assert ("x14",) in selector.fit(**study["plain"]).discoveries_
+
+
+def test_results_of_several_responses_open_whole():
+    stored = json.loads((SAMPLES / "results-v1.json").read_text())
+    results = Results.load(SAMPLES / "results-v1.json")
+    assert json.loads(results.to_json()) == stored
+    assert sorted(results["bp"].selected) == ["age", "bmi", "sex"]
