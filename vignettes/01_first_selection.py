@@ -99,7 +99,7 @@ print(result.at(0.02))
 # `summary()` is a data frame with a row for every feature.
 
 # %%
-selector.summary().head().round(3)
+selector.summary().iloc[:5, :7].round(3)
 
 # %% [markdown]
 # The selector is also a scikit-learn transformer. The report is one page that you can send, and

@@ -51,7 +51,7 @@ def page_of_many(results: many.Many) -> str:
     top = [
         *map(markup.doubt, many.doubts(results)),
         markup.outcome(headline, more),
-        markup.table(cells, "Selected"),
+        markup.table_with_notes(cells, "Selected"),
         _small([explain.of(first).legend(first)]),
     ]
     caption = "A row for each feature that was discovered, alone or at the head of a group."
@@ -82,8 +82,8 @@ def _selection(result: Findings) -> str:
             *map(prose, words.preface(result)),
             markup.outcome(headline, more),
             prose(advice[0]) + tag("pre", advice[1]) if advice else "",
-            markup.table(selected, "Selected"),
-            markup.table(rest, explain.heading_of_rest(result)),
+            markup.table_with_notes(selected, "Selected"),
+            markup.table_with_notes(rest, explain.heading_of_rest(result)),
         ]
     )
 

@@ -77,7 +77,12 @@ def pairs(items: Iterable[tuple[str, object]]) -> str:
     return f'<table class="pairs">{"".join(f"<tr>{row}</tr>" for row in rows)}</table>'
 
 
-def table(cells: pd.DataFrame, caption: str) -> str:
+def table_with_notes(cells: pd.DataFrame, caption: str) -> str:
+    """Each note goes under its row, where it has the width of the table."""
+    return table(cells.drop(columns="note", errors="ignore"), caption, cells.get("note"))
+
+
+def table(cells: pd.DataFrame, caption: str, notes: Iterable[str] | None = None) -> str:
     """Aligned by a style of each cell's own as well, for a notebook."""
     if cells.empty:
         return ""
@@ -88,7 +93,11 @@ def table(cells: pd.DataFrame, caption: str) -> str:
         return f"<tr>{''.join(tag(name, *each) for each in zip(values, sides, strict=True))}</tr>"
 
     head = f"{tag('caption', caption)}<thead>{row('th', cells.columns)}</thead>"
-    body = "\n".join(row("td", values) for values in cells.itertuples(index=False))
+    rows = [row("td", values) for values in cells.itertuples(index=False)]
+    across = f' class="note" colspan="{len(sides)}"{left}'
+    for at, note in enumerate(() if notes is None else notes):
+        rows[at] += f"<tr>{tag('td', note, across)}</tr>" if note else ""
+    body = "\n".join(rows)
     return f'<div class="scroll"><table>{head}<tbody>{body}</tbody></table></div>'
 
 
