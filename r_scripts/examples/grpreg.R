@@ -2,11 +2,11 @@
 #' large effects. W is the variance of each feature's fitted curve, less that of its knockoff's
 #'
 #' @param X,Xk The features and their knockoffs, as matrices of one shape.
-#' @param y A continuous response, or 0 and 1.
-#' @param surv A survival response, if there is one. With entry times, y stands in for it.
+#' @param y A continuous response, or 0 and 1. Survival times come as martingale residuals, since
+#'   the path of `grpsurv` can end after a few steps, with nothing found.
 #' @param covariates A matrix that is fitted with no penalty, if there is one.
 #' @return W, one number for each column of X.
-grpreg_statistic <- function(X, Xk, y, surv = NULL, covariates = NULL) {
+grpreg_statistic <- function(X, Xk, y, covariates = NULL) {
   if (is.factor(y)) stop("This statistic takes no response with several classes.")
   p <- ncol(X)
   both <- cbind(X, Xk)
@@ -18,12 +18,8 @@ grpreg_statistic <- function(X, Xk, y, surv = NULL, covariates = NULL) {
   terms <- cbind(do.call(cbind, bases), covariates)
   group <- rep(seq_along(bases), sapply(bases, ncol))
   group <- c(group, integer(ncol(terms) - length(group)))
-  fit <- if (identical(attr(surv, "type"), "right")) {
-    grpreg::cv.grpsurv(terms, surv, group, penalty = "grMCP")
-  } else {
-    family <- if (all(y %in% 0:1)) "binomial" else "gaussian"
-    grpreg::cv.grpreg(terms, y, group, penalty = "grMCP", family = family)
-  }
+  family <- if (all(y %in% 0:1)) "binomial" else "gaussian"
+  fit <- grpreg::cv.grpreg(terms, y, group, penalty = "grMCP", family = family)
   slopes <- utils::tail(as.double(stats::coef(fit)), ncol(terms))
   size <- vapply(seq_along(bases), function(j) stats::var(drop(bases[[j]] %*% slopes[group == j])), 0)
   size[seq_len(p)] - size[-seq_len(p)]

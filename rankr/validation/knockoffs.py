@@ -32,21 +32,20 @@ def _threshold(data: Data, plus: bool) -> Measured:
     return Measured(int(np.sum(selections[0] != selections[1])), "200 random W, with ties")
 
 
-def _sampler(data: Data, s_method: str) -> tuple[GaussianKnockoffs, Array, Array]:
-    X = data.columns(_COLUMNS)
+def _sampler(X: Array, s_method: str) -> tuple[GaussianKnockoffs, Array, Array]:
     sigma = (1 - _SHRINKAGE) * X.T @ X / len(X) + _SHRINKAGE * np.eye(X.shape[1])
     return GaussianKnockoffs(np.linalg.inv(sigma), s_method=s_method).fit(X), X, sigma
 
 
 def _s(data: Data, method: str) -> Measured:
     """Only the sum of the SDP's s is unique."""
-    sampler, X, sigma = _sampler(data, method)
+    sampler, X, sigma = _sampler(data.columns(_COLUMNS), method)
     theirs = bridge.call("reference_s", Sigma=sigma, method=method)["s"]
     return Measured(abs(sampler.s_.mean() - theirs.mean()), data.described(X))
 
 
 def _moments(data: Data, moment: str) -> Measured:
-    sampler, X, sigma = _sampler(data, "max_entropy")
+    sampler, X, sigma = _sampler(data.columns(_COLUMNS), "max_entropy")
     theirs = bridge.call("reference_moments", Sigma=sigma, s=sampler.s_)[moment]
     p = len(sigma)
     if moment == "slopes":
@@ -57,7 +56,8 @@ def _moments(data: Data, moment: str) -> Measured:
 
 
 def _statistic(data: Data) -> Measured:
-    sampler, X, _ = _sampler(data, "max_entropy")
+    """Among near copies the lasso's objective is flat, and two solvers stop at different points."""
+    sampler, X, _ = _sampler(data.distinct_columns(_COLUMNS), "max_entropy")
     y, folds, n = data.response("continuous"), data.folds(), len(X)
     knockoffs = sampler.sample(X, 0)
     theirs = bridge.call("reference_statistic", X=X, Xk=knockoffs, y=y.values, foldid=folds + 1)[

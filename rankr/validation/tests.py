@@ -23,6 +23,7 @@ from rankr.validation.data import Data, Measured, built_in
 
 _COLUMNS = 8
 _SEPARATED = 10.0  # a standard error, for a standardised column
+_NEAR_CERTAIN = 1e-3  # a bound with room for rankr's floor on the variance of a fitted probability
 _EXACTLY = 1e-16
 _DECISIVE = 4.0  # a z beyond which all tests agree on the decision, and their tails may differ
 
@@ -120,7 +121,7 @@ CHECKS = (
             f"Fit, {name}",
             (package, "survival"),
             _PARTS,
-            1e-4,
+            _NEAR_CERTAIN if kind == "binary" and not design else 1e-4,
             partial(_regression, kind=kind, design=design),
         )
         for name, (package, kind, design, _) in _FITS.items()

@@ -76,3 +76,13 @@ def test_the_user_s_own_data(needs, monkeypatch, easy):
     assert np.corrcoef(of_user(X, y, "auto").own.values, y)[0, 1] == pytest.approx(1)
     separated = validate(X, X[:, 0] > 0).table.loc["Fit, glm, binomial"]
     assert separated["verdict"] == "not checked" and "separated" in separated["reason"]
+
+
+@pytest.mark.parametrize(
+    ("file", "name"), [("gasoline.csv", "W of the lasso"), ("golub.csv", "Fit, glm, binomial")]
+)
+def test_near_copies_and_near_separation_raise_no_false_alarm(needs, data_dir, file, name):
+    needs(*CHECKS[name].packages)
+    table = pd.read_csv(data_dir / file)
+    data = of_user(table.iloc[:, 1:], table.iloc[:, 0], "auto")
+    assert validation.run(CHECKS[name], data, {})["verdict"] == "agrees"
