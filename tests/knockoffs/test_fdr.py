@@ -87,6 +87,7 @@ def test_partially_linear_when_x_depends_on_u(split):
 
 
 @pytest.mark.parametrize("model", ["linear", "additive"])
+@pytest.mark.long
 def test_adjusting_for_many_batches(model):
     def make(rng):
         batch = np.arange(240) % 40

@@ -58,6 +58,7 @@ def test_one_search_by_signs_gives_nearly_the_exact_graph(request, table):
 
 @both
 @pytest.mark.usefixtures("_very_wide")
+@pytest.mark.long
 def test_the_fdr_holds_with_all_that_a_very_wide_table_uses(make, table):
     selector = make(fdr=0.2, random_state=0)
     runs = audit(table[0][:, 6:406], selector, n_signals=15, strengths=[8], n_runs=40).runs

@@ -11,6 +11,7 @@ DECLARED = [name for name in CASES if "undeclared" not in name]
 
 
 @pytest.mark.parametrize("command", LEVELS)
+@pytest.mark.long
 def test_declared_designs_hold_the_fdr_and_have_power(command):
     """A fault such as a batch taken as linear gives an FDR of 0.3 to 0.7."""
     runs = pd.concat({name: measure(name, command, runs=4) for name in DECLARED})
