@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import argparse
 import shlex
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from rankr._support.notices import Caught, catching, with_warnings
 from rankr.cli import data, options, output, summary
-from rankr.errors import DoubtWarning, InputError, RankrWarning
+from rankr.errors import InputError
 
 if TYPE_CHECKING:
     from rankr.files.dataset import Dataset
@@ -41,7 +39,7 @@ def run_on_file(args: argparse.Namespace, method: str) -> int:
     if summary.is_asked_for(args):
         inputs = [*summary.files(args), *options.files(args)]
         output.check_paths([args.report, *args.save], inputs)
-        with _caught() as caught:
+        with catching() as caught:
             result = summary.fit(args, method)
         output.deliver(_recorded(result, args, caught), args)
         return 0
@@ -61,7 +59,7 @@ def run_on_file(args: argparse.Namespace, method: str) -> int:
 def fit(args: argparse.Namespace, dataset: Dataset, method: str, **recorded: str) -> Result:
     """The result, with every note and warning in it once, and the command that repeats it."""
     selector = options.selector(args, dataset, method).set_params(verbose=True)
-    with _caught() as caught:
+    with catching() as caught:
         result = selector.fit(dataset.X, dataset.y, **dataset.beside).result_
     return _recorded(_with_dataset(result, dataset, selector.family), args, caught, **recorded)
 
@@ -85,13 +83,6 @@ def _fit_many(args: argparse.Namespace, dataset: Dataset, method: str) -> Result
     return type(results)(each, results.failures)
 
 
-@contextmanager
-def _caught() -> Iterator[list[warnings.WarningMessage]]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", RankrWarning)
-        yield caught
-
-
 def _with_dataset(result: Result, dataset: Dataset, family: str) -> Result:
     """With what only the reading of the file knows."""
     doubts = [*result.doubts, *dataset.doubts]
@@ -105,12 +96,9 @@ def _with_dataset(result: Result, dataset: Dataset, family: str) -> Result:
     return replace(result, notes=tuple(notes), doubts=tuple(doubts), settings=settings)
 
 
-def _recorded(
-    result: Result, args: argparse.Namespace, caught: list[warnings.WarningMessage], **more: str
-) -> Result:
-    warned = [str(each.message) for each in caught if each.category is not DoubtWarning]
+def _recorded(result: Result, args: argparse.Namespace, caught: Caught, **more: str) -> Result:
     settings = {**result.settings, **more, "command": _command(args, result.settings["seed"])}
-    return replace(result, notes=tuple(dict.fromkeys([*result.notes, *warned])), settings=settings)
+    return replace(result, notes=with_warnings(result.notes, caught), settings=settings)
 
 
 def _with_undeclared_designs(

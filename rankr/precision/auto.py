@@ -20,8 +20,7 @@ from rankr.precision.tails import fit_tails
 _WEIGHTS = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97, 0.999])
 _FOLDS = 5
 _ENOUGH_CELLS = 60_000  # held-out values that settle the choice
-_MANY_COLUMNS = MANY_COLUMNS  # above which one search for neighbours serves every fit
-_WORTH_BLENDING = 0.005  # the least gain there, since a blend takes as much memory as X
+_WORTH_BLENDING = 0.005  # the least gain above MANY_COLUMNS, as a blend doubles the memory
 
 
 class _Target(NamedTuple):
@@ -91,12 +90,12 @@ class Auto(PrecisionEstimator):
 
     def _estimate(self, Z: Array) -> tuple[Structured, str]:
         n, p = Z.shape
-        size = 8 * (3 if p > _MANY_COLUMNS else 10) * min(n, p) * p
+        size = 8 * (3 if p > MANY_COLUMNS else 10) * min(n, p) * p
         require_memory(size, f"A {n:,} × {p:,} table", "Leave out columns without looking at y.")
         fold = self.folds(Z, _FOLDS)
         components, scale, tails = Components(Z), None, ""
         # So many columns show each row's size whatever the graph is.
-        chosen = None if p > _MANY_COLUMNS else _choose(Z, components, fold)
+        chosen = None if p > MANY_COLUMNS else _choose(Z, components, fold)
         self._tails = fit_tails(Z, chosen[1] if chosen else _FACTORS.fit(components, None))
         if self._tails is not None:
             sizes = self._tails.sizes(Z)
@@ -133,7 +132,7 @@ def _even_out(Z: Array, sizes: Array) -> Array:
 def _choose(Z: Array, components: Components, fold: Array) -> tuple[_Choice, Structured, str]:
     """The best choice, its fitted target, and a description."""
     candidates = None
-    if components.p > _MANY_COLUMNS:
+    if components.p > MANY_COLUMNS:
         candidates = likely_parents(components.without(components.rank), len(Z))
     losses = np.zeros((len(_TARGETS), len(_WEIGHTS)))
     for k in range(min(-(-_ENOUGH_CELLS * _FOLDS // Z.size), _FOLDS, len(Z))):
@@ -162,7 +161,7 @@ def _losses(Z: Array, held_out: Array, running: Array, candidates: Array | None)
         return pseudo_loss(omega.diagonal(), omega.times(held.R), held.n), i, omega
 
     has_many = candidates is not None
-    columns = slice(None, None, -(-2 * components.p // _MANY_COLUMNS) if has_many else 1)
+    columns = slice(None, None, -(-2 * components.p // MANY_COLUMNS) if has_many else 1)
     losses = np.full((len(_TARGETS), len(_WEIGHTS)), np.inf)
     for _, i, omega in nsmallest(
         1 if has_many else 2, map(fitted, np.flatnonzero(running).tolist())

@@ -9,7 +9,7 @@ from rankr._support.memory import require_memory
 from rankr._support.types import Array
 from rankr.precision.structured import Structured
 
-MANY_COLUMNS = 8000
+MANY_COLUMNS = 8000  # above which one search for neighbours serves every fit
 _MANY_ROWS = 400
 _WELL_CONDITIONED = 0.9  # the most weight on the sample covariance that single precision allows
 

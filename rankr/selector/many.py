@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from rankr._support.notices import catching, with_warnings
 from rankr._support.parallel import run_tasks
 from rankr._support.progress import progress
 from rankr._support.seed import resolve_seed
 from rankr._support.wording import listed, quoted
 from rankr.design.checks import as_frame, as_label, as_rows_of
-from rankr.errors import DoubtWarning, InputError, RankrWarning
+from rankr.errors import InputError, RankrWarning
 from rankr.files.genetics.genotypes import Genotypes
 from rankr.result import Result
 from rankr.results import Results
@@ -130,18 +131,14 @@ class _Fitter:
         selector._memory = dict(self.selector._memory or {})
         if selector.missing == "error" and self.Y[name].isna().any() and not self._has_gaps():
             selector.missing = "drop"
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", RankrWarning)
+        with catching() as caught:
             try:
                 result = selector.fit(self.X, self.Y[name], **self.beside).result_
             except InputError as error:
                 return name, str(error)
         self.selector._memory = selector._memory
-        warned = [str(each.message) for each in caught if each.category is not DoubtWarning]
         settings = {**result.settings, **({"inputs": self.inputs(name)} if self.digest else {})}
-        return name, replace(
-            result, notes=tuple(dict.fromkeys([*result.notes, *warned])), settings=settings
-        )
+        return name, replace(result, notes=with_warnings(result.notes, caught), settings=settings)
 
     def inputs(self, name: _Name) -> str:
         """A digest of all that a response's result depends on."""

@@ -23,7 +23,7 @@ both = pytest.mark.parametrize("make", [RankSelector, ConditionalSelector])
 @pytest.fixture
 def _very_wide(monkeypatch):
     for module, name in (
-        (auto, "_MANY_COLUMNS"),
+        (auto, "MANY_COLUMNS"),
         (gaussian, "MOST_DENSE"),
         (correlations, "_MOST_COMPARED"),
     ):
