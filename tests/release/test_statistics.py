@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.special import expit
 
 from rankr import RankSelector
 from rankr.study import FixedXSelector, HKFSelector, LassoSelector
@@ -12,6 +13,15 @@ from rankr.study import FixedXSelector, HKFSelector, LassoSelector
 SAMPLES = Path(__file__).parent / "samples"
 STORED = json.loads((SAMPLES / "statistics.json").read_text())
 SELECTORS = {each.__name__: each for each in (RankSelector, FixedXSelector, HKFSelector)}
+
+# The spike-and-slab sampler keeps its residual in single precision, and the compiler orders its sums
+# by the processor's vector width. About 10,000 updates, each rounded to 6e-8, leave an error near
+# 6e-6 in a z-score. W is a log odds, so that error is absolute even where W is near 0.
+SINGLE_PRECISION = 2e-5
+# For a two-valued response the sampler also accepts or rejects a latent value for every row in every
+# sweep. Rounding turns one of those 350,000 decisions, and the chain then runs as under another
+# seed. Over 60 seeds, expit(W) had a standard deviation of up to 0.035.
+MONTE_CARLO = 4 * np.sqrt(2) * 0.035
 
 
 def title(case):
@@ -28,8 +38,13 @@ def test_statistics(study, keeps, case, monkeypatch):
         selector.set_params(family="gaussian")
         case["recorded"]["response_kind"] = "continuous"
     result = selector.fit(**study[case["data"]]).result_
-    np.testing.assert_allclose(result.draws, case["draws"], rtol=1e-5, atol=1e-7)
-    assert result.selected == case["selected"]
+    is_sampled = case["settings"].get("model") == "spike_slab"
+    if is_sampled and case["data"] == "binary":
+        np.testing.assert_allclose(expit(result.draws), expit(case["draws"]), atol=MONTE_CARLO)
+    else:
+        rtol, atol = (SINGLE_PRECISION, SINGLE_PRECISION) if is_sampled else (1e-5, 1e-7)
+        np.testing.assert_allclose(result.draws, case["draws"], rtol=rtol, atol=atol)
+        assert result.selected == case["selected"]
     assert keeps(json.loads(result.to_json())["settings"], case["recorded"])
     curves = {name: np.abs(curve).sum() for name, curve in result.curves.items()}
     assert curves == pytest.approx(case["curves"], rel=1e-5)

@@ -1,0 +1,97 @@
+"""For a fixed seed, a whole result is what release 0.3.0 gave. Never write the samples again.
+
+Processors differ in the order in which they add, so numbers agree only to rounding. In two places
+rounding can also act as another seed: a Markov chain parts from its twin at the first draw that
+falls within rounding error of a threshold, and knockoffs from summary statistics follow the signs
+of eigenvectors, which LAPACK does not fix. Such a result must agree to its Monte Carlo error.
+"""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from fits import CASES, fitted
+
+from rankr import Result
+
+LINES = (Path(__file__).parent / "samples" / "fits-0.3.0.jsonl").read_text().splitlines()
+STORED = {each["case"]: each["result"] for each in map(json.loads, LINES)}
+
+ROUNDING = 1e-6  # of a fit in double precision that stops at a tolerance
+# Genotypes are held in single precision, and an error in z enters log p multiplied by z.
+ROUNDING_OF_GENOTYPES = 1e-3
+# The chains stop when a probability's standard error is 0.015. This is four of a difference's.
+MONTE_CARLO = 4 * np.sqrt(2) * 0.015
+SURE = 0.95
+
+
+@pytest.fixture(scope="module")
+def now(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("fits")
+    return cache(lambda name: fitted(name, folder))
+
+
+def differences(now, before, rel, path=""):
+    """Yield the place of everything in the older document that the newer one does not keep."""
+    if isinstance(before, dict):
+        for key, value in before.items():
+            yield from differences(now.get(key, "absent"), value, rel, f"{path}/{key}")
+    elif isinstance(before, list) and isinstance(now, list) and len(now) == len(before):
+        for index, pair in enumerate(zip(now, before, strict=True)):
+            yield from differences(*pair, rel, f"{path}/{index}")
+    elif isinstance(before, float):
+        if now != pytest.approx(before, rel=rel, abs=0 if "p_values" in path else rel):
+            yield f"{path}: {now} was {before}"
+    elif now != before:
+        yield f"{path}: {now} was {before}"
+
+
+def comparable(document):
+    """Leave out the versions, and sort the lists whose order means nothing."""
+    document = json.loads(json.dumps(document))
+    del document["versions"]
+    document["notes"].sort()
+    document["settings"].get("nonlinear_terms", []).sort()
+    if not any(document["feature_notes"]):
+        document["feature_notes"] = []
+    return document
+
+
+def has_parted(name, now):
+    """Tell whether rounding has acted as another seed."""
+    before = STORED[name]
+    if "probabilities" in before:
+        return now["probabilities"] != pytest.approx(before["probabilities"], abs=ROUNDING)
+    is_from_summary = "panel_size" in before["settings"]
+    return is_from_summary and now["statistics"] != pytest.approx(before["statistics"], abs=1e-4)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_fit_gives_what_the_release_gave(name, now):
+    ours, before = comparable(now(name)), comparable(STORED[name])
+    if has_parted(name, ours):
+        if "probabilities" in before:
+            assert ours["probabilities"] == pytest.approx(before["probabilities"], abs=MONTE_CARLO)
+        strength = np.array(before.get("probabilities") or before["statistics"])
+        surest = np.array(before["features"])[strength > SURE * strength.max()]
+        assert set(surest) <= set(ours["selected"])
+        before = {key: before[key] for key in ("features", "units", "doubts", "marginal_p_values")}
+    rel = ROUNDING_OF_GENOTYPES if "variants" in ours else ROUNDING
+    assert list(differences(ours, before, rel)) == []
+
+
+def test_few_chains_part_by_rounding(now):
+    """On four kinds of processor at most 2 of the 40 did. A change of method would part most."""
+    names = [name for name in CASES if name.startswith("locate")]
+    assert sum(has_parted(name, now(name)) for name in names) <= 5
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_what_the_release_saved_opens_whole(name, tmp_path):
+    (path := tmp_path / "result.json").write_text(json.dumps(STORED[name]))
+    result = Result.load(path)
+    assert list(differences(json.loads(result.to_json()), STORED[name], 1e-12)) == []
+    assert f"FDR {result.fdr:.2f}" in " ".join(str(result).split())
+    assert "We tested" in result.methods()
