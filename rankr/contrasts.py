@@ -79,7 +79,7 @@ def _fitted(
     design: Design, y: Response, terms: list[_Contrast], wanted: list[int]
 ) -> list[dict[str, Any]]:
     X = np.array([each.values - each.values.mean() for each in terms]).T
-    scale = standardise(design.all_rows.freed(X))[1]
+    scale = standardise(design.all_rows.residualised(X))[1]
     forms = y.by_class() if y.kind == "classes" else [y]
     slopes, margins = np.stack([slopes_and_margins(Problem.of(X, form, 0)) for form in forms], 1)
     feature, rows = np.array([each.feature for each in terms]), []

@@ -15,9 +15,9 @@ from rankr.design.response import Response
 from rankr.evidence import Decision
 from rankr.models import Problem
 from rankr.models.linear import loss_of, with_covariates
+from rankr.row_design import RowDesign
 from rankr.solvers.likelihood import Likelihood
 from rankr.solvers.regression import regress
-from rankr.solvers.row_design import RowDesign
 
 _MOST_PROFILES = 12
 _BINS = 6
@@ -76,9 +76,9 @@ def slopes_and_margins(problem: Problem) -> Array:
     usual = fit.covariance.diagonal()[:p]
     if likelihood.is_least_squares:
         usual = usual * np.sum(quadratic.residual**2) / likelihood.n_free_rows
-    freedom = max(influence.shape[1] - fit.n_terms, 2)
-    variance = np.maximum(usual, np.sum(influence**2, axis=1)) * influence.shape[1] / freedom
-    return np.array([fit.coef[:p], stdtrit(freedom, 0.975) * np.sqrt(variance)])
+    residual_df = max(influence.shape[1] - fit.n_terms, 2)
+    variance = np.maximum(usual, np.sum(influence**2, axis=1)) * influence.shape[1] / residual_df
+    return np.array([fit.coef[:p], stdtrit(residual_df, 0.975) * np.sqrt(variance)])
 
 
 def profiles(design: Design, response: Response, decision: Decision) -> dict[Hashable, Any]:

@@ -131,8 +131,8 @@ class Findings(Value):
 
     def _explanatory_columns(self) -> dict[str, Any]:
         sizes = np.zeros(len(self.features), int)
-        for places in map(self.positions, self.decision.discoveries):
-            sizes[places] = len(places)
+        for positions in map(self.positions, self.decision.discoveries):
+            sizes[positions] = len(positions)
         table: dict[str, Any] = {"discovery_size": sizes}
         if self.effects is not None and (scale := self.settings.get("effect_scale")):
             table["effect_scale"] = scale if scale == "difference" else f"log {scale}"

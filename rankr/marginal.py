@@ -60,8 +60,8 @@ def _score_tests(null: Fit, tested: Array) -> Array:
         variance = tested @ quadratic.weighted(tested).swapaxes(1, 2)
     scores = tested @ quadratic.scores
     solved = np.linalg.solve(variance + _TINY * np.eye(width), scores[..., None])[..., 0]
-    squares, freedom = np.sum(scores * solved, axis=1), max(left - width, 1)
+    squares, residual_df = np.sum(scores * solved, axis=1), max(left - width, 1)
     if likelihood.loss.has_dispersion and not is_robust:
         explained = squares * likelihood.is_least_squares
-        squares /= (np.sum(quadratic.pearson_residuals**2) - explained).clip(_TINY) / freedom
-    return fdtrc(width, freedom, squares.clip(0) / width)
+        squares /= (np.sum(quadratic.pearson_residuals**2) - explained).clip(_TINY) / residual_df
+    return fdtrc(width, residual_df, squares.clip(0) / width)

@@ -28,7 +28,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def first_place(where: pd.Series) -> str:
+def first_row(where: pd.Series) -> str:
     """The first true row, as the user knows it: "line 12"."""
     label = where.idxmax()
     return f"{where.index.name or 'row'} {quoted(label) if isinstance(label, str) else label}"

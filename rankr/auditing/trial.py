@@ -10,14 +10,14 @@ import pandas as pd
 from scipy import stats
 
 from rankr._support.linalg import standardised
-from rankr._support.seed import stream
+from rankr._support.seed import Stream, stream
 from rankr._support.types import Array
 from rankr.design.design import Design
 from rankr.design.response import Kind, Response
 from rankr.design.sample import with_matrix
 from rankr.precision.fill import filled_design
 from rankr.procedure import Procedure
-from rankr.solvers.row_design import RowDesign
+from rankr.row_design import RowDesign
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Trial:
 
     def __call__(self, task: tuple[float, int]) -> tuple[int, float, float]:
         strength, run = task
-        rng, design = stream(self.seed, 4, run), self.procedure.design
+        rng, design = stream(self.seed, Stream.AUDIT_RUNS, run), self.procedure.design
         order = rng.permutation(len(design.feature))
         one_each = order[np.unique(design.feature[order], return_index=True)[1]]
         columns = rng.choice(one_each, self.n_signals, replace=False)
@@ -71,7 +71,7 @@ def with_new_gaps(design: Design, groups: Any, seed: int) -> tuple[Design, Array
     if design.gaps is None:
         return design, design.X
     mask, drawn = design.gaps
-    mask = mask[stream(seed, 8).permutation(len(mask))]
+    mask = mask[stream(seed, Stream.AUDIT_GAPS).permutation(len(mask))]
     design = filled_design(with_matrix(design.sample, np.where(mask, np.nan, drawn)), groups, seed)
     return design, standardised(drawn[:, design.columns])
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rankr._support.linalg import copied
 from rankr._support.parallel import run_tasks
-from rankr._support.seed import stream
+from rankr._support.seed import Stream, stream
 from rankr._support.threads import blocks
 from rankr._support.types import Array
 from rankr.design.components import components, described
@@ -39,9 +39,11 @@ def residuals(omega: Structured, Z: Array, sets: list[Array]) -> Array:
     for size in np.unique(sizes):
         alike = np.flatnonzero(sizes == size)
         columns = np.array([sets[k] for k in alike])
-        places = starts[alike, None] + np.arange(size)
+        positions = starts[alike, None] + np.arange(size)
         for at in blocks(len(alike), size * max(len(Z), len(omega.U)), least=1):
-            found[places[at]] = np.linalg.inv(omega.blocks(columns[at])) @ innovations[columns[at]]
+            found[positions[at]] = (
+                np.linalg.inv(omega.blocks(columns[at])) @ innovations[columns[at]]
+            )
     return found
 
 
@@ -129,5 +131,5 @@ def _by_folds(
 
 
 def _one_fold(estimator: PrecisionEstimator, Z: Array, sets: list[Array], rows: Array) -> Array:
-    omega = estimator.refitted(training_rows(Z, ~rows, stream(FIXED_SEED, 6)))
+    omega = estimator.refitted(training_rows(Z, ~rows, stream(FIXED_SEED, Stream.CROSS_FITS)))
     return residuals(omega, copied(Z, rows), sets)

@@ -67,7 +67,7 @@ def curves_of(
         observed = design.with_gaps(np.array([column]))
         basis = np.concatenate([design.X.T[[column]], spline_curves(observed)[0]])
         others = common.adjustment.without(np.array([column]))
-        spline = Term((column,), rows.freed_terms(basis))
+        spline = Term((column,), rows.residualised_terms(basis))
         coef = common.regressions.fit(others.plus([spline])).coef[-len(basis) :]
         shown, x = design.span(rows, column)
         is_observed = ~np.isnan(observed[0, shown])

@@ -20,7 +20,7 @@ class Hypotheses:
         Each node's columns, member by member.
     columns : array
         The same, end to end. An index into it is a *place*.
-    node, first_place, size : arrays of shape (n_members,)
+    node, first_position, size : arrays of shape (n_members,)
         Each member's node, first place and number of columns.
     effect_member : array of shape (n_columns,)
         The member that is this column alone in its node, or −1.
@@ -35,27 +35,29 @@ class Hypotheses:
 
         node_sizes = np.array([len(each) for each in self.sets])
         self.columns = np.concatenate(self.sets)
-        node_of_place = np.repeat(np.arange(len(self.sets)), node_sizes)
-        key = node_of_place * len(design.names) + factor[self.columns]
-        self.first_place = np.flatnonzero(np.diff(key, prepend=-1))
-        self.size = np.diff(self.first_place, append=len(key))
-        self.node = node_of_place[self.first_place]
+        node_of_position = np.repeat(np.arange(len(self.sets)), node_sizes)
+        key = node_of_position * len(design.names) + factor[self.columns]
+        self.first_position = np.flatnonzero(np.diff(key, prepend=-1))
+        self.size = np.diff(self.first_position, append=len(key))
+        self.node = node_of_position[self.first_position]
         self._first_member = np.searchsorted(self.node, np.arange(len(self.sets) + 1))
 
         alone = np.flatnonzero(node_sizes[self.node] == 1)
         self.effect_member = np.full(len(design.unit), NO_EFFECT)
-        self.effect_member[self.columns[self.first_place[alone]]] = alone
+        self.effect_member[self.columns[self.first_position[alone]]] = alone
         self.effect_member[~design.has_one_effect] = NO_EFFECT
 
     def members_of(self, node: int) -> Array:
         return np.arange(self._first_member[node], self._first_member[node + 1])
 
-    def places_of(self, node: int) -> Array:
-        return self.first_place[self._first_member[node]] + np.arange(len(self.sets[node]))
+    def positions_of(self, node: int) -> Array:
+        return self.first_position[self._first_member[node]] + np.arange(len(self.sets[node]))
 
     def nodes_with(self, columns: Array) -> Array:
-        places = np.flatnonzero(np.isin(self.columns, columns))
-        return np.unique(self.node[np.searchsorted(self.first_place, places, side="right") - 1])
+        positions = np.flatnonzero(np.isin(self.columns, columns))
+        return np.unique(
+            self.node[np.searchsorted(self.first_position, positions, side="right") - 1]
+        )
 
     def combined(self, p_values: Array) -> tuple[Array, Array]:
         """For each node of the tree, Simes's p-value, and the first column of its best member."""
@@ -64,6 +66,6 @@ class Hypotheses:
         rank = 1 + np.arange(len(order)) - firsts[self.node]
         counts = np.diff(self._first_member)
         simes = counts * np.minimum.reduceat(p_values[order] / rank, firsts)
-        leads = self.columns[self.first_place[order[firsts]]]
+        leads = self.columns[self.first_position[order[firsts]]]
         in_tree = slice(len(self.tree.parents))
         return simes[in_tree].clip(max=1), leads[in_tree]

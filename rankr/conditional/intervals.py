@@ -33,7 +33,7 @@ def inverted_interval(full: Fit, term: int, test: ScoreTests, share: float) -> A
 
     A bound is infinite if the test rejects no slope on that side.
     """
-    slope, column, near = full.coef[term], full.terms[term], full.holding([term])
+    slope, column, near = full.coef[term], full.terms[term], full.covariance_if_fixed([term])
     variance = full.covariance[term, term]
     left = full.covariance[term] / variance @ full.terms  # what the other terms leave of it
 

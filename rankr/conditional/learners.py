@@ -49,4 +49,4 @@ class LearnerTerm:
         if not X.shape[1]:
             return []
         fitted = self._model.fitted(replace(self._problem, X=standardised(X)))
-        return [Term((), self._rows.freed_terms(standardised(fitted[:, None]).T))]
+        return [Term((), self._rows.residualised_terms(standardised(fitted[:, None]).T))]

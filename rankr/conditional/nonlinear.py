@@ -117,7 +117,7 @@ class NonlinearSearch:
         scores = curves.values.reshape(-1, len(target)) @ target.astype(np.float32)
         merit = np.sum(scores.reshape(-1, CURVES) ** 2, axis=1)
         best = _finalists(merit * ~np.isin(curves.columns, excluded))
-        values = self._design.all_rows.freed_terms(curves.values[best].astype(float))
+        values = self._design.all_rows.residualised_terms(curves.values[best].astype(float))
         return [
             Term((int(column),), own[own.any(axis=1)])
             for column, own in zip(curves.columns[best], values, strict=True)
@@ -128,7 +128,7 @@ class NonlinearSearch:
         return [Term(tuple(pair), values[None]) for pair, values in products]
 
     def _products(self, pairs: Array) -> Array:
-        return self._design.all_rows.freed_terms(product_terms(self._design.X, pairs))
+        return self._design.all_rows.residualised_terms(product_terms(self._design.X, pairs))
 
 
 def _could_confound(fit: NullFit, tested: Array, weighted: Array, term: Term) -> bool:

@@ -30,7 +30,7 @@ def predictability(design: Design, model: Model, response: Response) -> dict[str
     rows = _some_rows(design)
     terms = rows.X
     if model.curved and terms.shape[1] <= MOST_CURVED:
-        curves = rows.freed_terms(spline_curves(rows.measured.T)).reshape(-1, len(terms))
+        curves = rows.residualised_terms(spline_curves(rows.measured.T)).reshape(-1, len(terms))
         terms = np.concatenate([terms.T, curves]).T
     folds = systematic_folds(rows.X, _FOLDS, rows.design.blocks)
     forms = [form for form, _ in model.views(rows.response(response))]
@@ -50,11 +50,11 @@ def _some_rows(design: Design) -> Rows:
 
 def _cross_validated(terms: Array, y: Response, folds: Array) -> Solution:
     problem = Problem.of(terms, y, 0)
-    X, free = with_covariates(problem)
+    X, n_unpenalised = with_covariates(problem)
     loss = problem.loss()
     if isinstance(loss, Counts):
         loss = Counts(y.values, y.rows, _COUNTS_DISPERSION)
-    return lasso_cv(X, loss, folds, free=free, hurry=True)
+    return lasso_cv(X, loss, folds, n_unpenalised=n_unpenalised, hurry=True)
 
 
 def _z_score(fit: Solution, cluster: Array | None) -> float:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rankr._support.memory import require_memory
-from rankr._support.seed import stream
+from rankr._support.seed import Stream, derived_seed
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Regressions
 from rankr.conditional.common import CommonModel, common_model
@@ -67,7 +67,7 @@ class ConditionalTesting(Procedure):
         self, response: Response, seed: int, n_jobs: int | None = None, verbose: bool = False
     ) -> Outcome:
         design, hypotheses, tree = self.design, self.hypotheses, self.hypotheses.tree
-        seed = int(stream(seed, 1).integers(2**31))
+        seed = derived_seed(seed, Stream.MODEL)
         y = design.all_rows.response(response)
         forms, weights = zip(*self.model.views(y), strict=True)
         examined = [

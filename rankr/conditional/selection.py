@@ -34,8 +34,8 @@ class LassoSelection:
         n, p = self._regressions.X.shape
         quadratic = fit.quadratic
         scores = quadratic.likelihood.weights * self._decorrelated(quadratic.residual)
-        freedom = max(quadratic.likelihood.n_free_rows - fit.n_terms, 1)
-        standard_error = np.sqrt(scores @ scores / freedom / n)
+        residual_df = max(quadratic.likelihood.n_free_rows - fit.n_terms, 1)
+        standard_error = np.sqrt(scores @ scores / residual_df / n)
         return float(-ndtri(FALSE_ENTRIES / (2 * max(p, 2))) * standard_error)
 
     def selected(self, start: Adjustment, penalty: float, excluded: Array) -> Adjustment:
@@ -58,12 +58,12 @@ class LassoSelection:
         if not len(columns):
             scores = regressions.fit(unpenalised).quadratic.scores
             return _Solved(np.empty(0), scores / len(scores), converged=True)
-        free = regressions.terms(unpenalised)
+        unpenalised_terms = regressions.terms(unpenalised)
         if self._loss.has_intercept and not regressions.likelihood.correlation:
-            free = free[1:]  # the solver has an intercept of its own
+            unpenalised_terms = unpenalised_terms[1:]  # the solver has an intercept of its own
         penalised = regressions.X.T[columns] / self._scale[columns, None]
-        terms = self._decorrelated(np.concatenate([penalised, free]))
-        solution = regressions.engine.lasso(terms.T, self._loss, penalty, len(free))
+        terms = self._decorrelated(np.concatenate([penalised, unpenalised_terms]))
+        solution = regressions.engine.lasso(terms.T, self._loss, penalty, len(unpenalised_terms))
         eta = solution.coef @ terms + solution.intercept
         residual = (solution.loss or self._loss).derivatives(eta[None])[0]
         scores = self._decorrelated(self._loss.weights * residual)

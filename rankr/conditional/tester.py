@@ -106,7 +106,7 @@ class NodeTester:
             more += self._confounders(null, members[results.p_values.argmin()], columns)
         if more:
             null = self._common.regressions.fit(
-                adjustment.plus(more), np.delete(null.coef, list(null.held))
+                adjustment.plus(more), np.delete(null.coef, list(null.fixed))
             )
             results, linear = self._tested(null, members)
 
@@ -138,16 +138,18 @@ class NodeTester:
 
     def _with_column(self, null: Fit, column: int) -> tuple[Fit, int]:
         """The fit that has it too, and its place there."""
-        if len(null.held) == 1:
-            return self._common.fit, null.held[0]
+        if len(null.fixed) == 1:
+            return self._common.fit, null.fixed[0]
         terms = np.vstack([null.terms, self._design.all_rows.X[:, column]])
-        full = regress(null.quadratic.likelihood, terms, np.append(null.coef, 0), held=null.held)
+        full = regress(null.quadratic.likelihood, terms, np.append(null.coef, 0), fixed=null.fixed)
         return full, len(null.terms)
 
     def _confounders(self, null: NullFit, member: int, excluded: Array) -> list[Term]:
         """Of the member's columns, weighted as they best explain the response."""
-        places = self._hypotheses.first_place[member] + np.arange(self._hypotheses.size[member])
-        residuals = self._column_residuals(null, places)
+        positions = self._hypotheses.first_position[member] + np.arange(
+            self._hypotheses.size[member]
+        )
+        residuals = self._column_residuals(null, positions)
         information = residuals @ null.quadratic.weighted(residuals).T
         slopes = np.linalg.lstsq(information, residuals @ null.quadratic.scores, rcond=None)[0]
         return self._common.search.of_a_column(null, slopes @ residuals, excluded)
@@ -156,7 +158,7 @@ class NodeTester:
         if self._residuals is None:
             return None
         columns = self._design.all_rows.X.T[self._hypotheses.sets[node]]
-        return columns - self._residuals[self._hypotheses.places_of(node)]
+        return columns - self._residuals[self._hypotheses.positions_of(node)]
 
     def _tested(self, null: NullFit, members: Array) -> tuple[Results, ScoreTests]:
         """The results of these members given one fit, and their linear tests."""
@@ -167,10 +169,10 @@ class NodeTester:
             alike = np.flatnonzero(hypotheses.size[members] == size)
             cells = size * len(null.quadratic.eta) * (1 + CURVES * bool(shares.curves))
             for block in blocks(len(alike), 4 * cells, least=1):
-                places = hypotheses.first_place[members[alike[block]], None] + np.arange(size)
-                linear[:, alike[block]] = self._linear_tests(null, places)
+                positions = hypotheses.first_position[members[alike[block]], None] + np.arange(size)
+                linear[:, alike[block]] = self._linear_tests(null, positions)
                 if shares.curves and size == 1:
-                    curved[alike[block]] = self._spline_tests(null, places[:, 0]).p_value
+                    curved[alike[block]] = self._spline_tests(null, positions[:, 0]).p_value
 
         tests = ScoreTests(*linear)
         p_values = tests.p_value / shares.linear
@@ -186,33 +188,33 @@ class NodeTester:
     ) -> ScoreTests:
         return score_tests(null, tested, nuisance, design_effect=self._design_effect)
 
-    def _column_residuals(self, null: NullFit, places: Array) -> Array:
-        columns = self._hypotheses.columns[places]
+    def _column_residuals(self, null: NullFit, positions: Array) -> Array:
+        columns = self._hypotheses.columns[positions]
         if isinstance(null, ReducedFit):  # which has them at hand
             terms = self._common.regressions.n_fixed + columns
             return null.dropped_residuals[np.searchsorted(null.dropped, terms)]
         return null.residuals(self._design.all_rows.X.T[columns])
 
-    def _linear_tests(self, null: NullFit, places: Array) -> ScoreTests:
-        tested = self._column_residuals(null, places)
+    def _linear_tests(self, null: NullFit, positions: Array) -> ScoreTests:
+        tested = self._column_residuals(null, positions)
         if self._residuals is None:
             return self._score_tests(null, tested)
-        return self._score_tests(null, tested, tested - null.residuals(self._residuals[places]))
+        return self._score_tests(null, tested, tested - null.residuals(self._residuals[positions]))
 
-    def _spline_tests(self, null: NullFit, places: Array) -> ScoreTests:
+    def _spline_tests(self, null: NullFit, positions: Array) -> ScoreTests:
         """A column's linear term and curves together, given the same terms of its μ."""
 
-        columns = self._hypotheses.columns[places]
+        columns = self._hypotheses.columns[positions]
 
         def splines(variables: Array) -> Array:
             curves = spline_curves(self._design.with_gaps(columns, variables))
             basis = np.concatenate([variables[:, None], curves], axis=1)
-            return null.residuals(self._design.all_rows.freed_terms(basis))
+            return null.residuals(self._design.all_rows.residualised_terms(basis))
 
         tested = splines(self._design.X.T[columns])
         if self._residuals is None:
             return self._score_tests(null, tested)
-        return self._score_tests(null, tested, splines(self._measured_means(places)))
+        return self._score_tests(null, tested, splines(self._measured_means(positions)))
 
     def _product_tests(self, null: NullFit, members: Array) -> Array:
         """Of the common model's products that have one factor in the member, and one outside.
@@ -222,29 +224,29 @@ class NodeTester:
         hypotheses, X = self._hypotheses, self._design.X
         p_values = np.ones(len(members))
         node = hypotheses.node[members[0]]
-        place_of = dict(zip(hypotheses.sets[node], hypotheses.places_of(node), strict=True))
+        position_of = dict(zip(hypotheses.sets[node], hypotheses.positions_of(node), strict=True))
         for term in self._common.adjustment.others:
-            inside = [column for column in term.columns if column in place_of]
+            inside = [column for column in term.columns if column in position_of]
             if len(term.columns) != 2 or len(inside) != 1:
                 continue
-            place = place_of[inside[0]]
+            position = position_of[inside[0]]
             partner = X[:, sum(term.columns) - inside[0]]
             nuisance = [partner]
             if self._residuals is not None:
-                nuisance.append(partner * self._measured_means(np.array([place]))[0])
-            terms = self._design.all_rows.freed_terms(np.array([nuisance]))
+                nuisance.append(partner * self._measured_means(np.array([position]))[0])
+            terms = self._design.all_rows.residualised_terms(np.array([nuisance]))
             test = self._score_tests(null, null.residuals(term.values[None]), null.residuals(terms))
-            at = np.searchsorted(hypotheses.first_place[members], place, side="right") - 1
+            at = np.searchsorted(hypotheses.first_position[members], position, side="right") - 1
             n_candidates = hypotheses.size[members[at]] * (X.shape[1] - 1)
             p_values[at] = min(p_values[at], test.p_value[0] * n_candidates)
         return p_values
 
-    def _measured_means(self, places: Array) -> Array:
+    def _measured_means(self, positions: Array) -> Array:
         """μ with the part that the covariates explain, as curves and products are made of that."""
         assert self._residuals is not None
-        columns = self._hypotheses.columns[places]
+        columns = self._hypotheses.columns[positions]
         scale = self._design.all_rows.scale[columns, None]
-        return self._design.X.T[columns] - scale * self._residuals[places]
+        return self._design.X.T[columns] - scale * self._residuals[positions]
 
 
 def _design_effect(common: CommonModel, residuals: Array | None, p: int) -> float | None:

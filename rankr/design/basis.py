@@ -47,8 +47,8 @@ def _knots(rows: Array) -> tuple[Array, Array]:
     distinct = is_new.sum(axis=1)
     values = ordered[is_new]
     firsts = np.cumsum(distinct) - distinct
-    places = firsts[:, None] + np.outer(distinct - 1, np.linspace(0, 1, CURVES + 2))
-    return np.interp(places, np.arange(len(values)), values), distinct
+    positions = firsts[:, None] + np.outer(distinct - 1, np.linspace(0, 1, CURVES + 2))
+    return np.interp(positions, np.arange(len(values)), values), distinct
 
 
 def _truncated_cube(rows: Array, knots: Array, k: int) -> Array:

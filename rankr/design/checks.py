@@ -14,7 +14,7 @@ from scipy import sparse
 from rankr._support.linalg import copied
 from rankr._support.memory import require_memory
 from rankr._support.types import Array
-from rankr._support.wording import counted, first_place, listed, quoted
+from rankr._support.wording import counted, first_row, listed, quoted
 from rankr.errors import InputError, RankrWarning
 from rankr.files.genetics.genotypes import Genotypes
 
@@ -155,7 +155,7 @@ def as_column(column: pd.Series, title: str, gaps: bool = False) -> Any:
     if (missing := column.isna()).any() and not gaps:
         raise InputError(
             f"{title} has {counted(missing.sum(), 'missing value')} (NaN; first in "
-            f'{first_place(missing)}). Set missing="impute" or "drop".'
+            f'{first_row(missing)}). Set missing="impute" or "drop".'
         )
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.array.remove_unused_categories()
@@ -171,7 +171,7 @@ def as_column(column: pd.Series, title: str, gaps: bool = False) -> Any:
             if numbers.nunique() > 2 * column[words].nunique() or words[~missing].mean() < 0.5:
                 raise InputError(
                     f"{title} mixes numbers and text: {quoted(column[words].iloc[0])} in "
-                    f"{first_place(words)}. Correct that, or give it the category type."
+                    f"{first_row(words)}. Correct that, or give it the category type."
                 )
             return pd.Categorical(column.astype(str).mask(missing))
         column = numbers
@@ -179,7 +179,7 @@ def as_column(column: pd.Series, title: str, gaps: bool = False) -> Any:
     if (infinite := np.isinf(column)).any():
         raise InputError(
             f"{title} has {counted(infinite.sum(), 'infinite value')} (first in "
-            f"{first_place(infinite)}). Correct them, or drop those rows."
+            f"{first_row(infinite)}). Correct them, or drop those rows."
         )
     return column.to_numpy()
 

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rankr._support.linalg import standardise
-from rankr._support.seed import stream
+from rankr._support.seed import Stream, stream
 from rankr._support.types import Array
 from rankr.design.checks import LEAST_ROWS
 from rankr.design.design import Design
 from rankr.design.folds import FIXED_SEED
 from rankr.design.rows import Rows
-from rankr.solvers.row_design import group_means
+from rankr.row_design import group_means
 
 _FLAT = 1e-6  # a standard deviation, of what was a standardised column
 
@@ -39,7 +39,9 @@ class Component(NamedTuple):
         if not is_flat.any():
             return self.Z
         Z = self.Z.copy(order="F")
-        Z[:, is_flat] = stream(FIXED_SEED, 11).standard_normal((len(Z), is_flat.sum()))
+        Z[:, is_flat] = stream(FIXED_SEED, Stream.CONSTANT_COLUMNS).standard_normal(
+            (len(Z), is_flat.sum())
+        )
         return Z
 
 

@@ -14,7 +14,7 @@ from rankr.design.basis import CURVES, spline_curves
 from rankr.design.checks import LEAST_ROWS, Features, as_features
 from rankr.design.smoother import Smoother, smoother_for
 from rankr.errors import InputError
-from rankr.solvers.row_design import group_means
+from rankr.row_design import group_means
 
 FEW_VALUES = 12  # a covariate with no more gets a term for each
 MOST_CODES = 50  # and so does one with up to so many whole numbers,

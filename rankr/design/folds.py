@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rankr._support.seed import stream
+from rankr._support.seed import Stream, stream
 from rankr._support.types import Array
 
 FIXED_SEED = 0
@@ -28,7 +28,7 @@ class Canonical(NamedTuple):
             return cls(np.arange(n), np.arange(p), np.ones(p), Z)
         rows = canonical_shuffle(Z)
         ordered = Z[rows]
-        key = stream(FIXED_SEED, 10).standard_normal(n) @ ordered
+        key = stream(FIXED_SEED, Stream.COLUMN_ORDER).standard_normal(n) @ ordered
         columns = np.argsort(np.abs(key), kind="stable")
         signs = np.where(key < 0, -1.0, 1.0)
         # Single precision removes the rounding errors of units, which would break exact ties.
@@ -55,7 +55,7 @@ def systematic_folds(Z: Array, count: int, cluster: Array | None = None) -> Arra
 def canonical_shuffle(Z: Array) -> Array:
     """A permutation that leaves the same standardised rows in one order, however they came."""
     by_length = np.argsort(_mean_squares(Z).round(_DIGITS), kind="stable")
-    return stream(FIXED_SEED, 9).permutation(by_length)
+    return stream(FIXED_SEED, Stream.ROW_ORDER).permutation(by_length)
 
 
 def _mean_squares(Z: Array) -> Array:

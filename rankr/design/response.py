@@ -10,12 +10,12 @@ from scipy.special import ndtri, softmax
 
 from rankr._support.settings import check_choice
 from rankr._support.types import Array
-from rankr._support.wording import first_place, listed, quoted
+from rankr._support.wording import first_row, listed, quoted
 from rankr.design.checks import as_column, as_rows_of
 from rankr.design.survival import check_survival_columns, events
 from rankr.errors import InputError
+from rankr.row_design import PLAIN, RowDesign
 from rankr.solvers.cox import Cox
-from rankr.solvers.row_design import PLAIN, RowDesign
 
 Kind = Literal["continuous", "binary", "classes", "ordinal", "counts", "survival"]
 FAMILIES: dict[str, Kind] = {
@@ -163,8 +163,8 @@ def _checked_numbers(response: Response, frame: pd.DataFrame, title: str, family
     y = response.values
     if response.kind != "continuous" and (y < 0).any():
         what = "count" if response.kind == "counts" else "time"
-        place = first_place(pd.Series(y < 0, frame.index))
-        raise InputError(f"{title} has a negative {what} ({y[y < 0][0]:g} in {place}). Correct it.")
+        row = first_row(pd.Series(y < 0, frame.index))
+        raise InputError(f"{title} has a negative {what} ({y[y < 0][0]:g} in {row}). Correct it.")
     if response.kind == "survival":
         event, n_competing, notes = events(frame.iloc[:, 1])
         return replace(response, event=event, n_competing=n_competing, notes=notes)

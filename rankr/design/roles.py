@@ -7,11 +7,11 @@ import pandas as pd
 from scipy.special import fdtr
 
 from rankr._support.types import Array
-from rankr._support.wording import counted, first_place, quoted
+from rankr._support.wording import counted, first_row, quoted
 from rankr.design.checks import LEAST_ROWS, as_column
 from rankr.design.response import Response
 from rankr.errors import InputError
-from rankr.solvers.row_design import RowDesign, group_means, is_constant_within
+from rankr.row_design import RowDesign, group_means, is_constant_within
 
 _GIVEN_STRATA = {
     "binary": "Rows are compared within strata, by conditional logistic regression.",
@@ -106,8 +106,8 @@ def strata_notes(response: Response, fitted: Response) -> list[str]:
 def checked_weights(column: pd.Series, gaps: bool) -> Array:
     weights = _numbers(column, "sample_weight", gaps)
     if (weights < 0).any():
-        place = first_place(pd.Series(weights < 0, column.index))
-        raise InputError(f"sample_weight is negative in {place}.")
+        row = first_row(pd.Series(weights < 0, column.index))
+        raise InputError(f"sample_weight is negative in {row}.")
     return weights
 
 
@@ -120,7 +120,7 @@ def _numbers(column: pd.Series, role: str, gaps: bool = False) -> Array:
 
 def _codes(column: pd.Series, role: str) -> Array:
     if column.isna().any():
-        raise InputError(f"{role} has no value in {first_place(column.isna())}.")
+        raise InputError(f"{role} has no value in {first_row(column.isna())}.")
     return pd.factorize(column)[0]
 
 

@@ -11,7 +11,7 @@ from rankr._support.types import Array
 from rankr.design.covariates import Adjuster, Covariates
 from rankr.design.response import Response
 from rankr.design.sample import Sample
-from rankr.solvers.row_design import RowDesign, is_constant_within
+from rankr.row_design import RowDesign, is_constant_within
 
 MOST_CASES = 50  # in the mean stratum. With more, a term for each is as good as conditioning
 _NOTHING_LEFT = 1e-6  # of a standardised column
@@ -37,16 +37,16 @@ class Rows:
         self._covariates = sample.covariates
         if sample.covariates and index is not None:
             self._covariates = sample.covariates.of_rows(index)
-        self._free(self._covariates, is_standardised=index is None)
+        self._residualise(self._covariates, is_standardised=index is None)
 
-    def _free(self, covariates: Covariates | None, is_standardised: bool) -> None:
+    def _residualise(self, covariates: Covariates | None, is_standardised: bool) -> None:
         self.X = self.measured
         self.scale = np.ones(self.X.shape[1])
         self.adjuster = None
         if covariates or self.design.is_matched:
             self.adjuster = Adjuster(covariates, self.design.sets, self.measured)
         if self.adjuster or not is_standardised:
-            self.X = self.freed(self.X.copy(order="F"))
+            self.X = self.residualised(self.X.copy(order="F"))
             self.scale = standardise(self.X)[1]
             is_flat = self.scale < _NOTHING_LEFT
             self.X[:, is_flat] = self.scale[is_flat] = 0
@@ -67,7 +67,7 @@ class Rows:
             return None
         more = Covariates.of_columns(np.column_stack(given))
         rows = copy(self)
-        rows._free(self._covariates.plus(more) if self._covariates else more, False)
+        rows._residualise(self._covariates.plus(more) if self._covariates else more, False)
         return rows
 
     @property
@@ -76,15 +76,15 @@ class Rows:
         return self.modelled.scale / np.where(self.scale > 0, self.scale, 1)
 
     @property
-    def freedom(self) -> float:
+    def residual_df(self) -> float:
         """The degrees of freedom that the mean and the covariates leave."""
         return len(self.X) - (self.adjuster.used if self.adjuster else 1)
 
-    def freed(self, columns: Array) -> Array:
+    def residualised(self, columns: Array) -> Array:
         """Other centred columns of these rows, without the covariates. In place."""
         return self.adjuster.remove(columns) if self.adjuster else columns
 
-    def freed_terms(self, terms: Array) -> Array:
+    def residualised_terms(self, terms: Array) -> Array:
         """The same for terms whose last axis runs over the rows. They are left as they are."""
         if self.adjuster is None:
             return terms

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rankr._support.settings import check_choice
 from rankr._support.types import Array
-from rankr._support.wording import first_place, quoted
+from rankr._support.wording import first_row, quoted
 from rankr.design.checks import (
     Features,
     as_features,
@@ -21,7 +21,7 @@ from rankr.design.covariates import Covariates, as_covariates, terms_in_words
 from rankr.design.roles import checked_weights, roles_of
 from rankr.errors import InputError
 from rankr.files.identifiers import subjects
-from rankr.solvers.row_design import RowDesign
+from rankr.row_design import RowDesign
 
 _ARGUMENTS = {"weights": "sample_weight", "entry": "the entry time"}  # as the user knows them
 _NOT_FEATURES = ("cluster", "weights", "strata", "entry", "offset")
@@ -153,9 +153,9 @@ def _rows_to_keep(
         if len(rows) and rows.all():
             raise InputError(f"Every row has {cause}, so nothing is left to analyse.")
         if rows.any():
-            place = first_place(pd.Series(rows, frame.index))
+            row = first_row(pd.Series(rows, frame.index))
             notes.append(
-                f"Dropped {rows.sum():,} of {len(rows):,} rows with {cause} (first in {place})."
+                f"Dropped {rows.sum():,} of {len(rows):,} rows with {cause} (first in {row})."
             )
             lost = lost | rows
     return ~lost, tuple(notes)

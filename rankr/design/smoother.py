@@ -28,9 +28,9 @@ class Smoother:
         spread = np.sum(weight * distance**2, axis=1, keepdims=True)
         self.fits = weight * (1 - centre * distance / (spread + 1e-14))
 
-        place = np.interp(t, points, np.arange(len(points)))
-        left, right = np.floor(place).astype(int), np.ceil(place).astype(int)
-        shares, rows = np.r_[1 - (place - left), place - left], np.tile(np.arange(n), 2)
+        position = np.interp(t, points, np.arange(len(points)))
+        left, right = np.floor(position).astype(int), np.ceil(position).astype(int)
+        shares, rows = np.r_[1 - (position - left), position - left], np.tile(np.arange(n), 2)
         self.spread = sparse.csr_array((shares, (rows, np.r_[left, right])), (n, len(points)))
         self.trace = float(shares @ self.fits[np.r_[left, right], rows])
 

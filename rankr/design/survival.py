@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rankr._support.types import Array
-from rankr._support.wording import counted, first_place, listed, quoted
+from rankr._support.wording import counted, first_row, listed, quoted
 from rankr.design.checks import as_column
 from rankr.errors import InputError
 from rankr.files.events import CENSORED, COMPETING
@@ -105,7 +105,7 @@ def _check_entry(column: pd.Series, time: Array) -> None:
         raise InputError(
             f"{title} is not before the time in {counted(is_late.sum(), 'row')} "
             f"({entry[is_late][0]:g} and {time[is_late][0]:g} in "
-            f"{first_place(pd.Series(is_late, column.index))}). Both must be on one scale, such "
+            f"{first_row(pd.Series(is_late, column.index))}). Both must be on one scale, such "
             f"as age. {_HOW_READ}"
         )
 

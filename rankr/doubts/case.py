@@ -11,10 +11,10 @@ from rankr.design.design import Design
 from rankr.design.response import Response
 from rankr.evidence import Evidence
 from rankr.models import Model
+from rankr.row_design import RowDesign
 from rankr.solvers.likelihood import Likelihood
 from rankr.solvers.losses import Loss
 from rankr.solvers.regression import Fit, regress
-from rankr.solvers.row_design import RowDesign
 
 # How much of a large table is looked at.
 MOST_COLUMNS = 1000

@@ -13,10 +13,10 @@ from rankr._support.types import Array
 from rankr._support.wording import quoted
 from rankr.design.checks import LEAST_ROWS
 from rankr.design.response import Response
+from rankr.row_design import is_constant_within
 from rankr.solvers.likelihood import Likelihood
 from rankr.solvers.losses import Counts
 from rankr.solvers.regression import regress
-from rankr.solvers.row_design import is_constant_within
 
 MOST_COLUMNS = 1000  # the first so many are looked at
 _BY_CHANCE = 1e-9  # that a column unrelated to the time is below it in every row

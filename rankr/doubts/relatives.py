@@ -46,7 +46,7 @@ def related(design: Design, variants: Mapping[str, Sequence[Any]]) -> str | None
     first, second = (_kinship(X[np.ix_(rows, end)])[is_pair] for end in (columns, p - 1 - columns))
     correlation = np.corrcoef(first, second)[0, 1] if len(first) > 1 else 0.0
     # Removing k covariates alone gives a correlation of about k / n.
-    excess = correlation - (n - design.all_rows.freedom) / n
+    excess = correlation - (n - design.all_rows.residual_df) / n
     if not excess > max(_LEAST_CORRELATION, _LEAST_Z / np.sqrt(len(first) + 1)):
         return None
     return (

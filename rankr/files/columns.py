@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from rankr._support.wording import first_place, listed, quoted
+from rankr._support.wording import first_row, listed, quoted
 from rankr.errors import InputError
 from rankr.files import names, non_detects, numerals, times
 
@@ -129,7 +129,7 @@ def _typed(column: pd.Series, decimal: str, units: list[str]) -> pd.Series:
 
 def _stray_error(column: pd.Series, stray: pd.Series, decimal: str, unit: str) -> InputError:
     cell = column[stray].iloc[0]
-    start = f"Column {quoted(column.name)} has {quoted(cell)} in {first_place(stray)}"
+    start = f"Column {quoted(column.name)} has {quoted(cell)} in {first_row(stray)}"
     number, its_unit = numerals.undress(cell)
     if its_unit != unit or not numerals.is_number(number):
         return InputError(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rankr._support.wording import counted, first_place, listed, quoted
+from rankr._support.wording import counted, first_row, listed, quoted
 from rankr.errors import InputError
 from rankr.files import shares
 
@@ -35,7 +35,7 @@ def logged(frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
         others = f", like {counted(len(offenders) - 1, 'other')}" if len(offenders) > 1 else ""
         raise InputError(
             f"Column {quoted(name)} is not positive ({numbers[name][bad[name]].iloc[0]:g} in "
-            f"{first_place(bad[name])}){others}, so it has no log. Name the columns to take logs "
+            f"{first_row(bad[name])}){others}, so it has no log. Name the columns to take logs "
             "of with --log-columns, or pass it to --categorical or --exclude."
         )
     return _updated(frame, np.log(numbers))
@@ -59,7 +59,7 @@ def log_exposure(exposure: pd.Series) -> pd.Series:
     if (exposure <= 0).any():
         raise InputError(
             f"--exposure must be above 0, and {quoted(exposure.name)} is not in "
-            f"{first_place(exposure <= 0)}. Drop the rows that had none. If it is a log already, "
+            f"{first_row(exposure <= 0)}. Drop the rows that had none. If it is a log already, "
             "use --offset."
         )
     return np.log(exposure).rename(f"log({exposure.name})")

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from rankr._support.wording import counted, first_place, listed, quoted
+from rankr._support.wording import counted, first_row, listed, quoted
 from rankr.errors import InputError
 from rankr.files import numerals
 
@@ -29,7 +29,7 @@ def among(cells: pd.Series) -> pd.Series:
 def refusal(cells: pd.Series, is_under: pd.Series) -> InputError:
     return InputError(
         f"Column {quoted(cells.name)} has {quoted(cells[is_under].iloc[0])} in "
-        f"{first_place(is_under)}, among numbers. If it is under a limit of detection, set "
+        f"{first_row(is_under)}, among numbers. If it is under a limit of detection, set "
         "--non-detects half. Calling it missing with --na would lose that it is low. Otherwise "
         "correct it, or pass the column to --categorical or --exclude."
     )

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from rankr._support.wording import counted, first_place, listed, quoted
+from rankr._support.wording import counted, first_row, listed, quoted
 from rankr.errors import InputError
 from rankr.files import Table, categories, events, identifiers, logs, names
 from rankr.files.dataset import Dataset
@@ -219,7 +219,7 @@ def _require_finite(frame: pd.DataFrame) -> None:
     if infinite.to_numpy().any():
         name = infinite.any().idxmax()
         raise InputError(
-            f"Column {quoted(name)} is infinite in {first_place(infinite[name])}. Correct it, "
+            f"Column {quoted(name)} is infinite in {first_row(infinite[name])}. Correct it, "
             "call it missing with --na=inf --na=-inf, or pass the column to --exclude."
         )
 
@@ -232,7 +232,7 @@ def _complete_rows(
         name = gaps.any().idxmax()
         raise InputError(
             f"Column {quoted(name)} has {counted(gaps[name].sum(), 'missing value')} (first in "
-            f"{first_place(gaps[name])}). Set --missing impute or --missing drop."
+            f"{first_row(gaps[name])}). Set --missing impute or --missing drop."
         )
     gaps = (gaps if missing == "drop" else gaps[required]).drop(columns=spared)
     dropped = gaps.any(axis=1)
@@ -243,6 +243,6 @@ def _complete_rows(
         raise InputError(f"Every row has {cause}. Check --missing and --exclude.")
     notes.append(
         f"Dropped {dropped.sum():,} of {len(frame):,} rows with {cause} "
-        f"(first in {first_place(dropped)})."
+        f"(first in {first_row(dropped)})."
     )
     return frame[~dropped.to_numpy()]

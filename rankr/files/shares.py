@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rankr._support.wording import first_place, quoted
+from rankr._support.wording import first_row, quoted
 from rankr.errors import InputError
 
 
@@ -38,13 +38,13 @@ def clr(X: Any) -> Any:
         raise InputError("Log-ratios need numbers. Leave out the columns of text.") from error
     if (negative := values < 0).any():
         j = negative.any(axis=0).argmax()
-        place = first_place(pd.Series(negative[:, j], frame.index))
+        place = first_row(pd.Series(negative[:, j], frame.index))
         raise InputError(
             f"Column {quoted(frame.columns[j])} is negative in {place}, so it is not a share."
         )
     if not (totals := np.nansum(values, axis=1, keepdims=True)).all():
         raise InputError(
-            f"All shares are zero in {first_place(pd.Series(totals[:, 0] == 0, frame.index))}."
+            f"All shares are zero in {first_row(pd.Series(totals[:, 0] == 0, frame.index))}."
         )
     shares = values / totals
     logs = np.log(np.maximum(shares, shares[shares > 0].min() / 2))

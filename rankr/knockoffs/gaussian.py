@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_array, check_is_fitted
 
 from rankr._support.linalg import inverse
 from rankr._support.memory import require_dense
-from rankr._support.seed import resolve_seed, stream
+from rankr._support.seed import Stream, resolve_seed, stream
 from rankr._support.settings import check_choice
 from rankr._support.threads import blocks, for_each
 from rankr._support.types import Array, Seed
@@ -103,7 +103,7 @@ class GaussianKnockoffs(BaseEstimator):
         rows = check_array(X, dtype=float)
         if rows.shape[1] != len(self.s_):
             raise InputError(f"X has {rows.shape[1]} columns, and {len(self.s_)} were fitted.")
-        return self.draw(rows, stream(resolve_seed(random_state), 3))
+        return self.draw(rows, stream(resolve_seed(random_state), Stream.KNOCKOFFS_ALONE))
 
     def draw(
         self, X: Array, rng: np.random.Generator, adjusted: Callable[[Array], None] | None = None
@@ -153,9 +153,9 @@ def _group_coordinates(omega: Structured, groups: Array, is_sparse: bool) -> tup
     sigma = None if is_sparse else inverse(omega.dense())
     entries = []
     for size in np.unique(sizes):
-        places = starts[sizes == size, None] + np.arange(size)
-        members = order[places]
-        rows, columns = np.broadcast_arrays(members[:, :, None], places[:, None, :])
+        positions = starts[sizes == size, None] + np.arange(size)
+        members = order[positions]
+        rows, columns = np.broadcast_arrays(members[:, :, None], positions[:, None, :])
         metric = np.eye(size) if sigma is None else sigma[rows, rows.transpose(0, 2, 1)]
         vectors = _axes(np.linalg.inv(omega.blocks(members)), metric)
         entries.append([each.ravel() for each in (vectors, metric @ vectors, rows, columns)])

@@ -73,7 +73,7 @@ class MatchedPairs(Pairs):
                 knockoffs[:, own] = _drawn(X[:, own], mean[:, own], uniform[:, own[0]])
         if not residuals:
             return X, knockoffs
-        knockoffs = self.real.freed(knockoffs - knockoffs.mean(axis=0))
+        knockoffs = self.real.residualised(knockoffs - knockoffs.mean(axis=0))
         standardise(knockoffs)
         return self.real.X, knockoffs
 

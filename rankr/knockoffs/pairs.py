@@ -89,19 +89,19 @@ class Pairs:
         change = np.zeros_like(self.rows.X)
         for sampler, part in zip(self.samplers, self.parts, strict=True):
             change[:, part.columns] += part.lift(knockoffs(sampler, part.Z) - part.Z)
-        return self.rows.modelled.freed(change) * self.rows.relative_scale
+        return self.rows.modelled.residualised(change) * self.rows.relative_scale
 
     def _adjust(self, noise: Array) -> None:
         """The knockoffs' noise must lose what the features lost, and be rescaled as they were."""
         before = np.linalg.norm(noise)
-        self.rows.freed(noise)
+        self.rows.residualised(noise)
         noise *= before / np.linalg.norm(noise)
 
     def _inflate(self, noise: Array) -> None:
         """The same for noise that is freed of the covariates later."""
         rows = self.rows.modelled
         if rows.adjuster:
-            noise *= np.sqrt(1 + rows.adjuster.n_terms / rows.freedom)
+            noise *= np.sqrt(1 + rows.adjuster.n_terms / rows.residual_df)
 
 
 def _shuffled_components(design: Design, rows: Rows, rng: np.random.Generator) -> list[Component]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rankr._support.linalg import standardised
 from rankr._support.parallel import run_tasks
-from rankr._support.seed import stream
+from rankr._support.seed import Stream, derived_seed, stream
 from rankr._support.types import Array
 from rankr.design.design import Design
 from rankr.design.response import Response
@@ -41,7 +41,7 @@ class Recipe:
 class KnockoffFilter(Procedure):
     def __init__(self, design: Design, model: Model, recipe: Recipe, seed: int) -> None:
         self.design, self.model, self.recipe = design, model, recipe
-        rng = stream(seed, 0)
+        rng = stream(seed, Stream.ROWS_AND_COVARIANCE)
         # Step 1: RANKs learns from one half of the rows and tests on the other. RANK uses all.
         self.learning, self.testing = design.halves(rng) if recipe.split else [design.all_rows] * 2
         # Step 2: the precision matrix, and with it the law of the knockoffs.
@@ -68,7 +68,11 @@ class KnockoffFilter(Procedure):
         return Outcome(evidence, notes, curves, settings=settings, converged=converged)
 
     def _draw(self, y: list[Response], units: Array, seed: int, index: int) -> Scores:
-        design, rng, W = self.design, stream(seed, 2, index), np.zeros(self.design.n_units)
+        design, rng, W = (
+            self.design,
+            stream(seed, Stream.KNOCKOFF_DRAWS, index),
+            np.zeros(self.design.n_units),
+        )
         if not len(units) or np.ptp(y[0].values) == 0:
             return Scores(W)
         # Step 3: knockoffs for all features, of which the reduced model keeps its own.
@@ -88,7 +92,7 @@ class KnockoffFilter(Procedure):
             return np.arange(design.n_units)
         X = rows.X if model.takes_residuals else standardised(rows.measured)
         X = np.asfortranarray(X * np.sign(design.scale))
-        seed = int(stream(seed, 1).integers(2**31))
+        seed = derived_seed(seed, Stream.MODEL)
         forms = [Problem.of(X, y, seed) for y in model.responses(rows, response)]
         return screen(model, forms, design.unit, recipe.screening, recipe.max_screened)
 

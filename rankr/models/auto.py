@@ -29,7 +29,7 @@ class AutoModel(Model):
     interacting = 1.0
 
     def importance(self, problem: Problem) -> Scores:
-        fits = [(model().importance(problem), model, handicap) for model, handicap in _CANDIDATES]
+        fits = [(model().importance(problem), model, margin) for model, margin in _CANDIDATES]
         scores, model, _ = min(fits, key=lambda fit: (fit[0].error or 1) * fit[2])
         return replace(scores, model=model.name)
 

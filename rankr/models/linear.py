@@ -82,8 +82,10 @@ class Linear(Model):
 
 def penalised_fit(problem: Problem, folds: Array | None, scad: bool = False) -> Solution:
     """The coefficients of any covariates come after those of X."""
-    X, free = with_covariates(problem)
-    return lasso_cv(X, loss_of(problem), folds, free=free, scad=scad, hurry=problem.hurry)
+    X, n_unpenalised = with_covariates(problem)
+    return lasso_cv(
+        X, loss_of(problem), folds, n_unpenalised=n_unpenalised, scad=scad, hurry=problem.hurry
+    )
 
 
 def with_covariates(problem: Problem) -> tuple[Array, int]:
@@ -97,9 +99,9 @@ def loss_of(problem: Problem) -> Loss:
     loss = problem.loss()
     if not isinstance(loss, Counts):
         return loss
-    (X, free), y = with_covariates(problem), problem.y
+    (X, n_unpenalised), y = with_covariates(problem), problem.y
     mild = Counts(y, problem.rows, 0.3)
-    pilot = lasso_cv(X, mild, problem.folds(3), free=free)
+    pilot = lasso_cv(X, mild, problem.folds(3), n_unpenalised=n_unpenalised)
     mean = mild.mean(X @ pilot.coef + pilot.intercept)
     left = max(1 - np.count_nonzero(pilot.coef) / len(y), 0.25)
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from rankr._support.types import Array
 from rankr.design.response import Kind, Response
+from rankr.row_design import RowDesign
 from rankr.solvers import losses
 from rankr.solvers.cox import Cox
 from rankr.solvers.matched import MatchedCases, MatchedCounts
-from rankr.solvers.row_design import RowDesign
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from rankr._support.types import Array
 from rankr.design.response import Response, normal_scores
 from rankr.models.model import Model
 from rankr.models.problem import Problem, Scores
+from rankr.row_design import RowDesign
 from rankr.solvers.lasso import lasso_cv
 from rankr.solvers.losses import Loss
-from rankr.solvers.row_design import RowDesign
 
 
 class SingleIndex(Model):

@@ -9,7 +9,7 @@ from joblib import Parallel, delayed
 from scipy import sparse
 
 from rankr._support.progress import progress
-from rankr._support.seed import stream
+from rankr._support.seed import Stream, derived_seed
 from rankr._support.types import Array
 from rankr.solvers.sparse_regression import Gram, Noise, Prior, State, Terms, sample
 
@@ -90,10 +90,10 @@ class Chains:
         table = sparse.csr_array((sweeps, self._n_units), dtype=bool)
         own = zip(self._targets, self._states[chain], self._grams[chain], strict=True)
         for index, (target, state, gram) in enumerate(own):
-            seed = int(stream(self._seed, 12, chain, index, self.sweeps).integers(2**31))
+            seed = derived_seed(self._seed, Stream.CHAINS, chain, index, self.sweeps)
             features, counts = sample(*target[:4], state, gram, sweeps, seed)
-            places = np.repeat(np.arange(sweeps), counts), target.unit[features]
-            table = table + sparse.csr_array((np.ones(len(features), bool), places), table.shape)
+            cells = np.repeat(np.arange(sweeps), counts), target.unit[features]
+            table = table + sparse.csr_array((np.ones(len(features), bool), cells), table.shape)
         return table
 
 

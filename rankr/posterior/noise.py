@@ -30,7 +30,7 @@ def shifted_log(y: Array, whitening: Whitening) -> Array | None:
         forms += list(sign * np.log(shifted))
         log_slopes += list(-np.log(shifted).mean(axis=1))
     squares = np.sum(whitening(np.array(forms)) ** 2, axis=1).clip(_TINY)
-    log_likelihoods = whitening.freedom * (np.array(log_slopes) - np.log(squares) / 2)
+    log_likelihoods = whitening.residual_df * (np.array(log_slopes) - np.log(squares) / 2)
     best = int(log_likelihoods.argmax())
     return forms[best] if log_likelihoods[best] > log_likelihoods[0] + LEAST_GAIN else None
 
@@ -105,4 +105,4 @@ def sandwich_ratio(whitened: Array, X: Array, whitening: Whitening, cluster: Arr
             by_cluster += np.sum((sums @ columns.T) ** 2)
     squares = whitened @ whitened + _TINY
     by_row = shares @ whitened**2 * np.count_nonzero(whitening.root_weights)
-    return max(by_row, by_cluster * whitening.freedom) / (p * squares)
+    return max(by_row, by_cluster * whitening.residual_df) / (p * squares)

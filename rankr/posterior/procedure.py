@@ -98,7 +98,7 @@ class PosteriorSampling(Procedure):
         found = [strongest_products(X, each, PRODUCTS, strongest) for each in scores]
         pairs = np.unique(np.sort(np.concatenate(found), axis=1), axis=0)
         pairs = pairs[factor[pairs[:, 0]] != factor[pairs[:, 1]]]
-        return self.design.all_rows.freed_terms(product_terms(X, pairs))
+        return self.design.all_rows.residualised_terms(product_terms(X, pairs))
 
     def _grouping(self) -> Grouping:
         design = self.design

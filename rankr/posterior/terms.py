@@ -55,10 +55,10 @@ class TermMaker:
             values[linear[block]] = whitening(rows.X.T[self._columns[block]])
         with_curves = np.flatnonzero(has_curves)
         for block in blocks(len(with_curves), n * COSINES, least=1):
-            places = starts[with_curves[block], None] + 1 + np.arange(COSINES)
+            positions = starts[with_curves[block], None] + 1 + np.arange(COSINES)
             curves = cosines(self._design.with_gaps(self.first_column[with_curves[block]]))
-            values[places] = whitening(rows.freed_terms(curves))
-            is_curve[places] = True
+            values[positions] = whitening(rows.residualised_terms(curves))
+            is_curve[positions] = True
         if len(products):
             values[starts[n_features] :] = whitening(products)
 
@@ -70,7 +70,7 @@ def packed(
     widths: Array,
     is_curve: Array,
     neighbourhood: Array,
-    handicap: Array | None = None,
+    tail_correction: Array | None = None,
 ) -> Terms:
     """From each feature's ``widths`` rows of ``values``, which are overwritten.
 
@@ -94,7 +94,9 @@ def packed(
         neighbourhood=neighbourhood,
         neighbours=np.argsort(neighbourhood, kind="stable"),
         neighbour_starts=np.r_[0, np.cumsum(np.bincount(neighbourhood))],
-        handicap=np.zeros(is_kept.sum()) if handicap is None else handicap[is_kept].astype(float),
+        tail_correction=np.zeros(is_kept.sum())
+        if tail_correction is None
+        else tail_correction[is_kept].astype(float),
     )
 
 
@@ -115,10 +117,10 @@ def cosines(variables: Array) -> Array:
     curves = curves[:, 1 : COSINES + 1]
     for j in np.flatnonzero(is_gap.any(axis=1)):
         seen = ~is_gap[j]
-        line = np.c_[np.ones(seen.sum()), variables[j, seen]]
+        linear_terms = np.c_[np.ones(seen.sum()), variables[j, seen]]
         bends = (
             curves[j][:, seen]
-            - (line @ np.linalg.lstsq(line, curves[j][:, seen].T, rcond=None)[0]).T
+            - (linear_terms @ np.linalg.lstsq(linear_terms, curves[j][:, seen].T, rcond=None)[0]).T
         )
         curves[j] = 0
         curves[j][:, seen] = bends * (np.abs(bends).max(initial=0) > _LEAST_LEFT)

@@ -47,11 +47,11 @@ def among_all(parts: list[tuple[Posterior, Array, Array]], n_variants: int) -> P
     A candidate belongs to the part that owns its most probable member.
     """
     probabilities, found = np.zeros(n_variants), {}
-    for posterior, places, is_own in parts:
-        probabilities[places[is_own]] = posterior.probabilities[is_own]
+    for posterior, positions, is_own in parts:
+        probabilities[positions[is_own]] = posterior.probabilities[is_own]
         for group, *figures in zip(
             posterior.groups, posterior.chances, posterior.errors, strict=True
         ):
             if is_own[group[0]]:
-                found[tuple(np.sort(places[list(group)]).tolist())] = figures
+                found[tuple(np.sort(positions[list(group)]).tolist())] = figures
     return Posterior.of(probabilities, list(found), *np.reshape(list(found.values()), (-1, 2)).T)

@@ -31,17 +31,17 @@ class Whitening:
     ) -> None:
         self.root_weights = np.sqrt(weights)
         self._removals: list[tuple[sparse.csr_array, Array | float]] = []
-        self.freedom = int(np.count_nonzero(weights))
+        self.residual_df = int(np.count_nonzero(weights))
         if strata is not None:
             self._removals.append((self._unit_vectors(strata), 1.0))
-            self.freedom -= int(np.count_nonzero(np.bincount(strata, weights)))
+            self.residual_df -= int(np.count_nonzero(np.bincount(strata, weights)))
         if cluster is not None and shared:
             share = 1 - (1 + shared * np.bincount(cluster, weights)) ** -0.5
             self._removals.append((self._unit_vectors(cluster), share))
         nuisance = self._scaled(np.vstack([np.ones(len(weights)), covariates]))
         _, sizes, vectors = linalg.svd(nuisance, full_matrices=False)
         self._basis = vectors[sizes > _ROUNDING * np.linalg.norm(self.root_weights)]
-        self.freedom -= len(self._basis)
+        self.residual_df -= len(self._basis)
 
     def __call__(self, terms: Array) -> Array:
         flat = self._scaled(terms.reshape(-1, terms.shape[-1]))

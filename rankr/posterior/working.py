@@ -85,7 +85,7 @@ class RegressionMaker:
         residual = quadratic.residual / curvature
         weights = quadratic.likelihood.weights * curvature
         working = _Working(quadratic.eta + residual, residual, weights)
-        return self._whitened(working, y, pilot, is_free=False)
+        return self._whitened(working, y, pilot, estimates_variance=False)
 
     def _by_least_squares(self, response: Response) -> Regression:
         y = response.as_numbers()
@@ -100,7 +100,7 @@ class RegressionMaker:
         working = _Working(y.values, _residual(y.values, fitting), weights)
         if is_measured:
             working = _evened(working, fitting, self._design)
-        return self._whitened(working, response, pilot, is_free=True)
+        return self._whitened(working, response, pilot, estimates_variance=True)
 
     def _pilot(self, y: Response, covariates: Array) -> CommonModel:
         X = self._design.all_rows.X
@@ -110,30 +110,32 @@ class RegressionMaker:
     def _covariates(self, y: Response) -> Array:
         """They stand in for an entry time or an offset that the regression has no place for."""
         rows = self._design.all_rows
-        has_no_place = y.rows.entry is not None or (y.levels and y.rows.offset is not None)
+        is_left_out = y.rows.entry is not None or (y.levels and y.rows.offset is not None)
         fitted = y if y.kind in ("counts", "survival") else y.as_numbers()
-        return (rows.modelled if has_no_place else rows).covariates(fitted).T
+        return (rows.modelled if is_left_out else rows).covariates(fitted).T
 
     def _whitened(
-        self, working: _Working, y: Response, pilot: CommonModel, is_free: bool
+        self, working: _Working, y: Response, pilot: CommonModel, estimates_variance: bool
     ) -> Regression:
         cluster, shared = y.rows.cluster, 0.0
         if cluster is not None:
             correlation = pilot.fit.quadratic.likelihood.correlation
             moments = noise.shared_variance(working.residual, working.weights, cluster)
             shared = max(moments, correlation / (1 - correlation))
-        strata = y.rows.sets if is_free else y.rows.strata
+        strata = y.rows.sets if estimates_variance else y.rows.strata
         whitening = Whitening(working.weights, self._covariates(y), strata, cluster, shared)
         values, residual = whitening(np.array([working.y, working.residual]))
         inflation = noise.sandwich_ratio(residual, self._design.all_rows.X, whitening, cluster)
-        if is_free:
-            values /= np.sqrt(values @ values / whitening.freedom) or 1
+        if estimates_variance:
+            values /= np.sqrt(values @ values / whitening.residual_df) or 1
         else:
-            left = whitening.freedom - pilot.fit.n_terms + pilot.regressions.n_fixed
+            left = whitening.residual_df - pilot.fit.n_terms + pilot.regressions.n_fixed
             inflation *= residual @ residual / max(left, 1)
-        model = Noise(float(whitening.freedom), max(float(inflation), 1.0), is_free)
+        model = Noise(float(whitening.residual_df), max(float(inflation), 1.0), estimates_variance)
         scores = whitening.root_weights * [values, residual]
-        prior_rows = CLASSES_PRIOR * whitening.freedom / model.inflation if y.levels else PRIOR_ROWS
+        prior_rows = (
+            CLASSES_PRIOR * whitening.residual_df / model.inflation if y.levels else PRIOR_ROWS
+        )
         return Regression(
             values,
             whitening,

@@ -7,7 +7,7 @@ import numpy as np
 
 from rankr._support.linalg import by_columns, copied, standardise
 from rankr._support.memory import require_memory
-from rankr._support.seed import resolve_seed, stream
+from rankr._support.seed import Stream, resolve_seed, stream
 from rankr._support.types import Array, Seed
 from rankr._support.wording import counted
 from rankr.precision.blend import MANY_COLUMNS, Root, blend_losses, blended, pseudo_loss
@@ -109,7 +109,7 @@ class Auto(PrecisionEstimator):
 
     def folds(self, Z: Array, count: int) -> Array:
         """Each standardised row's fold, for the choice of the model."""
-        return stream(resolve_seed(self.random_state)).permutation(len(Z)) % count
+        return stream(resolve_seed(self.random_state), Stream.PRECISION).permutation(len(Z)) % count
 
     def refitted(self, Z: Array) -> Structured:
         """The model that was chosen from all rows is kept, and only fitted again."""

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from rankr._support.linalg import inverse
-from rankr._support.seed import stream
+from rankr._support.seed import Stream, stream
 from rankr._support.types import Array
 from rankr._support.wording import counted, quoted
 from rankr.design.design import Design, Gaps
@@ -18,7 +18,7 @@ from rankr.design.sample import Sample, with_matrix
 from rankr.precision.auto import Auto
 from rankr.precision.estimator import PrecisionEstimator, training_rows
 from rankr.precision.structured import Structured
-from rankr.solvers.row_design import group_means
+from rankr.row_design import group_means
 
 _LARGE = 2e9  # n·p·min(n, p) above which two folds must do
 _ROWS_A_COLUMN = 20
@@ -110,7 +110,7 @@ def _unseeded_em(Z: Array, mask: Array) -> tuple[Array, Array]:
 
 def _stochastic_em(Z: Array, mask: Array, seed: int) -> tuple[Array, Array]:
     """Ω comes from the draws, as means would overstate it, and never from the row being filled."""
-    rng, (n, p) = stream(seed, 7), Z.shape
+    rng, (n, p) = stream(seed, Stream.FILL), Z.shape
     folds = 5 if n * p * min(n, p) < _LARGE else 2
     means, drawn, fold = Z.copy(), Z.copy(), rng.permutation(n) % folds
     share = mask[:, mask.any(axis=0)].mean()

@@ -5,7 +5,7 @@ from scipy import sparse, stats
 
 from rankr._support.linalg import cholesky, eigenvalue
 from rankr._support.memory import require_dense
-from rankr._support.seed import resolve_seed, stream
+from rankr._support.seed import Stream, resolve_seed, stream
 from rankr._support.types import Array, Seed
 from rankr.precision.estimator import PrecisionEstimator
 from rankr.precision.structured import Structured
@@ -54,7 +54,9 @@ class ISEE(PrecisionEstimator):
         innovated = _innovated(Z)
         # Thresholding on the correlation scale treats all entries alike.
         size = np.sqrt(np.mean(innovated**2, axis=0))
-        omega, threshold = _thresholded(innovated / size, stream(resolve_seed(self.random_state)))
+        omega, threshold = _thresholded(
+            innovated / size, stream(resolve_seed(self.random_state), Stream.PRECISION)
+        )
         description = f"ISEE with threshold {threshold:.2g}"
         if cholesky(omega - _LEAST_EIGENVALUE * np.eye(len(omega))) is None:
             lift = _LEAST_EIGENVALUE - eigenvalue(omega, 0)

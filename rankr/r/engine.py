@@ -15,9 +15,9 @@ from rankr.solvers.path import Solution
 from rankr.solvers.regression import Fit
 
 
-def _lasso(X: Array, loss: Loss, penalty: float, free: int) -> Solution:
+def _lasso(X: Array, loss: Loss, penalty: float, n_unpenalised: int) -> Solution:
     require("glmnet")  # a worker is a new process, which has not looked at R yet
-    arguments = glmnet_arguments(loss, free)
+    arguments = glmnet_arguments(loss, n_unpenalised)
     arguments["lambda"] = penalty
     fit = bridge.call("rankr_lasso", X=X, **arguments)
     return Solution(fit["coefficients"], fit["intercept"][0], penalty)
@@ -25,7 +25,7 @@ def _lasso(X: Array, loss: Loss, penalty: float, free: int) -> Solution:
 
 def _regress(likelihood: Likelihood, terms: Array, start: Array) -> Fit:
     require("glmnet")
-    arguments = glmnet_arguments(likelihood.independent(), free=0)
+    arguments = glmnet_arguments(likelihood.independent(), n_unpenalised=0)
     del arguments["free"]
     coef = np.empty(0)
     if len(terms):

@@ -49,15 +49,15 @@ class RLinear(RModel, Linear):
     def _coefficients(self, problem: Problem) -> Scores:
         if self.penalty != "lasso":
             raise InputError('glmnet has no SCAD penalty. Use backend="python".')
-        X, free = with_covariates(problem)
-        arguments = glmnet_arguments(loss_of(problem), free)
+        X, n_unpenalised = with_covariates(problem)
+        arguments = glmnet_arguments(loss_of(problem), n_unpenalised)
         fit = self._call(
             "rankr_lasso", problem, X=X, foldid=problem.folds(self.folds) + 1, **arguments
         )
         return Scores(fit["coefficients"][: problem.X.shape[1]].T)
 
 
-def glmnet_arguments(loss: Loss, free: int) -> dict[str, Any]:
+def glmnet_arguments(loss: Loss, n_unpenalised: int) -> dict[str, Any]:
     """The response, as rankr_lasso takes it."""
     if loss.family == "ordinal":
         raise InputError('glmnet has no ordinal family. Use backend="python".')
@@ -78,7 +78,7 @@ def glmnet_arguments(loss: Loss, free: int) -> dict[str, Any]:
     }
     given = {name: value for name, value in optional.items() if value is not None}
     weights = loss.weights * len(loss.y)
-    return {"y": loss.y, "family": loss.family, "weights": weights, "free": free, **given}
+    return {"y": loss.y, "family": loss.family, "weights": weights, "free": n_unpenalised, **given}
 
 
 class RPartiallyLinear(RLinear, PartiallyLinear):

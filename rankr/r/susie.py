@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rankr._support.seed import stream
+from rankr._support.seed import Stream, stream
 from rankr._support.types import Array
 from rankr.errors import RankrWarning
 from rankr.evidence import Posterior
@@ -35,13 +35,13 @@ class Susie(Sampler):
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> tuple[Posterior, dict[str, Any]]:
-        rng, table = stream(seed, 15), sparse.csr_array((DRAWS, n_units), dtype=bool)
+        rng, table = stream(seed, Stream.SUSIE), sparse.csr_array((DRAWS, n_units), dtype=bool)
         for target in targets:
             units, effects = _fitted(target)
             for chances in effects:
                 drawn = rng.choice(units, DRAWS, p=chances / chances.sum())
-                places = np.arange(DRAWS), drawn
-                table = table + sparse.csr_array((np.ones(DRAWS, bool), places), table.shape)
+                cells = np.arange(DRAWS), drawn
+                table = table + sparse.csr_array((np.ones(DRAWS, bool), cells), table.shape)
         return evidence_from(Draws(table), grouping), {"single_effects": EFFECTS}
 
     def versions(self) -> dict[str, str]:
@@ -57,14 +57,16 @@ def _fitted(target: Target) -> tuple[Array, Array]:
         ~terms.is_curve & (feature < terms.n_features) & terms.values.any(axis=1)
     )
     # SuSiE counts every row, where the covariates and strata leave fewer.
-    inflation = noise.inflation * (len(target.y) / noise.freedom if noise.is_free else 1)
+    inflation = noise.inflation * (
+        len(target.y) / noise.residual_df if noise.estimates_variance else 1
+    )
     fit = bridge.call(
         "rankr_susie",
         X=terms.values[linear].T,
         y=target.y,
-        prior=np.exp(-terms.handicap[linear].clip(max=100)),
+        prior=np.exp(-terms.tail_correction[linear].clip(max=100)),
         inflation=inflation,
-        is_free=bool(noise.is_free),
+        is_free=bool(noise.estimates_variance),
         effects=EFFECTS,
     )
     if not fit["converged"][0]:

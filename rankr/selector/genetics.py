@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from rankr._support.progress import phase
-from rankr._support.seed import resolve_seed, stream
+from rankr._support.seed import Stream, resolve_seed, stream
 from rankr._support.types import Array
 from rankr.descriptive import profiles, refitted_effects
 from rankr.design.design import Design
@@ -97,7 +97,7 @@ def select_in_summary(selector: ModelSelector, summary: Summary) -> Result:
         )
     seed = resolve_seed(selector.random_state)
     correlations = summary.correlations(np.arange(len(variants)))
-    X, y = rows_with(correlations, summary.z, n, stream(seed, 14))
+    X, y = rows_with(correlations, summary.z, n, stream(seed, Stream.SUMMARY_KNOCKOFFS))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DoubtWarning)  # they would be about rows that are made up
         result = (

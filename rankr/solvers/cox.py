@@ -9,8 +9,8 @@ from scipy.special import xlogy
 
 from rankr._support.threads import blocks
 from rankr._support.types import Array
+from rankr.row_design import PLAIN, RowDesign, group_maxima
 from rankr.solvers.losses import FLAT, LARGEST_ETA, Loss
-from rankr.solvers.row_design import PLAIN, RowDesign, group_maxima
 
 _TINY = 1e-300
 _WIDEST_ETA = 20

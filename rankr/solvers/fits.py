@@ -24,11 +24,13 @@ _CROWD = 300  # idle columns in a working set, which then are worth dropping
 class Fits:
     """A problem for each fold and channel, with a working set that grows until none can enter."""
 
-    def __init__(self, X: Array, loss: Loss, folds: Array | None, free: int, scad: bool) -> None:
+    def __init__(
+        self, X: Array, loss: Loss, folds: Array | None, n_unpenalised: int, scad: bool
+    ) -> None:
         (n, p), self.X, self.folds, self.scad = X.shape, X, folds, scad
         self.losses = [loss.on(rows) for rows in training_rows(folds, n)]
         self.weights = np.array([each.weights for each in self.losses])
-        self.channels, self.scale, self.penalised = loss.channels, loss.scale, p - free
+        self.channels, self.scale, self.penalised = loss.channels, loss.scale, p - n_unpenalised
         self.intercept = np.concatenate([each.start() for each in self.losses])
         self.coef = np.zeros((len(self.intercept), p))
         self.eta = np.repeat(self.intercept[:, None], n, axis=1)
@@ -41,9 +43,9 @@ class Fits:
         copied = self.single and X.size < _MOST_COPIED
         self.scanned = X.T.astype(np.float32, order="C") if copied else X.T
         self._prepare()
-        for k in range(len(self.coef) if free else 0):
-            self._extend(k, np.arange(p - free, p))
-        if free or loss.rows.offset is not None:
+        for k in range(len(self.coef) if n_unpenalised else 0):
+            self._extend(k, np.arange(p - n_unpenalised, p))
+        if n_unpenalised or loss.rows.offset is not None:
             self.solve(1e100, 1e-10)
 
     def entry_penalty(self) -> float:
@@ -250,5 +252,5 @@ class _Newton(Fits):
                 predict(self.X.T, self.columns[k], coef, self.intercept[k], self.eta[k])
 
 
-def fits_for(X: Array, loss: Loss, folds: Array | None, free: int, scad: bool) -> Fits:
-    return (_Gaussian if type(loss) is Loss else _Newton)(X, loss, folds, free, scad)
+def fits_for(X: Array, loss: Loss, folds: Array | None, n_unpenalised: int, scad: bool) -> Fits:
+    return (_Gaussian if type(loss) is Loss else _Newton)(X, loss, folds, n_unpenalised, scad)

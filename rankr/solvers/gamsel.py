@@ -15,6 +15,7 @@ from scipy.special import logit
 from scipy.stats import trim_mean
 
 from rankr._support.types import Array
+from rankr.row_design import RowDesign
 from rankr.solvers.jit import kernel
 from rankr.solvers.losses import Logistic, Loss
 from rankr.solvers.path import (
@@ -25,7 +26,6 @@ from rankr.solvers.path import (
     penalty_grid,
     training_rows,
 )
-from rankr.solvers.row_design import RowDesign
 from rankr.solvers.splines import Bases
 
 

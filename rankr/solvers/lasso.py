@@ -30,11 +30,11 @@ def lasso(
     binary: bool = False,
     start: Solution | None = None,
     *,
-    free: int = 0,
+    n_unpenalised: int = 0,
     scad: bool = False,
 ) -> Solution:
     """The solution at one penalty, to high accuracy. See ``lasso_cv``."""
-    fits = fits_for(X, _loss(y, binary), None, free, scad)
+    fits = fits_for(X, _loss(y, binary), None, n_unpenalised, scad)
     if start is not None:
         fits.start_from(start)
     fits.solve(penalty, FINAL_TOL)
@@ -49,31 +49,33 @@ def lasso_cv(
     grid: Array | None = None,
     stop_early: bool = True,
     *,
-    free: int = 0,
+    n_unpenalised: int = 0,
     scad: bool = False,
     hurry: bool = False,
 ) -> Solution:
     """The solution at the penalty of least cross-validation error.
 
     With no folds, that error is estimated from the number of terms, which suits a tall table.
-    The last ``free`` columns have no penalty. With ``scad`` it fades for large coefficients.
+    The last ``n_unpenalised`` columns have no penalty. With ``scad`` it fades for large effects.
     A very large problem takes a hurried path, and so does a large one with ``hurry``.
     """
     loss = _loss(y, binary)
-    if type(loss) is Loss and not (free or scad or np.ptp(loss.weights)) and suits_gram(X):
+    if type(loss) is Loss and not (n_unpenalised or scad or np.ptp(loss.weights)) and suits_gram(X):
         grid = lasso_grid(X, loss.y) if grid is None else grid
         return gram_lasso_cv(X, loss.y, folds, grid, stop_early)
-    fits = fits_for(X, loss, folds, free, scad)
+    fits = fits_for(X, loss, folds, n_unpenalised, scad)
     large = X.size >= (_WORTH_HURRYING if hurry else _ALWAYS_HURRIED)
     hurried = large and stop_early and grid is None and not scad
     grid = _grid(fits.entry_penalty()) if grid is None else grid
     null = fits.held_out()
     best = hurried_best(fits, grid) if hurried else best_on_path(_path(fits, grid), stop_early)
-    penalised = best.coef[..., : X.shape[1] - free]
-    if best.penalty == grid[0] and np.abs(penalised).max() < (1e-3 if free else 1e-12):
+    penalised = best.coef[..., : X.shape[1] - n_unpenalised]
+    if best.penalty == grid[0] and np.abs(penalised).max() < (1e-3 if n_unpenalised else 1e-12):
         penalised[:] = 0
         return best._replace(null=null)
-    final = lasso(X, best.loss or loss, best.penalty, start=best, free=free, scad=scad)
+    final = lasso(
+        X, best.loss or loss, best.penalty, start=best, n_unpenalised=n_unpenalised, scad=scad
+    )
     return final._replace(held_out=best.held_out, null=null)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import expit, logit, xlogy
 
 from rankr._support.types import Array
-from rankr.solvers.row_design import PLAIN, RowDesign
+from rankr.row_design import PLAIN, RowDesign
 
 L = TypeVar("L", bound="Loss")
 FLAT = 1e-5  # the least curvature, and the least probability that a held-out row is given

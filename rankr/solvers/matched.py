@@ -10,9 +10,9 @@ from scipy import sparse
 from scipy.special import xlogy
 
 from rankr._support.types import Array
+from rankr.row_design import RowDesign, group_maxima
 from rankr.solvers.jit import kernel
 from rankr.solvers.losses import FLAT, Loss
-from rankr.solvers.row_design import RowDesign, group_maxima
 
 _TINY = 1e-300
 _NEVER = -1e300

@@ -26,33 +26,35 @@ _LEVERAGE_ROWS = 20  # for each term, of which a taller table shows its mean lev
 class Fit:
     """``terms`` has shape (n_terms, n), and holds any intercept.
 
-    Any terms that are ``held`` have coefficients that were given, and a covariance of 0. So a fit
+    Any terms that are ``fixed`` have coefficients that were given, and a covariance of 0. So a fit
     without some terms needs no copy of the others.
     """
 
     quadratic: Quadratic
     terms: Array
     coef: Array
-    held: Sequence[int] = ()
+    fixed: Sequence[int] = ()
 
     @property
     def n_terms(self) -> int:
-        return len(self.terms) - len(self.held)
+        return len(self.terms) - len(self.fixed)
 
     @cached_property
     def covariance(self) -> Array:
         """The inverse of the information."""
-        free = np.delete(np.arange(len(self.terms)), list(self.held))
+        estimated = np.delete(np.arange(len(self.terms)), list(self.fixed))
         covariance = np.zeros((len(self.terms), len(self.terms)))
-        if len(free):
-            covariance[np.ix_(free, free)] = _inverse(self._information()[np.ix_(free, free)])
+        if len(estimated):
+            covariance[np.ix_(estimated, estimated)] = _inverse(
+                self._information()[np.ix_(estimated, estimated)]
+            )
         return covariance
 
-    def holding(self, held: Sequence[int]) -> Array:
+    def covariance_if_fixed(self, fixed: Sequence[int]) -> Array:
         """The covariance, were these terms held too."""
-        own, crossed = self.covariance[np.ix_(held, held)], self.covariance[list(held)]
+        own, crossed = self.covariance[np.ix_(fixed, fixed)], self.covariance[list(fixed)]
         covariance = self.covariance - crossed.T @ np.linalg.solve(own, crossed)
-        covariance[list(held)] = covariance[:, list(held)] = 0
+        covariance[list(fixed)] = covariance[:, list(fixed)] = 0
         return covariance
 
     def _information(self) -> Array:
@@ -96,14 +98,14 @@ class Fit:
 
 
 def refitted(
-    full: Fit, held: Sequence[int], values: Array | float, tolerance: float = _SETTLED
+    full: Fit, fixed: Sequence[int], values: Array | float, tolerance: float = _SETTLED
 ) -> Fit:
     """With these terms held too, at these values, from the second-order guess at the others."""
-    moved = np.linalg.solve(full.covariance[np.ix_(held, held)], values - full.coef[list(held)])
-    start = full.coef + moved @ full.covariance[list(held)]
-    start[list(held)] = values
-    near, all_held = full.holding(held), [*full.held, *held]
-    return regress(full.quadratic.likelihood, full.terms, start, tolerance, near, all_held)
+    moved = np.linalg.solve(full.covariance[np.ix_(fixed, fixed)], values - full.coef[list(fixed)])
+    start = full.coef + moved @ full.covariance[list(fixed)]
+    start[list(fixed)] = values
+    near, all_fixed = full.covariance_if_fixed(fixed), [*full.fixed, *fixed]
+    return regress(full.quadratic.likelihood, full.terms, start, tolerance, near, all_fixed)
 
 
 class ReducedFit:
@@ -117,7 +119,7 @@ class ReducedFit:
         The change in η.
     """
 
-    held: Sequence[int] = ()
+    fixed: Sequence[int] = ()
 
     def __init__(self, full: Fit, dropped: Array) -> None:
         self._full = full
@@ -143,13 +145,13 @@ class ReducedFit:
 
     @cached_property
     def leverage(self) -> Array:
-        freed = _leverage(self.quadratic, self.dropped_residuals, self._covariance)
-        return self._full.leverage - freed
+        dropped = _leverage(self.quadratic, self.dropped_residuals, self._covariance)
+        return self._full.leverage - dropped
 
     @cached_property
     def mean_leverage(self) -> float:
-        freed = _mean_leverage(self.quadratic, self.dropped_residuals, self._covariance)
-        return self._full.mean_leverage - freed
+        dropped = _mean_leverage(self.quadratic, self.dropped_residuals, self._covariance)
+        return self._full.mean_leverage - dropped
 
 
 NullFit = Fit | ReducedFit
@@ -161,14 +163,14 @@ def regress(
     start: Array | None = None,
     tolerance: float = _SETTLED,
     near: Array | None = None,
-    held: Sequence[int] = (),
+    fixed: Sequence[int] = (),
 ) -> Fit:
     """Newton's method, from the coefficients ``start``.
 
     The covariance of a fit that is ``near`` serves for the steps, while they shrink quickly.
     """
     coef = np.zeros(len(terms)) if start is None else start
-    fit = Fit(likelihood.at(coef @ terms), terms, coef, held)
+    fit = Fit(likelihood.at(coef @ terms), terms, coef, fixed)
     if likelihood.is_least_squares:
         return _least_squares(fit)
     decrement = np.inf

@@ -43,23 +43,23 @@ def score_tests(
     """
     quadratic = null.quadratic
     residuals = quadratic.pearson_residuals
-    freedom = np.full(len(tested), quadratic.likelihood.n_free_rows - null.n_terms)
+    residual_df = np.full(len(tested), quadratic.likelihood.n_free_rows - null.n_terms)
     if nuisance is not None:
         nuisance, information = _orthonormal(quadratic, nuisance)
         tested = tested - tested @ quadratic.weighted(nuisance).swapaxes(1, 2) @ nuisance
         fitted = _combined(nuisance @ quadratic.scores, quadratic.standardised(nuisance))
         residuals = residuals - fitted
-        freedom -= np.count_nonzero(information, axis=1)
+        residual_df -= np.count_nonzero(information, axis=1)
 
     directions, information = _orthonormal(quadratic, tested)
     rank = np.count_nonzero(information, axis=1)
-    freedom -= rank
-    is_testable = (rank > 0) & (freedom > 0)
+    residual_df -= rank
+    is_testable = (rank > 0) & (residual_df > 0)
     rank = rank.clip(1)
     z = directions @ quadratic.scores
     standardised = quadratic.standardised(directions)
     residuals = residuals - _combined(z, standardised)
-    noise = ScoreNoise(null, standardised, residuals, rank, freedom.clip(1))
+    noise = ScoreNoise(null, standardised, residuals, rank, residual_df.clip(1))
     variance = noise.variance(is_robust, design_effect)
 
     squares = np.sum(z**2, axis=1)
@@ -68,7 +68,7 @@ def score_tests(
             squares[k] = min(squares[k], _likelihood_ratio(quadratic, z[k] @ directions[k]))
     p_value = np.where(is_testable, variance.p_value(squares / rank).clip(_SMALLEST_P), 1)
     information = information[:, -1] * is_testable
-    return ScoreTests(p_value, z[:, -1], information, variance.value, variance.denominator_freedom)
+    return ScoreTests(p_value, z[:, -1], information, variance.value, variance.denominator_df)
 
 
 def _orthonormal(quadratic: Quadratic, terms: Array) -> tuple[Array, Array]:

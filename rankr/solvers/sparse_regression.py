@@ -40,7 +40,7 @@ class Terms(NamedTuple):
     neighbourhood: Array
     neighbours: Array  # the features, one neighbourhood after another
     neighbour_starts: Array
-    handicap: Array  # of each term, taken from its log Bayes factor
+    tail_correction: Array  # of each term, taken from its log Bayes factor
 
 
 class Prior(NamedTuple):
@@ -57,9 +57,9 @@ class Prior(NamedTuple):
 class Noise(NamedTuple):
     """The likelihood's variance is ``inflation`` times σ², which is 1 unless it is free."""
 
-    freedom: float
+    residual_df: float
     inflation: float
-    is_free: bool
+    estimates_variance: bool
 
 
 FEATURE, LINEAR, CURVE, SLAB, NOISE = range(5)
@@ -181,7 +181,7 @@ def _prepared(chain: _Chain, prior: Prior, noise: Noise) -> _Evidence:
         by_kind[kind] = _logit(parameters[FEATURE]) + none - math.log(-math.expm1(none))
     by_kind[len(counts) - 1] = prior.product_log_odds - _logit(linear)
     for f in range(len(chain.entry)):
-        chain.entry[f] = by_kind[terms.kind[f]] - terms.handicap[terms.starts[f]]
+        chain.entry[f] = by_kind[terms.kind[f]] - terms.tail_correction[terms.starts[f]]
 
     variance = noise.inflation * parameters[NOISE]
     ridge = variance / parameters[SLAB]
@@ -258,10 +258,17 @@ def _log_odds_of_feature(chain: _Chain, evidence: _Evidence, f: int) -> float:
     terms, total = chain.terms, 0.0
     for t in range(terms.starts[f], terms.starts[f + 1]):
         c = _own_score(chain, f, t)
-        prior = (evidence.curve if terms.is_curve[t] else evidence.linear) - terms.handicap[t]
+        prior = (evidence.curve if terms.is_curve[t] else evidence.linear) - terms.tail_correction[
+            t
+        ]
         chain.odds[t - terms.starts[f]] = prior + evidence.cost + evidence.gain * c * c
         total += _softplus(chain.odds[t - terms.starts[f]])
-    return chain.entry[f] + terms.handicap[terms.starts[f]] + total + math.log(-math.expm1(-total))
+    return (
+        chain.entry[f]
+        + terms.tail_correction[terms.starts[f]]
+        + total
+        + math.log(-math.expm1(-total))
+    )
 
 
 @inner_kernel
@@ -335,9 +342,9 @@ def _redraw_parameters(chain: _Chain, prior: Prior, noise: Noise, active: Array)
             linear += coef[t] != 0 and not terms.is_curve[t]
     parameters[FEATURE] = draw_chance(prior.feature, features, terms.n_features)
     parameters[SLAB] = draw_variance(prior.slab, linear + curves + products, squares)
-    if noise.is_free:
+    if noise.estimates_variance:
         rss = _dot(chain.residual, chain.residual) / noise.inflation
-        parameters[NOISE] = draw_variance(prior.noise, noise.freedom / noise.inflation, rss)
+        parameters[NOISE] = draw_variance(prior.noise, noise.residual_df / noise.inflation, rss)
 
     # A Metropolis step: these draws ignore that a feature which is in has at least one term.
     old = parameters[LINEAR], parameters[CURVE]

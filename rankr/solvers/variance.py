@@ -20,11 +20,11 @@ class Variance(NamedTuple):
     """For each test, the mean over its directions, and the F distribution's degrees of freedom."""
 
     value: Array
-    numerator_freedom: Array
-    denominator_freedom: Array
+    numerator_df: Array
+    denominator_df: Array
 
     def p_value(self, mean_square: Array) -> Array:
-        return fdtrc(self.numerator_freedom, self.denominator_freedom, mean_square / self.value)
+        return fdtrc(self.numerator_df, self.denominator_df, mean_square / self.value)
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class ScoreNoise:
     directions: Array  # of shape (n_tests, n_terms, n), standardised and of unit information
     residuals: Array  # Pearson's, of shape (n_tests, n), with each test's terms fitted
     rank: Array  # each test's number of directions
-    freedom: Array  # that its residuals have left
+    residual_df: Array  # that its residuals have left
 
     def variance(self, is_robust: bool, design_effect: float | None) -> Variance:
         """The model's, unless the design or the residuals call for the sandwich.
@@ -51,8 +51,8 @@ class ScoreNoise:
         sandwich = self._sandwich
         # A sandwich that rests on few rows can be far too small, so the model's is its floor.
         larger = np.maximum(sandwich.value, (design_effect or 1) * model.value)
-        freedom = np.minimum(sandwich.denominator_freedom, model.denominator_freedom)
-        robust = Variance(larger, sandwich.numerator_freedom, freedom)
+        residual_df = np.minimum(sandwich.denominator_df, model.denominator_df)
+        robust = Variance(larger, sandwich.numerator_df, residual_df)
         otherwise = model if design_effect is None else model._replace(value=larger)
         return Variance(*np.where(calls, robust, otherwise))
 
@@ -68,15 +68,15 @@ class ScoreNoise:
         likelihood = null.quadratic.likelihood
         information = null.quadratic.free_information
         if likelihood.loss.family == "poisson" and not likelihood.is_weighted:
-            return Variance(np.ones(len(self.rank)), self.rank, self.freedom)
+            return Variance(np.ones(len(self.rank)), self.rank, self.residual_df)
         if likelihood.loss.has_dispersion or likelihood.is_weighted:
             squares = self.residuals**2 @ null.quadratic.root_weights**2
         else:  # a class's or an event's residuals shrink no faster than the fit's information
             squares = information
-        null_freedom = max(likelihood.n_free_rows - null.n_terms, 1)
-        share_left = (1 - null.mean_leverage) * self.freedom / null_freedom
+        null_df = max(likelihood.n_free_rows - null.n_terms, 1)
+        share_left = (1 - null.mean_leverage) * self.residual_df / null_df
         dispersion = squares / (information * share_left.clip(_EPSILON))
-        return Variance(dispersion.clip(_EPSILON**2), self.rank, self.freedom)
+        return Variance(dispersion.clip(_EPSILON**2), self.rank, self.residual_df)
 
     @property
     def _whites_z(self) -> Array:

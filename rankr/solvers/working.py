@@ -39,16 +39,16 @@ def _dispersion(fit: Fit) -> float:
     assert isinstance(likelihood.loss, Counts)
     mean = likelihood.loss.mean(fit.quadratic.eta)
     squares = likelihood.weights * (likelihood.loss.y - mean) ** 2
-    freedom = max(len(mean) - fit.n_terms, 1)
+    residual_df = max(len(mean) - fit.n_terms, 1)
 
     def pearson(dispersion: float) -> float:
         return float(np.sum(squares / (mean + dispersion * mean**2)))
 
-    if chdtrc(freedom, pearson(0)) > _OVERDISPERSION_LEVEL:
+    if chdtrc(residual_df, pearson(0)) > _OVERDISPERSION_LEVEL:
         return 0.0
-    if pearson(_MOST_DISPERSION) > freedom:
+    if pearson(_MOST_DISPERSION) > residual_df:
         return _MOST_DISPERSION
-    return optimize.brentq(lambda each: pearson(each) - freedom, 0, _MOST_DISPERSION)
+    return optimize.brentq(lambda each: pearson(each) - residual_df, 0, _MOST_DISPERSION)
 
 
 def _correlation(fit: Fit) -> float:
@@ -58,8 +58,8 @@ def _correlation(fit: Fit) -> float:
     residual = fit.quadratic.residual
     sizes = np.bincount(likelihood.cluster)
     means = likelihood.cluster_sums(residual) / sizes
-    freedom_within = len(residual) - len(sizes) - (fit.n_terms - fit.leverage.sum())
-    within = np.sum((residual - means[likelihood.cluster]) ** 2) / max(freedom_within, 1)
+    df_within = len(residual) - len(sizes) - (fit.n_terms - fit.leverage.sum())
+    within = np.sum((residual - means[likelihood.cluster]) ** 2) / max(df_within, 1)
     between = np.mean(means**2 / (1 - fit.leverage).clip(LEAST_ROOM) - within / sizes)
     if between <= 0:
         return 0.0

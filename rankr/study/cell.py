@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from rankr._support.seed import stream
+from rankr._support.seed import Stream, stream
 from rankr._support.types import Array
 from rankr.auditing.trial import rates
 from rankr.errors import DoubtWarning, InputError, RankrError
@@ -90,7 +90,8 @@ def _score(discoveries: list[Any], truth: Array) -> list[Any]:
 def seeds(seed: int, design: Simulation, repetition: int) -> tuple[int, int]:
     """For the data and for the fit. Neither the selector nor the rest of the grid has a say."""
     digest = hashlib.sha256(json.dumps(asdict(design), sort_keys=True).encode()).digest()
-    data, fit = stream(seed, int.from_bytes(digest[:8], "big"), repetition).integers(2**32, size=2)
+    rng = stream(seed, Stream.STUDY, int.from_bytes(digest[:8], "big"), repetition)
+    data, fit = rng.integers(2**32, size=2)
     return int(data), int(fit)
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rankr._support.seed import stream
+from rankr._support.seed import Stream, derived_seed, stream
 from rankr._support.types import Array
 from rankr._support.wording import counted, listed
 from rankr.design.design import Design
@@ -40,7 +40,7 @@ class FixedXFilter(Procedure):
     def examine(
         self, response: Response, seed: int, n_jobs: int | None = None, verbose: bool = False
     ) -> Outcome:
-        design, rng = self.design, stream(seed, 2)
+        design, rng = self.design, stream(seed, Stream.KNOCKOFF_DRAWS)
         pairs = np.c_[design.X, fixed_x_knockoffs(design.X, self.s_method, rng)]
         W = _statistics(design, design.unit, pairs, design.all_rows.response(response), rng)
         return Outcome(KnockoffDraws(W[None], self.plus))
@@ -65,13 +65,13 @@ class ScreenedFixedXFilter(Procedure):
     ) -> None:
         self.design, self.model, self.plus, self.s_method = design, LassoEntry(), plus, s_method
         self.recycle, self.screening, self.max_screened = recycle, screening, max_screened
-        self.learning, self.testing = design.halves(stream(seed, 0))
+        self.learning, self.testing = design.halves(stream(seed, Stream.ROWS_AND_COVARIANCE))
 
     def examine(
         self, response: Response, seed: int, n_jobs: int | None = None, verbose: bool = False
     ) -> Outcome:
         design, columns = self.design, self._screened(response, seed)
-        W, rng = np.zeros(design.n_units), stream(seed, 2)
+        W, rng = np.zeros(design.n_units), stream(seed, Stream.KNOCKOFF_DRAWS)
         if len(columns):
             X, tested = design.X[:, columns], self.testing.index
             knockoffs = X.copy()
@@ -102,7 +102,7 @@ class ScreenedFixedXFilter(Procedure):
 def screening_sizes(rows: Rows, response: Response, seed: int, screening: str) -> Array:
     """The size of each column's coefficient in the lasso, or of its correlation with y."""
     y = rows.response(response)
-    problem = Problem.of(rows.X, y, int(stream(seed, 1).integers(2**31)))
+    problem = Problem.of(rows.X, y, derived_seed(seed, Stream.MODEL))
     size = sizes(Linear(), problem, screening)
     return np.sqrt(size) if screening == "sis" else size
 

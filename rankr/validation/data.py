@@ -7,13 +7,13 @@ import numpy as np
 from scipy import linalg
 
 from rankr._support.linalg import standardised
-from rankr._support.seed import stream
+from rankr._support.seed import Stream, stream
 from rankr._support.types import Array
 from rankr.design.folds import systematic_folds
 from rankr.design.response import Kind, Response, from_frame, response_frame
 from rankr.errors import InputError
+from rankr.row_design import RowDesign
 from rankr.selector import ConditionalSelector
-from rankr.solvers.row_design import RowDesign
 
 MOST_ROWS = 1000
 LEAST_ROWS = 30
@@ -60,7 +60,7 @@ class Data:
         """
         if self.own is not None and self.own.kind == kind and not design:
             return self.own
-        rng, n = stream(0, 16), len(self.X)
+        rng, n = stream(0, Stream.VALIDATION_RESPONSE), len(self.X)
         eta = self.distinct_columns(_SIGNALS).sum(axis=1)
         eta *= _SIGNAL * np.sqrt(_SIGNALS) / eta.std()
         rows = RowDesign(
@@ -85,7 +85,7 @@ class Measured(NamedTuple):
 
 def built_in() -> Data:
     """A chain of correlated columns, one of them 0 or 1 and one skewed."""
-    rng, n, p = stream(0, 17), 400, 40
+    rng, n, p = stream(0, Stream.VALIDATION_TABLE), 400, 40
     X = rng.standard_normal((n, p)) @ linalg.cholesky(linalg.toeplitz(0.5 ** np.arange(p)))
     X[:, 3], X[:, 4] = X[:, 3] > 0, np.exp(X[:, 4] / 3)
     return Data(standardised(X), None, is_built_in=True)

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from rankr._support.linalg import standardised
-from rankr._support.seed import stream
+from rankr._support.seed import Stream, stream
 from rankr._support.types import Array
 from rankr.knockoffs import GaussianKnockoffs
 from rankr.r import bridge
@@ -22,7 +22,7 @@ _PENALTIES = np.geomspace(1, 1 / 2000, 501)[:-1]  # of the largest, as knockoff 
 
 
 def _threshold(data: Data, plus: bool) -> Measured:
-    rng = stream(0, 18)
+    rng = stream(0, Stream.VALIDATION_KNOCKOFFS)
     W = np.ceil(20 * rng.exponential(size=(100, 200))) * rng.choice(
         [-1, 1], (100, 200), p=[0.25, 0.75]
     )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from rankr._support.seed import stream
+from rankr._support.seed import Stream, stream
 from rankr._support.types import Array
 from rankr.design.response import FAMILIES, Kind, Response
 from rankr.errors import InputError, RankrWarning
@@ -92,7 +92,7 @@ def _discover(_: Data, kind: Kind, design: str) -> Measured:
 
 
 def _adjustment(_: Data, control: str, method: str) -> Measured:
-    p_values, n = stream(0, 19).beta(0.2, 1, 300).round(3), 300
+    p_values, n = stream(0, Stream.VALIDATION_P_VALUES).beta(0.2, 1, 300).round(3), 300
     tests = ConditionalTests(p_values, np.ones(n), np.full(n, -1), np.arange(n), control)
     theirs = bridge.call("reference_adjustment", p=p_values, method=method)["q"]
     return Measured(largest_difference(tests.node_q_values, theirs), "300 p-values, with ties")

@@ -12,9 +12,9 @@ from scipy import stats
 from rankr import ConditionalSelector, RankSelector, Result, audit, read_data
 from rankr.design.covariates import Covariates
 from rankr.errors import InputError
+from rankr.row_design import RowDesign
 from rankr.solvers.cox import Cox
 from rankr.solvers.matched import MatchedCases
-from rankr.solvers.row_design import RowDesign
 
 N = 200
 RNG = np.random.default_rng(0)

@@ -9,7 +9,7 @@ from rankr import ConditionalSelector, PosteriorSelector, Result, read_data
 from rankr.cli import main
 from rankr.posterior.genome import procedure
 from rankr.posterior.genome.background import Background
-from rankr.posterior.genome.terms import filled, handicaps
+from rankr.posterior.genome.terms import filled, tail_corrections
 from rankr.posterior.whitening import Whitening
 from rankr.report.plots import kinds
 
@@ -55,7 +55,7 @@ def test_the_whitening_s_transpose():
 def test_the_handicap_brings_a_rare_allele_s_tail_near_the_exact_one():
     n, carriers, z = 20_000, 200, 5.0
     x, y = (stats.zscore(np.arange(n) < count) for count in (carriers, n // 100))
-    edge = np.sqrt(z**2 + 2 * handicaps(x[None], y, z)[0])
+    edge = np.sqrt(z**2 + 2 * tail_corrections(x[None], y, z)[0])
     exact = [stats.binom.sf(2 + each * np.sqrt(2), carriers, 0.01) for each in (z, edge)]
     assert exact[0] > 100 * stats.norm.sf(z) > 10 * exact[1]
 

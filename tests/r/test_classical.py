@@ -7,12 +7,12 @@ import pytest
 from rankr import ConditionalSelector
 from rankr.conditional import tester
 from rankr.r import bridge
+from rankr.row_design import RowDesign
 from rankr.solvers import scores
 from rankr.solvers.cox import Cox
 from rankr.solvers.likelihood import Likelihood
 from rankr.solvers.losses import Loss
 from rankr.solvers.regression import regress
-from rankr.solvers.row_design import RowDesign
 from rankr.solvers.scores import score_tests
 
 N = 400

@@ -9,10 +9,10 @@ from rankr import ConditionalSelector
 from rankr._support.linalg import standardised
 from rankr.r import RFunction, bridge, compare
 from rankr.r.fitters import glmnet_arguments
+from rankr.row_design import RowDesign
 from rankr.solvers import losses
 from rankr.solvers.cox import Cox
 from rankr.solvers.lasso import lasso
-from rankr.solvers.row_design import RowDesign
 
 
 @pytest.fixture
@@ -28,20 +28,20 @@ def data(chain):
     }
 
 
-@pytest.mark.parametrize("free", [0, 2])
+@pytest.mark.parametrize("n_unpenalised", [0, 2])
 @pytest.mark.parametrize("kind", ["survival", "counts", "classes", "binary"])
-def test_coefficients_equal_glmnet_s_at_the_same_penalty(needs, data, kind, free):
+def test_coefficients_equal_glmnet_s_at_the_same_penalty(needs, data, kind, n_unpenalised):
     needs("glmnet")
-    (X, y), rows = data, RowDesign(np.linspace(0.5, 2, 160) if free else None)
+    (X, y), rows = data, RowDesign(np.linspace(0.5, 2, 160) if n_unpenalised else None)
     loss = {
         "survival": Cox(*y["cox"].T, rows),
         "counts": losses.Counts(y["poisson"], rows),
         "classes": losses.Multinomial(y["multinomial"], rows),
         "binary": losses.Logistic(y["binomial"], rows),
     }[kind]
-    arguments = glmnet_arguments(loss, free) | {"lambda": 0.02}
+    arguments = glmnet_arguments(loss, n_unpenalised) | {"lambda": 0.02}
     theirs = bridge.call("rankr_lasso", X=X, **arguments)["coefficients"].T
-    ours = lasso(X, loss, 0.02, free=free).coef
+    ours = lasso(X, loss, 0.02, n_unpenalised=n_unpenalised).coef
     if kind == "classes":  # a shift of all classes changes nothing
         theirs, ours = theirs - theirs.mean(axis=0), ours - ours.mean(axis=0)
     assert np.abs(ours).max() > 0.3

@@ -8,13 +8,13 @@ from rankr import ConditionalSelector, Linear, RankSelector, read_data
 from rankr.errors import InputError
 from rankr.r import bridge, compare
 from rankr.r.scripts import SCRIPTS
+from rankr.row_design import RowDesign
 from rankr.solvers.cox import Cox
 from rankr.solvers.lasso import lasso
 from rankr.solvers.likelihood import Likelihood
 from rankr.solvers.losses import Counts, Logistic
 from rankr.solvers.matched import MatchedCases, MatchedCounts
 from rankr.solvers.regression import regress
-from rankr.solvers.row_design import RowDesign
 
 N = 240
 RNG = np.random.default_rng(0)

@@ -14,13 +14,14 @@ SAMPLES = Path(__file__).parent / "samples"
 STORED = json.loads((SAMPLES / "statistics.json").read_text())
 SELECTORS = {each.__name__: each for each in (RankSelector, FixedXSelector, HKFSelector)}
 
-# The spike-and-slab sampler keeps its residual in single precision, and the compiler orders its sums
-# by the processor's vector width. About 10,000 updates, each rounded to 6e-8, leave an error near
-# 6e-6 in a z-score. W is a log odds, so that error is absolute even where W is near 0.
+# The spike-and-slab sampler keeps its residual in single precision, and the compiler orders its
+# sums by the processor's vector width: with NUMBA_CPU_NAME=haswell, these W agree to 5e-8. About
+# 10,000 updates, each rounded to 6e-8, leave an error near 6e-6 in a z-score. W is a log odds, so
+# that error is absolute even where W is near 0.
 SINGLE_PRECISION = 2e-5
-# For a two-valued response the sampler also accepts or rejects a latent value for every row in every
-# sweep. Rounding turns one of those 350,000 decisions, and the chain then runs as under another
-# seed. Over 60 seeds, expit(W) had a standard deviation of up to 0.035.
+# For a two-valued response the sampler also accepts or rejects a latent value for every row in
+# every sweep. Rounding turns one of those 350,000 decisions, and the chain then runs as under
+# another seed. Over 60 seeds, expit(W) had a standard deviation of up to 0.035.
 MONTE_CARLO = 4 * np.sqrt(2) * 0.035
 
 

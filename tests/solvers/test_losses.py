@@ -3,10 +3,10 @@ import pytest
 from scipy import optimize, special, stats
 
 from rankr._support.linalg import standardised
+from rankr.row_design import RowDesign
 from rankr.solvers import losses
 from rankr.solvers.cox import Cox
 from rankr.solvers.lasso import lasso, lasso_cv
-from rankr.solvers.row_design import RowDesign
 
 RNG = np.random.default_rng(0)
 X = standardised(RNG.standard_normal((150, 8)) + RNG.standard_normal((150, 1)))
@@ -55,7 +55,7 @@ FAMILIES = {
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_optimality_conditions_hold_with_weights_and_free_columns(family):
     loss, likelihood = FAMILIES[family]
-    fit = lasso(X, loss, 0.02, free=2)
+    fit = lasso(X, loss, 0.02, n_unpenalised=2)
 
     def objective(b):
         return -W @ likelihood(X @ b.reshape(fit.coef.shape).T + fit.intercept, fit.loss) / W.sum()

@@ -31,9 +31,9 @@ class Background:
     they do not span is kept as further coordinates, with an eigenvalue of 0.
     """
 
-    def __init__(self, variants: Array, freedom: int) -> None:
+    def __init__(self, variants: Array, residual_df: int) -> None:
         m, n = variants.shape
-        self.freedom = freedom
+        self.residual_df = residual_df
         self._spans_all = m >= n
         products = variants.T @ variants if self._spans_all else variants @ variants.T
         values, vectors = linalg.eigh(products, overwrite_a=True, driver="evd")
@@ -67,10 +67,10 @@ class Background:
         """
         squares = terms**2
         fit = best = self.fitted(terms, y, [])
-        while len(fit.leads) < min(len(best.leads) + _PATIENCE, MOST_LEADS, self.freedom // 4):
+        while len(fit.leads) < min(len(best.leads) + _PATIENCE, MOST_LEADS, self.residual_df // 4):
             scores = terms @ (fit.weights * fit.residual).astype(np.float32)
             information = (squares @ fit.weights.astype(np.float32)).clip(_NEGLIGIBLE)
-            variance = fit.weights @ fit.residual**2 / self.freedom
+            variance = fit.weights @ fit.residual**2 / self.residual_df
             gains = scores**2 / (2 * variance * information) - cost
             fit = self.fitted(terms, y, [*fit.leads, int(gains.argmax())])
             best = max(best, fit, key=lambda each: each.log_likelihood - cost[each.leads].sum())
@@ -78,7 +78,7 @@ class Background:
 
     def fitted(self, terms: Array, y: Array, leads: list[int]) -> MixedFit:
         chosen = terms[leads].astype(float)
-        relative = self.eigenvalues * self.freedom / self.eigenvalues.sum()
+        relative = self.eigenvalues * self.residual_df / self.eigenvalues.sum()
 
         def at(heritability: float) -> MixedFit:
             weights = 1 / (1 + relative * heritability / (1 - heritability))
@@ -86,7 +86,7 @@ class Background:
             slopes = np.linalg.lstsq(weighted @ chosen.T, weighted @ y, rcond=None)[0]
             residual = y - slopes @ chosen
             squares = max(weights @ residual**2, _NEGLIGIBLE)
-            log_likelihood = (np.log(weights).sum() - self.freedom * np.log(squares)) / 2
+            log_likelihood = (np.log(weights).sum() - self.residual_df * np.log(squares)) / 2
             return MixedFit(leads, heritability, weights, residual, log_likelihood)
 
         found = optimize.minimize_scalar(

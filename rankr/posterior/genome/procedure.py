@@ -16,7 +16,7 @@ from rankr.posterior import noise
 from rankr.posterior.candidates import LEAST_CORRELATION, Grouping
 from rankr.posterior.chains import Target
 from rankr.posterior.genome.background import Background, MixedFit
-from rankr.posterior.genome.terms import VariantTerms, handicaps, variant_terms, whiten
+from rankr.posterior.genome.terms import VariantTerms, tail_corrections, variant_terms, whiten
 from rankr.posterior.sampler import Sampler
 from rankr.posterior.terms import NEIGHBOURS_CORRELATION, packed
 from rankr.posterior.variants import LARGEST_GROUP, Located, among_all, prior_for, significant_z
@@ -38,7 +38,7 @@ class _Pilot(NamedTuple):
     variants: Array
     terms: VariantTerms
     rotated: Array
-    handicap: Array
+    tail_correction: Array
     fit: MixedFit
 
     @property
@@ -103,9 +103,9 @@ class GenomeSampling:
         def pilot(variants: Array) -> _Pilot:
             terms = variant_terms(self._genotypes.read(variants), whitening)
             rotated, z = background.rotated(terms.values), significant_z(self._p)
-            handicap = handicaps(terms.values, regression.y, z)
-            fit = background.pilot(rotated, y, z**2 / 2 + handicap)
-            return _Pilot(variants, terms, rotated, handicap, fit)
+            tail_correction = tail_corrections(terms.values, regression.y, z)
+            fit = background.pilot(rotated, y, z**2 / 2 + tail_correction)
+            return _Pilot(variants, terms, rotated, tail_correction, fit)
 
         # The variants that go most with y, and then with what the best of those leave of it.
         empty = background.fitted(y[None][:0], y, [])
@@ -117,7 +117,7 @@ class GenomeSampling:
         if len(more := np.setdiff1d(self._proxies(last.leads), last.variants)):
             last = pilot(np.union1d(last.variants, more))
 
-        variances = weights @ np.array([y, residual]).T ** 2 / whitening.freedom
+        variances = weights @ np.array([y, residual]).T ** 2 / whitening.residual_df
         marginal_z, residual_z = (
             scores / np.sqrt(variances * (weights @ background.eigenvalues))[:, None]
         )
@@ -126,8 +126,8 @@ class GenomeSampling:
         if len(self._thinned) < self._p:  # genomic control, for what the thinning lost
             inflation = max(inflation, np.median(residual_z**2) / _NULL_MEDIAN)
         target = self._target(last, y, regression, max(float(inflation), 1.0))
-        lines = target.terms.values[target.terms.starts[:-1]]
-        marginal_z[last.variants] = lines @ target.y / np.sqrt(len(y))
+        linear_terms = target.terms.values[target.terms.starts[:-1]]
+        marginal_z[last.variants] = linear_terms @ target.y / np.sqrt(len(y))
         components = self._components(background.dominant(last.fit, MOST_COMPONENTS), whitening)
         marginal_z /= np.sqrt(target.noise.inflation)
         return _Screened(target, marginal_z, last.fit.heritability, components)
@@ -141,17 +141,19 @@ class GenomeSampling:
         return rows @ variants.T @ variants
 
     def _target(self, pilot: _Pilot, y: Array, regression: Regression, inflation: float) -> Target:
-        freedom, root_weights = regression.whitening.freedom, np.sqrt(pilot.fit.weights)
+        residual_df, root_weights = regression.whitening.residual_df, np.sqrt(pilot.fit.weights)
         y = y * root_weights
-        y /= np.sqrt(y @ y / freedom) or 1
+        y /= np.sqrt(y @ y / residual_df) or 1
         copies = pilot.terms.copies
         standardised = copies.T / copies.std(axis=1).clip(_TINY)
         neighbourhood = clusters(standardised, [NEIGHBOURS_CORRELATION], _LARGEST_NEIGHBOURHOOD)[0]
         values = pilot.rotated * root_weights.astype(np.float32)
         widths = np.bincount(pilot.terms.owner)
-        terms = packed(values, widths, pilot.terms.is_dominance, neighbourhood, pilot.handicap)
+        terms = packed(
+            values, widths, pilot.terms.is_dominance, neighbourhood, pilot.tail_correction
+        )
         prior = prior_for(terms, self._p, regression.prior_rows)
-        return Target(terms, y, prior, Noise(float(freedom), inflation, True), pilot.variants)
+        return Target(terms, y, prior, Noise(float(residual_df), inflation, True), pilot.variants)
 
     def _background(self, whitening: Whitening) -> Background:
         """Responses whose rows are weighted alike share it."""
@@ -159,7 +161,7 @@ class GenomeSampling:
         if self._latest is None or not np.array_equal(self._latest[0], signature):
             variants = self._standardised(self._thinned)
             whiten(variants, whitening)
-            self._latest = signature, Background(variants, whitening.freedom)
+            self._latest = signature, Background(variants, whitening.residual_df)
         return self._latest[1]
 
     def _scores(self, rows: Array, verbose: bool) -> Array:

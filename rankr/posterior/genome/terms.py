@@ -67,7 +67,7 @@ def filled(calls: Array) -> Array:
     return (copies + means[:, None].astype(np.float32)).clip(0, 2)
 
 
-def handicaps(terms: Array, y: Array, z: float) -> Array:
+def tail_corrections(terms: Array, y: Array, z: float) -> Array:
     """For each whitened term, what z²/2 overstates at the edge of significance, which is ``z``.
 
     With a rare allele and a rare outcome, the score is a Poisson count, whose tail is long.

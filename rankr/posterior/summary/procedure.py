@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rankr._support.parallel import run_tasks
-from rankr._support.seed import stream
+from rankr._support.seed import Stream, derived_seed
 from rankr._support.types import Array
 from rankr._support.wording import listed
 from rankr.evidence import Posterior
@@ -80,7 +80,7 @@ def _sampled(
     terms, y = as_regression(spectrum, error, z)
     prior, noise = prior_for(terms, p, 1.0, elsewhere), Noise(float(len(y)), 1.0, False)
     target = Target(terms, y, prior, noise, np.arange(len(z)))
-    own_seed = int(stream(seed, 13, int(window.variants[0])).integers(2**31))
+    own_seed = derived_seed(seed, Stream.WINDOWS, int(window.variants[0]))
     grouping = Grouping(lambda some, others: R[np.ix_(some, others)], largest)
     posterior, run = sampler([target], len(z), grouping, own_seed)
     is_mismatched = bool(error.scale + error.ridge > MISMATCH * max(np.mean(z**2), 1))

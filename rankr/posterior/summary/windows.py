@@ -61,9 +61,9 @@ def windows(summary: Summary, reach: int) -> Iterator[Window]:
 def count_peaks(summary: Summary, reach: int, least_z: float) -> int:
     """The significant variants that are out of each other's reach, and so are separate signals."""
     count, free_from = 0, -np.inf
-    for place in _along_the_genome(summary)[np.abs(summary.z) > least_z]:
-        if place > free_from:
-            count, free_from = count + 1, place + reach
+    for position in _along_the_genome(summary)[np.abs(summary.z) > least_z]:
+        if position > free_from:
+            count, free_from = count + 1, position + reach
     return count
 
 
