@@ -1,1 +1,1 @@
-"""Conditional tests: the distilled conditional randomization test, at all resolutions."""
+"""Test features and groups by score tests or the distilled conditional randomization test."""

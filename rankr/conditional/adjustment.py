@@ -1,4 +1,4 @@
-"""The terms that a test adjusts for, and the regression of the response on them."""
+"""Describe the terms that a test adjusts for, and regress the response on them."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,22 +12,22 @@ from rankr.solvers.regression import Fit
 
 
 class Term(NamedTuple):
-    """A column's curves, a product of two columns, or a term that is made of none."""
+    """A term is a column's curves, a product of two columns, or a predictor tied to no column."""
 
     columns: tuple[int, ...]
     values: Array  # of shape (degrees of freedom, n)
 
 
 class Adjustment(NamedTuple):
-    """Beside the intercept and the covariates, which every regression has."""
+    """A test adjusts for these terms, as well as for the intercept and the covariates."""
 
     linear: Array  # columns of the design, in ascending order
     others: tuple[Term, ...] = ()
-    converged: bool = True  # the lasso that chose the columns
+    converged: bool = True  # whether the lasso that chose the columns converged
 
     @property
     def columns(self) -> Array:
-        """All that any term is made of."""
+        """Return every column that any term is made of."""
         made_of = [column for term in self.others for column in term.columns]
         return np.union1d(self.linear, made_of).astype(int)
 
@@ -39,23 +39,23 @@ class Adjustment(NamedTuple):
         return self._replace(linear=np.setdiff1d(self.linear, columns), others=tuple(others))
 
     def made_of(self, columns: Array) -> Array:
-        """A mask of the coefficients that ``without`` drops."""
+        """Return a mask of the coefficients that ``without`` drops."""
         others = [[_is_made_of(term, columns)] * len(term.values) for term in self.others]
         return np.concatenate([np.isin(self.linear, columns), *others]).astype(bool)
 
 
 @dataclass(frozen=True)
 class Regressions:
-    """Of one response. The coefficients are in the order of ``terms``."""
+    """This fits one response on any adjustment. Coefficients are in the order of ``terms``."""
 
-    X: Array  # the design's columns, free of the covariates
+    X: Array  # the design's columns, residualised on the covariates
     covariates: Array  # of shape (n_covariates, n)
     likelihood: Likelihood
     engine: Engine
 
     @property
     def n_fixed(self) -> int:
-        """The number of terms that come before those of an adjustment."""
+        """Count the terms that precede an adjustment's: any intercept, and the covariates."""
         return self.likelihood.loss.has_intercept + len(self.covariates)
 
     def terms(self, adjustment: Adjustment) -> Array:
@@ -64,7 +64,7 @@ class Regressions:
         return np.concatenate([intercept, self.covariates, self.X.T[adjustment.linear], *others])
 
     def fit(self, adjustment: Adjustment, start: Array | None = None) -> Fit:
-        """``start`` guesses the first coefficients."""
+        """Fit the regression. ``start`` holds starting values for the leading coefficients."""
         terms = self.terms(adjustment)
         loss = self.likelihood.loss
         if start is None:

@@ -1,4 +1,4 @@
-"""The regression on all columns, from which every node's own one starts."""
+"""Grow the common model, from which the null regression of every node starts."""
 
 from dataclasses import dataclass, replace
 
@@ -19,7 +19,7 @@ _NO_COLUMNS = np.arange(0)
 
 @dataclass(frozen=True)
 class CommonModel:
-    """With no ``lasso`` it holds every linear term, and the tests are the classical ones."""
+    """With no ``lasso``, the model has every linear term, and the tests are the classical ones."""
 
     regressions: Regressions
     search: NonlinearSearch
@@ -30,7 +30,7 @@ class CommonModel:
 
     @property
     def is_saturated(self) -> bool:
-        """Whether it leaves too little to test by, as with few events or separated classes."""
+        """Tell whether the fit separates two classes, or has too high a mean leverage to test."""
         is_binary = self.regressions.likelihood.loss.is_binary
         separates = is_binary and np.abs(self.fit.quadratic.residual).max() < 0.5
         return bool(separates or self.fit.mean_leverage > _MOST_LEVERAGE)
@@ -75,5 +75,5 @@ def _grown(regressions: Regressions, search: NonlinearSearch, is_classical: bool
 
 
 def _favoured(adjustment: Adjustment, is_classical: bool) -> Array:
-    """The columns that the data chose, whose products are always searched."""
+    """Return the columns that the lasso chose, whose products are always searched."""
     return _NO_COLUMNS if is_classical else adjustment.linear

@@ -1,4 +1,4 @@
-"""What the other columns leave of each set of columns (specification, "The model of X")."""
+"""Residualise each set of columns on the other columns (specification, "The model of X")."""
 
 from functools import partial
 from typing import Any
@@ -31,7 +31,7 @@ class _UnseededAuto(Auto):
 
 
 def residuals(omega: Structured, Z: Array, sets: list[Array]) -> Array:
-    """(ZΩ)_G Ω_GG⁻¹ for each set G, with a row for each of their columns in turn."""
+    """Return the residuals (ZΩ)_G Ω_GG⁻¹ of each set G, with a row for each column in turn."""
     innovations = omega.times(Z).T
     sizes = np.array([len(each) for each in sets])
     starts = np.cumsum(sizes) - sizes
@@ -50,7 +50,7 @@ def residuals(omega: Structured, Z: Array, sets: list[Array]) -> Array:
 def held_out_residuals(
     design: Design, sets: list[Array], precision: Any, seed: int, n_jobs: int | None, verbose: bool
 ) -> tuple[Array, str]:
-    """``residuals`` with Ω from other rows, and the covariance model in words.
+    """Return ``residuals`` with Ω estimated from other rows, and a description of the model.
 
     The seed serves only an estimator of the user's that asks for one.
     """
@@ -92,7 +92,10 @@ def _of_modelled_rows(
 def _cross_fitted(
     estimator: PrecisionEstimator, Z: Array, sets: list[Array], n_jobs: int | None, verbose: bool
 ) -> Array:
-    """A user's estimator may rely on the order of the columns. The default must not."""
+    """Cross-fit the residuals. The default estimator gets the table in a canonical order.
+
+    Its result must not depend on the order of the columns, whereas a user's may rely on that order.
+    """
     if not isinstance(estimator, _UnseededAuto):
         return _by_folds(estimator, Z, sets, n_jobs, verbose)
     table = Canonical.of(Z)
@@ -104,7 +107,7 @@ def _cross_fitted(
 
 
 def without_rounding_error(found: Array, X: Array, columns: Array) -> Array:
-    """Where μ is only rounding error, make it 0. In place.
+    """Set the conditional mean μ to 0 where it is only rounding error, by editing ``found``.
 
     That error is a function of the column, so adjusting for it would remove the column's effect.
     """
@@ -118,7 +121,7 @@ def without_rounding_error(found: Array, X: Array, columns: Array) -> Array:
 def _by_folds(
     estimator: PrecisionEstimator, Z: Array, sets: list[Array], n_jobs: int | None, verbose: bool
 ) -> Array:
-    """Fits the estimator, which may choose its form from all rows."""
+    """Fit the estimator to all rows, to choose its structure, then refit it without each fold."""
     estimator.fit(Z)
     fold = systematic_folds(Z, FOLDS if Z.size * min(Z.shape) < _COSTLY else _FEWER_FOLDS)
     held_out = [fold == k for k in np.unique(fold)]

@@ -1,4 +1,4 @@
-"""What makes the fits of conditional tests."""
+"""An engine supplies the lasso and the regression that the conditional tests use."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""What is tested: each feature of each node, given the columns outside that node."""
+"""List the hypotheses: each feature of each node is tested given the columns outside that node."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ NO_EFFECT = -1
 
 
 class Hypotheses:
-    """The tree's nodes, and then a node for each column that has an effect and no node of its own.
+    """The nodes are the tree's, then one for each column that has an effect but shares its unit.
 
     A *member* is one feature of one node. A factor is one member, with all its columns.
 
@@ -19,9 +19,9 @@ class Hypotheses:
     sets : list of arrays
         Each node's columns, member by member.
     columns : array
-        The same, end to end. An index into it is a *place*.
+        The same, end to end. A *position* is an index into this array.
     node, first_position, size : arrays of shape (n_members,)
-        Each member's node, first place and number of columns.
+        Each member's node, first position and number of columns.
     effect_member : array of shape (n_columns,)
         The member that is this column alone in its node, or −1.
     """
@@ -60,7 +60,7 @@ class Hypotheses:
         )
 
     def combined(self, p_values: Array) -> tuple[Array, Array]:
-        """For each node of the tree, Simes's p-value, and the first column of its best member."""
+        """Return each tree node's Simes p-value, and the first column of its best member."""
         order = np.lexsort((p_values, self.node))
         firsts = self._first_member[:-1]
         rank = 1 + np.arange(len(order)) - firsts[self.node]

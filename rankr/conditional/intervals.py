@@ -1,4 +1,4 @@
-"""Intervals that invert the score test, and so cannot contradict it (specification, "Effects")."""
+"""Invert the score test to get intervals that cannot contradict it (specification, "Effects")."""
 
 from collections.abc import Callable
 from functools import cache
@@ -20,22 +20,22 @@ _NEAR = 0.5  # in every row's η: within it, one step corrects a projection to n
 
 
 def one_step_intervals(tests: ScoreTests, share: float) -> Array:
-    """Each slope and its bounds, where the score is linear in the slope, as for least squares.
+    """Return each slope and its bounds, taking the score as linear in the slope.
 
-    ``share`` is this test's part of the feature's level.
+    That is exact for least squares. ``share`` is this test's part of the feature's level.
     """
     root_information = np.sqrt(np.where(tests.information > 0, tests.information, np.nan))
     return (tests.z + np.outer([0, -1, 1], _critical_z(tests, share))) / root_information
 
 
 def inverted_interval(full: Fit, term: int, test: ScoreTests, share: float) -> Array:
-    """A term's slope of greatest likelihood, and those at which its test begins to reject.
+    """Return a term's maximum-likelihood slope, and the bounds beyond which its test rejects.
 
     A bound is infinite if the test rejects no slope on that side.
     """
     slope, column, near = full.coef[term], full.terms[term], full.covariance_if_fixed([term])
     variance = full.covariance[term, term]
-    left = full.covariance[term] / variance @ full.terms  # what the other terms leave of it
+    left = full.covariance[term] / variance @ full.terms  # its residual given the other terms
 
     @cache
     def z(offered: float) -> float:
@@ -67,7 +67,7 @@ def _critical_z(tests: ScoreTests, share: float) -> Array:
 
 
 def _bound(z: Callable[[float], float], slope: float, margin: float, critical: float) -> float:
-    """On the side of ``margin``. The test of 0 decides on which side of 0 the bound lies."""
+    """Find the bound on the side of ``margin``. The test of 0 decides which side of 0 it is on."""
     side = np.sign(margin)
 
     def excess(offered: float) -> float:

@@ -1,4 +1,4 @@
-"""The user's learner as one more term to adjust for (specification, "Other models").
+"""Adjust for a learner's prediction as one more term (specification, "Other models").
 
 Replacing a valid p-value by another, wherever the first is small, leaves it valid.
 """
@@ -19,12 +19,12 @@ _MOST_UNITS = 30  # that are tested again, and that the learner sees
 
 
 class LearnerTerm:
-    """The learner's prediction from the covariates, a unit's μ and the strongest other units.
+    """This term predicts y from the covariates, a unit's μ and the strongest other units.
 
     Attributes
     ----------
     units : array
-        Those that are worth a second test.
+        The units that are worth a second test.
     """
 
     def __init__(

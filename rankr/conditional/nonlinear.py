@@ -1,4 +1,4 @@
-"""Curves and products that a fit's residuals call for (specification, "The adjustment").
+"""Find the curves and products that a fit's residuals call for (specification, "The adjustment").
 
 Real columns depend on each other nonlinearly, so what the fit left of a curved effect would pass
 for the effect of another column.
@@ -25,14 +25,14 @@ FINALISTS = 4  # the curves, and the products, with the largest scores, which th
 MOST_CURVED = 5000  # columns; a table with more has curves for the likeliest fifth of this many
 _MARGINAL_PRODUCTS = 40
 _TIE = 1e-6  # between two shares: both are 1 if the term determines the column
-_LEAST_LEFT = 0.005  # of a term, by the fit. One with less is as good as adjusted for
+_LEAST_LEFT = 0.005  # a term of which the fit leaves a smaller share is as good as adjusted for
 _COVARIATE = -1
 
 
 class Curves:
-    """The curves of some columns and of the covariates, in single precision.
+    """This holds the spline curves of some columns and of the covariates, in single precision.
 
-    A filled gap has none: its value is a linear function of the other columns.
+    An imputed value has curves of 0, since it is a linear function of the other columns.
     """
 
     def __init__(self, design: Design, columns: Array) -> None:
@@ -52,7 +52,7 @@ class Curves:
 
 
 def likeliest_columns(X: Array, scores: Array, count: int) -> Array:
-    """Those that go most with the rows' scores, themselves or by their squares."""
+    """Return the columns whose values or squares are most associated with the rows' scores."""
     squares = np.einsum("i,ij,ij->j", scores - scores.mean(), X, X)
     squares /= np.sqrt(np.einsum("ij,ij,ij,ij->j", X, X, X, X) / len(X))
     merit = np.maximum(np.abs(scores @ X), np.abs(squares))
@@ -60,7 +60,7 @@ def likeliest_columns(X: Array, scores: Array, count: int) -> Array:
 
 
 class NonlinearSearch:
-    """For one response, of which ``marginal_scores`` are those with no features in the fit."""
+    """This searches for one response. ``marginal_scores`` come from its fit with no features."""
 
     def __init__(self, design: Design, curves: Curves | None, marginal_scores: Array) -> None:
         self._design = design
@@ -70,14 +70,14 @@ class NonlinearSearch:
         self._marginal_products = self._products(self._marginal_pairs)
 
     def of_the_response(self, fit: NullFit, used: Array) -> list[Term]:
-        """Those that are significant in the fit, which has the ``used`` columns."""
+        """Return the significant curves and products, given a fit with the ``used`` columns."""
         scores = fit.quadratic.scores
         pairs = strongest_products(self._design.X, scores, FINALISTS, used)
         finalists = self._best_curves(scores, used[:0]) + self._product_terms(pairs)
         return [term for term in finalists if self._is_significant(fit, term)]
 
     def of_a_column(self, fit: NullFit, tested: Array, excluded: Array) -> list[Term]:
-        """Those of the other columns that predict a tested one, which is double selection.
+        """Return other columns' curves and products that confound a test (double selection).
 
         ``tested`` is a residual given the fit, which lacks the excluded columns.
         """
@@ -108,7 +108,7 @@ class NonlinearSearch:
         return bool(CONFOUNDER_SHARE < share_of_variance < share_of_score + _TIE)
 
     def _level(self, term: Term) -> float:
-        """Bonferroni's, over all terms of its kind."""
+        """Return the entry level, with Bonferroni's correction for all terms of this kind."""
         return ENTRY_LEVEL / max(comb(len(self._design.unit), len(term.columns)), 1)
 
     def _best_curves(self, target: Array, excluded: Array) -> list[Term]:
@@ -132,7 +132,7 @@ class NonlinearSearch:
 
 
 def _could_confound(fit: NullFit, tested: Array, weighted: Array, term: Term) -> bool:
-    """A quick look at the term itself, which spares a tall table most of the projections."""
+    """Screen a term before it is residualised, which spares a tall table most projections."""
     values = term.values * fit.quadratic.root_weights
     total = term.values @ weighted
     share = total @ _solved(values @ values.T, total) / (tested @ weighted)

@@ -1,4 +1,4 @@
-"""The lasso's choice of linear terms (specification, "The adjustment")."""
+"""Choose the linear terms by the lasso (specification, "The adjustment")."""
 
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ class _Solved(NamedTuple):
 
 
 class LassoSelection:
-    """The lasso on all columns, solved on a working set that grows until no other would enter."""
+    """This solves the lasso on all columns, by growing a working set until no other would enter."""
 
     def __init__(self, regressions: Regressions) -> None:
         self._regressions = regressions
@@ -30,7 +30,7 @@ class LassoSelection:
         self._scale = np.concatenate(list(by_columns(self._root_mean_squares, regressions.X)))
 
     def penalty(self, fit: Fit) -> float:
-        """A quantile of the largest score that this fit's noise would give to any column."""
+        """Return the penalty at which noise alone brings in about ``FALSE_ENTRIES`` columns."""
         n, p = self._regressions.X.shape
         quadratic = fit.quadratic
         scores = quadratic.likelihood.weights * self._decorrelated(quadratic.residual)
@@ -39,7 +39,7 @@ class LassoSelection:
         return float(-ndtri(FALSE_ENTRIES / (2 * max(p, 2))) * standard_error)
 
     def selected(self, start: Adjustment, penalty: float, excluded: Array) -> Adjustment:
-        """With the linear terms that the lasso keeps. The other terms have no penalty."""
+        """Return ``start`` with the linear terms that the lasso keeps. Others are unpenalised."""
         unpenalised = start._replace(linear=start.linear[:0])
         working = start.linear
         while True:

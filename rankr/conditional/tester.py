@@ -1,4 +1,4 @@
-"""The test of every node, for one form of the response (specification, "Conditional tests")."""
+"""Test every node against one response, transformed or not (specification, "Conditional tests")."""
 
 from collections.abc import Callable
 from functools import partial
@@ -31,7 +31,7 @@ ExtraTerms = Callable[[Array, Array | None], list[Term]]  # from a node's column
 
 
 class Shares(NamedTuple):
-    """Bonferroni's shares of a feature's level, for each kind of effect; 0 if it is not sought."""
+    """Bonferroni divides a feature's level among these effects. One that is not sought gets 0."""
 
     linear: float
     curves: float
@@ -39,7 +39,7 @@ class Shares(NamedTuple):
 
 
 class Results(NamedTuple):
-    """For each member."""
+    """Each field has an entry for each member, that is, for each feature of each node."""
 
     p_values: Array
     effects: Array  # of shape (3, n_members): the slope of a standardised column, and its interval
@@ -47,7 +47,7 @@ class Results(NamedTuple):
 
 
 class NodeTester:
-    """``residuals`` has a row for each place: its column less μ. The classical tests need none."""
+    """This tests nodes. ``residuals`` has x − μ at each position; classical tests need none."""
 
     def __init__(
         self,
@@ -137,7 +137,7 @@ class NodeTester:
         return adjustment, common.regressions.fit(adjustment)
 
     def _with_column(self, null: Fit, column: int) -> tuple[Fit, int]:
-        """The fit that has it too, and its place there."""
+        """Return the fit that has this column too, and the column's index among its terms."""
         if len(null.fixed) == 1:
             return self._common.fit, null.fixed[0]
         terms = np.vstack([null.terms, self._design.all_rows.X[:, column]])
@@ -145,7 +145,7 @@ class NodeTester:
         return full, len(null.terms)
 
     def _confounders(self, null: NullFit, member: int, excluded: Array) -> list[Term]:
-        """Of the member's columns, weighted as they best explain the response."""
+        """Find confounders of the combination of the member's columns that best explains y."""
         positions = self._hypotheses.first_position[member] + np.arange(
             self._hypotheses.size[member]
         )
@@ -161,7 +161,7 @@ class NodeTester:
         return columns - self._residuals[self._hypotheses.positions_of(node)]
 
     def _tested(self, null: NullFit, members: Array) -> tuple[Results, ScoreTests]:
-        """The results of these members given one fit, and their linear tests."""
+        """Test these members given one null fit. Return the results and the linear tests."""
         hypotheses, shares = self._hypotheses, self._shares
         linear = np.empty((len(ScoreTests.__annotations__), len(members)))
         curved = np.ones(len(members))
@@ -202,7 +202,7 @@ class NodeTester:
         return self._score_tests(null, tested, tested - null.residuals(self._residuals[positions]))
 
     def _spline_tests(self, null: NullFit, positions: Array) -> ScoreTests:
-        """A column's linear term and curves together, given the same terms of its μ."""
+        """Test a column's linear term and curves together, given the same terms of its μ."""
 
         columns = self._hypotheses.columns[positions]
 
@@ -217,9 +217,9 @@ class NodeTester:
         return self._score_tests(null, tested, splines(self._measured_means(positions)))
 
     def _product_tests(self, null: NullFit, members: Array) -> Array:
-        """Of the common model's products that have one factor in the member, and one outside.
+        """Test the common model's products of a member's column with one outside its node.
 
-        They were chosen by looking at y, so each pays for all that could have been chosen.
+        They were chosen by looking at y, so Bonferroni's correction counts all candidates.
         """
         hypotheses, X = self._hypotheses, self._design.X
         p_values = np.ones(len(members))
@@ -242,7 +242,7 @@ class NodeTester:
         return p_values
 
     def _measured_means(self, positions: Array) -> Array:
-        """μ with the part that the covariates explain, as curves and products are made of that."""
+        """Return μ with the covariates' part restored, the scale of the curves and products."""
         assert self._residuals is not None
         columns = self._hypotheses.columns[positions]
         scale = self._design.all_rows.scale[columns, None]
@@ -250,7 +250,7 @@ class NodeTester:
 
 
 def _design_effect(common: CommonModel, residuals: Array | None, p: int) -> float | None:
-    """The classical tests have one only if the data call for it."""
+    """Return the design effect. Classical tests have one only if White's test calls for it."""
     fit = common.fit
     if residuals is not None:
         return design_effect(fit, residuals[:p])
@@ -262,7 +262,7 @@ def _design_effect(common: CommonModel, residuals: Array | None, p: int) -> floa
 
 
 def _leading_component(means: Array | None) -> Array:
-    """Of unit variance, with shape (1, n)."""
+    """Return the first principal component of the means, with unit variance and shape (1, n)."""
     assert means is not None
     centred = means - means.mean(axis=1, keepdims=True)
     axis = np.linalg.eigh(centred @ centred.T)[1][:, -1]

@@ -1,4 +1,4 @@
-"""Every unit and, in a tree, ever coarser groups of correlated units (specification, "Groups")."""
+"""Arrange correlated units in a tree of ever coarser groups (specification, "Groups")."""
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ NO_PARENT = -1
 
 
 class Tree:
-    """Nested partitions of the units. Their distinct parts are the *nodes*, the units first.
+    """A tree nests partitions of the units. Their distinct parts are its *nodes*, units first.
 
     Attributes
     ----------
@@ -41,7 +41,7 @@ class Tree:
         self.columns = _columns_by_node(np.array(partitions)[:, design.unit])
 
     def _joined(self, nodes: Array, labels: Array) -> Array:
-        """The next partition. Nodes whose units share a label get a new parent."""
+        """Return the next partition, in which nodes whose units share a label get a new parent."""
         distinct, first_unit = np.unique(nodes, return_index=True)
         label = labels[first_unit]
         joins = np.bincount(label)[label] > 1
@@ -52,7 +52,7 @@ class Tree:
 
 
 def _cut_labels(design: Design) -> list[Array]:
-    """A label for each unit, at each cut. No group holds more than half of the columns."""
+    """Label each unit's cluster at each cut. No cluster has more than half of the columns."""
     largest = min(LARGEST_GROUP, max(len(design.unit) // 2, 2))
     first_column = np.unique(design.unit, return_index=True)[1]
     by_column = clusters(design.all_rows.X, CUTS, largest)
@@ -60,7 +60,7 @@ def _cut_labels(design: Design) -> list[Array]:
 
 
 def _columns_by_node(nodes: Array) -> list[Array]:
-    """From each column's node in each partition."""
+    """Return the columns of each node, given each column's node in each partition."""
     n_columns = nodes.shape[1]
     pairs = np.unique(nodes * n_columns + np.arange(n_columns))
     node, column = np.divmod(pairs, n_columns)

@@ -1,1 +1,1 @@
-"""Numerical kernels: arrays in, arrays out. Nothing here checks its input."""
+"""These numerical kernels take arrays and return arrays. None of them checks its input."""

@@ -1,4 +1,4 @@
-"""The correlations of many columns, with no p × p matrix."""
+"""Compute correlations among many columns without forming a p × p matrix."""
 
 import numpy as np
 
@@ -10,18 +10,18 @@ from rankr.solvers.jit import bare_kernel
 from rankr.solvers.sketch import likely_neighbours
 
 _MOST_COMPARED = 20_000  # columns whose every pair is worth an exact product
-_FEW_ROWS = 200  # of which a product is as quick as a comparison of signs
+_FEW_ROWS = 200  # with so few, an exact product is as quick as a comparison of signs
 
 
 class Correlations:
-    """Of the columns of Z, once the orthonormal ``basis`` is projected out. Z is not copied.
+    """Correlate the columns of Z, adjusted for the orthonormal ``basis``, without copying Z.
 
     Attributes
     ----------
     loadings : array of shape (rank, p)
         Each column's coordinates in the basis.
     squares : array of shape (p,)
-        Each column's sum of squares beside the basis, but no less than ``least``.
+        Each column's residual sum of squares given the basis, but no less than ``least``.
     """
 
     def __init__(self, Z: Array, basis: Array | None = None, least: float = 1e-300) -> None:
@@ -31,7 +31,7 @@ class Correlations:
         self.squares = (column_squares(Z) - column_squares(self.loadings)).clip(least)
 
     def between(self, first: Array, others: Array) -> Array:
-        """Of each column in ``first`` with a row of ``others``; 0 where that holds −1."""
+        """Correlate each column in ``first`` with those in its row of ``others``; −1 gives 0."""
         found, size = np.zeros(others.shape), np.sqrt(self.squares)
 
         def add(at: slice) -> None:
@@ -44,7 +44,7 @@ class Correlations:
         return found
 
     def nearest(self, count: int, least: float) -> tuple[Array, Array]:
-        """As ``nearest_columns``. In a very wide table the weakest may be missed."""
+        """Find neighbours as ``nearest_columns`` does. A very wide table may miss weak ones."""
         n, p = self.Z.shape
         if p > _MOST_COMPARED and n > _FEW_ROWS:
             return self.among(likely_neighbours(self.Z, self.basis, count, least), least)
@@ -55,7 +55,7 @@ class Correlations:
         return nearest_columns(unit, count, least)
 
     def among(self, candidates: Array, least: float) -> tuple[Array, Array]:
-        """The same, of just the pairs that each column makes with the earlier ones in its row."""
+        """Find neighbours among the pairs of a column and an earlier one of its candidates."""
         own = np.arange(len(candidates))
         size = np.abs(self.between(own, np.where(candidates < own[:, None], candidates, -1)))
         later, slot = np.nonzero(size > least)

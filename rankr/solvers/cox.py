@@ -1,4 +1,4 @@
-"""Cox's partial likelihood, with strata and entry times (specification, "The working model")."""
+"""Compute Cox's partial likelihood (specification, "The working model")."""
 
 from collections.abc import Callable
 from functools import partial
@@ -18,9 +18,9 @@ _CACHED = 32  # blocks this many times smaller than usual stay in the processor'
 
 
 class RiskSets:
-    """The distinct times of events, stratum after stratum.
+    """The risk sets are indexed by the distinct event times, stratum after stratum.
 
-    Row i is at risk at those from ``first[i]`` up to, and not including, ``stop[i]``.
+    Row i is at risk at the times from ``first[i]`` up to, and not including, ``stop[i]``.
     """
 
     def __init__(self, time: Array, event: Array, rows: RowDesign) -> None:
@@ -39,17 +39,17 @@ class RiskSets:
         self._changes = sparse.csr_array((signs, places), (self.count + 1, n))[:0:-1]
 
     def sums(self, terms: Array) -> Array:
-        """Over the rows at risk, for each time."""
+        """Sum each term over the rows at risk at each event time."""
         flat = terms.reshape(-1, terms.shape[-1])
         sums = np.cumsum(self._changes @ flat.T, axis=0)[::-1]
         return sums.T.reshape(*terms.shape[:-1], self.count)
 
     def at_stop(self, values: Array) -> Array:
-        """The same for the rows whose last time it is."""
+        """Sum the values, at each event time, over the rows whose last time at risk it is."""
         return np.bincount(self.stop, values, self.count + 1)[1:]
 
     def while_at_risk(self, by_time: Array) -> Array:
-        """For each row, the sum over its times at risk."""
+        """Sum the values, for each row, over the event times at which it is at risk."""
         cumulative = np.zeros((*by_time.shape[:-1], self.count + 1))
         np.cumsum(by_time, axis=-1, out=cumulative[..., 1:])
         totals = cumulative.take(self.stop, axis=-1)
@@ -57,7 +57,7 @@ class RiskSets:
 
 
 class Cox(Loss):
-    """With Breslow's rule for tied times. y holds the times."""
+    """This loss allows strata and entry times, and uses Breslow's rule for ties. y is the time."""
 
     family = "cox"
     has_intercept = False
@@ -74,13 +74,13 @@ class Cox(Loss):
         return np.zeros(1)
 
     def derivatives(self, eta: Array, channel: int = 0) -> tuple[Array, Array]:
-        """The first is the martingale residual."""
+        """Return each row's martingale residual and its expected number of events."""
         risk, _, jumps = self._hazard(eta[0])
         expected = risk * self._risk_sets.while_at_risk(jumps)
         return self.event - expected, expected
 
     def deviances(self, eta: Array) -> Array:
-        """With the hazard that η itself implies, they add up to the partial likelihood's."""
+        """Return each row's share of the partial deviance, with the baseline hazard at η."""
         risk, at_risk, jumps = self._hazard(eta[0])
         mean_risk = at_risk / self._at_risk(self.weights)
         relative = risk / np.r_[1, mean_risk][self._risk_sets.stop]
@@ -88,7 +88,7 @@ class Cox(Loss):
         return 2 * (expected - xlogy(self.event, relative.clip(FLAT)))
 
     def centred(self, eta: Array, terms: Array) -> Array:
-        """Less their mean in the risk set, averaged over the hazard that the row was exposed to."""
+        """Subtract each term's risk-set mean, averaged over the hazard that the row met."""
         return self.centring(eta)(terms)
 
     def centring(self, eta: Array) -> Callable[[Array], Array]:
@@ -104,19 +104,19 @@ class Cox(Loss):
         return centred
 
     def _hazard(self, eta: Array) -> tuple[Array, Array, Array]:
-        """Each row's relative risk; and at each time their sum, and the baseline hazard."""
+        """Return the relative risks, their sum in each risk set, and the hazard's increments."""
         risk = np.exp(self._bounded(eta + self.offset))
         at_risk = self._at_risk(self.weights * risk)
         return risk, at_risk, self._risk_sets.at_stop(self.weights * self.event) / at_risk
 
     def _bounded(self, eta: Array) -> Array:
-        """Where rows leave the risk set, sums are differences, and need risks of like size."""
+        """Clip η. If rows leave the risk set, sums are differences and need similar risks."""
         if not self._risk_sets.first.any():
             return eta.clip(-LARGEST_ETA, LARGEST_ETA)
         strata = np.zeros(len(eta), int) if self.rows.strata is None else self.rows.strata
         return (eta - group_maxima(eta, strata)[strata]).clip(-_WIDEST_ETA)
 
     def _at_risk(self, values: Array) -> Array:
-        """Never under the events' own, whatever rounding error the rows that left have caused."""
+        """Sum over each risk set. Rounding error cannot take a sum below that of its events."""
         sets = self._risk_sets
         return np.maximum(sets.sums(values), sets.at_stop(values * self.event)).clip(_TINY)

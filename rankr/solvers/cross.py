@@ -1,4 +1,4 @@
-"""The products of many columns with a few vectors.
+"""Multiply many columns by a few vectors.
 
 BLAS first copies the large factor, which here takes as long as the arithmetic.
 """
@@ -11,7 +11,7 @@ from rankr.solvers.jit import bare_kernel
 
 
 def scan(Xt: Array, V: Array) -> Array:
-    """``V @ Xt.T``, in the precision of Xt."""
+    """Return ``V @ Xt.T``, in the precision of Xt."""
     V, out = V.astype(Xt.dtype, copy=False), np.empty((len(V), len(Xt)), Xt.dtype)
     if len(V) < 3 or not Xt.flags.c_contiguous:
         return np.matmul(V, Xt.T, out=out)

@@ -1,4 +1,4 @@
-"""The lasso's inner loops."""
+"""Solve the lasso by coordinate descent."""
 
 import numpy as np
 
@@ -23,7 +23,7 @@ def descend(gram: Array, linear: Array, coef: Array, penalty: Array, tol: float)
 def sweeps(
     gram: Array, linear: Array, coef: Array, penalty: Array, tol: float, marks: Array, room: Array
 ) -> None:
-    """``descend``, with room to pack a small active block, which then stays in cache."""
+    """Run the sweeps of ``descend``. A small active block is packed so that it stays in cache."""
     m, size, packed = len(coef), 0, True
     active, inside, slope = marks[0], marks[1], room[m]
     while True:
@@ -69,7 +69,7 @@ def sweeps(
 
 @bare_kernel
 def extrapolate(coef: Array, previous: Array, ahead: float) -> None:
-    """Move ``coef`` on by ``ahead`` times its last change, stopping at 0, and remember it."""
+    """Advance ``coef`` by ``ahead`` times its last change, stopping at 0; update ``previous``."""
     for k in range(coef.shape[0]):
         for j in range(coef.shape[1]):
             now = coef[k, j]

@@ -1,4 +1,4 @@
-"""The lasso of all folds, side by side."""
+"""Solve the lasso for all folds side by side."""
 
 from copy import copy
 from math import isqrt
@@ -22,7 +22,7 @@ _CROWD = 300  # idle columns in a working set, which then are worth dropping
 
 
 class Fits:
-    """A problem for each fold and channel, with a working set that grows until none can enter."""
+    """Each fold and channel has a lasso problem, whose working set grows until none can enter."""
 
     def __init__(
         self, X: Array, loss: Loss, folds: Array | None, n_unpenalised: int, scad: bool
@@ -49,7 +49,7 @@ class Fits:
             self.solve(1e100, 1e-10)
 
     def entry_penalty(self) -> float:
-        """The least penalty that leaves every column out."""
+        """Return the smallest penalty that leaves every penalised column out."""
         return float(np.abs(self.gradient[: self.channels, : self.penalised]).max())
 
     def start_from(self, start: Solution) -> None:
@@ -78,13 +78,13 @@ class Fits:
             pending = [pending[at] for at in np.flatnonzero(late.any(axis=1))]
 
     def visit(self, penalty: float) -> tuple[float, Solution]:
-        """A step along a path: its cross-validation error, and the fit to all rows."""
+        """Solve at this penalty. Return the cross-validation error and the fit to all rows."""
         self.solve(penalty, PATH_TOL)
         losses = self.held_out()
         return self.weights[0] @ losses, self.solution(penalty)._replace(held_out=losses)
 
     def held_out(self) -> Array:
-        """Each row's deviance under the fit that did not see it, or an estimate of that."""
+        """Return each row's held-out deviance or, with no folds, an estimate of it."""
         loss, n = self.losses[0], self.eta.shape[1]
         if self.folds is not None:
             eta = self.eta.reshape(-1, self.channels, n)
@@ -99,18 +99,18 @@ class Fits:
         return Solution(coef, intercept, float(penalty), loss=copy(self.losses[0]))
 
     def has_converged(self, penalty: float) -> bool:
-        """For the fit to all rows, after ``solve``."""
+        """Check the optimality conditions of the fit to all rows, after ``solve``."""
         coef = self.coef[: self.channels]
         penalties = self._penalties(np.arange(coef.shape[1]), coef, penalty)
         return is_optimal(self.gradient[: self.channels], coef, penalties, penalty, self.scale)
 
     def _above(self, which: int | list[int] | slice, level: float) -> Array:
-        """A mask of the columns outside each working set whose gradient exceeds the level."""
+        """Mark the columns outside each working set whose |gradient| exceeds the level."""
         gradient = self.gradient[which]
         return ((gradient > level) | (gradient < -level)) & self.outside[which]
 
     def _strongest(self, k: int, new: Array, level: float) -> Array:
-        """One strong factor can lift thousands of columns over the level; a few absorb it."""
+        """Keep the strongest entrants: one factor can lift thousands, and a few absorb it."""
         while len(new) > max(100, len(self.columns[k])):
             size = np.abs(self.gradient[k, new])
             level += (size.max() - level) / 8
@@ -135,14 +135,14 @@ class Fits:
         )
 
     def _penalties(self, columns: Array, coef: Array, penalty: float) -> Array:
-        """For SCAD, the slope of its penalty at these coefficients."""
+        """Return each column's penalty. For SCAD, that is its slope at these coefficients."""
         levels = np.where(columns < self.penalised, penalty, 0.0)
         if self.scad:
             return levels.clip(0, (_SCAD * penalty - np.abs(coef)).clip(0) / (_SCAD - 1))
         return levels
 
     def _prepare(self) -> None:
-        """What a subclass needs before its first fit."""
+        """Set up whatever a subclass needs before its first fit."""
 
     def _extend(self, k: int, new: Array) -> None:
         self.columns[k] = np.concatenate([self.columns[k], new])
@@ -154,7 +154,7 @@ class Fits:
 
 
 class _Gaussian(Fits):
-    """The Gram matrix of a working set never changes, and is only extended."""
+    """For least squares, the Gram matrix of a working set is only extended, never recomputed."""
 
     def _prepare(self) -> None:
         self.mean, self.linear = self.intercept.copy(), self.gradient.copy()
@@ -232,7 +232,7 @@ class _Newton(Fits):
             for channel, (k, coef) in enumerate(zip(problems, coefs, strict=True)):
                 residual, curvature = loss.derivatives(eta, channel)
                 Xt, columns = self.X.T, self.columns[k]
-                if loss.ignores_centring:  # with which the Hessian is diagonal after all
+                if loss.ignores_centring:  # the Hessian is diagonal in the centred columns
                     Xt, columns = loss.centred(eta[0], Xt[columns]), np.arange(len(columns))
                 shift, moved = newton_step(
                     Xt, columns, loss.weights * residual, loss.weights * curvature,

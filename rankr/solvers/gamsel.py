@@ -1,4 +1,4 @@
-"""GAMSEL (Chouldechova and Hastie 2015), by block coordinate descent.
+"""Fit GAMSEL (Chouldechova and Hastie 2015) by block coordinate descent.
 
 The objective is
 
@@ -30,7 +30,7 @@ from rankr.solvers.splines import Bases
 
 
 def gamsel_grid(bases: Bases, y: Array, gamma: float) -> Array:
-    """Fifty penalties, from the smallest that leaves every feature out."""
+    """Return 50 decreasing penalties, from the smallest that leaves every feature out."""
     gradient = bases.U @ (y - y.mean())
     largest = _entry_penalties(gradient[None], bases.d, bases.weight, gamma).max()
     return penalty_grid(largest, count=50, ratio=0.01)
@@ -45,7 +45,7 @@ def gamsel(
     start: Solution | None = None,
     weights: Array | None = None,
 ) -> Solution:
-    """The solution at one penalty, to high accuracy. Its ``coef`` is θ, shaped (p, degree)."""
+    """Solve at one penalty, to high accuracy. The result's ``coef`` is θ, shaped (p, degree)."""
     fits = _Fits(bases, y, None, gamma, binary, weights)
     if start is not None:
         fits.theta[0], fits.intercept[0], fits.entry[:] = start.coef, start.intercept, 0
@@ -61,7 +61,7 @@ def gamsel_cv(
     binary: bool = False,
     weights: Array | None = None,
 ) -> Solution:
-    """The solution at the penalty of least cross-validation error, trimmed by 1% as in R."""
+    """Solve at the penalty with the least cross-validation error, trimmed by 1% as in R."""
     fits, grid = _Fits(bases, y, folds, gamma, binary, weights), gamsel_grid(bases, y, gamma)
     loss = (Logistic if binary else Loss)(y, RowDesign(weights))
 
@@ -80,7 +80,7 @@ def gamsel_cv(
 
 
 class _Fits:
-    """All folds' fits. They share the bases, and a fold's held-out rows have no residual."""
+    """The fits of all folds share the bases. A fold's held-out rows have a residual of 0."""
 
     def __init__(
         self,
@@ -137,7 +137,7 @@ class _Fits:
 
 
 def _entry_penalties(gradient: Array, d: Array, weight: Array, gamma: float) -> Array:
-    """The λ below which a feature at zero, with this gradient, enters the model."""
+    """Return the λ below which a feature at zero, with this gradient, enters the model."""
     inverse = np.divide(1, d, out=np.zeros_like(d), where=d > 0)
     curved = np.sqrt(np.einsum("kjm,kjm,jm->kj", gradient, gradient, inverse))
     return np.maximum(np.abs(gradient[..., 0]) / gamma, curved / ((1 - gamma) * weight))
@@ -149,7 +149,7 @@ def _descend(
     y: Array, rows: Array, binary: bool, active: Array, tol: float,
     intercept: float, theta: Array, eta: Array, residual: Array,
 ) -> float:  # fmt: skip
-    """Sweep over the active features, updating the last three arguments. Returns the intercept.
+    """Sweep over the active features, update the last three arguments, and return the intercept.
 
     The loss curves by at most 1 along an orthonormal basis, or ¼ for the logistic loss, so each
     step minimises an upper bound of the objective exactly.
@@ -199,7 +199,7 @@ def _shrink(z: Array, size: int, d: Array, psi: float, a: float, b: float) -> No
     """Replace z by the θ that minimises ½‖z − θ‖² + a|α| + b‖β‖_D* + ½ψβᵀDβ."""
     t = _norm(z, 0, size, d, psi, b, 1.0)
     pull = abs(z[0]) * b / (t + b)
-    if pull > a:  # the lasso term is the cheaper way to fit the line, and fixes β₁/t at a/b
+    if pull > a:  # α is the cheaper way to fit the linear term, which fixes β₁/t at a/b
         t, pull = _norm(z, 1, size, d, psi, b, 1 - (a / b) ** 2), a
     z[0] = 0.0 if t == 0 and abs(z[0]) <= a else z[0] - np.copysign(pull, z[0])
     for m in range(1, size):
@@ -208,7 +208,7 @@ def _shrink(z: Array, size: int, d: Array, psi: float, a: float, b: float) -> No
 
 @kernel
 def _norm(z: Array, first: int, size: int, d: Array, psi: float, b: float, target: float) -> float:
-    """t = ‖β‖_D*, the root of Σ d·z²/(t(1 + ψd) + b·d)² = target; Newton on its power −½."""
+    """Find t = ‖β‖_D* with Σ d·z²/(t(1 + ψd) + b·d)² = target, by Newton on the sum's power −½."""
     t = 0.0
     for _ in range(100):
         value, slope = 0.0, 0.0

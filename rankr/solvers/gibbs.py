@@ -1,4 +1,4 @@
-"""A Gibbs sampler for the masked likelihood ratio (Spector and Fithian).
+"""Estimate the masked likelihood ratio (Spector and Fithian) by Gibbs sampling.
 
 Each group has two sides, and one is the real one, with even prior odds. With probability π, one
 of the real side's *blocks* of columns has coefficients N(0, τ²/size); otherwise the group has no
@@ -25,7 +25,7 @@ def side_probabilities(
     columns: Array, blocks: Array, chances: Array, groups: Array,
     y: Array, binary: bool, sweeps: int, burn: int, seed: int,
 ) -> Array:  # fmt: skip
-    """The posterior probability of each side of each group, shaped (groups, 2).
+    """Return the posterior probability of each side of each group, shaped (groups, 2).
 
     ``columns`` is float32, shaped (p, 2, n). Block b is the columns ``blocks[b]:blocks[b + 1]``,
     which are orthogonal on each side. Group g is the blocks ``groups[g]:groups[g + 1]``, with
@@ -107,7 +107,7 @@ def side_probabilities(
 
 @kernel
 def _redraw_latent(y: Array, latent: Array, residual: Array) -> None:
-    """Albert and Chib's step for the probit link, then the intercept's."""
+    """Redraw the probit link's latent values by Albert and Chib's step, and then the intercept."""
     n, total = len(y), 0.0
     for i in range(n):
         eta, sign = latent[i] - residual[i], 2 * y[i] - 1
@@ -121,7 +121,7 @@ def _redraw_latent(y: Array, latent: Array, residual: Array) -> None:
 
 @kernel
 def _normal_above(bound: float) -> float:
-    """A standard normal given that it exceeds ``bound``; in the tail, by Robert's rejection."""
+    """Draw a standard normal above ``bound``. In the tail, use Robert's rejection sampler."""
     rate = (bound + math.sqrt(bound * bound + 4)) / 2
     while True:
         if bound < 0:

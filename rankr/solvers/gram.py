@@ -1,4 +1,4 @@
-"""The cross-validated lasso from Gram matrices alone, for tables with far more rows than columns.
+"""Cross-validate the lasso from Gram matrices, for tables with far more rows than columns.
 
 The rows are read once. A fold's training sums are the whole table's, less its own.
 """
@@ -63,7 +63,7 @@ def gram_lasso_cv(
 
 
 def _cross_products(X: Array, y: Array, rows: Array) -> Array:
-    """Of the columns of X, then y, then a constant."""
+    """Return the cross products of [X, y, 1] over these rows."""
     block = np.ones((X.shape[1] + 2, len(rows)))
     np.take(X.T, rows, axis=1, out=block[:-2], mode="clip")
     block[-2] = y[rows]

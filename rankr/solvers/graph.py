@@ -1,4 +1,4 @@
-"""The sparse graph: each column's neighbours, and its regression on a few of them."""
+"""Build a sparse graph: find each column's neighbours, and regress it on a few of them."""
 
 from collections.abc import Callable
 
@@ -14,9 +14,9 @@ _BLOCK = 1024
 
 
 def nearest_columns(Z: Array, count: int, least: float) -> tuple[Array, Array]:
-    """For each unit-norm column, up to ``count`` others with |correlation| above ``least``.
+    """Find, for each unit-norm column, up to ``count`` others with |correlation| > ``least``.
 
-    Returns their positions, padded with −1, and those sizes. No p × p matrix is formed.
+    Return their indices, padded with −1, and their |correlations|. No p × p matrix is formed.
     """
     p = Z.shape[1]
     rows = np.ascontiguousarray(Z.T, dtype=np.float32)
@@ -30,7 +30,7 @@ def nearest_columns(Z: Array, count: int, least: float) -> tuple[Array, Array]:
 
 
 def forest_walk(near: Array, size: Array, least: float, roots: Array, depth_first: bool) -> Array:
-    """The columns in the order of a walk of the strongest spanning forest, parents first.
+    """Order the columns by a walk of the maximum spanning forest, with parents first.
 
     The edges are those of ``nearest_columns`` above ``least``. Each tree starts from its
     column with the largest value of ``roots``, which must be under 2.

@@ -1,6 +1,6 @@
-"""Compiling kernels with numba.
+"""Compile kernels with numba.
 
-Its private parts only shorten the compilation and harden the cache. Without them all still works.
+Its private API only shortens the compilation and hardens the cache. Everything works without it.
 """
 
 import multiprocessing
@@ -36,12 +36,12 @@ def kernel(function: Callable[..., Any], **private: bool) -> Callable[..., Any]:
 
 
 def bare_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """One that makes no arrays. With no references to count, it compiles in half the time."""
+    """Compile a kernel that allocates no arrays, in half the time, as it counts no references."""
     return kernel(function, _nrt=False)
 
 
 def inner_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A bare one that only other kernels call. It needs no cache, and no way in from Python."""
+    """Compile a bare kernel that only other kernels call, with no cache or Python wrapper."""
     private = _supported(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
     return numba.njit(**_OPTIONS, **private)(function)
 
@@ -55,7 +55,7 @@ def _supported(**private: bool) -> dict[str, Any]:
 
 
 def _harden(cache: Any) -> None:
-    """A full disk, or the torn file that it leaves, then costs only a compilation."""
+    """Make a full disk, or the truncated file that it leaves, cost only a recompilation."""
     load, save, flush = cache.load_overload, cache.save_overload, cache.flush
 
     def loaded(*arguments: Any) -> Any:
@@ -72,7 +72,7 @@ def _harden(cache: Any) -> None:
 
 
 class _Notice(event.Listener):
-    """Explains the pause of a first run. Loading from the cache raises no event."""
+    """This listener explains the pause of a first run. Loading from the cache raises no event."""
 
     given = False
 

@@ -1,7 +1,7 @@
-"""The lasso for any loss, with cross-validation.
+"""Fit and cross-validate the lasso for any loss.
 
-The objective is glmnet's: the mean loss plus λ‖b‖₁, with a free intercept. X is in Fortran order,
-with centred columns.
+The objective is glmnet's: the mean loss plus λ‖b‖₁, with an unpenalised intercept. X is in
+Fortran order, with centred columns.
 """
 
 from collections.abc import Iterator
@@ -33,7 +33,7 @@ def lasso(
     n_unpenalised: int = 0,
     scad: bool = False,
 ) -> Solution:
-    """The solution at one penalty, to high accuracy. See ``lasso_cv``."""
+    """Solve at one penalty, to high accuracy. ``lasso_cv`` describes the options."""
     fits = fits_for(X, _loss(y, binary), None, n_unpenalised, scad)
     if start is not None:
         fits.start_from(start)
@@ -53,11 +53,11 @@ def lasso_cv(
     scad: bool = False,
     hurry: bool = False,
 ) -> Solution:
-    """The solution at the penalty of least cross-validation error.
+    """Solve at the penalty with the least cross-validation error.
 
     With no folds, that error is estimated from the number of terms, which suits a tall table.
-    The last ``n_unpenalised`` columns have no penalty. With ``scad`` it fades for large effects.
-    A very large problem takes a hurried path, and so does a large one with ``hurry``.
+    The last ``n_unpenalised`` columns have no penalty. With ``scad``, large effects have less.
+    A very large problem skips some of the penalties, and so does a large one with ``hurry``.
     """
     loss = _loss(y, binary)
     if type(loss) is Loss and not (n_unpenalised or scad or np.ptp(loss.weights)) and suits_gram(X):

@@ -1,4 +1,4 @@
-"""A family's loss on weighted and clustered rows, and its expansion to second order.
+"""Define the likelihood of weighted and clustered rows, and its expansion to second order.
 
 Here and in the modules that build on this one, a term is an array whose last axis runs over the
 rows of the data. See the specification, "The working model".
@@ -18,7 +18,7 @@ from rankr.solvers.losses import Loss
 
 @dataclass(frozen=True)
 class Likelihood:
-    """``correlation`` is that of two rows in one cluster. Only least squares may have one."""
+    """This pairs a loss with a within-cluster correlation, which only least squares may have."""
 
     loss: Loss
     correlation: float = 0.0
@@ -29,7 +29,7 @@ class Likelihood:
 
     @cached_property
     def n_free_rows(self) -> int:
-        """The rows, less one for each stratum whose own intercept has been removed."""
+        """Count the rows, less one for each stratum whose own intercept has been removed."""
         strata = self.loss.rows.strata
         removed = 0 if strata is None else int(strata.max()) + 1 - self.loss.has_intercept
         return len(self.weights) - removed
@@ -40,7 +40,7 @@ class Likelihood:
 
     @cached_property
     def weights(self) -> Array:
-        """Of mean 1."""
+        """Return the rows' weights, scaled to a mean of 1."""
         return self.loss.weights * len(self.loss.weights)
 
     @cached_property
@@ -48,14 +48,14 @@ class Likelihood:
         return bool(np.ptp(self.weights))
 
     def cluster_sums(self, terms: Array) -> Array:
-        """With no clusters, each row is one."""
+        """Sum the terms within each cluster. With no clusters, return them unchanged."""
         if self.cluster is None:
             return terms
         sums = self._membership @ terms.reshape(-1, terms.shape[-1]).T
         return sums.T.reshape(*terms.shape[:-1], len(sums))
 
     def decorrelated(self, terms: Array) -> Array:
-        """Less the share of each cluster's mean that leaves its rows uncorrelated."""
+        """Subtract the share of each cluster's mean that leaves its rows uncorrelated."""
         if self.cluster is None or not self.correlation:
             return terms
         sizes = np.bincount(self.cluster)
@@ -64,13 +64,13 @@ class Likelihood:
         return terms - shared[..., self.cluster]
 
     def independent(self) -> Loss:
-        """The loss to be fitted to decorrelated terms."""
+        """Return the loss of the decorrelated response, to be fitted to decorrelated terms."""
         if not self.correlation:
             return self.loss
         return Loss(self.decorrelated(self.loss.y), self.loss.rows)
 
     def tuned(self, eta: Array) -> "Likelihood":
-        """With better values of any parameters that are not part of η."""
+        """Return the likelihood with updated values of any parameters that are not part of η."""
         if not self.loss.has_own_parameters:
             return self
         loss = copy(self.loss)
@@ -89,31 +89,31 @@ class Likelihood:
 
 @dataclass(frozen=True)
 class Quadratic:
-    """The log-likelihood near the linear predictor ``eta``, as a weighted least-squares problem."""
+    """This approximates the log-likelihood near ``eta`` by a weighted least-squares problem."""
 
     likelihood: Likelihood
     eta: Array
     residual: Array  # the first derivative in each row's η
-    curvature: Array  # minus the second
+    curvature: Array  # minus the second derivative
 
     @cached_property
     def scores(self) -> Array:
-        """A term's score is its product with these."""
+        """Return the rows' scores, whose inner product with a term is that term's score."""
         decorrelated = self.likelihood.decorrelated
         return decorrelated(self.likelihood.weights * decorrelated(self.residual))
 
     def weighted(self, terms: Array) -> Array:
-        """The information between two terms is the product of one with the other, so weighted."""
+        """Multiply terms by W, so that ``a @ weighted(b)`` is the information between a and b."""
         return self.likelihood.decorrelated(self.centred(terms) * self.root_weights**2)
 
     @property
     def is_diagonal(self) -> bool:
-        """Whether the information is a weighted sum over the rows."""
+        """Tell whether the information is a weighted sum over the rows."""
         is_plain = type(self.likelihood.loss).centred is Loss.centred
         return is_plain and not self.likelihood.correlation
 
     def standardised(self, terms: Array) -> Array:
-        """On the scale of the Pearson residuals."""
+        """Put the terms on the scale of the Pearson residuals."""
         return self.centred(terms) * self.root_weights
 
     @cached_property
@@ -127,7 +127,7 @@ class Quadratic:
 
     @cached_property
     def stratum_leverage(self) -> Array | float:
-        """What each row's leverage would gain if the strata's intercepts were terms."""
+        """Return the leverage that each row would gain if the strata's intercepts were terms."""
         loss = self.likelihood.loss
         if loss.rows.strata is None:
             return 0.0
@@ -137,19 +137,19 @@ class Quadratic:
 
     @cached_property
     def free_information(self) -> float:
-        """The rows' information, less what the strata take."""
+        """Return the rows' total information, adjusted for the strata: Σ W_ii(1 − h⁰_i)."""
         information = self.root_weights**2
         return max(float(np.sum(information * (1 - self.stratum_leverage))), np.finfo(float).tiny)
 
     def between_clusters(self, standardised: Array) -> Array:
-        """Each cluster's coordinate along the unit vector of its own intercept."""
+        """Return each cluster's coordinate along the unit vector of its own intercept."""
         sums = self.likelihood.cluster_sums
         if self.likelihood.cluster is None:
             return standardised
         return sums(standardised * self.root_weights) / np.sqrt(sums(self.root_weights**2))
 
     def moved(self, step: Array) -> "Quadratic":
-        """The same quadratic, seen from η + step."""
+        """Return this quadratic with the residuals that it predicts at η + step."""
         moved = replace(self, residual=self.residual - self.curvature * self._centring(step))
         vars(moved).update(_centring=self._centring, root_weights=self.root_weights)
         return moved

@@ -1,7 +1,7 @@
-"""The negative log-likelihood of each family, as a function of the linear predictor η.
+"""Define the negative log-likelihood of each family as a function of the linear predictor η.
 
-η has a row for each of the loss's *channels*: one, but for the multinomial loss one a class.
-It does not hold the offset, which a loss adds itself.
+η has a row for each of the loss's *channels*. The multinomial loss has a channel for each class,
+and the others have one. η does not include the offset, which a loss adds itself.
 """
 
 from collections.abc import Callable
@@ -21,7 +21,7 @@ LARGEST_ETA = 50
 
 
 class Loss:
-    """Half the squared error. The rows' weights sum to 1."""
+    """The base loss is half the squared error. The rows' weights sum to 1."""
 
     family = "gaussian"
     channels = 1
@@ -33,7 +33,7 @@ class Loss:
     has_own_parameters = False  # which ``tune`` improves
 
     def __init__(self, y: Array, rows: RowDesign = PLAIN) -> None:
-        """For least squares, y must already be free of any offset and of the strata's means."""
+        """For least squares, the caller must first subtract any offset and the strata's means."""
         self.y = y
         self.rows = rows
         self.scale = float(y.var())
@@ -44,28 +44,28 @@ class Loss:
         )
 
     def on(self: L, rows: Array) -> L:
-        """The loss of the rows in a mask; the others get no weight."""
+        """Return the loss of the rows in a mask. The other rows get no weight."""
         other = copy(self)
         other.weights = self.weights * rows / (self.weights @ rows)
         return other
 
     def start(self) -> Array:
-        """Each channel's best η with no features, or with an offset a value near it."""
+        """Return each channel's best η with no features or, with an offset, a value near it."""
         return np.array([self.weights @ self.y])
 
     def derivatives(self, eta: Array, channel: int = 0) -> tuple[Array, Array]:
-        """Minus the first derivative in each row's η, and the second, before the weights."""
+        """Return each row's unweighted residual and curvature: −∂loss/∂η and ∂²loss/∂η²."""
         return self.y - eta[0], np.ones(len(self.y))
 
     def deviances(self, eta: Array) -> Array:
         return (self.y - eta[0]) ** 2
 
     def centred(self, eta: Array, terms: Array) -> Array:
-        """What the Hessian does to terms, before it multiplies each row by its curvature."""
+        """Centre the terms as the Hessian does, before it weights each row by its curvature."""
         return terms
 
     def centring(self, eta: Array) -> Callable[[Array], Array]:
-        """The same, for many terms at one η."""
+        """Return ``centred`` as a function of the terms, for repeated use at one η."""
         return partial(self.centred, eta)
 
     def tune(self, eta: Array) -> None:
@@ -91,7 +91,7 @@ class Logistic(Loss):
 
 
 class Counts(Loss):
-    """Poisson, or negative binomial with variance μ + ``dispersion``·μ²."""
+    """Counts are Poisson, or negative binomial with variance μ + ``dispersion``·μ²."""
 
     family = "poisson"
 
@@ -142,7 +142,7 @@ class Multinomial(Loss):
 
 
 class Ordinal(Loss):
-    """Proportional odds: P(y > k) = expit(η − cut_k), where the cuts sum to 0."""
+    """The proportional odds model has P(y > k) = expit(η − cut_k), where the cuts sum to 0."""
 
     family = "ordinal"
     is_diagonal = False
@@ -167,7 +167,7 @@ class Ordinal(Loss):
         return -2 * np.log(np.maximum(upto - below, FLAT))
 
     def tune(self, eta: Array) -> None:
-        """A Newton step for the cuts, shortened so that they stay in order."""
+        """Take a Newton step for the cuts, shortened so that they stay in order."""
         (below, upto), m = self._chances(eta), len(self.cuts)
         a, b = (F * (1 - F) / np.maximum(upto - below, 1e-12) for F in (below, upto))
 
@@ -184,7 +184,7 @@ class Ordinal(Loss):
         self.cuts = self.cuts + step / max(1, 2 * closing.max())
 
     def _chances(self, eta: Array) -> tuple[Array, Array]:
-        """Of a level under the row's own, and of one up to it."""
+        """Return P(Y < y) and P(Y ≤ y), where y is each row's observed level."""
         cuts = np.concatenate([[-np.inf], self.cuts, [np.inf]])
         location = eta[0] + self.offset
         return expit(cuts[self.level] - location), expit(cuts[self.level + 1] - location)

@@ -1,4 +1,4 @@
-"""Likelihoods given each stratum's total (specification, "The working model").
+"""These likelihoods condition on each stratum's total (specification, "The working model").
 
 No stratum has a coefficient. In pairs, one for each would double the log odds ratio.
 """
@@ -16,13 +16,13 @@ from rankr.solvers.losses import FLAT, Loss
 
 _TINY = 1e-300
 _NEVER = -1e300
-_HALVINGS = 16  # of the range of a stratum's η,
-_MARGIN = 30  # widened by this much
+_HALVINGS = 16  # bisections of the range of a stratum's η, to find its intercept
+_MARGIN = 30  # widens that range at each end
 _SUREST = 1e-12  # the least chance of either outcome that the recursion is given
 
 
 class MatchedCounts(Loss):
-    """Conditional Poisson regression: a stratum's total is shared out in proportion to exp(η).
+    """Conditional Poisson regression shares out a stratum's total in proportion to exp(η).
 
     Within a stratum, the weights that are not 0 must be equal.
     """
@@ -51,7 +51,7 @@ class MatchedCounts(Loss):
         return 2 * (xlogy(self.y, self.y / mean) - self.y + mean)
 
     def centred(self, eta: Array, terms: Array) -> Array:
-        """Less their mean in the stratum, weighted by the curvature."""
+        """Subtract each term's mean in the stratum, weighted by the curvature."""
         curvature = self.derivatives(eta[None])[1]
         flat = terms.reshape(-1, len(eta)) * curvature
         means = (self._members @ flat.T).T / (self._members @ curvature).clip(_TINY)
@@ -63,12 +63,12 @@ class MatchedCounts(Loss):
         return self._totals(self.y) * rate / self._totals(rate).clip(_TINY)
 
     def _totals(self, values: Array) -> Array:
-        """For each row, over the rows of its stratum that have a weight."""
+        """Return, for each row, the sum over the rows of its stratum that have a weight."""
         return np.bincount(self._strata, values * (self.weights > 0))[self._strata]
 
 
 class MatchedCases(MatchedCounts):
-    """Conditional logistic regression, by the exact likelihood.
+    """Conditional logistic regression uses the exact likelihood of each stratum's cases.
 
     With one case in a stratum, that is the likelihood of counts. With more, the Hessian is Hájek's
     approximation, scaled to the exact trace.
@@ -100,7 +100,7 @@ class MatchedCases(MatchedCounts):
         return super().deviances(eta) if self.has_single_cases else self._conditioned(eta[0])[1]
 
     def _conditioned(self, eta: Array) -> tuple[Array, Array]:
-        """Each row's chance of being a case given their number, and its share of the deviance."""
+        """Return each row's P(case | its stratum's total), and its share of the deviance."""
         rows = self._order[self.weights[self._order] > 0]
         starts = np.flatnonzero(np.diff(self._strata[rows], prepend=-1, append=-1))
         y, sizes = self.y[rows], np.diff(starts)
@@ -114,7 +114,7 @@ class MatchedCases(MatchedCounts):
 
 @kernel
 def _unconditional(eta: Array, y: Array, starts: Array) -> Array:
-    """Each row's chance under the intercept that expects as many cases as its stratum has.
+    """Return each row's P(case) under the intercept that expects its stratum's number of cases.
 
     Any intercept gives the same conditional likelihood. This one keeps the recursion within range.
     """
@@ -135,7 +135,7 @@ def _unconditional(eta: Array, y: Array, starts: Array) -> Array:
 
 @kernel
 def _given_totals(p: Array, y: Array, starts: Array) -> tuple[Array, Array]:
-    """For independent y_i with chances p_i, P(y_i = 1 | its stratum's total), and P(that total).
+    """Return P(y_i = 1 | stratum total) and P(that total), for independent y_i of mean p_i.
 
     ``before[i, k]`` is the chance of k cases in the rows before i, and ``after[k]`` in those after.
     """

@@ -1,4 +1,4 @@
-"""One proximal Newton step: a weighted lasso on a working set."""
+"""Take one proximal Newton step, which solves a weighted lasso on a working set."""
 
 import numpy as np
 
@@ -14,9 +14,9 @@ def newton_step(
     Xt: Array, columns: Array, residual: Array, curvature: Array, penalty: Array, tol: float,
     centre: Array, coef: Array, eta: Array,
 ) -> tuple[float, float]:  # fmt: skip
-    """Update ``coef`` and ``eta``. Returns the intercept's change, and the size of the step.
+    """Update ``coef`` and ``eta``. Return the intercept's change and the size of the step.
 
-    ``centre`` is room for a number for each row of Xt.
+    ``centre`` is workspace, with an entry for each row of Xt.
     """
     m, n = len(columns), len(eta)
     total = pull = 0.0

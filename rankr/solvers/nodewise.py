@@ -1,4 +1,4 @@
-"""Kernels of ISEE."""
+"""These kernels serve ISEE, which estimates a precision matrix by nodewise regressions."""
 
 import numpy as np
 

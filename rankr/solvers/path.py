@@ -1,4 +1,4 @@
-"""What the cross-validated paths share.
+"""The cross-validated paths of the lasso and GAMSEL share these parts.
 
 A path solves K + 1 problems side by side: problem 0 uses all rows, and problem k + 1 leaves out
 fold k. One matrix product then gives the gradients of them all.
@@ -24,10 +24,10 @@ UNCONVERGED = (
 
 
 class Solution(NamedTuple):
-    """With several channels, ``coef`` has a row for each and ``intercept`` an entry."""
+    """This is the fit at one penalty. With several channels, ``coef`` has a row for each."""
 
     coef: Array
-    intercept: Any
+    intercept: Any  # a number, or an entry for each of several channels
     penalty: float
     held_out: Array | None = None  # each row's deviance under the fit that did not see it
     null: Array | None = None  # the same with no features
@@ -36,7 +36,7 @@ class Solution(NamedTuple):
 
     @property
     def error(self) -> float:
-        """The share of the null deviance that is left on held-out rows."""
+        """Return the held-out deviance as a share of the null deviance."""
         assert self.loss is not None
         return float(self.loss.weights @ self.held_out / (self.loss.weights @ self.null + 1e-300))
 
@@ -44,7 +44,7 @@ class Solution(NamedTuple):
 def is_optimal(
     gradient: Array, coef: Array, penalties: Array, penalty: float, scale: float
 ) -> bool:
-    """Whether the lasso's optimality conditions hold, for a response of variance ``scale``."""
+    """Check the lasso's optimality conditions, for a response of variance ``scale``."""
     beyond = np.abs(gradient) - penalties
     violation = np.where(coef == 0, beyond, np.abs(gradient - np.sign(coef) * penalties))
     return bool(violation.max() <= _LOOSEST * penalty + _ROUNDING * np.sqrt(scale))
@@ -56,12 +56,12 @@ def penalty_grid(largest: float, count: int, ratio: float) -> Array:
 
 
 def ahead(grid: Array, step: int) -> float:
-    """The path is nearly linear in λ, so this multiple of its last segment predicts the next."""
+    """Return the ratio of this step in λ to the last, by which to extrapolate the coefficients."""
     return (grid[step] - grid[step - 1]) / (grid[step - 1] - grid[step - 2]) if step > 1 else 0.0
 
 
 def training_rows(folds: Array | None, n: int) -> Array:
-    """A (K + 1, n) mask of the rows that each problem is fitted to."""
+    """Return a (K + 1, n) mask of the rows that each problem is fitted to."""
     if folds is None:
         return np.ones((1, n), dtype=bool)
     return folds != np.arange(-1, folds.max() + 1)[:, None]
@@ -70,7 +70,7 @@ def training_rows(folds: Array | None, n: int) -> Array:
 def best_on_path(
     path: Iterable[tuple[float, Solution]], stop_early: bool = True, pace: int = 1
 ) -> Solution:
-    """The solution of least error. The path is left, and so not computed, once the error turns.
+    """Return the solution with the least error. ``stop_early`` leaves the path once errors rise.
 
     Each step passes ``pace`` penalties of the grid.
     """

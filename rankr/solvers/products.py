@@ -1,4 +1,4 @@
-"""A search of all products of two columns."""
+"""Search the products of two columns for interactions."""
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,7 +11,7 @@ _PRODUCTS = 40
 
 
 def promising_products(X: Array, e: Array, used: Array, cluster: Array | None = None) -> Array:
-    """The pairs of standardised columns whose products best explain e, if any clearly does."""
+    """Find the pairs of standardised columns whose products best explain e, if any clearly does."""
     factors = _factors(X, e, used)
     Z, (a, b) = X[:, factors].astype("f"), np.triu_indices(len(factors), 1)
     e = (e / (e.std() + 1e-300)).astype("f")
@@ -21,7 +21,7 @@ def promising_products(X: Array, e: Array, used: Array, cluster: Array | None = 
     clear = score / np.maximum(even, np.sqrt((squares.T @ squares)[a, b]))
     best = np.union1d(*(np.argsort(-z, kind="stable")[:_PRODUCTS] for z in (clear, score / even)))
     surest = clear[best]
-    if cluster is not None:  # its rows repeat each other, so they count as one
+    if cluster is not None:  # the rows of a cluster are dependent, so they count as one
         sums = np.zeros((cluster.max() + 1, len(best)))
         np.add.at(sums, cluster, Z[:, a[best]] * Z[:, b[best]] * e[:, None])
         surest = np.minimum(surest, score[best] / np.sqrt(np.sum(sums**2, axis=0) + 1e-6))
@@ -31,7 +31,7 @@ def promising_products(X: Array, e: Array, used: Array, cluster: Array | None = 
 
 
 def strongest_products(X: Array, e: Array, count: int, used: Array | None = None) -> Array:
-    """The pairs of standardised columns with the largest |Σ x_a x_b e| / ‖x_a x_b‖."""
+    """Return the pairs of standardised columns with the largest |Σ x_a x_b e| / ‖x_a x_b‖."""
     factors = _factors(X, e, np.arange(0) if used is None else used)
     Z = X[:, factors].astype(np.float32)
     e = (e / np.abs(e).max(initial=np.finfo(float).tiny)).astype(np.float32)
@@ -45,12 +45,12 @@ def strongest_products(X: Array, e: Array, count: int, used: Array | None = None
 
 
 def product_terms(X: Array, pairs: Array) -> Array:
-    """A standardised row for each pair of columns."""
+    """Return the standardised product of each pair of columns, as a row."""
     return standardised(X[:, pairs[:, 0]] * X[:, pairs[:, 1]]).T if len(pairs) else X.T[:0]
 
 
 def _factors(X: Array, e: Array, used: Array) -> Array:
-    """All columns or, of many, the ``used`` ones and those that show most in the spread of e."""
+    """Return all columns or, of many, the ``used`` ones and those whose squares best predict e²."""
     if X.shape[1] <= _MOST_FACTORS:
         return np.arange(X.shape[1])
     merit = np.abs(np.einsum("i,ij,ij->j", e**2 - e.var(), X, X))

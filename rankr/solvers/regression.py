@@ -1,4 +1,4 @@
-"""Maximum likelihood with no penalty, and the fits near it that lack some terms."""
+"""Fit by unpenalised maximum likelihood, and derive the nested fits that lack some terms."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -18,13 +18,13 @@ _LONGEST_STEP = 5.0  # in any row's η, beyond which the quadratic is no guide
 _MOST_HALVINGS = 20
 _CACHED = 8  # blocks this many times smaller than usual stay in the processor's cache
 COSTLY = 2**18  # cells of terms, from which a covariance costs far more than a step
-_QUICKLY = 0.05  # of the last decrement
-_LEVERAGE_ROWS = 20  # for each term, of which a taller table shows its mean leverage
+_QUICKLY = 0.05  # a reused covariance must shrink the decrement to this share of the last
+_LEVERAGE_ROWS = 20  # rows for each term, from which a large fit estimates its mean leverage
 
 
 @dataclass(frozen=True)
 class Fit:
-    """``terms`` has shape (n_terms, n), and holds any intercept.
+    """This is a regression on ``terms``, which has shape (n_terms, n) and includes any intercept.
 
     Any terms that are ``fixed`` have coefficients that were given, and a covariance of 0. So a fit
     without some terms needs no copy of the others.
@@ -41,7 +41,7 @@ class Fit:
 
     @cached_property
     def covariance(self) -> Array:
-        """The inverse of the information."""
+        """Return the covariance of the coefficients, which is the inverse of the information."""
         estimated = np.delete(np.arange(len(self.terms)), list(self.fixed))
         covariance = np.zeros((len(self.terms), len(self.terms)))
         if len(estimated):
@@ -51,7 +51,7 @@ class Fit:
         return covariance
 
     def covariance_if_fixed(self, fixed: Sequence[int]) -> Array:
-        """The covariance, were these terms held too."""
+        """Return the covariance that the coefficients would have if these were fixed too."""
         own, crossed = self.covariance[np.ix_(fixed, fixed)], self.covariance[list(fixed)]
         covariance = self.covariance - crossed.T @ np.linalg.solve(own, crossed)
         covariance[list(fixed)] = covariance[:, list(fixed)] = 0
@@ -67,29 +67,29 @@ class Fit:
         return total
 
     def projection(self, others: Array) -> Array:
-        """The coefficients of other terms, in a weighted regression on those of the fit."""
+        """Return the coefficients of a weighted regression of other terms on the fit's terms."""
         if self.quadratic.is_diagonal:
             return self.quadratic.weighted(others) @ self.terms.T @ self.covariance
         return others @ self._weighted.T @ self.covariance
 
     def residuals(self, others: Array) -> Array:
-        """What that regression leaves of them."""
+        """Return the residuals of a weighted regression of other terms on the fit's terms."""
         flat = others.reshape(-1, others.shape[-1])
         return (flat - self.projection(flat) @ self.terms).reshape(others.shape)
 
     @cached_property
     def leverage(self) -> Array:
-        """Of each row, or of each cluster's mean."""
+        """Return the leverage of each row, or of each cluster's mean."""
         return _leverage(self.quadratic, self.terms, self.covariance)
 
     @cached_property
     def mean_leverage(self) -> float:
-        """Of the rows, each weighted by its information, as a share of what the strata leave."""
+        """Return the rows' information-weighted mean leverage, adjusted for any strata."""
         return _mean_leverage(self.quadratic, self.terms, self.covariance)
 
     @cached_property
     def influence(self) -> Array:
-        """Row j is term j's residual given the others, over its information."""
+        """Return, in row j, term j's residual given the others, divided by its information."""
         return self.covariance @ self.terms
 
     @cached_property
@@ -100,7 +100,7 @@ class Fit:
 def refitted(
     full: Fit, fixed: Sequence[int], values: Array | float, tolerance: float = _SETTLED
 ) -> Fit:
-    """With these terms held too, at these values, from the second-order guess at the others."""
+    """Refit with these terms also fixed at these values, from a second-order starting guess."""
     moved = np.linalg.solve(full.covariance[np.ix_(fixed, fixed)], values - full.coef[list(fixed)])
     start = full.coef + moved @ full.covariance[list(fixed)]
     start[list(fixed)] = values
@@ -109,12 +109,12 @@ def refitted(
 
 
 class ReducedFit:
-    """A fit without some of its terms, to second order. For least squares that is exact.
+    """This approximates a fit without some terms to second order, exactly for least squares.
 
     Attributes
     ----------
     dropped_residuals : array
-        What the terms that stay leave of each one that goes.
+        The residual of each dropped term, given the remaining terms.
     step : array
         The change in η.
     """
@@ -138,7 +138,7 @@ class ReducedFit:
 
     @property
     def coef(self) -> Array:
-        """Of the terms that stay."""
+        """Return the coefficients of the remaining terms."""
         full = self._full
         pull = np.linalg.solve(self._covariance, full.coef[self.dropped])
         return np.delete(full.coef - full.covariance[:, self.dropped] @ pull, self.dropped)
@@ -165,9 +165,9 @@ def regress(
     near: Array | None = None,
     fixed: Sequence[int] = (),
 ) -> Fit:
-    """Newton's method, from the coefficients ``start``.
+    """Maximise the likelihood by Newton's method, from the coefficients ``start``.
 
-    The covariance of a fit that is ``near`` serves for the steps, while they shrink quickly.
+    ``near`` is the covariance of a nearby fit. A large fit reuses it while the steps shrink fast.
     """
     coef = np.zeros(len(terms)) if start is None else start
     fit = Fit(likelihood.at(coef @ terms), terms, coef, fixed)
@@ -196,7 +196,7 @@ def _inverse(information: Array) -> Array:
 
 
 def _drift(quadratic: Quadratic) -> float:
-    """How far the residuals would move, if the parameters beside η were improved."""
+    """Return the squared change in the residuals if the parameters outside η were updated."""
     retuned = quadratic.likelihood.tuned(quadratic.eta)
     if retuned is quadratic.likelihood:
         return 0.0
@@ -204,7 +204,7 @@ def _drift(quadratic: Quadratic) -> float:
 
 
 def _least_squares(start: Fit) -> Fit:
-    """One step is exact, and the information stays as it is."""
+    """Solve least squares by one Newton step, which is exact and keeps the same information."""
     step = start.covariance @ (start.terms @ start.quadratic.scores)
     eta = start.quadratic.eta + step @ start.terms
     fit = replace(start, quadratic=start.quadratic.likelihood.at(eta), coef=start.coef + step)
@@ -213,7 +213,7 @@ def _least_squares(start: Fit) -> Fit:
 
 
 def _advanced(fit: Fit, step: Array) -> Fit:
-    """The step is halved until the slopes at its two ends have a positive mean."""
+    """Take the step, halving it until the slopes at its two ends have a mean of at least 0."""
     before = fit.quadratic
     change = step @ fit.terms
     length = min(1, _LONGEST_STEP / np.abs(change).max(initial=1))

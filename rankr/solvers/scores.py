@@ -1,4 +1,4 @@
-"""The score test of adding terms to a fit (specification, "The score test")."""
+"""Compute the score test of adding terms to a fit (specification, "The score test")."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ _SMALLEST_P = 1e-300
 
 
 class ScoreTests(NamedTuple):
-    """An entry for each test. ``z`` and ``information`` describe only a test of one term."""
+    """Each field has an entry for each test. ``z`` and ``information`` suit one-term tests only."""
 
     p_value: Array
     z: Array  # the score over the root of its information
@@ -72,9 +72,9 @@ def score_tests(
 
 
 def _orthonormal(quadratic: Quadratic, terms: Array) -> tuple[Array, Array]:
-    """Directions of unit information that span each set, and the information along each.
+    """Return directions of unit information that span each set, and the information along each.
 
-    A direction that has none is zero.
+    A direction that has no information is set to zero.
     """
     information, axes = np.linalg.eigh(terms @ quadratic.weighted(terms).swapaxes(1, 2))
     is_left = information > _DETERMINED * terms.shape[-1]
@@ -87,7 +87,7 @@ def _combined(coef: Array, directions: Array) -> Array:
 
 
 def _likelihood_ratio(quadratic: Quadratic, step: Array) -> float:
-    """The fall in deviance at the best multiple of Newton's step.
+    """Return the fall in deviance at the best multiple of Newton's step.
 
     It is the exponent of the score's saddlepoint tail. Where a few rare outcomes carry a score, its
     distribution is skewed, and the normal tail is far too thin.

@@ -1,4 +1,4 @@
-"""Finding correlated columns from the signs of random projections (Charikar 2002).
+"""Find correlated columns from the signs of random projections (Charikar 2002).
 
 Columns with correlation r agree in a share ½ + asin(r)/π of their signs. All pairs are compared
 on half of the signs, and the promising ones on the rest.
@@ -21,7 +21,7 @@ _TILE = 256
 
 
 def likely_neighbours(Z: Array, basis: Array, count: int, least: float) -> Array:
-    """For each column, up to ``count`` earlier ones whose |correlation| may exceed ``least``.
+    """Find up to ``count`` earlier columns whose |correlation| with each may exceed ``least``.
 
     The orthonormal ``basis`` is projected out first. Rows are padded with −1.
     """
@@ -37,7 +37,7 @@ def likely_neighbours(Z: Array, basis: Array, count: int, least: float) -> Array
 
 
 def _signs(Z: Array, basis: Array) -> Array:
-    """A row of words for each column, padded to whole tiles."""
+    """Pack the signs of each column's projections into a row of words, padded to whole tiles."""
     (n, p), rng = Z.shape, np.random.default_rng(0)
     frames = [
         np.linalg.qr(rng.standard_normal((n, min(n, _BITS))))[0] for _ in range(-(-_BITS // n))

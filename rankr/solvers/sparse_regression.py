@@ -1,7 +1,8 @@
-"""A Gibbs sampler for a sparse regression (specification, "The sampler").
+"""Sample the posterior of a sparse regression by Gibbs sampling (specification, "The sampler").
 
-Each feature has one or more terms, of squared norm n and orthogonal to each other. Its first is
-its *line*. In the kernels, b is a coefficient and c a term's product with the residual.
+Each feature has one or more terms, of squared norm n and orthogonal to each other. The first is
+linear; "the linear term" means that one, even for a factor. In the kernels, f and g are features,
+t is a term, b its coefficient and c its score, which is its product with the residual.
 """
 
 # ruff: noqa: NPY002  (compiled, np.random is numba's own generator, one for each thread)
@@ -19,7 +20,7 @@ TURNS = 16  # a feature that is out has its curves visited once in so many sweep
 NEIGHBOURHOOD_TURNS = 8  # and one that is in may hand all its terms to a neighbour once in so many
 _NEGLIGIBLE = 18.0  # a weight whose log is this far under the largest
 _NEVER = -1e9  # the log of a weight of 0
-_MOST_JOINT = 64  # lines whose coefficients are drawn together
+_MOST_JOINT = 64  # linear terms whose coefficients are drawn together
 _USUAL_COUNT = 64
 _CACHE_CELLS = 2**25
 
@@ -44,7 +45,7 @@ class Terms(NamedTuple):
 
 
 class Prior(NamedTuple):
-    """Each pair is that of a beta distribution, or the shape and scale of an inverse gamma."""
+    """Each pair holds a beta distribution's parameters, or an inverse gamma's shape and scale."""
 
     feature: tuple[float, float]
     linear: tuple[float, float]
@@ -55,7 +56,7 @@ class Prior(NamedTuple):
 
 
 class Noise(NamedTuple):
-    """The likelihood's variance is ``inflation`` times σ², which is 1 unless it is free."""
+    """The likelihood's variance is ``inflation`` times σ², which is 1 unless it is estimated."""
 
     residual_df: float
     inflation: float
@@ -77,7 +78,7 @@ class State(NamedTuple):
 
 
 class Gram(NamedTuple):
-    """For terms that have been in, their products with every line. The oldest row makes way."""
+    """This caches active terms' products with every linear term, and evicts the oldest row."""
 
     rows: Array
     slot: Array  # of each term, or −1
@@ -97,12 +98,10 @@ class _Chain(NamedTuple):
     state: State
     gram: Gram
     residual: Array
-    scores: Array  # each line's c
-    entry: (
-        Array  # each feature's log prior odds, before those of its terms, less its line's handicap
-    )
-    odds: Array  # room for the log odds of one feature's terms
-    weights: Array  # room for a number for each feature
+    scores: Array  # each linear term's c
+    entry: Array  # each feature's own log prior odds, less its linear term's tail correction
+    odds: Array  # workspace for the log odds of one feature's terms
+    weights: Array  # workspace, with an entry for each feature
 
 
 class _Evidence(NamedTuple):
@@ -120,7 +119,7 @@ def sample(
     terms: Terms, y: Array, prior: Prior, noise: Noise, state: State, gram: Gram, sweeps: int,
     seed: int,
 ) -> tuple[Array, Array]:  # fmt: skip
-    """Advance the state. Returns the features that are in, sweep after sweep, and their counts."""
+    """Advance the state. Return the active features of all sweeps in turn, and their counts."""
     used = np.flatnonzero(state.coef)
     residual = (y - state.coef[used] @ terms.values[used]).astype(np.float32)
     p = len(terms.kind)
@@ -129,7 +128,7 @@ def sample(
     active, found, counts = np.empty(p, np.int64), [], np.zeros(sweeps, np.int64)
     factor = np.empty((_MOST_JOINT + 1, _MOST_JOINT))
     done = 0
-    while done < sweeps:  # again, if the features outgrow their room
+    while done < sweeps:  # again, if the features outgrow their array
         features = np.empty(p + _USUAL_COUNT * sweeps, np.int64)
         first = done
         done = _sweeps(chain, prior, noise, seed + done, first, counts, features, active, factor)
@@ -142,7 +141,7 @@ def _sweeps(
     chain: _Chain, prior: Prior, noise: Noise, seed: int, first: int, counts: Array, found: Array,
     active: Array, factor: Array,
 ) -> int:  # fmt: skip
-    """Fill ``counts`` from ``first`` on, while ``found`` has room. Returns the next sweep."""
+    """Fill ``counts`` from ``first`` on, while ``found`` has room. Return the next sweep."""
     np.random.seed(seed)
     terms, size, total = chain.terms, chain.state.size, 0
     for f in range(len(size)):
@@ -173,7 +172,7 @@ def _sweeps(
 
 @inner_kernel
 def _prepared(chain: _Chain, prior: Prior, noise: Noise) -> _Evidence:
-    """What the parameters imply, for one sweep."""
+    """Compute this sweep's prior odds and Bayes factor constants from the current parameters."""
     terms, parameters, counts = chain.terms, chain.state.parameters, chain.terms.counts
     linear, curve, by_kind = parameters[LINEAR], parameters[CURVE], chain.weights
     for kind in range(len(counts)):
@@ -193,7 +192,7 @@ def _prepared(chain: _Chain, prior: Prior, noise: Noise) -> _Evidence:
 
 @inner_kernel
 def _toggle_lines(chain: _Chain, evidence: _Evidence) -> None:
-    """Each feature that is out or has its line alone is drawn between those two states."""
+    """Redraw each feature that is out or has only its linear term, between those two states."""
     terms, state, n = chain.terms, chain.state, len(chain.residual)
     for f in range(len(state.size)):
         line, c = terms.starts[f], chain.scores[f]
@@ -215,7 +214,7 @@ def _toggle_lines(chain: _Chain, evidence: _Evidence) -> None:
 
 @inner_kernel
 def _replace_line(chain: _Chain, evidence: _Evidence, f: int) -> None:
-    """Its successor is drawn from all features that are out, and is often a near copy."""
+    """Remove f and draw a linear term from all features that are out, often a near copy of f."""
     terms, size, weights = chain.terms, chain.state.size, chain.weights
     entry, scores = chain.entry, chain.scores
     _set(chain, f, terms.starts[f], 0.0)
@@ -228,7 +227,7 @@ def _replace_line(chain: _Chain, evidence: _Evidence, f: int) -> None:
 
 @inner_kernel
 def _redraw_feature(chain: _Chain, evidence: _Evidence, f: int) -> None:
-    """Whether it is in, and with which terms."""
+    """Draw whether feature f is in the model, and with which terms."""
     log_odds = _log_odds_of_feature(chain, evidence, f)
     if np.random.random() * (1 + math.exp(-log_odds)) < 1:
         _draw_terms(chain, evidence, f)
@@ -238,7 +237,7 @@ def _redraw_feature(chain: _Chain, evidence: _Evidence, f: int) -> None:
 
 @inner_kernel
 def _replace_by_neighbour(chain: _Chain, evidence: _Evidence, f: int) -> None:
-    """Its successor, with any terms, is drawn from those of its neighbourhood that are out."""
+    """Remove f and draw a feature, with any terms, from those of its neighbourhood that are out."""
     terms = chain.terms
     first = terms.neighbour_starts[terms.neighbourhood[f]]
     count = terms.neighbour_starts[terms.neighbourhood[f] + 1] - first
@@ -254,7 +253,7 @@ def _replace_by_neighbour(chain: _Chain, evidence: _Evidence, f: int) -> None:
 
 @inner_kernel
 def _log_odds_of_feature(chain: _Chain, evidence: _Evidence, f: int) -> float:
-    """Summed over all sets of its terms. Leaves each term's own in ``chain.odds``."""
+    """Return f's log odds, summed over all sets of its terms. Put each term's in ``chain.odds``."""
     terms, total = chain.terms, 0.0
     for t in range(terms.starts[f], terms.starts[f + 1]):
         c = _own_score(chain, f, t)
@@ -273,7 +272,7 @@ def _log_odds_of_feature(chain: _Chain, evidence: _Evidence, f: int) -> float:
 
 @inner_kernel
 def _draw_terms(chain: _Chain, evidence: _Evidence, f: int) -> None:
-    """From ``chain.odds``, given that at least one is in."""
+    """Draw the terms of feature f from ``chain.odds``, given that at least one is in."""
     first, stop, has_one = chain.terms.starts[f], chain.terms.starts[f + 1], False
     for t in range(first, stop):
         chance = 1 / (1 + math.exp(-chain.odds[t - first]))
@@ -291,7 +290,7 @@ def _draw_terms(chain: _Chain, evidence: _Evidence, f: int) -> None:
 
 @inner_kernel
 def _redraw_lines_jointly(chain: _Chain, noise: Noise, active: Array, room: Array) -> None:
-    """One at a time, the coefficients of correlated lines would move slowly."""
+    """Draw the linear terms' coefficients jointly, since correlated ones mix slowly one by one."""
     terms, coef = chain.terms, chain.state.coef
     variance = noise.inflation * chain.state.parameters[NOISE]
     ridge = variance / chain.state.parameters[SLAB]
@@ -400,7 +399,7 @@ def _gram_slot(chain: _Chain, t: int) -> int:
 
 @inner_kernel
 def _own_score(chain: _Chain, f: int, t: int) -> float:
-    """The term's c, were its feature out."""
+    """Return the score c that term t would have if its feature were out of the model."""
     is_line = t == chain.terms.starts[f]
     c = chain.scores[f] if is_line else _dot(chain.terms.values[t], chain.residual)
     return c + len(chain.residual) * chain.state.coef[t]
@@ -426,7 +425,7 @@ def _shuffled_active(size: Array, active: Array) -> int:
 
 @inner_kernel
 def _choice(log_weights: Array, count: int) -> int:
-    """One of the first so many. Overwrites them."""
+    """Draw an index below ``count`` with these log weights, which are overwritten."""
     largest = np.int32(_NEVER)  # whole numbers, since their maximum takes vector instructions
     for k in range(count):
         largest = max(largest, np.int32(min(log_weights[k], -_NEVER)))
@@ -445,7 +444,7 @@ def _choice(log_weights: Array, count: int) -> int:
 
 @inner_kernel
 def _exp(x: float) -> float:
-    """For x up to 1, within a relative 1e-4. Unlike the library's, it vectorises."""
+    """Approximate exp(x) for x ≤ 1 to a relative 1e-4, or by 0 if negligible. This vectorises."""
     t = x / 64
     value = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t / 120))))
     for _ in range(6):

@@ -1,4 +1,4 @@
-"""GAMSEL's bases: polynomials that mimic a smoothing spline (Chouldechova and Hastie 2015)."""
+"""Build GAMSEL's polynomial bases, which mimic smoothing splines (Chouldechova and Hastie 2015)."""
 
 from typing import NamedTuple
 
@@ -20,14 +20,14 @@ class Bases(NamedTuple):
 
     @property
     def weight(self) -> Array:
-        """w_j = √tr(D*⁻¹)."""
+        """Return each feature's penalty weight, w_j = √tr(D*⁻¹)."""
         return np.sqrt(
             np.divide(1, self.d, out=np.zeros_like(self.d), where=self.d > 0).sum(axis=1)
         )
 
 
 def pseudo_splines(X: Array, degree: Array, df: Array) -> Bases:
-    """The basis of each column, of at most the given degree and with ``df`` degrees of freedom."""
+    """Build each column's basis, of at most the given degree and with ``df`` degrees of freedom."""
     most = int(degree.max())
     P, smoothed, degree = _smoothed_polynomials(X, np.sort(X.T, axis=1), degree.copy(), df, most)
     p = len(P)
@@ -43,7 +43,7 @@ def pseudo_splines(X: Array, degree: Array, df: Array) -> Bases:
         which = np.flatnonzero(degree == m)
         P[which, m:] = 0
         if m > 1:
-            # The spline leaves a line unchanged, so only the curved terms need rotating.
+            # The spline leaves the linear term unchanged, so only the others need rotating.
             values, vectors = np.linalg.eigh(smoothed[which, 1:m, 1:m])
             P[which, 1:m] = vectors[:, :, ::-1].transpose(0, 2, 1) @ P[which, 1:m]
             rough = np.maximum(1 / values[:, ::-1].clip(1e-10) - 1, 1e-10)
@@ -53,7 +53,7 @@ def pseudo_splines(X: Array, degree: Array, df: Array) -> Bases:
 
 
 def _ridge_for(d: Array, df: Array) -> Array:
-    """The ψ ≥ 0 with Σ 1/(1 + ψ·d) = df. The sum is convex, so Newton from 0 cannot overshoot."""
+    """Solve Σ 1/(1 + ψ·d) = df for ψ ≥ 0. The sum is convex, so Newton from 0 cannot overshoot."""
     psi = np.zeros(len(d))
     for _ in range(100):
         kept = 1 / (1 + psi[:, None] * d)
@@ -68,7 +68,7 @@ def _ridge_for(d: Array, df: Array) -> Array:
 def _smoothed_polynomials(
     X: Array, ordered: Array, degree: Array, df: Array, most: int
 ) -> tuple[Array, Array, Array]:
-    """P, PᵀSP and the degree reached, where S is a cubic smoothing spline with 1.5·df."""
+    """Return polynomials P, PᵀSP and their degrees. S is a cubic smoothing spline with 1.5·df."""
     n, p = X.shape
     P, smoothed = np.zeros((p, most, n)), np.zeros((p, most, most))
     for j in range(p):
@@ -81,7 +81,7 @@ def _smoothed_polynomials(
 
 @kernel
 def _polynomials(x: Array, P: Array, degree: int) -> int:
-    """Centred orthonormal polynomials by Gram-Schmidt. Stops where x has too few values."""
+    """Fill P with centred orthonormal polynomials, and return the degree that x's values allow."""
     n = len(x)
     for k in range(degree):
         row = P[k]
@@ -110,7 +110,7 @@ def _polynomials(x: Array, P: Array, degree: int) -> int:
 
 @kernel
 def _knots(ordered: Array) -> Array:
-    """Values of x, spread half by rank and half by distance, with both ends repeated."""
+    """Choose knots from x, spread half by rank and half by distance, with both ends repeated."""
     n, low, high = len(ordered), ordered[0], ordered[-1]
     knots = np.full(_KNOTS + 8, high)
     knots[:4] = low
@@ -167,7 +167,7 @@ def _smooth(x: Array, t: Array, P: Array, df: float, out: Array) -> None:
 
 @kernel
 def _b_splines(t: Array, span: int, x: float, b: Array) -> None:
-    """The four cubic B-splines that are not zero on [t[span], t[span + 1]], by de Boor."""
+    """Write into b the four cubic B-splines at x in [t[span], t[span + 1]], by de Boor's method."""
     b[0] = 1
     for order in range(1, 4):
         carry = 0.0
@@ -180,7 +180,7 @@ def _b_splines(t: Array, span: int, x: float, b: Array) -> None:
 
 @kernel
 def _roughness(t: Array) -> Array:
-    """The bands of R = ∫B″B″ᵀ. Each B″ is linear between knots."""
+    """Return the bands of the roughness matrix R = ∫B″B″ᵀ. Each B″ is linear between knots."""
     rough, left, right = np.zeros((len(t) - 4, 4)), np.zeros(4), np.zeros(4)
     for span in range(3, len(t) - 4):
         for at, values, offset in ((span, left, 0), (span + 1, right, 1)):
@@ -199,7 +199,7 @@ def _roughness(t: Array) -> Array:
 
 @kernel
 def _trace(gram: Array, rough: Array, penalty: float, factor: Array, inverse: Array) -> float:
-    """tr S, from the bands of the inverse (Hutchinson and de Hoog). Leaves LDLᵀ in ``factor``."""
+    """Return tr S from the inverse's bands (Hutchinson and de Hoog). Leave LDLᵀ in ``factor``."""
     size = len(gram)
     for i in range(size):
         for r in range(4):

@@ -1,7 +1,7 @@
-"""A hurried search of the lasso's path, for large problems.
+"""Search the lasso's path on a coarser grid, to save time in large problems.
 
-It visits every other penalty, and fewer while the error falls steeply, since the minimum is then
-far off. A parabola through the best three gives the penalty.
+The search visits every other penalty, and fewer while the error falls steeply, since the minimum
+is then far off. A parabola through the best three gives the penalty.
 """
 
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ _STEEP = 0.01  # each such share of the error that a penalty takes off adds one 
 
 
 def hurried_best(fits: Fits, grid: Array) -> Solution:
-    """The penalty that seems best, with the fit at the best one that was visited."""
+    """Return the fit at the best penalty visited, with the penalty that the parabola gives."""
     steps: list[int] = []
     errors: list[float] = []
 

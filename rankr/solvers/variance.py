@@ -1,4 +1,4 @@
-"""The variance of a score: the model's, or the sandwich (specification, "The variance")."""
+"""Estimate a score's variance by the model or the sandwich (specification, "The variance")."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +17,7 @@ _TINY = np.finfo(float).tiny
 
 
 class Variance(NamedTuple):
-    """For each test, the mean over its directions, and the F distribution's degrees of freedom."""
+    """Each test has a variance, averaged over its directions, and the F's degrees of freedom."""
 
     value: Array
     numerator_df: Array
@@ -29,18 +29,18 @@ class Variance(NamedTuple):
 
 @dataclass(frozen=True)
 class ScoreNoise:
-    """What the variances of some tests are made from."""
+    """This holds the directions and residuals from which the tests' variances are estimated."""
 
     null: NullFit
     directions: Array  # of shape (n_tests, n_terms, n), standardised and of unit information
     residuals: Array  # Pearson's, of shape (n_tests, n), with each test's terms fitted
     rank: Array  # each test's number of directions
-    residual_df: Array  # that its residuals have left
+    residual_df: Array  # the degrees of freedom of each test's residuals
 
     def variance(self, is_robust: bool, design_effect: float | None) -> Variance:
-        """The model's, unless the design or the residuals call for the sandwich.
+        """Return the model's variance, unless the design or residuals call for the sandwich.
 
-        A ``design_effect`` multiplies the model's, which is then never less than the sandwich.
+        A ``design_effect`` multiplies the model's variance, and the larger of the two is taken.
         """
         likelihood = self.null.quadratic.likelihood
         model = self._model
@@ -49,7 +49,7 @@ class ScoreNoise:
         if design_effect is None and not calls.any():
             return model
         sandwich = self._sandwich
-        # A sandwich that rests on few rows can be far too small, so the model's is its floor.
+        # A sandwich that rests on few rows can be far too small, so the model's value is a floor.
         larger = np.maximum(sandwich.value, (design_effect or 1) * model.value)
         residual_df = np.minimum(sandwich.denominator_df, model.denominator_df)
         robust = Variance(larger, sandwich.numerator_df, residual_df)
@@ -58,12 +58,12 @@ class ScoreNoise:
 
     @cached_property
     def _shares(self) -> Array:
-        """Each row's share of each test's information."""
+        """Return each row's share of each test's information."""
         return np.einsum("mdn,mdn->mn", self.directions, self.directions)
 
     @cached_property
     def _model(self) -> Variance:
-        """The scores' sum of squares, over the information that the fitted terms leave."""
+        """Return the model's variance: the squared scores over the residual information."""
         null = self.null
         likelihood = null.quadratic.likelihood
         information = null.quadratic.free_information
@@ -80,7 +80,7 @@ class ScoreNoise:
 
     @property
     def _whites_z(self) -> Array:
-        """Whether the rows that carry a test have unduly large residuals."""
+        """Return White's z-score for unduly large residuals in the rows that carry each test."""
         quadratic = self.null.quadratic
         room = np.maximum(1 - quadratic.stratum_leverage, LEAST_ROOM)
         surplus = self.residuals**2 / (self._model.value[:, None] * room) - 1
@@ -88,13 +88,13 @@ class ScoreNoise:
         spread = np.full(surplus.shape[1], 2.0)
         if not quadratic.likelihood.is_least_squares:
             spread += 1 / quadratic.curvature.clip(_EPSILON)
-        # The rows of a small stratum repeat each other.
+        # The rows of a small stratum are dependent.
         standard_error = np.sqrt(self._shares**2 @ (spread / room) + _TINY)
         return np.einsum("mn,mn->m", self._shares, surplus) / standard_error
 
     @property
     def _sandwich(self) -> Variance:
-        """HC2, summed by cluster, with Satterthwaite's degrees of freedom."""
+        """Return the HC2 sandwich, summed by cluster, with Satterthwaite's degrees of freedom."""
         likelihood = self.null.quadratic.likelihood
         cluster_sums = likelihood.cluster_sums
         scores = cluster_sums(self.directions * self.residuals[:, None])
@@ -104,13 +104,13 @@ class ScoreNoise:
         trace = np.einsum("mdd->m", covariance)
         numerator = trace**2 / (np.einsum("mde,mde->m", covariance, covariance) + _TINY)
         denominator = shares.sum(axis=1) ** 2 / (np.einsum("mc,mc->m", shares, shares) + _TINY)
-        if likelihood.cluster is None:  # the rows of a small stratum repeat each other
+        if likelihood.cluster is None:  # the rows of a small stratum are dependent
             denominator *= likelihood.n_free_rows / len(likelihood.weights)
         return Variance(trace / self.rank, numerator.clip(1), denominator.clip(1))
 
     @property
     def _leverage(self) -> Array:
-        """The null fit's on each cluster, along the tested directions."""
+        """Return the null fit's leverage on each cluster, along the tested directions."""
         on_means = self.null.leverage
         n_contrasts = self.residuals.shape[1] - len(on_means)
         if not n_contrasts:
@@ -122,10 +122,10 @@ class ScoreNoise:
 
 
 def design_effect(fit: Fit, residuals: Array) -> float:
-    """The sandwich over the model's variance, on average over some columns, and at least 1.
+    """Return the ratio of the sandwich to the model's variance, pooled over columns; at least 1.
 
-    ``residuals`` has a row for each. Rows that are far out in X may have more noise, and all
-    columns together show that far better than the few rows that carry one column's test.
+    ``residuals`` has a row for each column. Rows that are far out in X may have more noise, and
+    all columns together show that far better than the few rows that carry one column's test.
     """
     quadratic = fit.quadratic
     if quadratic.likelihood.cluster is not None or quadratic.likelihood.is_weighted:
@@ -139,7 +139,7 @@ def design_effect(fit: Fit, residuals: Array) -> float:
 
 
 def far_rows_are_noisier(fit: Fit, residuals: Array) -> bool:
-    """White's test for all columns at once, in a fit by least squares."""
+    """Apply White's test to all columns at once, in a fit by least squares."""
     distances = _distances(residuals)
     distances -= distances.mean()
     observed = _squared_residuals(fit)
@@ -148,7 +148,7 @@ def far_rows_are_noisier(fit: Fit, residuals: Array) -> bool:
 
 
 def _distances(residuals: Array) -> Array:
-    """Each row's sum of squares, where every column counts equally."""
+    """Return each row's sum of squares, with every column scaled to count equally."""
     sizes = np.einsum("jn,jn->j", residuals, residuals).clip(_TINY)
     return np.einsum("jn,jn,j->n", residuals, residuals, 1 / sizes)
 

@@ -1,4 +1,4 @@
-"""The dispersion of counts, and the correlation in clusters (specification, "The working model").
+"""Estimate overdispersion and within-cluster correlation (specification, "The working model").
 
 Both serve only to weight the rows well. The sandwich variance holds if they are wrong.
 """
@@ -25,7 +25,7 @@ def has_nuisance_parameter(likelihood: Likelihood) -> bool:
 
 
 def estimated_from(fit: Fit) -> Likelihood:
-    """The fit's likelihood, with that parameter estimated from its residuals."""
+    """Return the fit's likelihood, with its nuisance parameter estimated from the residuals."""
     likelihood = fit.quadratic.likelihood
     if likelihood.is_least_squares:
         return replace(likelihood, correlation=_correlation(fit))
@@ -34,7 +34,7 @@ def estimated_from(fit: Fit) -> Likelihood:
 
 
 def _dispersion(fit: Fit) -> float:
-    """The α at which Pearson's statistic equals its degrees of freedom, for Var y = μ + αμ²."""
+    """Find the α in Var y = μ + αμ² at which Pearson's statistic equals its degrees of freedom."""
     likelihood = fit.quadratic.likelihood
     assert isinstance(likelihood.loss, Counts)
     mean = likelihood.loss.mean(fit.quadratic.eta)
@@ -52,7 +52,7 @@ def _dispersion(fit: Fit) -> float:
 
 
 def _correlation(fit: Fit) -> float:
-    """From the variances within and between clusters."""
+    """Estimate the exchangeable correlation from the variances within and between clusters."""
     likelihood = fit.quadratic.likelihood
     assert likelihood.cluster is not None
     residual = fit.quadratic.residual
