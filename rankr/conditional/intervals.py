@@ -35,16 +35,16 @@ def inverted_interval(full: Fit, term: int, test: ScoreTests, share: float) -> A
     """
     slope, column, near = full.coef[term], full.terms[term], full.covariance_if_fixed([term])
     variance = full.covariance[term, term]
-    left = full.covariance[term] / variance @ full.terms  # its residual given the other terms
+    adjusted = full.covariance[term] / variance @ full.terms  # its residual given the other terms
 
     @cache
-    def z(offered: float) -> float:
-        if offered in (0, slope):
-            return float(test.z[0]) if offered == 0 else 0.0
-        fit = refitted(full, [term], offered, _ROUGHLY_SETTLED)
+    def z(trial: float) -> float:
+        if trial in (0, slope):
+            return float(test.z[0]) if trial == 0 else 0.0
+        fit = refitted(full, [term], trial, _ROUGHLY_SETTLED)
         quadratic = fit.quadratic
         if full.terms.size >= COSTLY and np.abs(quadratic.eta - full.quadratic.eta).max() < _NEAR:
-            residual = left - near @ (full.terms @ quadratic.weighted(left)) @ full.terms
+            residual = adjusted - near @ (full.terms @ quadratic.weighted(adjusted)) @ full.terms
         else:
             residual = fit.residuals(column)
         information = (residual @ quadratic.weighted(residual)).clip(np.finfo(float).tiny)
@@ -70,18 +70,18 @@ def _bound(z: Callable[[float], float], slope: float, margin: float, critical: f
     """Find the bound on the side of ``margin``. The test of 0 decides which side of 0 it is on."""
     side = np.sign(margin)
 
-    def excess(offered: float) -> float:
-        return -side * z(offered) - critical
+    def excess(trial: float) -> float:
+        return -side * z(trial) - critical
 
     accepted, rejected = slope, None
     if side * slope < 0:
         accepted, rejected = (slope, 0.0) if excess(0.0) > 0 else (0.0, None)
     for doubling in range(_MOST_DOUBLINGS * (rejected is None)):
-        offered = accepted + _FIRST_REACH * margin * 2**doubling
-        if excess(offered) > 0:
-            rejected = offered
+        trial = accepted + _FIRST_REACH * margin * 2**doubling
+        if excess(trial) > 0:
+            rejected = trial
             break
-        accepted = offered
+        accepted = trial
     if rejected is None:
         return side * np.inf
     bound = optimize.brentq(excess, accepted, rejected, xtol=_PRECISION * abs(margin) / critical)

@@ -38,9 +38,9 @@ class LearnerTerm:
         X = design.X[:, self._columns]
         if design.covariates is not None:
             X = np.c_[X, standardised(design.covariates.linear)]
-        form = y if y.kind in ("binary", "ordinal") else y.as_numbers()
+        response = y if y.kind in ("binary", "ordinal") else y.as_numbers()
         weights = y.rows.weights if model.takes_weights else None
-        self._problem = replace(Problem.of(X, form, seed), covariates=None, weights=weights)
+        self._problem = replace(Problem.of(X, response, seed), covariates=None, weights=weights)
 
     def __call__(self, columns: Array, means: Array | None) -> list[Term]:
         X = np.delete(self._problem.X, np.flatnonzero(np.isin(self._columns, columns)), axis=1)

@@ -50,8 +50,8 @@ class Correlations:
             return self.among(likely_neighbours(self.Z, self.basis, count, least), least)
         unit = np.empty((n, p), dtype="f", order="F")
         for at in blocks(p, n, 256):
-            left = self.Z[:, at] - (self.loadings.T[at] @ self.basis.T).T
-            unit[:, at] = left / np.sqrt(self.squares[at])
+            residuals = self.Z[:, at] - (self.loadings.T[at] @ self.basis.T).T
+            unit[:, at] = residuals / np.sqrt(self.squares[at])
         return nearest_columns(unit, count, least)
 
     def among(self, candidates: Array, least: float) -> tuple[Array, Array]:

@@ -34,9 +34,9 @@ class RiskSets:
         self.count = len(times)
         # Going back in time, a row joins the risk set at its stop and leaves it at its first.
         leaves = np.flatnonzero(self.first)
-        places = np.r_[self.stop, self.first[leaves]], np.r_[np.arange(n), leaves]
+        indices = np.r_[self.stop, self.first[leaves]], np.r_[np.arange(n), leaves]
         signs = np.r_[np.ones(n), -np.ones(len(leaves))]
-        self._changes = sparse.csr_array((signs, places), (self.count + 1, n))[:0:-1]
+        self._changes = sparse.csr_array((signs, indices), (self.count + 1, n))[:0:-1]
 
     def sums(self, terms: Array) -> Array:
         """Sum each term over the rows at risk at each event time."""

@@ -15,17 +15,17 @@ def descend(gram: Array, linear: Array, coef: Array, penalty: Array, tol: float)
     G_jj·Δb_j² above ``tol``, which is glmnet's rule. Sums have the precision of ``gram``.
     """
     marks = np.zeros((2, len(coef)), np.int64)
-    room = np.empty((len(coef) + 2, len(coef)), gram.dtype)
-    sweeps(gram, linear, coef, penalty, tol, marks, room)
+    work = np.empty((len(coef) + 2, len(coef)), gram.dtype)
+    sweeps(gram, linear, coef, penalty, tol, marks, work)
 
 
 @bare_kernel
 def sweeps(
-    gram: Array, linear: Array, coef: Array, penalty: Array, tol: float, marks: Array, room: Array
+    gram: Array, linear: Array, coef: Array, penalty: Array, tol: float, marks: Array, work: Array
 ) -> None:
     """Run the sweeps of ``descend``. A small active block is packed so that it stays in cache."""
     m, size, packed = len(coef), 0, True
-    active, inside, slope = marks[0], marks[1], room[m]
+    active, inside, slope = marks[0], marks[1], work[m]
     while True:
         if packed:
             for j in range(m):
@@ -43,7 +43,7 @@ def sweeps(
         if size == before:
             return
         packed = 2 * size < m
-        G, g, width = (room, room[m + 1], size) if packed else (gram, slope, m)
+        G, g, width = (work, work[m + 1], size) if packed else (gram, slope, m)
         for j in range(size * packed):
             k = active[j]
             g[j] = slope[k]

@@ -161,9 +161,10 @@ class _Gaussian(Fits):
         self.shares = self.weights.astype(self.scanned.dtype)
         self.centres = scan(self.X.T, self.weights)
         # One block for all folds: fresh pages cost more than the sums that fill them.
-        room = min(self.X.shape[1], 2 * len(self.X), isqrt(_FIRST_GRAMS // len(self.coef)))
-        room = 0 if self.folds is None else room
-        self.grams = list(np.empty((len(self.coef), room, room), "f" if self.single else "d"))
+        capacity = min(self.X.shape[1], 2 * len(self.X), isqrt(_FIRST_GRAMS // len(self.coef)))
+        capacity = 0 if self.folds is None else capacity
+        dtype = np.float32 if self.single else np.float64
+        self.grams = list(np.empty((len(self.coef), capacity, capacity), dtype))
 
     def solve(self, penalty: float, tol: float) -> None:
         for k, columns in enumerate(self.columns):
@@ -187,9 +188,9 @@ class _Gaussian(Fits):
         old = len(self.columns[k])
         super()._extend(k, new)
         if (size := len(self.columns[k])) > len(self.grams[k]):
-            room = min(max(size + min(size // 2, 256), 128), self.X.shape[1])
-            require_memory(16 * room**2, "The lasso", "Use split=True with max_screened.")
-            gram, self.grams[k] = self.grams[k], np.empty((room, room), self.grams[k].dtype)
+            capacity = min(max(size + min(size // 2, 256), 128), self.X.shape[1])
+            require_memory(16 * capacity**2, "The lasso", "Use split=True with max_screened.")
+            gram, self.grams[k] = self.grams[k], np.empty((capacity, capacity), self.grams[k].dtype)
             self.grams[k][:old, :old] = gram[:old, :old]
         gram, weighted = self.grams[k], self.scanned.take(new, axis=0)
         weighted -= self.centres[k][new].astype(weighted.dtype)[:, None]
@@ -210,7 +211,7 @@ class _Gaussian(Fits):
 
 class _Newton(Fits):
     def _prepare(self) -> None:
-        self.room = np.empty((len(self.losses), self.X.shape[1]))
+        self.workspace = np.empty((len(self.losses), self.X.shape[1]))
 
     def solve(self, penalty: float, tol: float) -> None:
         # Every step forms a new Gram matrix, so columns that have left are not worth keeping.
@@ -237,7 +238,7 @@ class _Newton(Fits):
                 shift, moved = newton_step(
                     Xt, columns, loss.weights * residual, loss.weights * curvature,
                     self._penalties(self.columns[k], coef, penalty), tol,
-                    self.room[fold], coef, self.eta[k],
+                    self.workspace[fold], coef, self.eta[k],
                 )  # fmt: skip
                 size = max(size, moved)
                 if loss.has_intercept:

@@ -25,9 +25,9 @@ def gram_lasso_cv(
 ) -> Solution:
     (n, p), variance = X.shape, y.var()
     parts = np.arange(n) * 10 // n if folds is None else folds
-    held = np.array([_cross_products(X, y, np.flatnonzero(parts == k)) for k in np.unique(parts)])
-    whole = held.sum(axis=0)[None]
-    sums = whole if folds is None else np.r_[whole, whole - held]  # problem 0 uses all rows
+    own = np.array([_cross_products(X, y, np.flatnonzero(parts == k)) for k in np.unique(parts)])
+    whole = own.sum(axis=0)[None]
+    sums = whole if folds is None else np.r_[whole, whole - own]  # problem 0 uses all rows
     sums = sums / sums[:, -1:, -1:]
     means = sums[:, -1, :-1]
     grams = np.ascontiguousarray(sums[:, :-1, :-1] - means[:, :, None] * means[:, None, :])
@@ -48,7 +48,7 @@ def gram_lasso_cv(
             for gram, b in zip(grams, coef, strict=True):
                 descend(gram, gram[p, :p], b, np.full(p, penalty), tolerance)
             v = np.c_[-coef, np.ones(len(coef)), -intercepts(coef)]
-            tests = zip(whole, v, strict=True) if folds is None else zip(held, v[1:], strict=True)
+            tests = zip(whole, v, strict=True) if folds is None else zip(own, v[1:], strict=True)
             error = sum(b[b != 0] @ products[b != 0] @ b for products, b in tests)
             yield error * optimism(coef), Solution(coef.copy(), 0.0, float(penalty))
 

@@ -77,26 +77,26 @@ def forward_regressions(
     its squared partial correlation exceeds ``least``, up to ``most`` of them. Returns
     coefficients shaped like ``candidates``, and each column's residual sum of squares.
     """
-    going, rss, steps = np.arange(len(candidates)), np.ones(len(candidates)), []
-    slope, length = between(going, candidates), 1.0 * (candidates >= 0)
+    active, rss, steps = np.arange(len(candidates)), np.ones(len(candidates)), []
+    slope, length = between(active, candidates), 1.0 * (candidates >= 0)
     factor = np.empty((0, *candidates.shape))  # rows of the candidates' Cholesky factors
     for _ in range(most):
         gains = np.where(length > 1e-6, slope**2 / length.clip(1e-6), 0)
-        on = (gains.max(axis=1) > least * rss[going]) & (rss[going] > 1e-8)
+        on = (gains.max(axis=1) > least * rss[active]) & (rss[active] > 1e-8)
         if not on.any():
             break
-        going, slope, length, factor = going[on], slope[on], length[on], factor[:, on]
-        best = np.arange(len(going)), gains[on].argmax(axis=1)
-        pivot, near = np.sqrt(length[best]), candidates[going]
+        active, slope, length, factor = active[on], slope[on], length[on], factor[:, on]
+        best = np.arange(len(active)), gains[on].argmax(axis=1)
+        pivot, near = np.sqrt(length[best]), candidates[active]
         row = between(near[best], near) - np.einsum(
             "tk,tkm->km", factor[:, best[0], best[1]], factor
         )
         row, score = row / pivot[:, None], slope[best] / pivot
         slope, length = slope - score[:, None] * row, length - row**2
         factor = np.concatenate([factor, row[None]])
-        rss[going] -= score**2
-        steps.append((going, best, row, score))
+        rss[active] -= score**2
+        steps.append((active, best, row, score))
     coef = np.zeros(candidates.shape)
-    for going, best, row, score in reversed(steps):
-        coef[going, best[1]] = (score - np.einsum("km,km->k", row, coef[going])) / row[best]
+    for active, best, row, score in reversed(steps):
+        coef[active, best[1]] = (score - np.einsum("km,km->k", row, coef[active])) / row[best]
     return coef, rss

@@ -136,7 +136,7 @@ class Quadratic:
         return own - loss.has_intercept * information / information.sum()
 
     @cached_property
-    def free_information(self) -> float:
+    def adjusted_information(self) -> float:
         """Return the rows' total information, adjusted for the strata: Σ W_ii(1 − h⁰_i)."""
         information = self.root_weights**2
         return max(float(np.sum(information * (1 - self.stratum_leverage))), np.finfo(float).tiny)

@@ -44,13 +44,13 @@ def scaled_lassos(correlation: Array, block: Array, level: float) -> Array:
 
 @kernel
 def threshold_gains(
-    whole: Array, held: Array, n: int, n_held: int, width: float, gains: Array
+    whole: Array, held_out: Array, n: int, n_test: int, width: float, gains: Array
 ) -> None:
     """Add to ``gains[b]`` what keeping the entries of size about b·width saves in squared error.
 
-    ``whole`` and ``held`` are the cross products of all rows and of the held-out rows.
+    ``whole`` and ``held_out`` are the cross products of all rows and of the held-out rows.
     """
     for j in range(len(whole)):
         for k in range(j):
-            train, test = (whole[j, k] - held[j, k]) / (n - n_held), held[j, k] / n_held
+            train, test = (whole[j, k] - held_out[j, k]) / (n - n_test), held_out[j, k] / n_test
             gains[min(int(abs(train) / width), len(gains) - 1)] += train * (2 * test - train)

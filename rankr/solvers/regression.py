@@ -241,4 +241,4 @@ def _mean_leverage(quadratic: Quadratic, terms: Array, covariance: Array) -> flo
     twice_weighted = quadratic.centred(terms)[:, some] * information[some]
     share = information[some].sum() / information.sum()
     total = np.sum(covariance * (twice_weighted @ twice_weighted.T)) / share
-    return float(total / quadratic.free_information)
+    return float(total / quadratic.adjusted_information)

@@ -123,8 +123,8 @@ def sample(
     used = np.flatnonzero(state.coef)
     residual = (y - state.coef[used] @ terms.values[used]).astype(np.float32)
     p = len(terms.kind)
-    room = np.empty(p), np.empty(np.diff(terms.starts).max()), np.empty(p + 1)
-    chain = _Chain(terms, state, gram, residual, np.empty(p), *room)
+    workspace = np.empty(p), np.empty(np.diff(terms.starts).max()), np.empty(p + 1)
+    chain = _Chain(terms, state, gram, residual, np.empty(p), *workspace)
     active, found, counts = np.empty(p, np.int64), [], np.zeros(sweeps, np.int64)
     factor = np.empty((_MOST_JOINT + 1, _MOST_JOINT))
     done = 0
@@ -151,14 +151,14 @@ def _sweeps(
         if total + len(size) > len(found):
             return sweep
         evidence = _prepared(chain, prior, noise)
-        _toggle_lines(chain, evidence)
+        _toggle_linear_terms(chain, evidence)
         for f in range(sweep % TURNS, len(size), TURNS):
             _redraw_feature(chain, evidence, f)
         for k in range(_shuffled_active(size, active)):
             if sweep % NEIGHBOURHOOD_TURNS == 0:
                 _replace_by_neighbour(chain, evidence, active[k])
-            elif _has_line_alone(chain, active[k]):
-                _replace_line(chain, evidence, active[k])
+            elif _is_only_linear(chain, active[k]):
+                _replace_linear_term(chain, evidence, active[k])
         count = _shuffled_active(size, active)
         _redraw_parameters(chain, prior, noise, active[:count])
         for k in range(count):
@@ -166,7 +166,7 @@ def _sweeps(
                 found[total] = active[k]
                 total += 1
                 counts[sweep] += 1
-        _redraw_lines_jointly(chain, noise, active[: min(count, _MOST_JOINT)], factor)
+        _redraw_slopes_jointly(chain, noise, active[: min(count, _MOST_JOINT)], factor)
     return len(counts)
 
 
@@ -191,15 +191,15 @@ def _prepared(chain: _Chain, prior: Prior, noise: Noise) -> _Evidence:
 
 
 @inner_kernel
-def _toggle_lines(chain: _Chain, evidence: _Evidence) -> None:
+def _toggle_linear_terms(chain: _Chain, evidence: _Evidence) -> None:
     """Redraw each feature that is out or has only its linear term, between those two states."""
     terms, state, n = chain.terms, chain.state, len(chain.residual)
     for f in range(len(state.size)):
-        line, c = terms.starts[f], chain.scores[f]
+        t, c = terms.starts[f], chain.scores[f]
         if state.size[f]:
-            if not _has_line_alone(chain, f):
+            if not _is_only_linear(chain, f):
                 continue
-            c += n * state.coef[line]
+            c += n * state.coef[t]
         prior = chain.entry[f] + evidence.linear
         log_odds = prior + evidence.cost + evidence.gain * c * c
         uniform = np.random.random()
@@ -207,13 +207,13 @@ def _toggle_lines(chain: _Chain, evidence: _Evidence) -> None:
         bound = (1 - log_odds / 4) * (1 - log_odds / 4)
         is_out = log_odds < 0 and uniform * bound * bound > 1
         if not is_out and uniform * (1 + math.exp(-log_odds)) < 1:
-            _set(chain, f, line, _coefficient(evidence, c))
+            _set(chain, f, t, _coefficient(evidence, c))
         elif state.size[f]:
-            _set(chain, f, line, 0.0)
+            _set(chain, f, t, 0.0)
 
 
 @inner_kernel
-def _replace_line(chain: _Chain, evidence: _Evidence, f: int) -> None:
+def _replace_linear_term(chain: _Chain, evidence: _Evidence, f: int) -> None:
     """Remove f and draw a linear term from all features that are out, often a near copy of f."""
     terms, size, weights = chain.terms, chain.state.size, chain.weights
     entry, scores = chain.entry, chain.scores
@@ -289,23 +289,23 @@ def _draw_terms(chain: _Chain, evidence: _Evidence, f: int) -> None:
 
 
 @inner_kernel
-def _redraw_lines_jointly(chain: _Chain, noise: Noise, active: Array, room: Array) -> None:
+def _redraw_slopes_jointly(chain: _Chain, noise: Noise, active: Array, workspace: Array) -> None:
     """Draw the linear terms' coefficients jointly, since correlated ones mix slowly one by one."""
     terms, coef = chain.terms, chain.state.coef
     variance = noise.inflation * chain.state.parameters[NOISE]
     ridge = variance / chain.state.parameters[SLAB]
-    lines, count = active, 0  # in place
+    features, count = active, 0  # in place
     for f in active:
         if coef[terms.starts[f]] != 0:
-            lines[count] = f
+            features[count] = f
             count += 1
     # The step is normal, with mean A⁻¹(c − ridge·b) and covariance variance·A⁻¹, where A = LLᵀ.
-    L, step = room, room[_MOST_JOINT]
+    L, step = workspace, workspace[_MOST_JOINT]
     for i in range(count):
-        row = chain.gram.rows[_gram_slot(chain, terms.starts[lines[i]])]
-        step[i] = chain.scores[lines[i]] - ridge * coef[terms.starts[lines[i]]]
+        row = chain.gram.rows[_gram_slot(chain, terms.starts[features[i]])]
+        step[i] = chain.scores[features[i]] - ridge * coef[terms.starts[features[i]]]
         for j in range(i + 1):
-            left = row[lines[j]] + ridge * (i == j)
+            left = row[features[j]] + ridge * (i == j)
             for k in range(j):
                 left -= L[i, k] * L[j, k]
             L[i, j] = left / L[j, j] if j < i else math.sqrt(max(left, ridge))
@@ -318,8 +318,8 @@ def _redraw_lines_jointly(chain: _Chain, noise: Noise, active: Array, room: Arra
             step[i] -= L[j, i] * step[j]
         step[i] /= L[i, i]
     for i in range(count):
-        line = terms.starts[lines[i]]
-        _set(chain, lines[i], line, coef[line] + step[i])
+        t = terms.starts[features[i]]
+        _set(chain, features[i], t, coef[t] + step[i])
 
 
 @inner_kernel
@@ -400,13 +400,13 @@ def _gram_slot(chain: _Chain, t: int) -> int:
 @inner_kernel
 def _own_score(chain: _Chain, f: int, t: int) -> float:
     """Return the score c that term t would have if its feature were out of the model."""
-    is_line = t == chain.terms.starts[f]
-    c = chain.scores[f] if is_line else _dot(chain.terms.values[t], chain.residual)
+    is_first = t == chain.terms.starts[f]
+    c = chain.scores[f] if is_first else _dot(chain.terms.values[t], chain.residual)
     return c + len(chain.residual) * chain.state.coef[t]
 
 
 @inner_kernel
-def _has_line_alone(chain: _Chain, f: int) -> bool:
+def _is_only_linear(chain: _Chain, f: int) -> bool:
     return chain.state.size[f] == 1 and chain.state.coef[chain.terms.starts[f]] != 0
 
 

@@ -116,10 +116,10 @@ def _knots(ordered: Array) -> Array:
     knots[:4] = low
     count, reached = 4, 0.0
     for i in range(n):
-        place = (i / (n - 1) + (ordered[i] - low) / (high - low)) / 2
+        position = (i / (n - 1) + (ordered[i] - low) / (high - low)) / 2
         gap = min(ordered[i] - knots[count - 1], high - ordered[i])
-        if place - reached >= 1 / _KNOTS and gap > 1e-3 * (high - low):
-            knots[count], reached = ordered[i], place
+        if position - reached >= 1 / _KNOTS and gap > 1e-3 * (high - low):
+            knots[count], reached = ordered[i], position
             count += 1
     return knots[: count + 4]
 

@@ -45,8 +45,8 @@ class ScoreNoise:
         likelihood = self.null.quadratic.likelihood
         model = self._model
         is_robust = is_robust or likelihood.cluster is not None or likelihood.is_weighted
-        calls = is_robust | (self._whites_z > CALLS_FOR_SANDWICH)
-        if design_effect is None and not calls.any():
+        uses_sandwich = is_robust | (self._whites_z > CALLS_FOR_SANDWICH)
+        if design_effect is None and not uses_sandwich.any():
             return model
         sandwich = self._sandwich
         # A sandwich that rests on few rows can be far too small, so the model's value is a floor.
@@ -54,7 +54,7 @@ class ScoreNoise:
         residual_df = np.minimum(sandwich.denominator_df, model.denominator_df)
         robust = Variance(larger, sandwich.numerator_df, residual_df)
         otherwise = model if design_effect is None else model._replace(value=larger)
-        return Variance(*np.where(calls, robust, otherwise))
+        return Variance(*np.where(uses_sandwich, robust, otherwise))
 
     @cached_property
     def _shares(self) -> Array:
@@ -66,7 +66,7 @@ class ScoreNoise:
         """Return the model's variance: the squared scores over the residual information."""
         null = self.null
         likelihood = null.quadratic.likelihood
-        information = null.quadratic.free_information
+        information = null.quadratic.adjusted_information
         if likelihood.loss.family == "poisson" and not likelihood.is_weighted:
             return Variance(np.ones(len(self.rank)), self.rank, self.residual_df)
         if likelihood.loss.has_dispersion or likelihood.is_weighted:
@@ -82,14 +82,14 @@ class ScoreNoise:
     def _whites_z(self) -> Array:
         """Return White's z-score for unduly large residuals in the rows that carry each test."""
         quadratic = self.null.quadratic
-        room = np.maximum(1 - quadratic.stratum_leverage, LEAST_ROOM)
-        surplus = self.residuals**2 / (self._model.value[:, None] * room) - 1
+        residual_share = np.maximum(1 - quadratic.stratum_leverage, LEAST_ROOM)
+        surplus = self.residuals**2 / (self._model.value[:, None] * residual_share) - 1
         # The variance of a squared Pearson residual: a Gaussian's, or at most a Poisson count's.
         spread = np.full(surplus.shape[1], 2.0)
         if not quadratic.likelihood.is_least_squares:
             spread += 1 / quadratic.curvature.clip(_EPSILON)
         # The rows of a small stratum are dependent.
-        standard_error = np.sqrt(self._shares**2 @ (spread / room) + _TINY)
+        standard_error = np.sqrt(self._shares**2 @ (spread / residual_share) + _TINY)
         return np.einsum("mn,mn->m", self._shares, surplus) / standard_error
 
     @property
@@ -99,8 +99,8 @@ class ScoreNoise:
         cluster_sums = likelihood.cluster_sums
         scores = cluster_sums(self.directions * self.residuals[:, None])
         shares = cluster_sums(self._shares)
-        room = (1 - shares - self._leverage).clip(LEAST_ROOM)
-        covariance = (scores / room[:, None]) @ scores.swapaxes(1, 2)
+        residual_share = (1 - shares - self._leverage).clip(LEAST_ROOM)
+        covariance = (scores / residual_share[:, None]) @ scores.swapaxes(1, 2)
         trace = np.einsum("mdd->m", covariance)
         numerator = trace**2 / (np.einsum("mde,mde->m", covariance, covariance) + _TINY)
         denominator = shares.sum(axis=1) ** 2 / (np.einsum("mc,mc->m", shares, shares) + _TINY)
@@ -154,5 +154,5 @@ def _distances(residuals: Array) -> Array:
 
 
 def _squared_residuals(fit: Fit) -> Array:
-    room = (1 - fit.leverage - fit.quadratic.stratum_leverage).clip(LEAST_ROOM)
-    return fit.quadratic.residual**2 / room
+    residual_share = (1 - fit.leverage - fit.quadratic.stratum_leverage).clip(LEAST_ROOM)
+    return fit.quadratic.residual**2 / residual_share
