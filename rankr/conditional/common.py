@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rankr._support.types import Array
 from rankr.conditional.adjustment import Adjustment, Regressions
 from rankr.conditional.nonlinear import Curves, NonlinearSearch
 from rankr.conditional.selection import LassoSelection
@@ -64,7 +63,8 @@ def _grown(regressions: Regressions, search: NonlinearSearch, is_classical: bool
             fit = regressions.fit(adjustment)
         if fit.n_terms - regressions.n_fixed > _MOST_LEVERAGE * n:
             break
-        entering = search.of_the_response(fit, _favoured(adjustment, is_classical))
+        # The products of the columns that the lasso chose are always searched.
+        entering = search.of_the_response(fit, adjustment.linear if lasso else _NO_COLUMNS)
         if entering:
             adjustment = adjustment.plus(entering)
             fit = regressions.fit(adjustment, fit.coef)
@@ -72,8 +72,3 @@ def _grown(regressions: Regressions, search: NonlinearSearch, is_classical: bool
             break
     regressions = replace(regressions, likelihood=fit.quadratic.likelihood)
     return CommonModel(regressions, search, lasso, penalty, adjustment, fit)
-
-
-def _favoured(adjustment: Adjustment, is_classical: bool) -> Array:
-    """Return the columns that the lasso chose, whose products are always searched."""
-    return _NO_COLUMNS if is_classical else adjustment.linear

@@ -41,9 +41,8 @@ def residuals(omega: Structured, Z: Array, sets: list[Array]) -> Array:
         columns = np.array([sets[k] for k in alike])
         positions = starts[alike, None] + np.arange(size)
         for at in blocks(len(alike), size * max(len(Z), len(omega.U)), least=1):
-            found[positions[at]] = (
-                np.linalg.inv(omega.blocks(columns[at])) @ innovations[columns[at]]
-            )
+            covariances = np.linalg.inv(omega.blocks(columns[at]))
+            found[positions[at]] = covariances @ innovations[columns[at]]
     return found
 
 

@@ -55,9 +55,8 @@ class Hypotheses:
 
     def nodes_with(self, columns: Array) -> Array:
         positions = np.flatnonzero(np.isin(self.columns, columns))
-        return np.unique(
-            self.node[np.searchsorted(self.first_position, positions, side="right") - 1]
-        )
+        members = np.searchsorted(self.first_position, positions, side="right") - 1
+        return np.unique(self.node[members])
 
     def combined(self, p_values: Array) -> tuple[Array, Array]:
         """Return each tree node's Simes p-value, and the first column of its best member."""

@@ -46,10 +46,6 @@ class Curves:
         require_memory(size, "The table of curves", "Leave out columns without looking at y.")
         self.values = spline_curves(variables, np.float32)
 
-    @classmethod
-    def of_likeliest(cls, design: Design, scores: Array) -> "Curves":
-        return cls(design, likeliest_columns(design.X, scores, MOST_CURVED // 5))
-
 
 def likeliest_columns(X: Array, scores: Array, count: int) -> Array:
     """Return the columns whose values or squares are most associated with the rows' scores."""
@@ -64,7 +60,9 @@ class NonlinearSearch:
 
     def __init__(self, design: Design, curves: Curves | None, marginal_scores: Array) -> None:
         self._design = design
-        self._curves = curves or Curves.of_likeliest(design, marginal_scores)
+        if curves is None:
+            curves = Curves(design, likeliest_columns(design.X, marginal_scores, MOST_CURVED // 5))
+        self._curves = curves
         # A column that resembles a product hides it from the residuals, until it is left out.
         self._marginal_pairs = strongest_products(design.X, marginal_scores, _MARGINAL_PRODUCTS)
         self._marginal_products = self._products(self._marginal_pairs)

@@ -105,9 +105,8 @@ class NodeTester:
         if results.p_values.min() < PROMISING:
             more += self._confounders(null, members[results.p_values.argmin()], columns)
         if more:
-            null = self._common.regressions.fit(
-                adjustment.plus(more), np.delete(null.coef, list(null.fixed))
-            )
+            start = np.delete(null.coef, list(null.fixed))
+            null = self._common.regressions.fit(adjustment.plus(more), start)
             results, linear = self._tested(null, members)
 
         results.converged[:] = adjustment.converged
@@ -146,9 +145,8 @@ class NodeTester:
 
     def _confounders(self, null: NullFit, member: int, excluded: Array) -> list[Term]:
         """Find confounders of the combination of the member's columns that best explains y."""
-        positions = self._hypotheses.first_position[member] + np.arange(
-            self._hypotheses.size[member]
-        )
+        hypotheses = self._hypotheses
+        positions = hypotheses.first_position[member] + np.arange(hypotheses.size[member])
         residuals = self._column_residuals(null, positions)
         information = residuals @ null.quadratic.weighted(residuals).T
         slopes = np.linalg.lstsq(information, residuals @ null.quadratic.scores, rcond=None)[0]
@@ -203,7 +201,6 @@ class NodeTester:
 
     def _spline_tests(self, null: NullFit, positions: Array) -> ScoreTests:
         """Test a column's linear term and curves together, given the same terms of its μ."""
-
         columns = self._hypotheses.columns[positions]
 
         def splines(variables: Array) -> Array:

@@ -34,15 +34,8 @@ def cross(Xt: Array, columns: Array, V: Array, out: Array, top: int, left: int) 
             b, c, d = a + (a < count), a + 2 * (a + 1 < count), a + 3 * (a + 2 < count)
             ax = ay = az = bx = by = bz = cx = cy = cz = dx = dy = dz = V.dtype.type(0)
             for r in range(V.shape[1]):
-                X, Y, Z, A, B, C, D = (
-                    Xt[x, r],
-                    Xt[y, r],
-                    Xt[z, r],
-                    V[a, r],
-                    V[b, r],
-                    V[c, r],
-                    V[d, r],
-                )
+                X, Y, Z = Xt[x, r], Xt[y, r], Xt[z, r]
+                A, B, C, D = V[a, r], V[b, r], V[c, r], V[d, r]
                 ax, ay, az = ax + A * X, ay + A * Y, az + A * Z
                 bx, by, bz = bx + B * X, by + B * Y, bz + B * Z
                 cx, cy, cz = cx + C * X, cy + C * Y, cz + C * Z

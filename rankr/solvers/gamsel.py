@@ -103,9 +103,8 @@ class _Fits:
         self.eta = np.empty_like(self.rows)
         self.residual = self.rows * (y - mean[:, None])
         # Along a path the gradient only picks working sets, so single precision will do.
-        self.scanned = bases.U.reshape(-1, len(y)).astype(
-            float if folds is None else "f", copy=False
-        )
+        dtype = float if folds is None else np.float32
+        self.scanned = bases.U.reshape(-1, len(y)).astype(dtype, copy=False)
         self._screen()
 
     def solve(self, penalty: float, tol: float) -> None:

@@ -88,9 +88,8 @@ def forward_regressions(
         active, slope, length, factor = active[on], slope[on], length[on], factor[:, on]
         best = np.arange(len(active)), gains[on].argmax(axis=1)
         pivot, near = np.sqrt(length[best]), candidates[active]
-        row = between(near[best], near) - np.einsum(
-            "tk,tkm->km", factor[:, best[0], best[1]], factor
-        )
+        explained = np.einsum("tk,tkm->km", factor[:, best[0], best[1]], factor)
+        row = between(near[best], near) - explained
         row, score = row / pivot[:, None], slope[best] / pivot
         slope, length = slope - score[:, None] * row, length - row**2
         factor = np.concatenate([factor, row[None]])

@@ -28,11 +28,9 @@ def newton_step(
         x, mean, slope = Xt[columns[j]], 0.0, 0.0
         for i in range(n):
             mean, slope = mean + curvature[i] * x[i], slope + residual[i] * x[i]
-        centre[columns[j]], linear[j], new[j] = (
-            mean / np.sqrt(total),
-            slope - mean / total * pull,
-            coef[j],
-        )
+        centre[columns[j]] = mean / np.sqrt(total)
+        linear[j] = slope - mean / total * pull
+        new[j] = coef[j]
     _covariances(Xt, curvature, centre, columns, gram)
     for j in range(m):
         for k in range(m):

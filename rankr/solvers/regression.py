@@ -45,9 +45,8 @@ class Fit:
         estimated = np.delete(np.arange(len(self.terms)), list(self.fixed))
         covariance = np.zeros((len(self.terms), len(self.terms)))
         if len(estimated):
-            covariance[np.ix_(estimated, estimated)] = _inverse(
-                self._information()[np.ix_(estimated, estimated)]
-            )
+            block = np.ix_(estimated, estimated)
+            covariance[block] = _inverse(self._information()[block])
         return covariance
 
     def covariance_if_fixed(self, fixed: Sequence[int]) -> Array:

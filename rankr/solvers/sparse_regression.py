@@ -257,17 +257,12 @@ def _log_odds_of_feature(chain: _Chain, evidence: _Evidence, f: int) -> float:
     terms, total = chain.terms, 0.0
     for t in range(terms.starts[f], terms.starts[f + 1]):
         c = _own_score(chain, f, t)
-        prior = (evidence.curve if terms.is_curve[t] else evidence.linear) - terms.tail_correction[
-            t
-        ]
+        prior = evidence.curve if terms.is_curve[t] else evidence.linear
+        prior -= terms.tail_correction[t]
         chain.odds[t - terms.starts[f]] = prior + evidence.cost + evidence.gain * c * c
         total += _softplus(chain.odds[t - terms.starts[f]])
-    return (
-        chain.entry[f]
-        + terms.tail_correction[terms.starts[f]]
-        + total
-        + math.log(-math.expm1(-total))
-    )
+    uncorrected = chain.entry[f] + terms.tail_correction[terms.starts[f]]
+    return uncorrected + total + math.log(-math.expm1(-total))
 
 
 @inner_kernel

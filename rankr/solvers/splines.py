@@ -21,9 +21,8 @@ class Bases(NamedTuple):
     @property
     def weight(self) -> Array:
         """Return each feature's penalty weight, w_j = √tr(D*⁻¹)."""
-        return np.sqrt(
-            np.divide(1, self.d, out=np.zeros_like(self.d), where=self.d > 0).sum(axis=1)
-        )
+        inverse = np.divide(1, self.d, out=np.zeros_like(self.d), where=self.d > 0)
+        return np.sqrt(inverse.sum(axis=1))
 
 
 def pseudo_splines(X: Array, degree: Array, df: Array) -> Bases:
@@ -185,10 +184,8 @@ def _roughness(t: Array) -> Array:
     for span in range(3, len(t) - 4):
         for at, values, offset in ((span, left, 0), (span + 1, right, 1)):
             width = t[at + 1] - t[at - 1]
-            before, after = (
-                6 / (width * (t[at + 1] - t[at - 2])),
-                6 / (width * (t[at + 2] - t[at - 1])),
-            )
+            before = 6 / (width * (t[at + 1] - t[at - 2]))
+            after = 6 / (width * (t[at + 2] - t[at - 1]))
             values[offset], values[offset + 1], values[offset + 2] = before, -before - after, after
         for r in range(4):
             for c in range(r, 4):
