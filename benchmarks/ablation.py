@@ -58,9 +58,7 @@ ABLATIONS = {
         0,
         "family=gaussian clusters=uneven truth=linear strength=modest",
     ),
-    "classical": Ablation(
-        "conditional.procedure.TALL", inf, "shape=300x30 truth=linear strength=modest"
-    ),
+    "classical": Ablation("design.design.TALL", inf, "shape=300x30 truth=linear strength=modest"),
     "false_entries": Ablation(
         "conditional.selection.FALSE_ENTRIES", 0.05, "shape=100x150 truth=linear"
     ),

@@ -1,6 +1,6 @@
 """What a selection found, as plain data. ``rankr.Result`` adds the ways to show it."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
@@ -12,8 +12,17 @@ import pandas as pd
 from rankr._support.frozen import Value, frozen, frozen_array
 from rankr._support.types import Array
 from rankr.errors import InputError
-from rankr.evidence import ConditionalTests, Curve, Decision, Evidence, KnockoffDraws, Posterior
+from rankr.evidence import (
+    ConditionalTests,
+    Curve,
+    Decision,
+    Evidence,
+    KnockoffDraws,
+    Posterior,
+    Refit,
+)
 from rankr.evidence.evidence import by_feature
+from rankr.settings import Settings
 from rankr.threshold import check_level
 
 F = TypeVar("F", bound="Findings")
@@ -31,7 +40,7 @@ class Findings(Value):
     groups: tuple[Hashable, ...] | None = None
     feature_notes: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-    settings: Mapping[str, Any] = field(default_factory=dict)
+    settings: Settings = field(default_factory=Settings)
     versions: Mapping[str, str] = field(default_factory=dict)
     curves: Mapping[Hashable, Curve] = field(default_factory=dict)
     effects: Array | None = None
@@ -40,6 +49,7 @@ class Findings(Value):
     variants: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
     marginal_p_values: Array | None = None
     contrasts: tuple[Mapping[str, Any], ...] = ()
+    refits: tuple[Refit, ...] = ()
 
     def __post_init__(self) -> None:
         curves = {
@@ -59,7 +69,8 @@ class Findings(Value):
             notes=tuple(map(str, self.notes)),
             doubts=tuple(map(str, self.doubts)),
             profiles=frozen({_label(name): each for name, each in self.profiles.items()}),
-            settings=frozen(self.settings),
+            settings=Settings(**frozen(self.settings)),
+            refits=tuple(Refit(*frozen(each)) for each in self.refits),
             versions=frozen(self.versions),
             curves=MappingProxyType(curves),
             effects=None if self.effects is None else frozen_array(self.effects, float),
@@ -72,7 +83,7 @@ class Findings(Value):
 
     @property
     def q_values(self) -> Array:
-        """The smallest level at which each feature is selected; 1 if there is none.
+        """Return the smallest level at which each feature is selected, or 1 if there is none.
 
         With several draws it is in steps of 0.01, and above this level if not selected here.
         """
@@ -84,20 +95,20 @@ class Findings(Value):
 
     @property
     def selected(self) -> list[Hashable]:
-        """The selected features, in the order of the columns."""
+        """Return the selected features, in the order of the columns."""
         return [self.features[j] for j in np.flatnonzero(self.support)]
 
     @property
     def discoveries(self) -> list[tuple[Hashable, ...]]:
-        """The features of each discovery, the strongest discovery first."""
+        """Return the features of each discovery, the strongest discovery first."""
         return [self.named(units) for units in self.decision.discoveries]
 
     def named(self, units: tuple[int, ...]) -> tuple[Hashable, ...]:
-        """The features of these units."""
+        """Return the features of these units."""
         return tuple(self.features[j] for j in self.positions(units))
 
     def positions(self, units: tuple[int, ...]) -> list[int]:
-        """Those features' positions among all."""
+        """Return the positions of these units' features among all."""
         order, starts = self._by_unit
         return [j for unit in units for j in order[starts[unit] : starts[unit + 1]].tolist()]
 
@@ -107,14 +118,31 @@ class Findings(Value):
         return order, np.searchsorted(self.units[order], np.arange(len(self.evidence.strength) + 1))
 
     def at(self: F, fdr: float) -> F:
-        """The same evidence at another level."""
-        settings = dict(self.settings)
-        if fdr != self.fdr:
-            settings.pop("command", None)  # it would repeat the old level
-        return replace(self, fdr=fdr, settings=settings)
+        """Return the same evidence at another level, with the effects that were kept for it."""
+        if fdr == self.fdr:
+            return self
+        found = set(self.evidence.decide(check_level(fdr)).discoveries)
+        other = replace(self, fdr=fdr, settings=self.settings.without("command", "effects_level"))
+        # With no refits, the same effects served the usual levels, or are all that a release kept.
+        level = self.settings.effects_level or self.fdr
+        if self.refits:
+            refit = min(self.refits, key=lambda each: _mismatch(each.discoveries, found))
+            other, level = other._with_refit(refit), refit.level
+        depends_on_level = self.refits or other.settings.effects_fitted not in (None, "given")
+        if depends_on_level and set(self.evidence.decide(level).discoveries) != found:
+            other = replace(other, settings=other.settings | Settings(effects_level=level))
+        return other
+
+    def _with_refit(self: F, refit: Refit) -> F:
+        effects, notes = np.array(self.effects), list(self.feature_notes)
+        effects[:, list(refit.features)] = np.array(refit.effects, float)
+        for j, note in zip(refit.features, refit.notes, strict=True):
+            notes[j] = note
+        described: dict[str, Any] = {"contrasts": refit.contrasts, "feature_notes": notes}
+        return replace(self, effects=effects, settings=self.settings | refit.settings, **described)
 
     def summary(self) -> pd.DataFrame:
-        """A row for each feature, the strongest first."""
+        """Return a row for each feature, the strongest first."""
         table: dict[str, Any] = self.evidence.columns(self.fdr, self.units)
         if self.groups is not None:
             table["group"] = np.array([*self.groups, None], dtype=object)[self.units]
@@ -134,11 +162,11 @@ class Findings(Value):
         for positions in map(self.positions, self.decision.discoveries):
             sizes[positions] = len(positions)
         table: dict[str, Any] = {"discovery_size": sizes}
-        if self.effects is not None and (scale := self.settings.get("effect_scale")):
+        if self.effects is not None and (scale := self.settings.effect_scale):
             table["effect_scale"] = scale if scale == "difference" else f"log {scale}"
-            if self.settings.get("response") in self.settings.get("logged_responses", ()):
+            if self.settings.response in self.settings.logged_responses:
                 table["effect_scale"] += " in logs"
-            classes = [name for name, _ in self.settings.get("classes", ())]
+            classes = [name for name, _ in self.settings.classes]
             if len(classes) == 2:
                 table["comparison"] = f"{classes[1]} against {classes[0]}"
         if self.marginal_p_values is not None:
@@ -149,13 +177,13 @@ class Findings(Value):
 
     @property
     def p_values(self) -> Array:
-        """For each feature, or for its group where the groups were fixed beforehand."""
+        """Return each feature's p-value, or that of its group if the groups were fixed."""
         tests = self.evidence_as(ConditionalTests)
         return by_feature(tests.p_values[: tests.n_units], self.units, 1.0)
 
     @property
     def weights(self) -> Array:
-        """What each p-value is divided by before the decision; 1 is an even share of the level."""
+        """Return what each p-value is divided by in the decision. An even share is 1."""
         tests = self.evidence_as(ConditionalTests)
         return by_feature(tests.weights[: tests.n_units] * tests.n_units, self.units, 0.0)
 
@@ -163,12 +191,12 @@ class Findings(Value):
 
     @property
     def probabilities(self) -> Array:
-        """For each feature, the chance that it matters; with fixed groups, that its group does."""
+        """Return the chance that each feature matters, or that its fixed group does."""
         return by_feature(self.evidence_as(Posterior).probabilities, self.units, 0.0)
 
     @property
     def chances(self) -> Array:
-        """For each discovery, the chance that at least one of its features matters."""
+        """Return for each discovery the chance that at least one of its features matters."""
         posterior = self.evidence_as(Posterior)
         return posterior.chances[posterior.discovered(self.fdr)]
 
@@ -176,7 +204,7 @@ class Findings(Value):
 
     @property
     def draws(self) -> Array:
-        """W for each draw and unit."""
+        """Return W for each draw and unit."""
         return self.evidence_as(KnockoffDraws).draws
 
     @property
@@ -185,22 +213,22 @@ class Findings(Value):
 
     @property
     def statistics(self) -> Array:
-        """W for each feature: the mean over the draws."""
+        """Return each feature's mean W over the draws."""
         return by_feature(self.evidence_as(KnockoffDraws).strength, self.units, 0.0)
 
     @property
     def e_values(self) -> Array:
-        """The mean over the draws of each feature's e-value, taken at half the level."""
+        """Return the mean over the draws of each feature's e-value, taken at half the level."""
         return by_feature(self.evidence_as(KnockoffDraws).e_values(self.fdr), self.units, 0.0)
 
     @property
     def frequency(self) -> Array:
-        """The share of the draws that would, alone, select each feature."""
+        """Return the share of the draws that would, alone, select each feature."""
         return by_feature(self.evidence_as(KnockoffDraws).frequency(self.fdr), self.units, 0.0)
 
     @property
     def threshold(self) -> float:
-        """What W must reach, or with several draws what the e-value must. May be inf."""
+        """Return what W must reach, or with several draws what the e-value must. It may be inf."""
         return self.evidence_as(KnockoffDraws).threshold(self.fdr)
 
     def evidence_as(self, kind: type[E]) -> E:
@@ -231,8 +259,14 @@ class Findings(Value):
             raise InputError("A curve must have an effect for each x.")
 
 
+def _mismatch(fitted: Sequence[tuple[int, ...]], found: set[tuple[int, ...]]) -> tuple[int, int]:
+    """Count the discoveries whose first unit a refit lacks, and then all that differ."""
+    lacking = {units[0] for units in found} - {units[0] for units in fitted}
+    return len(lacking), len(found.symmetric_difference(fitted))
+
+
 def _label(label: Hashable) -> str | int:
-    """A name in a form that JSON keeps."""
+    """Return the name as text or as an integer, which JSON can keep."""
     if type(label) is str:
         return label
     if isinstance(label, int | np.integer) and not isinstance(label, bool):

@@ -1,50 +1,59 @@
-"""The seam between the methods and all that uses them: selectors, the audit and studies."""
+"""What every procedure does for the driver, which takes it from a checked design to evidence."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from rankr._support.doubt import Code, Doubt
 from rankr._support.types import Array
-from rankr.design.design import Design
-from rankr.design.response import Response
+from rankr.design.design import CheckedDesign
 from rankr.evidence import Curve, Evidence
 from rankr.models import Model
+from rankr.settings import Settings
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """This is the evidence about one response, with whatever else the procedure learnt of it."""
+
     evidence: Evidence
     notes: tuple[str, ...] = ()
+    doubts: Sequence[Doubt] = ()
+    settings: Settings = field(default_factory=Settings)
     curves: Mapping[Hashable, Curve] = field(default_factory=dict)
-    effects: Array | None = None
-    settings: Mapping[str, Any] = field(default_factory=dict)  # what this response added
-    effect_notes: Sequence[str] = ()  # for each feature, what its effect compares
-    converged: bool = True  # every lasso that the evidence rests on
+    effects: Array | None = None  # of every feature, if the procedure estimates them itself
+    effect_notes: Sequence[str] = ()  # for each feature, what that effect compares
+    marginal_z: Array | None = None  # for each class and feature, if the procedure computed it
+    components: Array | tuple[()] = ()  # of ancestry, which the effects must be adjusted for
 
 
 class Procedure(ABC):
-    """Prepared once from X, by its constructor. It then gives evidence for any response."""
+    """The constructor does all that X alone decides. ``examine`` then takes any response."""
 
-    design: Design
+    design: CheckedDesign
     model: Model
+    allows_for: frozenset[Code] = frozenset()  # faults of the data that need raise no doubt
 
     @abstractmethod
     def examine(
-        self, response: Response, seed: int, n_jobs: int | None = None, verbose: bool = False
+        self, response: Any, seed: int, n_jobs: int | None = None, verbose: bool = False
     ) -> Outcome:
-        """The seed fixes the outcome, for any number of jobs."""
+        """Return the evidence about a ``Response``, which is None for summary statistics.
+
+        The seed fixes the outcome, for any number of jobs.
+        """
 
     @property
     @abstractmethod
-    def settings(self) -> dict[str, Any]:
-        """What a result records of the method, as plain data."""
+    def settings(self) -> Settings:
+        """Return what a result records of the method."""
 
     def versions(self) -> dict[str, str]:
-        """The software beyond rankr's own dependencies that does the fits."""
+        """Return the software beyond rankr's own dependencies that does the fits."""
         return self.model.versions()
 
     @property
     def resemblance(self) -> Array:
-        """Each column's correlation with the stand-in that it must beat."""
+        """Return each column's correlation with the knockoff or the rival that it must beat."""
         raise NotImplementedError

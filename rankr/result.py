@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from rankr._support.atomic import write_atomically
-from rankr.evidence import Curve, Evidence, KnockoffDraws
+from rankr.evidence import Curve, Evidence, KnockoffDraws, Refit
 from rankr.findings import Findings
 from rankr.report import html, methods, saving, spreadsheet, text
 from rankr.report.words import rate
@@ -59,6 +59,8 @@ class Result(Findings):
     contrasts : tuple of mappings
         For a discovered factor, each ``level`` against the ``reference``; for a group, the one
         ``feature`` that stands for it. Each has an ``effect``, ``lower`` and ``upper``.
+    refits : tuple
+        The effects and contrasts at the usual levels, from which ``at`` takes its own.
 
     Examples
     --------
@@ -91,6 +93,7 @@ class Result(Findings):
         variants: Mapping[str, Sequence[Any]] | None = None,
         marginal_p_values: ArrayLike | None = None,
         contrasts: Sequence[Mapping[str, Any]] = (),
+        refits: Sequence[Refit] = (),
     ) -> None:
         given: dict[str, Any] = {"draws": draws, "plus": plus}
         given = {name: value for name, value in given.items() if value is not None}
@@ -111,27 +114,29 @@ class Result(Findings):
             variants=variants or {},
             marginal_p_values=marginal_p_values,
             contrasts=contrasts,
+            refits=refits,
         )
         self.__post_init__()
 
     def plot(self, kind: str = "statistics") -> "Figure":
-        """Kinds: statistics, discoveries, effects, response, tree, frequency, curves, and for
-        variants genome and loci.
+        """Draw the statistics, discoveries, effects, response, tree, frequency or curves.
+
+        Variants also have the kinds genome and loci.
         """
         from rankr.report.plots import plot  # late, as matplotlib is slow to load
 
         return plot(self, kind)
 
     def methods(self) -> str:
-        """A paragraph for a paper's methods, with its references."""
+        """Return a paragraph for a paper's methods, with its references."""
         return "\n\n".join(methods.paragraphs(self))
 
     def to_csv(self) -> str:
-        """The summary as CSV, with names that a spreadsheet leaves as they are."""
+        """Return the summary as CSV, with names that a spreadsheet leaves as they are."""
         return spreadsheet.to_csv(self)
 
     def to_json(self) -> str:
-        """The whole result as strict, versioned JSON."""
+        """Return the whole result as strict, versioned JSON."""
         return saving.to_json(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:

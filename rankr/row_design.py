@@ -1,6 +1,8 @@
 """How the rows of a study were sampled and followed (specification, "The design of the rows")."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +12,10 @@ from rankr._support.types import Array
 
 @dataclass(frozen=True)
 class RowDesign:
-    """Each array has an entry for each row. Clusters and strata are counted from 0.
+    """This one value goes from the reader, or from the arguments of a fit, to the solver.
+
+    At first a field holds what the user gave: values, or the name of a column. Once it is checked,
+    it is an array with an entry for each row, and clusters and strata are numbered from 0.
 
     Attributes
     ----------
@@ -29,32 +34,33 @@ class RowDesign:
     offset: Array | None = None
     is_matched: bool = False
 
+    @property
+    def given(self) -> dict[str, Any]:
+        """Return the columns that this design has, by the name of their role."""
+        roles = ("cluster", "weights", "strata", "entry", "offset")
+        return {role: each for role in roles if (each := getattr(self, role)) is not None}
+
+    def mapped(self, change: Callable[[str, Any], Any]) -> "RowDesign":
+        """Return the design with ``change(role, column)`` in place of each of its columns."""
+        return replace(self, **{role: change(role, each) for role, each in self.given.items()})
+
     def of(self, index: Array | slice) -> "RowDesign":
-        """That of some rows."""
+        """Return the design of some rows, with their clusters and strata numbered afresh."""
 
-        def taken(values: Array | None) -> Array | None:
-            return None if values is None else values[index]
+        def taken(role: str, values: Array) -> Array:
+            is_labels = role in ("cluster", "strata")
+            return np.unique(values[index], return_inverse=True)[1] if is_labels else values[index]
 
-        def renumbered(codes: Array | None) -> Array | None:
-            return None if codes is None else np.unique(codes[index], return_inverse=True)[1]
-
-        return replace(
-            self,
-            weights=taken(self.weights),
-            cluster=renumbered(self.cluster),
-            strata=renumbered(self.strata),
-            entry=taken(self.entry),
-            offset=taken(self.offset),
-        )
+        return self.mapped(taken)
 
     @property
     def sets(self) -> Array | None:
-        """Each row's matched set."""
+        """Return each row's matched set, if the strata are such sets."""
         return self.strata if self.is_matched else None
 
     @property
     def blocks(self) -> Array | None:
-        """The rows that a fold or a split must keep together. A set lies within a cluster."""
+        """Label the rows that a fold must keep together. A matched set lies within a cluster."""
         return self.sets if self.cluster is None else self.cluster
 
 
@@ -62,7 +68,7 @@ PLAIN = RowDesign()
 
 
 def group_means(table: Array, group: Array) -> Array:
-    """A row for each group. ``table`` has a row for each entry of ``group``."""
+    """Return each group's mean row. ``table`` has a row for each entry of ``group``."""
     shares = 1 / np.bincount(group)[group]
     return sparse.csr_array((shares, (group, np.arange(len(group))))) @ table
 

@@ -1,22 +1,57 @@
-"""Warnings that a fit gives, kept so that they become notes of its result."""
+"""Warnings that are also notes of the result.
+
+The state is kept in context variables, so fits on different threads never see each other's.
+"""
 
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
 
-from rankr.errors import DoubtWarning, RankrWarning
+from rankr.errors import RankrWarning
 
-Caught = list[warnings.WarningMessage]
+T = TypeVar("T")
+Categories = tuple[type[Warning], ...]
+
+_NOTES: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+SILENCED: ContextVar[Categories] = ContextVar("silenced", default=())
+
+
+def notify(text: str) -> None:
+    """Give a warning, and make it a note of the fit that is running, if there is one."""
+    keep([text])
+    warn(text, RankrWarning, stacklevel=3)
+
+
+def warn(text: str, category: type[Warning], stacklevel: int) -> None:
+    if not issubclass(category, SILENCED.get()):
+        warnings.warn(text, category, stacklevel=stacklevel)
+
+
+def keep(notes: Iterable[str]) -> bool:
+    """Add notes to those of the fit that is running, and tell whether there is such a fit."""
+    if (kept := _NOTES.get()) is not None:
+        kept.extend(notes)
+    return kept is not None
+
+
+def silencing(*categories: type[Warning]) -> AbstractContextManager[object]:
+    """Give no warning of these categories, for a caller that shows the result's notes itself."""
+    return _holding(SILENCED, (*SILENCED.get(), *categories))
+
+
+def with_notes(work: Callable[[], T]) -> tuple[T, list[str]]:
+    """Do the work, and return its value with the notes that it gave."""
+    notes: list[str] = []
+    with _holding(_NOTES, notes):
+        return work(), notes
 
 
 @contextmanager
-def catching() -> Iterator[Caught]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", RankrWarning)
-        yield caught
-
-
-def with_warnings(notes: Iterable[str], caught: Caught) -> tuple[str, ...]:
-    """Each once. A result has its doubts already."""
-    warned = [str(each.message) for each in caught if each.category is not DoubtWarning]
-    return tuple(dict.fromkeys([*notes, *warned]))
+def _holding(variable: ContextVar[T], value: T) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)

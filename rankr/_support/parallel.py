@@ -14,6 +14,7 @@ from joblib.externals.loky.backend import resource_tracker as loky_tracker
 from joblib.parallel import get_active_backend
 
 from rankr._support.cluster import kept_on_workers
+from rankr._support.notices import SILENCED, Categories, keep, silencing, with_notes
 from rankr._support.progress import progress
 from rankr._support.threads import blas
 from rankr.errors import InputError
@@ -74,9 +75,12 @@ def run_tasks(
     # Threads share the limit, so the outermost one restores it.
     with sending as call, blas().limit(limits=1):
         with _deaf_children(streams and workers > 1):
-            results = parallel(delayed(_on_one_thread)(call, task) for task in tasks)
+            silenced = SILENCED.get()
+            results = parallel(delayed(_run_task)(call, task, silenced) for task in tasks)
         try:
-            yield from progress(results, len(tasks), label, verbose)
+            for result, notes in progress(results, len(tasks), label, verbose):
+                keep(notes)
+                yield result
         finally:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", ".* tasks ", UserWarning)  # were cancelled
@@ -98,6 +102,7 @@ def _deaf_children(starting: bool) -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _on_one_thread(function: Callable[[Any], T], task: Any) -> T:
-    with blas().limit(limits=1):
-        return function(task)
+def _run_task(function: Callable[[Any], T], task: Any, silenced: Categories) -> tuple[T, list[str]]:
+    """Run a task on one BLAS thread. Its notes go back with its value, from any worker."""
+    with blas().limit(limits=1), silencing(*silenced):
+        return with_notes(lambda: function(task))

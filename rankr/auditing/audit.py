@@ -3,27 +3,36 @@
 import numbers
 from collections.abc import Sequence
 from copy import deepcopy
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from rankr._support.arguments import check_count, check_flag
+from rankr._support.notices import with_notes
 from rankr._support.parallel import run_tasks
 from rankr._support.progress import phase
 from rankr._support.seed import resolve_seed
-from rankr._support.settings import check_count, check_flag
 from rankr.auditing import report
 from rankr.auditing.trial import Trial, with_new_gaps
 from rankr.auditing.verdict import Rates
-from rankr.design.response import FAMILIES
+from rankr.design.design import Design
+from rankr.design.families import BINOMIAL, COX, FAMILIES, GAUSSIAN
 from rankr.errors import InputError
+from rankr.files.dataset import Dataset
+from rankr.files.genetics.genotypes import Genotypes
 from rankr.procedure import Procedure
 from rankr.selector import RankSelector
 from rankr.selector.modelled import ModelSelector
+from rankr.settings import Settings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_AS_A_TABLE = "The genotypes are audited as a table: no polygenic background is planted or fitted."
 
 
 class Audit(Rates):
@@ -42,7 +51,7 @@ class Audit(Rates):
     """
 
     def plot(self) -> "Figure":
-        """The FDR and the power against the strength, with two standard errors."""
+        """Draw the FDR and the power against the strength, with two standard errors."""
         from rankr.auditing.plot import plot  # late, as matplotlib is slow to load
 
         return plot(self)
@@ -130,42 +139,45 @@ def audit(
     own_seed = deepcopy(selector.random_state)  # a generator must be left as it was
     seed = resolve_seed(own_seed if random_state is None else random_state)
     fit_seed = seed if own_seed is None else resolve_seed(own_seed)
-    beside = {"u": u, "adjust": adjust, "cluster": cluster, "weights": sample_weight}
-    beside |= {"strata": strata, "offset": offset, "entry": entry}
-    kind = "binary" if binary else FAMILIES.get(selector.family, "continuous")
+    family = BINOMIAL if binary else FAMILIES.get(selector.family, GAUSSIAN)
     if entry is not None and selector.family == "auto":
-        kind = "survival"
-    if entry is not None and kind != "survival":
+        family = COX
+    if entry is not None and not family.is_survival:
         raise InputError('Entry times belong to a survival response. Set family="cox".')
+    notes = [_AS_A_TABLE] if isinstance(X, Genotypes) else []
+    table = X.to_frame() if isinstance(X, Genotypes) else X
+    data = Dataset.of(table, u=u, adjust=adjust, cluster=cluster, sample_weight=sample_weight)
+    data = replace(data, strata=strata, offset=offset, entry=entry)
     with phase("Checking the data", verbose):
-        design = selector.design(X, seed=fit_seed, **beside)
+        design = selector.checked(data, fit_seed)
+    assert isinstance(design, Design)
     n_signals = _signal_count(n_signals, len(design.X), design.n_units, selector)
-    notes = [*design.notes, *selector.cautions(design)]
+    notes += [*design.notes, *with_notes(partial(selector.caution, design))[1]]
 
     with phase("Modelling the features", verbose):
         design, complete = with_new_gaps(design, selector.groups, seed)
         procedure = selector.prepare(design, fit_seed)
+    trial = Trial(procedure, design, complete, selector.fdr, n_signals, family, curved, seed)
+    notes += selector.check_response(trial.planted(strengths[0], 0)[0], design)
 
     tasks = [(strength, run) for strength in strengths for run in range(n_runs)]
-    trial = Trial(procedure, complete, selector.fdr, n_signals, kind, curved, seed)
     outcomes = run_tasks(trial, tasks, n_jobs, "Audit", verbose)
     runs = pd.DataFrame(
         [(*task, *outcome) for task, outcome in zip(tasks, list(outcomes), strict=True)],
         columns=["strength", "run", "selected", "fdp", "power"],
     )
-    settings = {
-        **procedure.settings,
-        "seed": fit_seed,
-        **design.settings,
-        **({"plus": bool(selector.plus)} if isinstance(selector, RankSelector) else {}),
-        "audit_seed": seed,
-        "n_rows": int(design.sample.kept.sum()),
-        "n_signals": n_signals,
-        "binary": kind == "binary",
-        "response_kind": kind,
-        "curved": bool(curved),
-    }
-    return Audit(float(selector.fdr), runs, _resemblance(procedure), tuple(notes), settings)
+    planted = Settings(
+        seed=fit_seed,
+        audit_seed=seed,
+        n_signals=n_signals,
+        binary=family.is_binary,
+        response_kind=family.kind,
+        curved=bool(curved),
+    )
+    if isinstance(selector, RankSelector):
+        planted |= Settings(plus=bool(selector.plus))
+    settings = dict(procedure.settings | design.settings | planted)
+    return Audit(float(selector.fdr), runs, _resemblance(procedure, design), tuple(notes), settings)
 
 
 def _checked_strengths(strengths: Any) -> list[float]:
@@ -189,9 +201,8 @@ def _signal_count(asked: int | None, n: int, units: int, selector: ModelSelector
     return int(asked)
 
 
-def _resemblance(procedure: Procedure) -> pd.DataFrame:
-    """Each tested feature's correlation with its knockoff, and the size of its group."""
-    design = procedure.design
+def _resemblance(procedure: Procedure, design: Design) -> pd.DataFrame:
+    """Return each tested feature's correlation with its knockoff, and the size of its group."""
     correlation = pd.Series(procedure.resemblance).clip(-1, 1)
     least = correlation.groupby(design.feature).min()
     table = pd.DataFrame({"correlation": least.to_numpy()})

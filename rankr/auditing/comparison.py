@@ -73,7 +73,7 @@ class Comparison:
         ]
         heading = (
             f"FDR / power at level {first.fdr:g}, from {table['runs'].min():,} runs each; "
-            f"seed {first.settings['audit_seed']}:"
+            f"seed {first.recorded.audit_seed}:"
         )
         words = "\n".join(textwrap.fill(printable(line), 100) for line in lines)
         return "\n\n".join([words, heading, cells.unstack("method").to_string()])

@@ -10,7 +10,9 @@ from rankr.auditing.verdict import TOO_CLOSE, Rates
 from rankr.report.names import printable
 from rankr.report.words import level
 
-_KINDS: dict[object, str] = {
+_KINDS = {
+    "continuous": "continuous",
+    "binary": "two-valued",
     "classes": "three-class",
     "ordinal": "three-level",
     "counts": "count",
@@ -40,14 +42,14 @@ def _table(audit: Rates) -> pd.DataFrame:
         for r in audit.summary().itertuples()
     ]
     table = pd.DataFrame(rows, columns=["strength (z)", "FDR (s.e.)", "power (s.e.)"])
-    if rows_used := audit.settings.get("n_rows"):
+    if rows_used := audit.recorded.n_rows:
         effects = audit.summary().index / rows_used**0.5
         table.insert(1, "effect (s.d.)", [f"{effect:#.2g}" for effect in effects])
     return table.assign(selected=audit.summary()["selected"].round(1).to_numpy())
 
 
 def _sentences(audit: Rates) -> list[str]:
-    table, settings, q = audit.summary(), audit.settings, level(audit.fdr)
+    table, settings, q = audit.summary(), audit.recorded, level(audit.fdr)
     worst = f"{table['fdr'].max():.2f} at strength {table['fdr'].idxmax():g}"
     lines = [
         {
@@ -70,49 +72,45 @@ def _sentences(audit: Rates) -> list[str]:
             f"Both rates are over {counted(len(sizes), 'group')}, of mean size {sizes.mean():.1f} "
             f"and at most {sizes.max()}."
         )
-    elif settings.get("groups") == "tree":
+    elif settings.groups == "tree":
         lines.append("A signal counts as found if it is in a discovered group.")
     lines += _too_close(audit)
-    kind = (
-        "two-valued"
-        if settings["binary"]
-        else _KINDS.get(settings.get("response_kind"), "continuous")
-    )
-    signal = "curved signal" if settings.get("curved") else "planted signal"
-    covariance = f"covariance: {settings.get('covariance')}; " * bool(settings.get("covariance"))
+    kind = _KINDS["binary" if settings.binary else settings.response_kind]
+    signal = "curved signal" if settings.curved else "planted signal"
+    covariance = f"covariance: {settings.covariance}; " * bool(settings.covariance)
     lines.append(
         f"Each strength had {table['runs'].min():,} runs, with "
-        f"{counted(settings['n_signals'], signal)} in a {kind} response. "
-        f"{settings['method']}, {settings['model']} model; {covariance}"
-        f"seed {settings['audit_seed']}."
+        f"{counted(settings.n_signals, signal)} in a {kind} response. "
+        f"{settings.method}, {settings.model} model; {covariance}"
+        f"seed {settings.audit_seed}."
     )
     return [*lines, _STRENGTH, *audit.notes]
 
 
 def _too_close(audit: Rates) -> list[str]:
-    close, knockoffs = audit.too_close, "plus" in audit.settings
+    close, knockoffs = audit.too_close, audit.recorded.plus is not None
     if not close:
         none = f"No feature is hidden by a knockoff that correlates above {TOO_CLOSE} with it."
         return [none] * (knockoffs and audit.verdict != "fails")
     cause = f"The other features explain over {TOO_CLOSE:.0%} of"
-    if "precision" not in audit.settings:
+    if audit.recorded.precision is None:
         cause = f"Another feature correlates above {TOO_CLOSE} with"
     if knockoffs:
         cause = f"Knockoffs correlate above {TOO_CLOSE} with"
     return [
         f"{cause} {counted(len(close), 'feature')}, which only a strong effect can single out: "
-        f"{listed(close)}." + " Groups would help." * (audit.settings.get("groups") is None)
+        f"{listed(close)}." + " Groups would help." * (audit.recorded.groups is None)
     ]
 
 
 def _remedy(audit: Rates) -> str:
-    if not audit.settings.get("plus", True):
+    if audit.recorded.plus is False:
         return "The plain threshold does not control the FDR. Use knockoff+."
-    if "precision" not in audit.settings:
+    if audit.recorded.precision is None:
         return "The posterior's model does not suit these data. Try conditional tests."
-    if audit.settings["precision"] != "auto":
+    if audit.recorded.precision != "auto":
         return 'The covariance model may not fit these data. Try precision "auto".'
-    if "plus" not in audit.settings:
+    if audit.recorded.plus is None:
         return 'Try transformed columns, the additive model or control "fdr_by", and audit again.'
     return (
         'Try several draws, groups, transformed columns or s method "eigenvalue", and audit again.'

@@ -13,7 +13,8 @@ from rankr._support.linalg import standardised
 from rankr._support.seed import Stream, stream
 from rankr._support.types import Array
 from rankr.design.design import Design
-from rankr.design.response import Kind, Response
+from rankr.design.families import Family
+from rankr.design.response import Response
 from rankr.design.sample import with_matrix
 from rankr.precision.fill import filled_design
 from rankr.procedure import Procedure
@@ -23,26 +24,29 @@ from rankr.row_design import RowDesign
 @dataclass(frozen=True)
 class Trial:
     procedure: Procedure
+    design: Design
     complete: Array  # the design's columns, before any gaps
     level: float
     n_signals: int
-    kind: Kind
+    family: Family
     curved: bool
     seed: int
 
     def __call__(self, task: tuple[float, int]) -> tuple[int, float, float]:
-        strength, run = task
-        rng, design = stream(self.seed, Stream.AUDIT_RUNS, run), self.procedure.design
-        order = rng.permutation(len(design.feature))
-        one_each = order[np.unique(design.feature[order], return_index=True)[1]]
-        columns = rng.choice(one_each, self.n_signals, replace=False)
-        response = self._response(columns, strength, rng)
-
+        response, columns, rng = self.planted(*task)
         evidence = self.procedure.examine(response, int(rng.integers(2**31)), n_jobs=1).evidence
-        return rates(evidence.decide(self.level).discoveries, design.unit[columns])
+        return rates(evidence.decide(self.level).discoveries, self.design.unit[columns])
+
+    def planted(self, strength: float, run: int) -> tuple[Response, Array, np.random.Generator]:
+        """Return a run's response, the columns that matter to it, and the run's generator."""
+        rng, feature = stream(self.seed, Stream.AUDIT_RUNS, run), self.design.feature
+        order = rng.permutation(len(feature))
+        one_each = order[np.unique(feature[order], return_index=True)[1]]
+        columns = rng.choice(one_each, self.n_signals, replace=False)
+        return self._response(columns, strength, rng), columns, rng
 
     def _response(self, columns: Array, strength: float, rng: np.random.Generator) -> Response:
-        design = self.procedure.design
+        design = self.design
         terms, n = self.complete[:, columns], len(design.X)
         if self.curved:
             terms = standardised(np.cos(1.5 * terms) + np.tanh(2 * terms) / 2)
@@ -50,7 +54,7 @@ class Trial:
             terms[:, ::2] = standardised(terms[:, ::2] + terms[:, ::2] ** 2)
         signs = rng.choice([-1, 1], len(columns))
         y = terms @ signs * strength / np.sqrt(n) + (noise := rng.standard_normal(n))
-        if (cluster := design.sample.cluster) is not None:  # half of the noise is shared
+        if (cluster := design.sample.rows.cluster) is not None:  # half of the noise is shared
             y += (noise + rng.standard_normal(cluster.max() + 1)[cluster]) / np.sqrt(2) - noise
         if (sets := design.sample.rows.sets) is not None:
             y += rng.standard_normal(sets.max() + 1)[sets]
@@ -59,11 +63,11 @@ class Trial:
             y += linear @ rng.standard_normal(linear.shape[1]) / np.sqrt(linear.shape[1])
             if covariates.u is not None:
                 y += np.sin(2 * np.pi * stats.rankdata(covariates.u) / n)
-        return _as_kind(y, self.kind, design.sample.rows, rng)
+        return _in_family(y, self.family, design.sample.rows, rng)
 
 
 def with_new_gaps(design: Design, groups: Any, seed: int) -> tuple[Design, Array]:
-    """A design, and its columns as they were before any gaps.
+    """Return a design, and its columns as they were before any gaps.
 
     Signals must be planted in values that the fill has not seen. So the table is completed, and
     each row then loses the values that another row lacked.
@@ -76,33 +80,34 @@ def with_new_gaps(design: Design, groups: Any, seed: int) -> tuple[Design, Array
     return design, standardised(drawn[:, design.columns])
 
 
-def _as_kind(y: Array, kind: Kind, rows: RowDesign, rng: np.random.Generator) -> Response:
-    if kind == "counts":
+def _in_family(y: Array, family: Family, rows: RowDesign, rng: np.random.Generator) -> Response:
+    """Turn a measurement into a response of this family that depends on the same columns."""
+    if family.is_count:
         offset = 0 if rows.offset is None else rows.offset - rows.offset.mean()
-        return Response(1.0 * rng.poisson(np.exp(1 + (y / 2 + offset).clip(-5, 5))), kind)
+        return Response(1.0 * rng.poisson(np.exp(1 + (y / 2 + offset).clip(-5, 5))), family)
     if rows.offset is not None:
         y = y + rows.offset
-    if kind == "continuous":
-        return Response(y, kind)
-    if kind == "binary" and rows.sets is not None:  # one case in each
+    if family.is_gaussian:
+        return Response(y, family)
+    if family.is_binary and rows.sets is not None:  # one case in each
         is_case = y == pd.Series(y).groupby(rows.sets).transform("max").to_numpy()
-        return Response(1.0 * is_case, kind, levels=("a", "b"))
-    if kind == "survival" and rows.entry is not None:
+        return Response(1.0 * is_case, family, levels=("a", "b"))
+    if family.is_survival and rows.entry is not None:
         # A constant hazard, so that what happens after entry does not depend on when that was.
         wait, end = rng.exponential(np.exp(y.mean() - y)), rng.exponential(1.5, len(y))
         time = rows.entry + np.minimum(wait, end) * (rows.entry.std() or 1)
         time = np.maximum(time, np.nextafter(rows.entry, np.inf))
-        return Response(time, kind, event=1.0 * (wait < end))
-    if kind == "survival":
+        return Response(time, family, event=1.0 * (wait < end))
+    if family.is_survival:
         end = y.mean() + y.std() * (rng.standard_normal(len(y)) - 0.4)  # censors about 40%
-        return Response(stats.rankdata(-np.maximum(y, end)), kind, event=1.0 * (y > end))
-    count = 2 if kind == "binary" else 3
+        return Response(stats.rankdata(-np.maximum(y, end)), family, event=1.0 * (y > end))
+    count = 2 if family.is_binary else 3
     classes = np.searchsorted(np.quantile(y, np.arange(1, count) / count), y)
-    return Response(1.0 * classes, kind, levels=tuple("abc"[:count]))
+    return Response(1.0 * classes, family, levels=tuple("abc"[:count]))
 
 
 def rates(discoveries: Sequence[Sequence[Any]], true: Iterable[Any]) -> tuple[int, float, float]:
-    """Their number, the share that hold nothing true, and the share of the truth that they hold."""
+    """Return the number of discoveries, the false share of them, and the power."""
     true = set(true)
     false = sum(true.isdisjoint(each) for each in discoveries)
     found = true.intersection(chain.from_iterable(discoveries))

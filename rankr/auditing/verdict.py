@@ -8,6 +8,8 @@ from typing import Any, Literal
 import pandas as pd
 from scipy import stats
 
+from rankr.settings import Settings
+
 TOO_CLOSE = 0.9  # such a feature needs about three times the effect of an uncorrelated one
 
 
@@ -21,8 +23,12 @@ class Rates:
     notes: tuple[str, ...]
     settings: Mapping[str, Any]
 
+    @property
+    def recorded(self) -> Settings:
+        return Settings(**self.settings)
+
     def summary(self) -> pd.DataFrame:
-        """A row for each strength: FDR and power with standard errors, and the mean selected."""
+        """Return for each strength the FDR and power with their errors, and the mean selected."""
         return self.runs.groupby("strength").agg(
             fdr=("fdp", "mean"),
             fdr_se=("fdp", "sem"),
@@ -48,7 +54,7 @@ class Rates:
 
     @property
     def too_close(self) -> list[Hashable]:
-        """The features whose knockoffs are too like them for any but a strong effect to show."""
+        """Return the features whose knockoffs are so like them that only a strong effect shows."""
         correlation = self.knockoffs["correlation"]
         if "group" in self.knockoffs:  # one distinct member is enough to find a group
             correlation = correlation.groupby(self.knockoffs["group"], sort=False).transform("min")

@@ -15,21 +15,13 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any, NoReturn
 
+from rankr._support.notices import keep
 from rankr._support.version import __version__
+from rankr.cli import fitting
 from rankr.cli.output import tell
 from rankr.errors import RankrError
 
-_COMMANDS = (
-    "discover",
-    "select",
-    "locate",
-    "demo",
-    "audit",
-    "study",
-    "validate",
-    "doctor",
-    "install-r",
-)
+_COMMANDS = (*fitting.METHODS, "demo", "audit", "study", "validate", "doctor", "install-r")
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
@@ -75,9 +67,15 @@ def _run(argv: list[str]) -> int:
         return 0
     args.argv = argv
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: tell("warning", message)
+        warnings.showwarning = _show_warning
         with _fewer_collections():
             return args.run(args)
+
+
+def _show_warning(message: object, *_: object, **__: object) -> None:
+    """Make a library's warning a note of the fit that is running, or else print it in one line."""
+    if not keep([str(message)]):
+        tell("warning", message)
 
 
 @contextmanager
@@ -101,10 +99,11 @@ def _parser() -> argparse.ArgumentParser:
     parser.set_defaults(run=None, parser=parser)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name in _COMMANDS:
-        module = import_module(f"{__name__}.{name.replace('-', '_')}")
-        summary = (module.__doc__ or "").partition("\n")[0]
+        home = "fitting" if name in fitting.METHODS else name.replace("-", "_")
+        module = import_module(f"{__name__}.{home}")
+        summary = fitting.METHODS.get(name) or (module.__doc__ or "").partition("\n")[0]
         command = commands.add_parser(name, help=summary, description=summary)
-        command.set_defaults(run=module.run, parser=command)
+        command.set_defaults(run=module.run, parser=command, command=name)
         module.add_arguments(command)
     return parser
 

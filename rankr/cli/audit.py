@@ -11,10 +11,9 @@ from rankr.cli import data, options, output
 from rankr.errors import InputError
 
 if TYPE_CHECKING:
-    from rankr.files.prepare import Dataset
+    from rankr.files.dataset import Dataset
 
 _COMPARED = {"both": ("select", "discover"), "all": ("select", "discover", "locate")}
-_AS_A_TABLE = "The genotypes are audited as a table: no polygenic background is planted or fitted."
 _FAILS = 3  # the exit status when the FDR does not hold
 
 
@@ -57,8 +56,6 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(
             "An audit plants one kind of response. Name one, and --exclude the others."
         )
-    if hasattr(dataset.X, "variants"):
-        dataset = replace(dataset, X=dataset.X.to_frame(), notes=(*dataset.notes, _AS_A_TABLE))
     notes, args.family = [*dataset.doubts, *dataset.notes], _family(dataset, args.family)
     if dataset.y is None:
         notes.append("Every column counts as a covariate. If one is the response, use --response.")
@@ -107,10 +104,9 @@ def _settings(args: argparse.Namespace, dataset: Dataset) -> dict[str, Any]:
 
 
 def _family(dataset: Dataset, family: str) -> str:
-    """The kind of response to plant. Nothing else is learnt from the real one."""
-    from rankr.design.response import FAMILIES, as_response
+    """Return the family to plant. Nothing else is learnt from the real response."""
+    from rankr.design.response import as_response
 
     if dataset.y is None:
         return family
-    kind = as_response(dataset.y, dataset.X, len(dataset.X), family).kind
-    return next(name for name in FAMILIES if FAMILIES[name] == kind)
+    return as_response(dataset.y, dataset.X, len(dataset.X), family).family.name

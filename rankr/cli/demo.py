@@ -46,11 +46,11 @@ def run(args: argparse.Namespace) -> int:
 
 def _fit(args: argparse.Namespace, method: str) -> Result:
     from rankr.datasets import load_diabetes, load_diabetes_quadratic
-    from rankr.files.prepare import Dataset
+    from rankr.files.dataset import Dataset
 
     if method == "discover":
-        return fitting.fit(args, Dataset(*load_diabetes(), None, None, (_ABOUT,)), method)
+        return fitting.fit(args, Dataset(*load_diabetes(), notes=(_ABOUT,)), method)
     # s5 is almost a linear function of s1, s2 and s3, so its knockoff is almost a copy.
     args = argparse.Namespace(**vars(args) | {"groups": args.groups or "auto"})
-    dataset = Dataset(*load_diabetes_quadratic(), None, None, (_ABOUT, _SQUARES))
+    dataset = Dataset(*load_diabetes_quadratic(), notes=(_ABOUT, _SQUARES))
     return fitting.fit(args, dataset, method)

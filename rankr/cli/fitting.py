@@ -1,4 +1,4 @@
-"""What select, discover, locate and demo share."""
+"""The commands discover, select and locate, which read a source and hand it to the driver."""
 
 from __future__ import annotations
 
@@ -7,17 +7,26 @@ import shlex
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from rankr._support.notices import Caught, catching, with_warnings
+from rankr._support.notices import silencing
 from rankr.cli import data, options, output, summary
-from rankr.errors import InputError
+from rankr.errors import InputError, RankrWarning
+from rankr.settings import Settings
 
 if TYPE_CHECKING:
+    from rankr.driver import Source
     from rankr.files.dataset import Dataset
     from rankr.result import Result
     from rankr.results import Results
 
+METHODS = {
+    "discover": "Test each column of a file, and find the few that explain a response.",
+    "select": "Select by the knockoff filter, where ten or more features may matter.",
+    "locate": "Locate the signals in a file with many or strongly correlated columns.",
+}
 
-def add_arguments(parser: argparse.ArgumentParser, method: str) -> None:
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    method = parser.get_default("command")
     parser.usage = "%(prog)s FILE --response COLUMN [flags]"
     data.add_arguments(parser)
     if method != "discover":
@@ -34,93 +43,52 @@ def add_arguments(parser: argparse.ArgumentParser, method: str) -> None:
     output.add_arguments(parser)
 
 
-def run_on_file(args: argparse.Namespace, method: str) -> int:
+def run(args: argparse.Namespace) -> int:
+    method = args.command
     options.refuse_foreign(args, method)
     if summary.is_asked_for(args):
-        inputs = [*summary.files(args), *options.files(args)]
-        output.check_paths([args.report, *args.save], inputs)
-        with catching() as caught:
-            result = summary.fit(args, method)
-        output.deliver(_recorded(result, args, caught), args)
+        output.check_paths([args.report, *args.save], [*summary.files(args), *options.files(args)])
+        output.deliver(fit(args, summary.load(args), method), args)
         return 0
     data.find_file(args)
     output.check_paths([args.report, *args.save], [*data.files(args), *options.files(args)])
     dataset = data.load(args)
     if dataset.has_many_responses:
-        results = _fit_many(args, dataset, method)
+        results = _fit_each(args, dataset, method)
         output.deliver(results, args)
         return 1 if results.failures else 0
     if args.runs or args.scheduler:
         raise InputError("--runs and --scheduler are for several responses.")
-    output.deliver(fit(args, dataset, method, source=data.source(args)), args)
+    output.deliver(fit(args, dataset, method, data.source(args)), args)
     return 0
 
 
-def fit(args: argparse.Namespace, dataset: Dataset, method: str, **recorded: str) -> Result:
-    """The result, with every note and warning in it once, and the command that repeats it."""
-    selector = options.selector(args, dataset, method).set_params(verbose=True)
-    with catching() as caught:
-        result = selector.fit(dataset.X, dataset.y, **dataset.beside).result_
-    return _recorded(_with_dataset(result, dataset, selector.family), args, caught, **recorded)
+def fit(args: argparse.Namespace, source: Source, method: str, file: str | None = None) -> Result:
+    """Run the driver. The result shows every warning as a note, so none is also given."""
+    from rankr import driver
+
+    selector = options.selector(args, source, method).set_params(verbose=True)
+    with silencing(RankrWarning):
+        return _with_command(driver.fit(selector, source), args, file)
 
 
-def _fit_many(args: argparse.Namespace, dataset: Dataset, method: str) -> Results:
+def _fit_each(args: argparse.Namespace, dataset: Dataset, method: str) -> Results:
     from rankr._support.cluster import on_cluster
-    from rankr.selector.many import fit_many
+    from rankr.selector.many import fit_each
 
     selector = options.selector(args, dataset, method).set_params(n_jobs=None)
     jobs = args.jobs or (-1 if args.scheduler else None)
     with on_cluster(args.scheduler):
-        results = fit_many(
-            selector, dataset.X, dataset.y, n_jobs=jobs, folder=args.runs, verbose=True,
-            **dataset.beside,
-        )  # fmt: skip
-    unseen = replace(dataset, others=None)
-    each = {
-        name: _recorded(_with_dataset(result, unseen, selector.family), args, [])
-        for name, result in results.items()
-    }
-    return type(results)(each, results.failures)
+        results = fit_each(selector, dataset, jobs, args.runs, verbose=True)
+    recorded = {name: _with_command(result, args) for name, result in results.items()}
+    return type(results)(recorded, results.failures)
 
 
-def _with_dataset(result: Result, dataset: Dataset, family: str) -> Result:
-    """With what only the reading of the file knows."""
-    doubts = [*result.doubts, *dataset.doubts]
-    if dataset.doubts:  # it names the column that the other signs of related rows point to
-        doubts = [*dataset.doubts, *(each for each in result.doubts if "--cluster" not in each)]
-    doubts = _with_undeclared_designs(doubts, dataset, family, result)
-    notes = [*doubts, *dataset.notes, *(each for each in result.notes if each not in result.doubts)]
-    settings = {**result.settings, **dataset.changes}
-    if dropped := dataset.dropped + settings.get("n_dropped", 0):
-        settings["n_dropped"] = dropped
-    return replace(result, notes=tuple(notes), doubts=tuple(doubts), settings=settings)
-
-
-def _recorded(result: Result, args: argparse.Namespace, caught: Caught, **more: str) -> Result:
-    settings = {**result.settings, **more, "command": _command(args, result.settings["seed"])}
-    return replace(result, notes=with_warnings(result.notes, caught), settings=settings)
-
-
-def _with_undeclared_designs(
-    doubts: list[str], dataset: Dataset, family: str, result: Result
-) -> list[str]:
-    """The selector did not see the columns that were excluded or set aside."""
-    import pandas as pd
-
-    from rankr.design.response import as_response
-    from rankr.doubts import designs
-
-    if dataset.others is None or dataset.others.empty:
-        return doubts
-    parts = [dataset.others, dataset.X.iloc[:, : designs.MOST_COLUMNS]]
-    table = pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
-    response = as_response(dataset.y, dataset.X, len(table), family)
-    return designs.without_echoes(doubts, designs.undeclared(table, response, result.settings))
-
-
-def _command(args: argparse.Namespace, seed: int) -> str:
+def _with_command(result: Result, args: argparse.Namespace, file: str | None = None) -> Result:
+    """Record the command that repeats the result, and the words in it that read the file."""
     words = ["rankr", *args.argv]
     if args.seed is None:
         end = words.index("--") if "--" in words else len(words)
-        words[end:end] = ["--seed", str(seed)]
-    return shlex.join(words)
+        words[end:end] = ["--seed", str(result.settings.seed)]
+    typed = Settings(source=file, command=shlex.join(words)).without_blanks()
+    return replace(result, settings=result.settings | typed)

@@ -12,7 +12,7 @@ from rankr.errors import InputError
 from rankr.r.scripts import EXAMPLES
 
 if TYPE_CHECKING:
-    from rankr.files.prepare import Dataset
+    from rankr.driver import Source
     from rankr.selector.modelled import ModelSelector
 
 _GROUPINGS = {None: None, "none": None, "auto": "auto", "tree": "tree"}
@@ -110,7 +110,7 @@ def _add_knockoff_arguments(parser: argparse.ArgumentParser, shown: bool) -> Non
 
 
 def files(args: argparse.Namespace) -> list[str | None]:
-    """The files that these flags read."""
+    """Return the files that these flags read."""
     return [None if args.groups in _GROUPINGS else args.groups, args.r_function]
 
 
@@ -130,18 +130,22 @@ def refuse_foreign(args: argparse.Namespace, method: str) -> None:
         raise InputError(f"{flag} belongs to 'rankr {owner}', and not to {method}.")
 
 
-def selector(args: argparse.Namespace, data: Dataset, method: str = "select") -> ModelSelector:
-    """The selector that the flags ask for, not yet fitted."""
+def selector(args: argparse.Namespace, source: Source, method: str = "select") -> ModelSelector:
+    """Return the selector that the flags ask for, not yet fitted."""
+    from rankr.files.dataset import Dataset
     from rankr.selector import ConditionalSelector, PosteriorSelector, RankSelector
 
+    data = source if isinstance(source, Dataset) else None
+    features = source.X.columns if isinstance(source, Dataset) else source.variants.index
+    groups = _read_groups(args.groups, features) if files(args)[0] else _GROUPINGS.get(args.groups)
     make: Any = RankSelector.paper if args.paper else RankSelector
     settings = {
-        "model": _model(args, data),
+        "model": _model(args, has_u=bool(data and data.u is not None)),
         "fdr": args.fdr,
         "family": getattr(args, "family", None),
-        "missing": "impute" if data.has_gaps else None,
+        "missing": "impute" if data and data.has_gaps else None,
         "precision": args.precision,
-        "groups": _groups(args.groups, data),
+        "groups": groups,
         "backend": args.backend,
         "n_jobs": args.jobs,
         "random_state": args.seed,
@@ -184,8 +188,8 @@ def _scad(model: object) -> object:
     return (PartiallyLinear if model == "partially_linear" else Linear)(penalty="scad")
 
 
-def _model(args: argparse.Namespace, data: Dataset) -> object:
-    if data.u is not None:
+def _model(args: argparse.Namespace, has_u: bool) -> object:
+    if has_u:
         if args.r_function is not None or args.model not in (None, "partially_linear"):
             raise InputError("--u is for the partially linear model. Other models take --adjust.")
         return "partially_linear"
@@ -202,12 +206,8 @@ def _model(args: argparse.Namespace, data: Dataset) -> object:
     return RFunction(Path(args.r_function))
 
 
-def _groups(value: str | None, data: Dataset) -> str | list[str] | None:
-    return _GROUPINGS[value] if value in _GROUPINGS or value is None else _read_groups(value, data)
-
-
-def _read_groups(path: str, data: Dataset) -> list[str]:
-    """The group of each predictor. Rows for other names, such as a header, are passed over."""
+def _read_groups(path: str, features: Sequence[str]) -> list[str]:
+    """Read the group of each predictor. Rows for other names, such as a header, are passed over."""
     from rankr.files import names, read_table
 
     try:
@@ -219,14 +219,14 @@ def _read_groups(path: str, data: Dataset) -> list[str]:
     group_of: dict[str, str] = {}
     for feature, group in frame.dropna().astype(str).itertuples(index=False):
         name = names.clean(feature)
-        if group_of.setdefault(name, group) != group and name in data.X.columns:
+        if group_of.setdefault(name, group) != group and name in features:
             raise InputError(f"--groups: {quoted(name)} is in two groups. Keep one of its rows.")
-    if missing := [name for name in data.X.columns if name not in group_of]:
+    if missing := [name for name in features if name not in group_of]:
         raise InputError(
             f"--groups: {path!r} gives no group for {listed(missing)}. List every predictor, "
             "with a label of its own if it stands alone."
         )
-    return [group_of[name] for name in data.X.columns]
+    return [group_of[name] for name in features]
 
 
 def _level(text: str) -> float:

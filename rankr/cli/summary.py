@@ -9,7 +9,7 @@ from rankr.cli import data, options
 from rankr.errors import InputError
 
 if TYPE_CHECKING:
-    from rankr.result import Result
+    from rankr.files.genetics.alignment import Summary
 
 _OWN = ("ld", "ld_variants", "ld_size", "study_size")
 _FILTERS = ("maf", "max_missing", "region")
@@ -41,17 +41,9 @@ def files(args: argparse.Namespace) -> list[str | None]:
     return [args.summary, args.ld, args.ld_variants, *data.companions(args.ld)]
 
 
-def fit(args: argparse.Namespace, method: str) -> Result:
-    import pandas as pd
-
+def load(args: argparse.Namespace) -> Summary:
     from rankr._support.progress import phase
-    from rankr.files.dataset import Dataset
     from rankr.files.genetics.alignment import read_summary
 
     with phase("Reading"):
-        summary = read_summary(
-            args.summary, **{name: getattr(args, name) for name in _OWN + _FILTERS}
-        )
-    columns = Dataset(pd.DataFrame(columns=summary.variants.index), None, None, None, ())
-    selector: Any = options.selector(args, columns, method).set_params(verbose=True)
-    return selector.fit_summary(summary).result_
+        return read_summary(args.summary, **{name: getattr(args, name) for name in _OWN + _FILTERS})

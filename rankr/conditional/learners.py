@@ -38,7 +38,7 @@ class LearnerTerm:
         X = design.X[:, self._columns]
         if design.covariates is not None:
             X = np.c_[X, standardised(design.covariates.linear)]
-        response = y if y.kind in ("binary", "ordinal") else y.as_numbers()
+        response = y if y.family.is_binary or y.family.is_ordinal else y.as_numbers()
         weights = y.rows.weights if model.takes_weights else None
         self._problem = replace(Problem.of(X, response, seed), covariates=None, weights=weights)
 

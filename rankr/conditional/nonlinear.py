@@ -13,7 +13,7 @@ from rankr._support.linalg import standardised
 from rankr._support.memory import require_memory
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Term
-from rankr.design.basis import CURVES, spline_curves
+from rankr.design.basis import CURVES, MOST_CURVED, spline_curves
 from rankr.design.design import Design
 from rankr.solvers.products import product_terms, strongest_products
 from rankr.solvers.regression import NullFit
@@ -22,7 +22,6 @@ from rankr.solvers.scores import score_tests
 ENTRY_LEVEL = 0.1  # the chance that noise alone brings in any curve, and likewise any product
 CONFOUNDER_SHARE = 0.2  # of a tested column's residual, which a confounder must predict
 FINALISTS = 4  # the curves, and the products, with the largest scores, which then get a test
-MOST_CURVED = 5000  # columns; a table with more has curves for the likeliest fifth of this many
 _MARGINAL_PRODUCTS = 40
 _TIE = 1e-6  # between two shares: both are 1 if the term determines the column
 _LEAST_LEFT = 0.005  # a term of which the fit leaves a smaller share is as good as adjusted for

@@ -6,30 +6,32 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rankr._support.memory import require_memory
+from rankr._support.notices import notify
 from rankr._support.seed import Stream, derived_seed
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Regressions
 from rankr.conditional.common import CommonModel, common_model
 from rankr.conditional.crossfit import held_out_residuals, without_rounding_error
-from rankr.conditional.effects import curves_of, effects_of
+from rankr.conditional.curves import curves_of
 from rankr.conditional.engine import PYTHON, Engine
-from rankr.conditional.hypotheses import Hypotheses
+from rankr.conditional.hypotheses import NO_EFFECT, Hypotheses
 from rankr.conditional.intervals import LEVEL
 from rankr.conditional.learners import LearnerTerm
-from rankr.conditional.nonlinear import MOST_CURVED, Curves
+from rankr.conditional.nonlinear import Curves
 from rankr.conditional.tester import NodeTester, Results, Shares
+from rankr.design.basis import MOST_CURVED
 from rankr.design.design import Design
 from rankr.design.response import Response
+from rankr.effects.tested import tested_effects
 from rankr.evidence import ConditionalTests
-from rankr.models import Model, Problem
+from rankr.models import Model
 from rankr.precision.known import is_matrix
 from rankr.procedure import Outcome, Procedure
+from rankr.settings import Settings
 from rankr.solvers.likelihood import Likelihood
+from rankr.solvers.path import UNCONVERGED
 
 _KINDS = ("linear", "curved", "pairwise")  # of effect, in the order of Shares
-TALL = 10  # rows for each column, from which the tests are the classical ones
-FEW_COLUMNS = 20  # with no more, half as many rows will do: too few to model X, and enough to fit y
-_CLUSTERS_EACH = 3  # they also need so many clusters for each column that never changes in one
 _LEAST_SQUARES = 1e-10  # a ridge, for columns that determine each other
 
 
@@ -39,6 +41,8 @@ class _Examined(NamedTuple):
 
 
 class ConditionalTesting(Procedure):
+    design: Design
+
     def __init__(
         self,
         design: Design,
@@ -60,7 +64,7 @@ class ConditionalTesting(Procedure):
         p = len(design.unit)
         self.curves = Curves(design, np.arange(p)) if p <= MOST_CURVED else None
         # A model of X that the user names is one that is to be used.
-        self.is_classical = is_tall(design) and isinstance(precision, str) and precision == "auto"
+        self.is_classical = design.is_tall and isinstance(precision, str) and precision == "auto"
         self.covariance = None if self.is_classical else self._model_of_x[1]
 
     def examine(
@@ -69,29 +73,41 @@ class ConditionalTesting(Procedure):
         design, hypotheses, tree = self.design, self.hypotheses, self.hypotheses.tree
         seed = derived_seed(seed, Stream.MODEL)
         y = design.all_rows.response(response)
-        forms, weights = zip(*self.model.views(y), strict=True)
+        responses, weights = zip(*self.model.views(y), strict=True)
         examined = [
-            self._examined(form, self._shares(weight / sum(weights)), seed, n_jobs, verbose)
-            for form, weight in zip(forms, weights, strict=True)
+            self._examined(each, self._shares(weight / sum(weights)), seed, n_jobs, verbose)
+            for each, weight in zip(responses, weights, strict=True)
         ]
         by_member = np.min([each.results.p_values for each in examined], axis=0)
         p_values, leads = hypotheses.combined(by_member)
         evidence = ConditionalTests(
             p_values, tree.weights, tree.parents, design.unit[leads], self.control
         )
-        converged = all(each.results.converged.all() for each in examined)
+        if not all(each.results.converged.all() for each in examined):
+            notify(UNCONVERGED)
         settings = self._record([each.common for each in examined])
 
-        if y.kind != "classes" and forms[0] is not y:  # an effect is one on y itself
-            forms = (y,)
+        if not y.family.is_multinomial and responses[0] is not y:  # an effect is one on y itself
             examined = [self._examined(y, self._shares(1), seed, n_jobs, verbose)]
-        results = [each.results for each in examined]
-        effects, notes = effects_of(design, hypotheses, forms, results, by_member)
+        effects, notes = self._effects(y, [each.results for each in examined], by_member)
         curves = {}
-        if self.model.curved and len(forms) == 1:
+        if self.model.curved and not y.family.is_multinomial:
             shown = np.flatnonzero(p_values[design.unit] <= LEVEL)
             curves = curves_of(design, examined[0].common, y, shown)
-        return Outcome(evidence, (), curves, effects, settings, notes, converged)
+        return Outcome(
+            evidence, settings=settings, curves=curves, effects=effects, effect_notes=notes
+        )
+
+    def _effects(
+        self, y: Response, results: list[Results], p_values: Array
+    ) -> tuple[Array, list[str]]:
+        """Return the effects and their notes. Of several classes, the least p-value chooses one."""
+        columns = np.flatnonzero(self.hypotheses.effect_member != NO_EFFECT)
+        members = self.hypotheses.effect_member[columns]
+        surest = np.argmin([each.p_values[members] for each in results], axis=0)
+        intervals = np.array([each.effects for each in results])[surest, :, members]
+        is_significant = p_values[members] < LEVEL
+        return tested_effects(self.design, y.by_class(), columns, intervals, surest, is_significant)
 
     def _examined(
         self, y: Response, shares: Shares, seed: int, n_jobs: int | None, verbose: bool
@@ -114,17 +130,15 @@ class ConditionalTesting(Procedure):
 
     def _regressions(self, y: Response) -> Regressions:
         rows = self.design.all_rows
-        covariates = rows.covariates(y).T
-        likelihood = Likelihood(Problem.of(rows.X, y, 0).loss())
-        return Regressions(rows.X, covariates, likelihood, self.engine)
+        return Regressions(rows.X, rows.covariates(y).T, Likelihood(y.loss()), self.engine)
 
-    def _shares(self, share_of_form: float) -> Shares:
+    def _shares(self, share_of_response: float) -> Shares:
         weights = np.array([1, self.model.curved, self.model.interacting])
-        return Shares(*(share_of_form * weights / weights.sum()).tolist())
+        return Shares(*(share_of_response * weights / weights.sum()).tolist())
 
     @cached_property
     def _model_of_x(self) -> tuple[Array, str]:
-        """Each place's column less its μ, and the covariance model in words."""
+        """Return each node's columns less their μ, and the covariance model in words."""
         sets = self.hypotheses.sets
         size = 1.5 * 8 * len(self.design.X) * len(self.hypotheses.columns)
         require_memory(size, f"Testing {len(sets):,} features and groups", "Use fewer, or no tree.")
@@ -132,36 +146,35 @@ class ConditionalTesting(Procedure):
         X = self.design.all_rows.X
         return without_rounding_error(residuals, X, self.hypotheses.columns), description
 
-    def _record(self, models: list[CommonModel]) -> dict[str, Any]:
-        """What the methods paragraph needs to know of this response."""
+    def _record(self, models: list[CommonModel]) -> Settings:
+        """Return what the methods paragraph needs to know of this response."""
         is_selected = any(each.lasso for each in models)
         nonlinear = [term.columns for each in models for term in each.adjustment.others]
         names = [self.design.names[feature] for feature in self.design.feature]
         terms = [[names[column] for column in columns if column >= 0] for columns in nonlinear]
         family = models[0].regressions.likelihood.loss.family
-        return {
-            **({"likelihood": family} if family.startswith("conditional") else {}),
-            "adjustment": "lasso" if is_selected else "all",
-            "covariance": self._model_of_x[1] if is_selected else None,
-            "nonlinear_terms": [each for each in terms if each],
-            "sought": [kind for kind, share in zip(_KINDS, self._shares(1), strict=True) if share],
-            "n_forms": len(models),
-            "learner": bool(self.model.predicts),
-        }
+        settings = Settings(
+            adjustment="lasso" if is_selected else "all",
+            covariance=self._model_of_x[1] if is_selected else None,
+            nonlinear_terms=[each for each in terms if each],
+            sought=[kind for kind, share in zip(_KINDS, self._shares(1), strict=True) if share],
+            n_forms=len(models),
+            learner=bool(self.model.predicts),
+        )
+        return settings | Settings(likelihood=family) if "conditional" in family else settings
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         is_python = self.model.backend == "python"
-        return {
-            "method": "conditional tests",
-            **self.model.record(),
-            "backend": self.engine.backend if is_python else self.model.backend,
-            "control": self.control,
-            "precision": "known" if is_matrix(self.precision) else str(self.precision),
-            "covariance": self.covariance,
-            "groups": self.design.grouping,
-            "explained": round(float(np.median(self.resemblance)), 2),
-        }
+        return Settings(**self.model.record()) | Settings(
+            method="conditional tests",
+            backend=self.engine.backend if is_python else self.model.backend,
+            control=self.control,
+            precision="known" if is_matrix(self.precision) else str(self.precision),
+            covariance=self.covariance,
+            groups=self.design.grouping,
+            explained=round(float(np.median(self.resemblance)), 2),
+        )
 
     def versions(self) -> dict[str, str]:
         return self.engine.versions() | super().versions()
@@ -177,16 +190,3 @@ class ConditionalTesting(Procedure):
         residuals = self._model_of_x[0]
         np.minimum.at(left, self.hypotheses.columns, np.einsum("kn,kn->k", residuals, residuals))
         return 1 - left / len(X)
-
-
-def is_tall(design: Design) -> bool:
-    n, p = design.X.shape
-    if design.sample.rows.sets is not None:
-        n -= int(design.sample.rows.sets.max()) + 1
-    has_rows = n >= TALL * p / (2 if p <= FEW_COLUMNS else 1)
-    cluster = design.sample.cluster
-    if cluster is None:
-        return has_rows
-    first_row = np.unique(cluster, return_index=True)[1]
-    never_changes = np.all(design.X[first_row[cluster]] == design.X, axis=0)
-    return has_rows and len(first_row) >= _CLUSTERS_EACH * never_changes.sum()

@@ -6,6 +6,7 @@ from rankr._support.threads import blocks, for_each
 from rankr._support.types import Array
 
 CURVES = 4  # with the linear term, R's ns(x, 5)
+MOST_CURVED = 5000  # columns; a table with more has curves for the likeliest fifth of this many
 _ROUNDING = 1e-11  # of a curve's size: what is left of one that the earlier ones already span
 
 

@@ -1,7 +1,6 @@
-"""Arrays and frames in, checked numbers out."""
+"""The checks that turn the user's arrays and frames into numbers."""
 
 import math
-import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,9 +12,10 @@ from scipy import sparse
 
 from rankr._support.linalg import copied
 from rankr._support.memory import require_memory
+from rankr._support.notices import notify
 from rankr._support.types import Array
 from rankr._support.wording import counted, first_row, listed, quoted
-from rankr.errors import InputError, RankrWarning
+from rankr.errors import InputError
 from rankr.files.genetics.genotypes import Genotypes
 
 LEAST_ROWS = 10
@@ -23,7 +23,7 @@ LEAST_ROWS = 10
 
 @dataclass(frozen=True)
 class Features:
-    """A table as numbers. A categorical feature has a 0/1 column for all levels but one."""
+    """This is a table as numbers. A factor has a 0/1 column for each of its levels but one."""
 
     names: tuple[Hashable, ...]
     matrix: Array  # a copy, in Fortran order
@@ -33,9 +33,8 @@ class Features:
     shown_levels: dict[int, list[str]] = field(default_factory=dict)  # the reference first
 
 
-def as_features(X: Any, role: str = "X", gaps: bool = False) -> Features:
-    """With ``gaps``, a missing value is NaN in the matrix, and not an error."""
-    frame = as_frame(X, role)
+def as_features(frame: pd.DataFrame, role: str = "X", gaps: bool = False) -> Features:
+    """Encode a table as numbers. With ``gaps``, a missing value is NaN and not an error."""
     names = tuple(map(as_label, frame.columns))
     if len(set(names)) < len(names):
         repeated = pd.Index(names)[pd.Index(names).duplicated()].unique()
@@ -60,8 +59,13 @@ def as_features(X: Any, role: str = "X", gaps: bool = False) -> Features:
 
 
 def cells_of(X: Any) -> int:
-    """The size of a table, without reading it; 0 for one that has no shape."""
+    """Return the size of a table without reading it, or 0 if it has no shape."""
     return math.prod(getattr(X, "shape", (0,)))
+
+
+def row_labels(X: Any) -> pd.Index:
+    """Return the labels of the rows of X, which for genotypes needs no reading."""
+    return X.index if isinstance(X, Genotypes) else as_frame(X).index
 
 
 def as_label(name: Any) -> int | str:
@@ -76,7 +80,7 @@ def as_series(values: Any, X: Any, n: int, role: str) -> pd.Series:
 
 
 def as_rows_of(X: Any, n: int, values: Any, role: str) -> pd.DataFrame:
-    """``values`` as a frame, once it is clear that its rows are those of X."""
+    """Return ``values`` as a frame, once it is clear that its rows are those of X."""
     if isinstance(values, pd.Series | pd.Categorical | pd.Index) or _is_polars(values, "Series"):
         frame = as_frame(values.to_frame() if hasattr(values, "to_frame") else pd.DataFrame(values))
     elif not hasattr(values, "columns") and np.ndim(values := np.asanyarray(values)) < 2:
@@ -85,7 +89,7 @@ def as_rows_of(X: Any, n: int, values: Any, role: str) -> pd.DataFrame:
         frame = as_frame(values, role)
     if len(frame) != n:
         raise InputError(f"X has {counted(n, 'row')} and {role} has {len(frame):,}.")
-    if isinstance(X, pd.DataFrame) and isinstance(values, pd.Series | pd.DataFrame):
+    if isinstance(X, pd.DataFrame | Genotypes) and isinstance(values, pd.Series | pd.DataFrame):
         _require_aligned(X.index, frame.index, role)
     return frame
 
@@ -104,11 +108,7 @@ def _require_aligned(index: pd.Index, other: pd.Index, role: str) -> None:
             f"The index of {role} is in another order than that of X. Pass {role}.loc[X.index] to "
             f"pair rows by label, or {role}.to_numpy() to pair them by position."
         )
-    warnings.warn(
-        f"The indexes of X and {role} differ. Their rows are paired by position.",
-        RankrWarning,
-        stacklevel=2,
-    )
+    notify(f"The indexes of X and {role} differ. Their rows are paired by position.")
 
 
 def _is_polars(value: object, kind: str) -> bool:
@@ -149,7 +149,7 @@ def _column_title(name: Hashable, role: str) -> str:
 
 
 def as_column(column: pd.Series, title: str, gaps: bool = False) -> Any:
-    """Finite floats, or a Categorical."""
+    """Check a column, and return it as finite floats or as a Categorical."""
     if types.is_complex_dtype(column):
         raise InputError(f"Complex data not supported. {title} has complex numbers.")
     if (missing := column.isna()).any() and not gaps:
@@ -185,9 +185,9 @@ def as_column(column: pd.Series, title: str, gaps: bool = False) -> Any:
 
 
 def _indicators(values: pd.Categorical, title: str) -> tuple[Array, list[str]]:
-    """One row for each level but the commonest, in order of appearance so names do not matter.
+    """Return an indicator of each level but the commonest, and the names with the commonest first.
 
-    Also the name of the commonest, and then of those levels.
+    The levels are in order of appearance, so that their names play no part.
     """
     codes, levels = pd.factorize(np.where(values.codes < 0, np.nan, values.codes))
     if len(levels) > max(len(codes) / 2, 2):

@@ -61,11 +61,11 @@ def components(design: Design, rows: Rows, shuffle: Array) -> list[Component]:
     every = np.arange(X.shape[1])
     if rows.design.sets is not None:
         return [_within("within matched sets", X, _Helmert(rows.design.sets, shuffle), every)]
-    if rows.design.cluster is None or design.sample.cluster is None:
+    if rows.design.cluster is None or design.sample.rows.cluster is None:
         return [Component("", every, X, None)]
-    means = group_means(design.X, design.sample.cluster)
+    means = group_means(design.X, design.sample.rows.cluster)
     between = np.flatnonzero(means.std(axis=0) > _FLAT)
-    within = np.flatnonzero((design.X - means[design.sample.cluster]).std(axis=0) > _FLAT)
+    within = np.flatnonzero((design.X - means[design.sample.rows.cluster]).std(axis=0) > _FLAT)
     found = [_between(X, rows.design.cluster, between)] if len(between) else []
     if len(within) and len(design.X) - len(means) >= 2 * LEAST_ROWS:
         found.append(_within("within clusters", X, _Helmert(rows.design.cluster, shuffle), within))

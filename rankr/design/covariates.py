@@ -1,17 +1,18 @@
 """Covariates that are adjusted for and never tested (specification, "Covariates")."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import linalg, stats
 
 from rankr._support.linalg import standardised
+from rankr._support.memo import Memo
 from rankr._support.types import Array
 from rankr._support.wording import listed
 from rankr.design.basis import CURVES, spline_curves
-from rankr.design.checks import LEAST_ROWS, Features, as_features
+from rankr.design.checks import LEAST_ROWS, Features
 from rankr.design.smoother import Smoother, smoother_for
 from rankr.errors import InputError
 from rankr.row_design import group_means
@@ -26,12 +27,12 @@ _ROUNDING = 1e-8
 
 @dataclass(frozen=True)
 class Covariates:
-    """Numeric and indicator columns, and perhaps u, which has a smoother.
+    """The covariates are numeric and indicator columns, and perhaps u, which has a smoother.
 
     Attributes
     ----------
     linear : array of shape (n, m)
-        As measured. ``terms`` adds the rest.
+        The columns as measured. ``terms`` adds their other terms.
     few_valued : dict
         For the columns that get a term for each value, those values.
     curved : tuple
@@ -63,7 +64,7 @@ class Covariates:
         return replace(self, linear=self.linear[rows], u=None if self.u is None else self.u[rows])
 
     def plus(self, other: "Covariates") -> "Covariates":
-        """With the other's columns as well."""
+        """Return these covariates together with the other's columns."""
         shift = self.linear.shape[1]
         return replace(
             self,
@@ -73,7 +74,7 @@ class Covariates:
         )
 
     def terms(self) -> Array:
-        """Standardised. A filled gap shares itself between the two nearest of a few values."""
+        """Return the standardised terms. A filled gap is shared by its two nearest values."""
         columns = [self.linear]
         for j, values in self.few_valued.items():
             indicators = np.eye(len(values))[1:-1]
@@ -85,27 +86,26 @@ class Covariates:
 
 
 def as_covariates(
-    adjust: Features | None, strata: Array | None, u: pd.DataFrame | None, bandwidth: float | None
+    adjust: Features | None, strata: Array | None, u: Features | None, bandwidth: float | None
 ) -> Covariates | None:
-    """``strata`` are those that can each have a term."""
+    """Gather all that is adjusted for. ``strata`` are large enough for a term each."""
     blocks = [] if adjust is None else [adjust.matrix]
     if strata is not None:
         blocks.append(1.0 * (strata[:, None] == np.arange(1, strata.max() + 1)))
     covariates = Covariates.of_columns(np.hstack(blocks)) if blocks else None
     if u is None:
         return covariates
-    features = as_features(u, "u")
-    if features.categorical[0]:
+    if u.categorical[0]:
         raise InputError("u must be numeric. Pass labels as adjust.")
-    if np.ptp(features.matrix) == 0:
+    if np.ptp(u.matrix) == 0:
         raise InputError("u is constant, so there is no curve to remove.")
-    smooth = Covariates(features.matrix, {}, ())
+    smooth = Covariates(u.matrix, {}, ())
     both = covariates.plus(smooth) if covariates else smooth
-    return replace(both, u=features.matrix[:, 0], bandwidth=bandwidth)
+    return replace(both, u=u.matrix[:, 0], bandwidth=bandwidth)
 
 
 def terms_in_words(covariates: Covariates, adjust: Features) -> str:
-    """What was done for the numeric covariates, if there are any."""
+    """Say how each numeric covariate was adjusted for, if there are any."""
     by_way: dict[str, list[Any]] = {}
     for j, column in enumerate(adjust.matrix.T):
         if j in covariates.few_valued:
@@ -126,10 +126,7 @@ def _has_few(values: Array, n: int) -> bool:
 
 
 class Adjuster:
-    """The linear map that removes the covariates, and the means of any matched sets, from a column.
-
-    It is chosen without y.
-    """
+    """This linear map removes the covariates and the means of any matched sets. It ignores y."""
 
     def __init__(self, covariates: Covariates | None, sets: Array | None, X: Array) -> None:
         n = len(X)
@@ -138,7 +135,7 @@ class Adjuster:
         self._u = covariates.u if covariates else None
         self._bandwidth = covariates.bandwidth if covariates else None
         self._smoother: Smoother | None = None
-        self._second: tuple[bytes, Smoother | None] = b"", None  # of the last response
+        self._memo = Memo()
         linear = _within(np.c_[np.ones(n), self._terms], sets)
         if self._u is not None:
             width = self._bandwidth
@@ -154,7 +151,7 @@ class Adjuster:
             )
 
     def remove(self, X: Array) -> Array:
-        """In place."""
+        """Replace each column of X by its residual, in place."""
         for first in range(0, X.shape[1], _COLUMNS):
             block = X[:, first : first + _COLUMNS]
             if self._smoother:
@@ -165,7 +162,7 @@ class Adjuster:
         return X
 
     def columns(self, strata: Array | None) -> Array:
-        """Orthogonal columns of unit variance, for a likelihood to fit without a penalty.
+        """Return orthogonal columns of unit variance, for a likelihood to fit without a penalty.
 
         It needs none that tell apart the ``strata``, if it conditions on those.
         """
@@ -177,14 +174,12 @@ class Adjuster:
         return np.sqrt(n) * _orthonormal(_within(columns - columns.mean(axis=0), strata))
 
     def from_response(self, y: Array) -> Array:
-        """y may bend more than the features do, and then gets a second, narrower smoother."""
+        """Return y's residual. If y bends more than the features, it gets a narrower smoother."""
         column = self.remove(y[:, None].copy())
         if self._smoother and self._u is not None and not self._bandwidth:
-            key, second = self._second
-            if key != column.tobytes():
-                second = smoother_for(self._u, standardised(column))
-                self._second = column.tobytes(), second
-            if second and second.bandwidth < self._smoother.bandwidth:
+            make = partial(smoother_for, self._u, standardised(column))
+            second = self._memo.get("smoother of y", column.tobytes(), make)
+            if second.bandwidth < self._smoother.bandwidth:
                 column -= second(column)
         return column[:, 0]
 

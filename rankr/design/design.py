@@ -1,6 +1,7 @@
 """The columns that are tested, and how they map back to the user's features."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,25 +12,60 @@ from scipy.sparse import csgraph
 from rankr._support.linalg import by_columns, standardise
 from rankr._support.types import Array
 from rankr._support.wording import counted, listed, quoted
-from rankr.design.checks import as_label
+from rankr.design.checks import LEAST_ROWS, as_label, require_rows
 from rankr.design.groups import LARGEST_GROUP, LEAST_CORRELATION, clusters, originals
 from rankr.design.indicators import indicator_sets
 from rankr.design.rows import Rows
 from rankr.design.sample import Sample
 from rankr.errors import InputError
+from rankr.settings import Settings
 
 _SPAN = 60  # points of a curve
+TALL = 10  # rows for each column, from which a classical regression on all of them will do
+FEW_COLUMNS = 20  # with no more, half as many rows will do: too few to model X, and enough to fit y
+_CLUSTERS_EACH = 3  # it also needs so many clusters for each column that never changes in one
 
 
 class Gaps(NamedTuple):
-    """For the columns of the features and then of the covariates, before they were standardised."""
+    """Both have the features' columns and then the covariates', before they were standardised."""
 
     mask: Array
     drawn: Array  # with each gap filled by a random draw, as the complete table might have been
 
 
-class Design:
-    """Standardised columns, without those that are constant or copies.
+class CheckedDesign:
+    """This is what a fit knows of any source: a table, genotypes on disk or summary statistics.
+
+    Attributes
+    ----------
+    units : array of shape (n_features,)
+        Each feature's *unit*, the feature or group that is tested as one; or −1 if it has none.
+    labels : tuple or None
+        Each unit's label, if the user asked for groups.
+    variants : mapping
+        The chromosomes, positions and alleles, if the features are variants.
+    """
+
+    names: tuple[Hashable, ...]
+    units: Array
+    notes: list[str]
+    settings: Settings
+    feature_notes: Sequence[str] = ()
+    labels: tuple[Hashable, ...] | None = None
+    variants: Mapping[str, Sequence[Any]] = MappingProxyType({})
+
+    @property
+    def n_units(self) -> int:
+        return int(self.units.max()) + 1
+
+    @property
+    def in_memory(self) -> "Design | None":
+        """Return the table on which the rows and the response are checked, if there are rows."""
+        return None
+
+
+class Design(CheckedDesign):
+    """The design of a table is its standardised columns, without the constant ones and the copies.
 
     Attributes
     ----------
@@ -37,25 +73,20 @@ class Design:
         Each column is ``(x − location) / scale``. The sign of ``scale`` makes X, and so the
         knockoffs of a seed, the same when a feature is negated.
     all_rows : Rows
-        X freed of the covariates.
+        X, residualised on the covariates.
     columns, feature, unit : arrays of shape (m,)
-        Each column's position among the encoded columns, its feature, and its unit: the feature
-        or group that is tested as one.
-    units : array of shape (n_features,)
-        Each feature's unit, or −1.
-    labels : tuple or None
-        Each unit's label, if the user asked for groups.
+        Each column's position among the encoded columns, its feature, and its unit.
     """
 
     def __init__(self, sample: Sample, groups: Any = None, gaps: Gaps | None = None) -> None:
-        """Overwrites the sample's matrix, which must have no gaps."""
+        """The sample's matrix must have no gaps, and is overwritten."""
         features, covariates = sample.features, sample.covariates
         self.sample, self.gaps, self.covariates = sample, gaps, covariates
         self.names, self.categorical = features.names, features.categorical
         self.levels, self.shown_levels = features.levels, features.shown_levels
         self.grouping = groups if groups is None or isinstance(groups, str) else "given"
-        self.feature_notes = [""] * len(self.names)
-        self.notes = list(sample.notes)
+        self.feature_notes: list[str] = [""] * len(self.names)
+        self.notes, self.settings = list(sample.notes), sample.settings
 
         X = features.matrix
         numeric = ~self.categorical[features.feature]
@@ -76,19 +107,18 @@ class Design:
         self.location, self.scale = location[self.columns], (scale * sign)[self.columns]
         self.feature = features.feature[self.columns]
         self._note_unvarying(features.feature[varying], features.feature[scale > 0])
-        stand_in = self._note_copies(features.feature[varying], features.feature[original])
+        tested_as = self._note_copies(features.feature[varying], features.feature[original])
 
         whole = self._note_factors([features.feature[each] for each in factors])
-        self._whole, stand_in = whole, whole[stand_in]
+        self._whole, tested_as = whole, whole[tested_as]
 
-        self.labels: tuple[Hashable, ...] | None = None
         if groups is None:
             self._number_units(whole)
         elif self.grouping == "tree":  # a copy is part of any discovery of its original
-            self._number_units(stand_in)
+            self._number_units(tested_as)
         elif self.grouping == "auto":
             cluster = clusters(self.all_rows.X, [LEAST_CORRELATION], LARGEST_GROUP)[0]
-            self._number_units(self.joined(cluster)[stand_in])
+            self._number_units(self.joined(cluster)[tested_as])
             self.labels = tuple(range(1, self.n_units + 1))
         else:
             codes, labels = pd.factorize(_labels_of(groups, self.names))
@@ -96,33 +126,41 @@ class Design:
             self.labels = tuple(map(as_label, kept))
 
     @property
-    def n_units(self) -> int:
-        return int(self.unit.max()) + 1
+    def in_memory(self) -> "Design":
+        return self
+
+    @property
+    def is_tall(self) -> bool:
+        """Tell whether the rows, and any clusters, suffice for a regression on all columns."""
+        (n, p), rows = self.X.shape, self.sample.rows
+        if rows.sets is not None:
+            n -= int(rows.sets.max()) + 1
+        has_rows = n >= TALL * p / (2 if p <= FEW_COLUMNS else 1)
+        if rows.cluster is None:
+            return has_rows
+        first_row = np.unique(rows.cluster, return_index=True)[1]
+        never_changes = np.all(self.X[first_row[rows.cluster]] == self.X, axis=0)
+        return has_rows and len(first_row) >= _CLUSTERS_EACH * never_changes.sum()
 
     @property
     def factor(self) -> Array:
-        """Each column's feature, where a full set of indicators counts as one."""
+        """Return each column's feature, where a full set of indicators counts as one."""
         return self._whole[self.feature]
 
     @property
     def has_one_effect(self) -> Array:
-        """A mask of the columns: a feature with more than two levels has no one effect."""
+        """Mark the columns that have one effect, which a factor of three levels or more lacks."""
         many = [feature for feature, names in self.levels.items() if len(names) > 2]
         return ~np.isin(self.feature, many)
 
-    @property
-    def settings(self) -> dict[str, Any]:
-        """What a result records of the data."""
-        return self.sample.settings
-
     def measured(self, columns: Array) -> Array:
-        """These columns as rows, in the units of the data."""
+        """Return these columns as rows, in the units of the data."""
         return self.location[columns, None] + self.scale[columns, None] * self.X.T[columns]
 
     def with_gaps(
         self, columns: Array, values: Array | None = None, rows: Array | None = None
     ) -> Array:
-        """These columns as rows, or other ``values`` for them, with NaN where one was filled."""
+        """Return these columns, or other ``values`` for them, as rows with NaN in each gap."""
 
         def taken(table: Array, columns: Array) -> Array:
             return table.T[columns] if rows is None else table.T[np.ix_(columns, rows)]
@@ -133,16 +171,19 @@ class Design:
         return np.where(taken(self.gaps.mask, self.columns[columns]), np.nan, values)
 
     def halves(self, rng: np.random.Generator) -> list[Rows]:
-        """The rows, split in two at random, with each cluster or matched set whole."""
+        """Split the rows in two at random, and keep each cluster or matched set whole."""
+        require_rows(len(self.X), 2 * LEAST_ROWS, "A split")
         blocks = self.sample.rows.blocks
         cluster = np.arange(len(self.X)) if blocks is None else blocks
+        if cluster.max() + 1 < 2 * LEAST_ROWS:
+            raise InputError(f"A split needs at least {2 * LEAST_ROWS} clusters or sets.")
         halves = np.array_split(rng.permutation(cluster.max() + 1), 2)
         return [
             Rows(self.X, self.sample, np.flatnonzero(np.isin(cluster, half))) for half in halves
         ]
 
     def span(self, rows: Rows, column: int) -> tuple[Array, Array]:
-        """A few of these rows that span a column, from the least, and its values as measured."""
+        """Return a few rows that span a column, from the least, and its measured values there."""
         x = rows.measured[:, column] * self.scale[column]
         values, first = np.unique(x, return_index=True)
         by_rank = np.linspace(0, len(first) - 1, _SPAN // 2).round().astype(int)
@@ -157,7 +198,7 @@ class Design:
         return tested
 
     def joined(self, cluster: Array) -> Array:
-        """A key for each feature. Clusters that share a categorical feature become one."""
+        """Label each feature by its columns' cluster. Clusters that share a factor become one."""
         p, m = len(self.names), len(cluster)
         ends = np.r_[self.feature, np.arange(p)], np.r_[self.feature[cluster], self._whole]
         links = sparse.csr_matrix((np.ones(m + p), ends), (p, p))
@@ -182,7 +223,7 @@ class Design:
                 self.notes.append(f"{counted(len(lost), 'column')} set aside as {cause}: {names}.")
 
     def _note_factors(self, factors: list[Array]) -> Array:
-        """Returns, for each feature, the first of any full set of indicators that it is in."""
+        """Note each full set of indicators, and return the first feature of each feature's set."""
         whole = np.arange(len(self.names))
         for members in factors:
             whole[members], baseline = members[0], quoted(self.names[members[0]])
@@ -195,8 +236,8 @@ class Design:
         return whole
 
     def _note_copies(self, feature: Array, original: Array) -> Array:
-        """Returns, for each feature, the feature that is tested in its place."""
-        stand_in, tested = np.arange(len(self.names)), set(self.feature.tolist())
+        """Note the copies, and return for each feature the one that is tested in its place."""
+        tested_as, tested = np.arange(len(self.names)), set(self.feature.tolist())
         copies: dict[int, list[Hashable]] = {}
         repeats, widths = feature != original, np.bincount(feature)
         for j, first in dict(zip(feature[repeats], original[repeats], strict=True)).items():
@@ -204,7 +245,7 @@ class Design:
             if j in tested:
                 self.feature_notes[j] = f"shares a level with {name}"
                 continue
-            stand_in[j] = first
+            tested_as[j] = first
             is_copy = widths[j] == widths[first]
             self.feature_notes[j] = (
                 f"{'copy of' if is_copy else 'follows from'} {name}, tested in its place"
@@ -213,16 +254,16 @@ class Design:
                 copies.setdefault(first, []).append(self.names[j])
         for first, names in copies.items():
             self.feature_notes[first] = f"also stands for {listed(names, most=len(names))}"
-        if count := int(np.sum(stand_in != np.arange(len(stand_in)))):
+        if count := int(np.sum(tested_as != np.arange(len(tested_as)))):
             self.notes.append(
                 f"{counted(count, 'column')} set aside for repeating another exactly. "
                 "The data cannot say which of a set of copies matters."
             )
-        return stand_in
+        return tested_as
 
 
 def _oriented(X: Array) -> Array:
-    """Make each column's first value that is clear of 0 positive. Returns the signs."""
+    """Make each column's first value that is clear of 0 positive. Return the signs."""
     sign = np.where(X[(np.abs(X) > 0.31416).argmax(axis=0), np.arange(X.shape[1])] < 0, -1, 1)
     X *= sign
     return sign

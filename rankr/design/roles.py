@@ -1,6 +1,6 @@
-"""The columns that say how the rows were sampled, checked and made into one value."""
+"""The checks of the columns that say how the rows were sampled."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,8 @@ from rankr.design.checks import LEAST_ROWS, as_column
 from rankr.design.response import Response
 from rankr.errors import InputError
 from rankr.row_design import RowDesign, group_means, is_constant_within
+from rankr.settings import Settings
 
-_GIVEN_STRATA = {
-    "binary": "Rows are compared within strata, by conditional logistic regression.",
-    "counts": "Rows are compared within strata, by conditional Poisson regression.",
-    "survival": "Each stratum has a baseline hazard of its own.",
-}
-_NUMERIC = ("entry", "offset")
 LARGEST_SET = 10  # the mean size up to which strata are matched sets
 BALANCED = 0.25  # an F ratio of y between clusters, under which the design must have fixed it,
 BALANCED_LEVEL = 1e-4  # if it is also as unlikely as this
@@ -26,75 +21,78 @@ _LEAST_REPEATED = 0.9  # of a covariate's values, if they are to be read as matc
 _USUAL_SIZE = 0.5  # and if they are numbers, the share that must have one size
 
 
-class Roles(NamedTuple):
+class CheckedRows(NamedTuple):
     rows: RowDesign
     adjust: pd.DataFrame | None  # without any column that became the strata
-    settings: dict[str, Any]
+    settings: Settings
     notes: list[str]
 
 
-def roles_of(parts: dict[str, pd.DataFrame]) -> Roles:
-    """From the checked arguments of a fit, by name."""
-    column = {role: part.iloc[:, 0] for role, part in parts.items() if role != "adjust"}
-    recorded = ("cluster", "weights", "strata", "entry", "offset")
-    settings: dict[str, Any] = {role: _name(column[role]) for role in recorded if role in column}
+def checked_rows(
+    given: RowDesign, adjust: pd.DataFrame | None, y: pd.Series | None, has_u: bool
+) -> CheckedRows:
+    """Turn the user's columns into arrays, and find matched sets that were not declared as such."""
+    settings = Settings() | {role: _name(column) for role, column in given.given.items()}
     cluster = weights = strata = None
-    if "cluster" in column:
-        cluster = _clusters(column["cluster"])
-        settings["n_clusters"] = int(cluster.max()) + 1
-        cluster = cluster if settings["n_clusters"] < len(cluster) else None
-    if "weights" in column:
-        weights = checked_weights(column["weights"], gaps=False)
+    if given.cluster is not None:
+        cluster = _clusters(given.cluster)
+        settings |= Settings(n_clusters=int(cluster.max()) + 1)
+        cluster = cluster if settings.n_clusters < len(cluster) else None
+    if given.weights is not None:
+        weights = checked_weights(given.weights, gaps=False)
         weights = weights / weights.mean() if np.ptp(weights) else None
 
-    adjust, notes = parts.get("adjust"), []
-    if "strata" in column:
-        strata = _codes(column["strata"], "strata")
-    elif adjust is not None and "u" not in column:
+    notes = []
+    if given.strata is not None:
+        strata = _codes(given.strata, "strata")
+    elif adjust is not None and not has_u:
         position = _matching_covariate(adjust, cluster, weights)
         if position is not None:
             labels = adjust.iloc[:, position]
-            strata, settings["strata"] = pd.factorize(labels)[0], _name(labels)
+            strata = pd.factorize(labels)[0]
+            settings |= Settings(strata=_name(labels))
             adjust = adjust.drop(columns=labels.name) if adjust.shape[1] > 1 else None
             notes.append(
                 f"{quoted(labels.name)} has too few rows at each value for a term of its own, so "
                 "it is treated as strata: rows are compared only within each."
             )
-    if strata is None and cluster is not None and "y" in column and "u" not in column:
+    if strata is None and cluster is not None and y is not None and not has_u:
         has_even_weights = weights is None or is_constant_within(weights, cluster)
-        if _are_sets(cluster) and has_even_weights and _is_balanced(column["y"], cluster):
-            strata, settings["strata"] = cluster, settings["cluster"]
+        if _are_sets(cluster) and has_even_weights and _is_balanced(y, cluster):
+            strata = cluster
+            settings |= Settings(strata=settings.cluster)
             notes.append(
                 "The clusters hold much the same mix of outcomes, as matched sets or a before and "
                 "an after do. So they are treated as strata: rows are compared only within each."
             )
     if strata is not None:
-        settings["n_strata"] = int(strata.max()) + 1
-        _check_strata(strata, cluster, weights, "u" in column)
+        settings |= Settings(n_strata=int(strata.max()) + 1)
+        _check_strata(strata, cluster, weights, has_u)
         strata = strata if strata.any() else None
 
-    entry, offset = (_numbers(column[role], role) if role in column else None for role in _NUMERIC)
+    entry = None if given.entry is None else _numbers(given.entry, "entry")
+    offset = None if given.offset is None else _numbers(given.offset, "offset")
     is_matched = strata is not None and _are_sets(strata)
     if is_matched and cluster is not None and np.bincount(cluster).max() == 2:
         cluster = None  # a pair has one contrast, which is independent of all others
     rows = RowDesign(weights, cluster, strata, entry, offset, is_matched)
-    return Roles(rows, adjust, settings, notes)
+    return CheckedRows(rows, adjust, settings, notes)
 
 
 def strata_notes(response: Response, fitted: Response) -> list[str]:
-    """How the strata enter the model. ``fitted`` is the response as its likelihood has it."""
+    """Say how the strata enter the model. ``fitted`` is the response as its likelihood has it."""
     strata = fitted.rows.strata
-    if strata is None or fitted.kind not in _GIVEN_STRATA:
+    if strata is None or not fitted.family.stratified_fit:
         return []
-    notes = [_GIVEN_STRATA[fitted.kind]]
-    if response.kind == "ordinal":
+    notes = [fitted.family.stratified_fit]
+    if response.family.is_ordinal:
         notes.append(
             "Ordered classes have no conditional likelihood, so the response is cut in two: "
             f"{quoted(fitted.levels[1])} against the rest."
         )
     totals = np.bincount(strata, fitted.values if fitted.event is None else fitted.event)
     sizes = np.bincount(strata)
-    is_idle = (totals == 0) | (sizes == (totals if fitted.kind == "binary" else 1))
+    is_idle = (totals == 0) | (sizes == (totals if fitted.family.is_binary else 1))
     if is_idle.any():
         notes.append(
             f"In {is_idle.sum():,} of the {len(sizes):,} strata the rows do not differ in outcome, "
@@ -164,7 +162,7 @@ def _check_strata(strata: Array, cluster: Array | None, weights: Array | None, h
 def _matching_covariate(
     adjust: pd.DataFrame, cluster: Array | None, weights: Array | None
 ) -> int | None:
-    """The position of a covariate that names matched sets."""
+    """Return the position of a covariate that names matched sets, if there is one."""
     for position, (_, column) in enumerate(adjust.items()):
         codes = pd.factorize(column)[0]
         if codes.min() < 0 or not _are_sets(codes):
@@ -181,7 +179,7 @@ def _matching_covariate(
 
 
 def _is_balanced(y: pd.Series, cluster: Array) -> bool:
-    """Whether the clusters' means of y differ far less than chance would make them."""
+    """Tell whether the clusters' means of y differ far less than chance would make them."""
     values = as_column(y, "The response")
     table = pd.get_dummies(values).to_numpy(float) if isinstance(values, pd.Categorical) else values
     means = group_means(table, cluster)[cluster]

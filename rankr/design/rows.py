@@ -1,4 +1,4 @@
-"""Rows of a design, ready for a model."""
+"""The rows of a design, made ready for a model."""
 
 from copy import copy
 from dataclasses import replace
@@ -11,14 +11,12 @@ from rankr._support.types import Array
 from rankr.design.covariates import Adjuster, Covariates
 from rankr.design.response import Response
 from rankr.design.sample import Sample
-from rankr.row_design import RowDesign, is_constant_within
 
-MOST_CASES = 50  # in the mean stratum. With more, a term for each is as good as conditioning
 _NOTHING_LEFT = 1e-6  # of a standardised column
 
 
 class Rows:
-    """Some or all rows of standardised columns, freed of the covariates and standardised again.
+    """Standardised columns, residualised on the covariates in these rows and standardised again.
 
     Attributes
     ----------
@@ -27,7 +25,7 @@ class Rows:
     scale : array
         What each column of X was divided by; 0 if nothing was left of it.
     design : RowDesign
-        Of these rows.
+        The design of these rows.
     """
 
     def __init__(self, X: Array, sample: Sample, index: Array | None = None) -> None:
@@ -53,7 +51,7 @@ class Rows:
 
     @property
     def modelled(self) -> "Rows":
-        """The rows that the model of X describes: free of any entry times and offsets too.
+        """Return the rows that the model of X describes, adjusted for entry times and offsets too.
 
         The likelihood of y has those in its own way, and not as terms.
         """
@@ -72,44 +70,44 @@ class Rows:
 
     @property
     def relative_scale(self) -> Array:
-        """What takes a column of ``modelled.X`` to the units of X."""
+        """Return the factor that takes each column of ``modelled.X`` to the units of X."""
         return self.modelled.scale / np.where(self.scale > 0, self.scale, 1)
 
     @property
     def residual_df(self) -> float:
-        """The degrees of freedom that the mean and the covariates leave."""
+        """Return the degrees of freedom that the mean and the covariates leave."""
         return len(self.X) - (self.adjuster.used if self.adjuster else 1)
 
     def residualised(self, columns: Array) -> Array:
-        """Other centred columns of these rows, without the covariates. In place."""
+        """Remove the covariates from other centred columns of these rows, in place."""
         return self.adjuster.remove(columns) if self.adjuster else columns
 
     def residualised_terms(self, terms: Array) -> Array:
-        """The same for terms whose last axis runs over the rows. They are left as they are."""
+        """Return a copy without the covariates, of terms whose last axis runs over the rows."""
         if self.adjuster is None:
             return terms
         columns = terms.reshape(-1, terms.shape[-1]).T.copy()
         return self.adjuster.remove(columns).T.reshape(terms.shape)
 
     def covariates(self, y: Response) -> Array:
-        """The columns that a likelihood of y fits without a penalty."""
+        """Return the columns that a likelihood of y fits without a penalty."""
         return self.adjuster.columns(y.rows.strata) if self.adjuster else self.X[:, :0]
 
     def of(self, response: Response) -> Response:
-        """These rows of the response, with what its likelihood must know of their design."""
+        """Return these rows of the response, with what its likelihood must know of their design."""
         event = None if response.event is None else response.event[self.index]
         values = response.values[self.index]
         design = self.design
-        if design.strata is not None and not _conditions_on_strata(response, values, design):
+        if design.strata is not None and not response.family.conditions_on_strata(values, design):
             design = replace(design, strata=None)
-        if response.kind == "continuous" and design.offset is not None:
+        if response.family.is_gaussian and design.offset is not None:
             values = values - design.offset
             design = replace(design, offset=None)
         y = replace(response, values=values, event=event, rows=design)
-        return y.split_in_two() if y.kind == "ordinal" and design.is_matched else y
+        return y.split_in_two() if y.family.is_ordinal and design.is_matched else y
 
     def by_least_squares(self, y: Response) -> Response:
-        """y, which has these rows, as numbers that are free of the covariates and standardised."""
+        """Return y, which has these rows, as standardised residuals on the covariates."""
         y = y.as_numbers()
         values = y.values[:, None].copy()
         if self.adjuster:
@@ -120,21 +118,11 @@ class Rows:
         return replace(y, values=values[:, 0], scale=float(scale[0]))
 
     def response(self, response: Response) -> Response:
-        """These rows of the response, for a likelihood that can fit covariates itself."""
+        """Return these rows of the response, for a likelihood that can fit covariates itself."""
         y = self.of(response)
-        if y.kind == "continuous":
+        if y.family.is_gaussian:
             y = self.by_least_squares(y)
-        if y.kind == "continuous" and y.rows.weights is None:
+        if y.family.is_gaussian and y.rows.weights is None:
             return y
         covariates = self.covariates(y)
         return replace(y, covariates=covariates) if covariates.size else y
-
-
-def _conditions_on_strata(response: Response, values: Array, design: RowDesign) -> bool:
-    """Otherwise each stratum has a term among the covariates."""
-    assert design.strata is not None
-    if design.is_matched or response.kind == "survival":
-        return True
-    has_few_cases = values.sum() <= MOST_CASES * (design.strata.max() + 1)
-    has_even_weights = design.weights is None or is_constant_within(design.weights, design.strata)
-    return response.kind == "binary" and bool(has_few_cases) and has_even_weights

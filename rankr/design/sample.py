@@ -1,4 +1,4 @@
-"""The rows that are used, with all that goes with them: covariates and the design of the rows."""
+"""The rows that are used, with their covariates and their design."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -6,30 +6,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rankr._support.settings import check_choice
+from rankr._support.arguments import check_choice
 from rankr._support.types import Array
-from rankr._support.wording import first_row, quoted
-from rankr.design.checks import (
-    Features,
-    as_features,
-    as_frame,
-    as_rows_of,
-    as_series,
-    require_rows,
-)
+from rankr._support.wording import counted, first_row, quoted
+from rankr.design.checks import Features, as_features, as_rows_of, as_series, require_rows
 from rankr.design.covariates import Covariates, as_covariates, terms_in_words
-from rankr.design.roles import checked_weights, roles_of
+from rankr.design.roles import checked_rows, checked_weights
 from rankr.errors import InputError
+from rankr.files.dataset import Dataset
 from rankr.files.identifiers import subjects
 from rankr.row_design import RowDesign
+from rankr.settings import Settings
 
 _ARGUMENTS = {"weights": "sample_weight", "entry": "the entry time"}  # as the user knows them
-_NOT_FEATURES = ("cluster", "weights", "strata", "entry", "offset")
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Checked, but with any gaps still in the features and the covariates."""
+    """Everything is checked, but any gaps are still in the features and the covariates."""
 
     features: Features
     covariates: Covariates | None
@@ -38,124 +32,142 @@ class Sample:
     labels: pd.Index  # of those rows
     roles: dict[int, str]  # columns of X that serve as something else
     subjects: list[str]  # tested columns, or the index, that look like a repeating identifier
-    settings: dict[str, Any]
+    settings: Settings
     notes: tuple[str, ...]
-
-    @property
-    def cluster(self) -> Array | None:
-        return self.rows.cluster
 
 
 def as_sample(
-    X: Any,
-    *,
+    data: Dataset,
+    table: pd.DataFrame,
     missing: str = "error",
     answered: Array | None = None,
     bandwidth: float | None = None,
-    **given: Any,
 ) -> Sample:
-    """``given`` may hold u, adjust, cluster, weights, strata, entry and offset. It may
-    hold y too, which tells only whether the clusters are matched sets.
+    """Check ``table``, which holds columns of ``data.X``, and all that goes with its rows.
 
-    ``answered`` marks the rows that have a response.
+    ``answered`` marks the rows that have a response. A ``data.y`` of one column serves only to
+    tell whether the clusters are matched sets.
     """
     check_choice("missing", missing, ("error", "impute", "drop"))
-    frame = as_frame(X)
-    given = {role: value for role, value in given.items() if value is not None}
-    parts = {role: _part(X, frame, value, role) for role, value in given.items()}
-    serving = {
-        list(frame).index(given[role]): f"the {role}"
-        for role in _NOT_FEATURES
-        if isinstance(given.get(role), str)
+    u = _columns(data.X, table, "u", data.u)
+    adjust = _columns(data.X, table, "adjust", data.adjust)
+    rows = data.rows.mapped(lambda role, given: _columns(data.X, table, role, given))
+    kept, notes = _rows_to_keep(table, adjust, u, rows, missing, answered)
+    y = data.y.iloc[:, 0] if data.y is not None and data.y.shape[1] == 1 else None
+    if not kept.all():
+        table, adjust, u, y = (
+            None if each is None else each[kept] for each in (table, adjust, u, y)
+        )
+        rows = rows.mapped(lambda _, column: column[kept])
+    require_rows(len(table))
+
+    declared = [*(() if adjust is None else adjust), getattr(rows.strata, "name", None)]
+    checked = checked_rows(rows, adjust, y, has_u=u is not None)
+    names: dict[str, Any] = {
+        role: name for role, name in data.rows.given.items() if isinstance(name, str)
     }
-    kept, dropped = _rows_to_keep(frame, parts, missing, answered)
-    if not kept.all():
-        frame, parts = frame[kept], {role: part[kept] for role, part in parts.items()}
-    require_rows(len(frame))
-    roles = roles_of(parts)
-    if roles.adjust is not parts.get("adjust") and roles.settings["strata"] in frame:
-        serving[list(frame).index(roles.settings["strata"])] = "the strata"
+    if checked.adjust is not adjust and checked.settings.strata in table:
+        names["strata"] = checked.settings.strata
+    serving = {list(table).index(name): f"the {role}" for role, name in names.items()}
     if serving:
-        frame = frame.assign(**{frame.columns[j]: 0.0 for j in serving})
+        table = table.assign(**{table.columns[j]: 0.0 for j in serving})
     has_gaps = missing == "impute"
-    features = as_features(frame, gaps=has_gaps)
+    features = as_features(table, gaps=has_gaps)
+    adjusted = None if checked.adjust is None else as_features(checked.adjust, "adjust", has_gaps)
+    smooth = None if u is None else as_features(u.to_frame(), "u")
+    strata_with_terms = None if checked.rows.is_matched else checked.rows.strata
+    covariates = as_covariates(adjusted, strata_with_terms, smooth, bandwidth)
 
-    adjust = None if roles.adjust is None else as_features(roles.adjust, "adjust", has_gaps)
-    with_terms = None if roles.rows.is_matched else roles.rows.strata
-    covariates = as_covariates(adjust, with_terms, parts.get("u"), bandwidth)
-    notes = [*dropped, *roles.notes]
-    settings: dict[str, Any] = {"n_rows": len(frame)}
-    if adjust and covariates:
-        settings["adjust"] = list(adjust.names)
-        if words := terms_in_words(covariates, adjust):
-            settings["covariate_terms"] = words
-            notes.append(f"Adjusted for {words}.")
-    if "u" in parts:
-        settings["u"] = as_features(parts["u"], "u").names[0] or "u"
-    if not kept.all():
-        settings["n_dropped"] = int(np.sum(~kept))
-    settings |= roles.settings
-
-    declared = [*parts.get("adjust", ()), *parts.get("strata", ())]
-    repeats = subjects(frame) + subjects(frame.index.to_frame(index=False)) * any(frame.index.names)
-    repeats = [name for name in repeats if name not in declared]
+    terms = terms_in_words(covariates, adjusted) if covariates and adjusted else ""
+    n_filled, note_of_gaps = _counted_gaps(features, covariates) if has_gaps else (0, "")
+    notes += filter(None, [*checked.notes, terms and f"Adjusted for {terms}.", note_of_gaps])
+    settings = Settings(
+        n_rows=len(table),
+        n_dropped=int(np.sum(~kept)),
+        n_filled=n_filled,
+        adjust=list(adjusted.names) if adjusted else [],
+        covariate_terms=terms,
+        u=smooth and (smooth.names[0] or "u"),
+    ).without_blanks()
+    repeats = subjects(table) + subjects(table.index.to_frame(index=False)) * any(table.index.names)
     return Sample(
         features,
         covariates,
-        roles.rows,
+        checked.rows,
         kept,
-        frame.index,
+        table.index,
         serving,
-        repeats,
-        settings,
+        [name for name in repeats if name not in declared],
+        settings | checked.settings,
         tuple(notes),
     )
 
 
 def with_matrix(sample: Sample, matrix: Array) -> Sample:
-    """With the columns of the features, and then of any covariates, replaced."""
+    """Replace the columns of the features, and then those of any covariates."""
     p = sample.features.matrix.shape[1]
     features = replace(sample.features, matrix=np.array(matrix[:, :p], order="F"))
     covariates = sample.covariates and replace(sample.covariates, linear=matrix[:, p:].copy())
     return replace(sample, features=features, covariates=covariates)
 
 
-def _part(X: Any, frame: pd.DataFrame, value: Any, role: str) -> pd.DataFrame:
-    """The values, or the columns of X that they name."""
-    role = _ARGUMENTS.get(role, role)
-    names = [value] if isinstance(value, str) else value
+def names_in(given: Any, n_rows: int) -> list[str]:
+    """Return the columns of X that an argument names, which are none if it holds values."""
+    names = [given] if isinstance(given, str) else given
     is_names = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
-    if is_names and len(names) != len(frame):
+    return list(names) if is_names and len(names) != n_rows else []
+
+
+def _columns(X: Any, table: pd.DataFrame, role: str, given: Any) -> Any:
+    """Return the values of a role, or the columns that it names: a frame only for ``adjust``."""
+    if given is None:
+        return None
+    role = _ARGUMENTS.get(role, role)
+    if names := names_in(given, len(table)):
         for name in names:
-            if name not in list(frame):
+            if name not in list(table):
                 raise InputError(f"{role} names {quoted(name)}, which is not a column of X.")
-        X, value = frame, frame[list(names)]
+        X, given = table, table[names]
     if role == "adjust":
-        return as_rows_of(X, len(frame), value, role)
-    return as_series(value, X, len(frame), role).to_frame()
+        return as_rows_of(X, len(table), given, role)
+    return as_series(given, X, len(table), role)
 
 
 def _rows_to_keep(
-    frame: pd.DataFrame, parts: dict[str, pd.DataFrame], missing: str, answered: Array | None
-) -> tuple[Array, tuple[str, ...]]:
-    lost, notes = np.zeros(len(frame), dtype=bool), []
+    table: pd.DataFrame,
+    adjust: pd.DataFrame | None,
+    u: pd.Series | None,
+    rows: RowDesign,
+    missing: str,
+    answered: Array | None,
+) -> tuple[Array, list[str]]:
+    lost, notes = np.zeros(len(table), dtype=bool), []
     causes: dict[str, Array] = {}
     if missing != "error":
-        needed = [part for role, part in parts.items() if role != "adjust" or missing == "drop"]
-        gaps = [
-            each.isna().to_numpy().any(axis=1) for each in [*needed, *[frame] * (missing == "drop")]
-        ]
+        needed = [u, *rows.given.values(), *([adjust, table] if missing == "drop" else [])]
+        gaps = [pd.DataFrame(each).isna().any(axis=1) for each in needed if each is not None]
         causes["a missing value"] = np.any([lost if answered is None else ~answered, *gaps], axis=0)
-    if "weights" in parts:
-        weights = checked_weights(parts["weights"].iloc[:, 0], gaps=missing != "error")
-        causes["a weight of zero"] = weights == 0
-    for cause, rows in causes.items():
-        if len(rows) and rows.all():
+    if rows.weights is not None:
+        causes["a weight of zero"] = checked_weights(rows.weights, gaps=missing != "error") == 0
+    for cause, is_lost in causes.items():
+        if len(is_lost) and is_lost.all():
             raise InputError(f"Every row has {cause}, so nothing is left to analyse.")
-        if rows.any():
-            row = first_row(pd.Series(rows, frame.index))
+        if is_lost.any():
+            row = first_row(pd.Series(is_lost, table.index))
             notes.append(
-                f"Dropped {rows.sum():,} of {len(rows):,} rows with {cause} (first in {row})."
+                f"Dropped {is_lost.sum():,} of {len(table):,} rows with {cause} (first in {row})."
             )
-            lost = lost | rows
-    return ~lost, tuple(notes)
+            lost = lost | is_lost
+    return ~lost, notes
+
+
+def _counted_gaps(features: Features, covariates: Covariates | None) -> tuple[int, str]:
+    """Return the number of values that will be filled, and a note that says so."""
+    first_columns = np.unique(features.feature, return_index=True)[1]
+    counts = np.isnan(features.matrix).sum(axis=0)[first_columns]
+    total = int(counts.sum() + (np.isnan(covariates.linear).sum() if covariates else 0))
+    note = f"Filled {counted(total, 'missing value')} from the rest of the row, without looking at "
+    note += "the response"
+    if counts.any():
+        note += f"; {quoted(features.names[counts.argmax()])} had the most, {counts.max():,.0f}"
+    return total, f"{note}." if total else ""

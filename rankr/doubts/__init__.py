@@ -3,56 +3,44 @@
 Together they should doubt under 5% of clean tables, so each one's test is strict.
 """
 
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from rankr.design.design import Design
-from rankr.design.response import Response
-from rankr.doubts import codes, columns, curves, dependence, fit, resampling, rows
+from rankr._support.doubt import Doubt, without_superseded
+from rankr.doubts import codes, columns, curves, dependence, fit, relatives, resampling, rows
 from rankr.doubts.case import Case
-from rankr.evidence import Evidence
-from rankr.models import Model
+from rankr.doubts.designs import undeclared
+from rankr.files.dataset import Dataset
+from rankr.files.genetics.alignment import Summary
+from rankr.procedure import Outcome, Procedure
 
-_Check = Callable[[Case], str | None]
-_RESAMPLED = (resampling.copied, resampling.interpolated)
-_SWAMPING = (fit.far_out_response, columns.restating)
-# Each check, in order, with those whose doubt it would only echo.
-_CHECKS: dict[_Check, tuple[_Check, ...]] = {
-    resampling.copied: (),
-    resampling.interpolated: (resampling.copied,),
-    rows.repeating_identifier: (),
-    rows.serial: (*_RESAMPLED, rows.repeating_identifier),
-    codes.missing_codes: (),
-    fit.far_out_response: (),
-    columns.restating: (),
-    dependence.dependent: (),
-    columns.telling_gaps: (),
-    curves.curved: (*_RESAMPLED, *_SWAMPING, codes.missing_codes, dependence.dependent),
-    rows.resembling: (*_RESAMPLED, *_SWAMPING, rows.repeating_identifier, rows.serial),
-    fit.lopsided: (),
-    fit.unsettled: (),
-}
-
-
-def doubts_about_response(
-    design: Design, response: Response, model: Model, evidence: Evidence
-) -> list[str]:
-    """For a design whose columns only stand for those that were examined."""
-    case = Case(design, response, model, evidence, 0.1)
-    return list(filter(None, [codes.missing_codes(case), fit.far_out_response(case)]))
+_CHECKS = (
+    relatives.related,
+    resampling.copied,
+    resampling.interpolated,
+    rows.repeating_identifier,
+    rows.serial,
+    rows.resembling,
+    codes.missing_codes,
+    fit.far_out_response,
+    columns.restating,
+    columns.telling_gaps,
+    dependence.dependent,
+    curves.curved,
+)
 
 
 def doubts_about(
-    design: Design, response: Response, model: Model, evidence: Evidence, level: float = 0.1
-) -> list[str]:
-    case = Case(design, response, model, evidence, level)
-    found: dict[_Check, str] = {}
-    for check, echoed in _CHECKS.items():
-        if not found.keys().isdisjoint(echoed):
-            continue
+    source: Dataset | Summary, procedure: Procedure, response: Any, outcome: Outcome, level: float
+) -> list[Doubt]:
+    """Gather the doubts of the reader, the procedure and the checks, less the redundant ones."""
+    design, evidence = procedure.design, outcome.evidence
+    found = [*source.doubts, *outcome.doubts]
+    found += filter(None, [fit.lopsided(evidence), fit.unsettled(design, evidence, level)])
+    if (table := design.in_memory) is not None and isinstance(source, Dataset):
+        case = Case(table, response, procedure.model, evidence, is_genetic=bool(design.variants))
         with np.errstate(all="ignore"):  # units near the ends of a float's range raise no doubt
-            doubt = check(case)
-        if doubt:
-            found[check] = doubt
-    return list(found.values())
+            found += filter(None, (check(case) for check in _CHECKS))
+            found += undeclared(source, table.sample, response)
+    return without_superseded(each for each in found if each.code not in procedure.allows_for)

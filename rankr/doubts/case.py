@@ -1,5 +1,6 @@
-"""What the checks look at, computed once and cheaply."""
+"""What the checks look at. Each part is cheap, and is computed once."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -36,27 +37,26 @@ class Case:
     response: Response
     model: Model
     evidence: Evidence
-    level: float
+    is_genetic: bool = False  # the columns are variants
 
     def row(self, position: int) -> str:
         labels = self.design.sample.labels
         label = labels[position]
         return f"{labels.name or 'row'} {quoted(label) if isinstance(label, str) else label}"
 
-    def name(self, column: int) -> object:
+    def name(self, column: int) -> Hashable:
         return self.design.names[self.design.feature[column]]
 
     def values(self, columns: Array | int) -> Array:
-        """In the units of the data."""
+        """Return these columns in the units of the data."""
         design = self.design
         return design.location[columns] + design.scale[columns] * design.X[:, columns]
 
     @cached_property
     def y(self) -> Array:
-        """As standardised numbers, free of the covariates. Of several classes, the first."""
+        """Return y, or its first class, as standardised residuals on the covariates."""
         rows = self.design.all_rows
-        y = rows.of(self.response)
-        return rows.by_least_squares(y.by_class()[0] if y.kind == "classes" else y).values
+        return rows.by_least_squares(rows.of(self.response).by_class()[0]).values
 
     @cached_property
     def correlations(self) -> Array:
@@ -64,7 +64,7 @@ class Case:
 
     @cached_property
     def linear_fit(self) -> Fit:
-        """Least squares on the columns that a few rounds of forward selection find."""
+        """Fit y by least squares on the columns that a few rounds of forward selection find."""
         X = self.design.all_rows.X
         n, p = X.shape
         chosen = np.arange(0)
@@ -78,7 +78,7 @@ class Case:
                 break
             chosen = np.concatenate([chosen, best])
             fit = least_squares(self.y, np.concatenate([fit.terms, X.T[best]]))
-        if self.response.kind == "continuous" or not len(chosen):
+        if self.response.family.is_gaussian or not len(chosen):
             return fit
         eta = fit.quadratic.eta
         sigmoids = np.tanh(np.outer(_LINK_SLOPES, eta / eta.std()))
@@ -90,14 +90,14 @@ class Case:
 
     @cached_property
     def continuous(self) -> Array:
-        """Some of the columns that take many values."""
+        """Return some of the columns that take many values."""
         columns = evenly_spaced(self.design.X.shape[1], MOST_COLUMNS)
         rows = evenly_spaced(len(self.y), _GLANCE)
         ordered = np.sort(self.design.X[np.ix_(rows, columns)], axis=0)
         return columns[np.count_nonzero(np.diff(ordered, axis=0), axis=0) >= len(rows) / 4]
 
     def distances(self, columns: Array) -> tuple[Array, Array]:
-        """Some anchor rows, and their squared distances to every row in some of these columns."""
+        """Return some rows, and their squared distances to every row in some of these columns."""
         X = self.design.X[:, columns[evenly_spaced(len(columns), _COORDINATES)]].astype("f")
         anchors = evenly_spaced(len(X), _ANCHORS if len(X) < _MANY_ROWS else _ANCHORS // 4)
         squares = np.einsum("ij,ij->i", X, X)

@@ -1,7 +1,10 @@
 """Numbers such as −999 that stand for a missing value."""
 
+from collections.abc import Hashable
+
 import numpy as np
 
+from rankr._support.doubt import Code, Doubt
 from rankr._support.types import Array
 from rankr._support.wording import listed
 from rankr.doubts.case import Case
@@ -15,24 +18,28 @@ _GAP_OF_NEGATIVE = 0.6
 _GAP_OF_ONLY_NEGATIVE = 2
 
 
-def missing_codes(case: Case) -> str | None:
-    names_by_code: dict[int, list[object]] = {}
+def missing_codes(case: Case) -> Doubt | None:
+    names_by_code: dict[int, list[Hashable]] = {}
     for name, values in _suspects(case):
         code = code_in(values.round(_DIGITS))
         if code is not None:
             names_by_code.setdefault(code, []).append(name)
     if not names_by_code:
         return None
-    places = [f"{code} in {listed(dict.fromkeys(names))}" for code, names in names_by_code.items()]
+    where = [f"{code} in {listed(dict.fromkeys(names))}" for code, names in names_by_code.items()]
+    names = [name for each in names_by_code.values() for name in each]
+    is_general = not set(names) <= set(case.design.names)  # it is in y or in a covariate
     flags = " ".join(f"--na={code}" for code in names_by_code)
-    return (
-        f"What looks like a code for a missing value was kept as a number: {'; '.join(places)}. "
-        f"If it is one, make it missing ({flags})."
+    return Doubt(
+        Code.MISSING_CODE,
+        f"What looks like a code for a missing value was kept as a number: {'; '.join(where)}. "
+        f"If it is one, make it missing ({flags}).",
+        () if is_general else names,
     )
 
 
 def code_in(values: Array) -> int | None:
-    """A usual code at one end of the values, far from the rest."""
+    """Return a usual code that lies at one end of the values, far from the rest."""
     for code in _CODES[np.isin(_CODES, [values.min(), values.max()])].tolist():
         rest = values[values != code]
         if not len(rest) or not np.ptp(rest):
@@ -45,8 +52,8 @@ def code_in(values: Array) -> int | None:
     return None
 
 
-def _suspects(case: Case) -> list[tuple[object, Array]]:
-    """The columns that end in a code, a numeric response, and the covariates."""
+def _suspects(case: Case) -> list[tuple[Hashable, Array]]:
+    """Return the columns that end in a code, a numeric response, and the covariates, by name."""
     design = case.design
     ends = design.location + design.scale * np.array([design.X.min(axis=0), design.X.max(axis=0)])
     ends_in_code = np.isin(ends.round(_DIGITS), _CODES).any(axis=0)

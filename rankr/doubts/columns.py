@@ -4,6 +4,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtri
 
+from rankr._support.doubt import Code, Doubt
 from rankr._support.types import Array
 from rankr._support.wording import listed, quoted
 from rankr.doubts.case import Case
@@ -20,17 +21,19 @@ _LEAST_GAPS = 3  # in a column, and as many values
 _FALSE_ALARM = 0.01
 
 
-def restating(case: Case) -> str | None:
-    if len(case.y) < _LEAST_ROWS:
+def restating(case: Case) -> Doubt | None:
+    if len(case.y) < _LEAST_ROWS or case.is_genetic:  # no genotype is derived from the response
         return None
     restates = _restates_classes if case.response.levels else _restates_numbers
     strength = np.abs(case.correlations)
     for column in np.argsort(-strength)[:_SUSPECTS]:
         if strength[column] >= _LEAST_CORRELATION and restates(case, column):
-            return (
+            return Doubt(
+                Code.RESTATED_RESPONSE,
                 f"{quoted(case.name(column))} all but restates the response, and leaves nothing "
                 "for the other features to explain. If it is derived from the response, leave it "
-                "out (--exclude)."
+                "out (--exclude).",
+                [case.name(column)],
             )
     return None
 
@@ -41,7 +44,7 @@ def _restates_numbers(case: Case, column: int) -> bool:
 
 
 def _restates_classes(case: Case, column: int) -> bool:
-    """Whether the column is their code, or the classes follow each other along it."""
+    """Tell whether the column is their code, or the classes follow each other along it."""
     correlation = case.correlations[column]
     if abs(correlation) > _SAME_CLASSES:
         return True
@@ -56,7 +59,7 @@ def _restates_classes(case: Case, column: int) -> bool:
     return int(changes) < len(case.response.levels) and not shares_a_value
 
 
-def telling_gaps(case: Case) -> str | None:
+def telling_gaps(case: Case) -> Doubt | None:
     design = case.design
     if design.gaps is None:
         return None
@@ -70,14 +73,15 @@ def telling_gaps(case: Case) -> str | None:
         return None
     names = listed(dict.fromkeys(design.names[j] for j in feature[columns[is_telling[:-1]]]))
     where = f" in {names}" if names else ""
-    return (
+    return Doubt(
+        Code.TELLING_GAPS,
         f"Being missing{where} predicts the response, so the gaps are not random and their fill "
-        "may mislead. Adjust for whether the value is missing, and compare the results."
+        "may mislead. Adjust for whether the value is missing, and compare the results.",
     )
 
 
 def _z_scores(columns: Array, y: Array) -> Array:
-    """√n times each column's absolute correlation with the ranks of y."""
+    """Return √n times each column's absolute correlation with the ranks of y."""
     columns = columns.astype(np.float32)
     ranks = stats.zscore(stats.rankdata(y)).astype(np.float32)
     spread = columns.std(axis=0).clip(np.finfo(np.float32).eps)

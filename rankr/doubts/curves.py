@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rankr._support.doubt import Code, Doubt
 from rankr._support.types import Array
 from rankr._support.wording import listed
 from rankr.design.basis import CURVES, spline_curves
@@ -26,7 +27,7 @@ class _Curved(NamedTuple):
     gain: float  # the share of the residual variance that their curves explain
 
 
-def curved(case: Case) -> str | None:
+def curved(case: Case) -> Doubt | None:
     if case.model.curved or case.model.takes_classes or len(case.y) < _LEAST_ROWS:
         return None
     if case.evidence.kind not in _RISKS:
@@ -36,9 +37,11 @@ def curved(case: Case) -> str | None:
         return None
     names = listed(dict.fromkeys(map(case.name, found.columns)), 3)
     risk = _RISKS[case.evidence.kind]
-    return (
+    return Doubt(
+        Code.CURVES,
         f"Curves predict the response clearly better than straight lines ({names}). A linear "
-        f'model {risk}. Use the model "additive".'
+        f'model {risk}. Use the model "additive".',
+        map(case.name, found.columns),
     )
 
 
@@ -50,9 +53,9 @@ def residual_without_curves(case: Case) -> Array:
 
 
 def _curved_columns(case: Case) -> _Curved:
-    """Those whose curves are significant by the sandwich variance, after Bonferroni."""
+    """Find the columns whose curves are significant by the sandwich variance, after Bonferroni."""
     rows = case.some_rows
-    cluster = case.design.sample.cluster
+    cluster = case.design.sample.rows.cluster
     if cluster is not None:
         cluster = np.unique(cluster[rows], return_inverse=True)[1]
     fit = least_squares(case.y[rows], case.linear_fit.terms[:, rows], cluster)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import linalg
 
+from rankr._support.doubt import Code, Doubt
 from rankr._support.linalg import cholesky
 from rankr._support.types import Array
 from rankr._support.wording import listed
@@ -19,7 +20,7 @@ _LEAST_LOADING = 0.01  # of the largest, for a column to be part of the dependen
 _ROUNDING = 1e-9
 
 
-def dependent(case: Case) -> str | None:
+def dependent(case: Case) -> Doubt | None:
     design = case.design
     if design.X.shape[1] < _LEAST_MEMBERS:
         return None
@@ -32,20 +33,24 @@ def dependent(case: Case) -> str | None:
     values = case.values(members)
     has_constant_sum = values.sum(axis=1).std() < _CONSTANT * np.linalg.norm(design.scale[members])
     if has_constant_sum and values.min() > -_ROUNDING:
-        return (
+        return Doubt(
+            Code.DEPENDENT_COLUMNS,
             f"{names} are shares that sum to a constant, so each is determined by the others and "
-            "hard to find. Take log-ratios (--clr, or rankr.clr)."
+            "hard to find. Take log-ratios (--clr, or rankr.clr).",
+            map(case.name, members),
         )
     if len(members) > min(len(case.y), _MOST_COLUMNS):
         return None  # as in arrays whose rows were standardised: no selection rests on one equation
-    return (
+    return Doubt(
+        Code.DEPENDENT_COLUMNS,
         f"{names} determine each other exactly, so none of them can be told from the rest. Leave "
-        "one out, or test them as a group."
+        "one out, or test them as a group.",
+        map(case.name, members),
     )
 
 
 def _run_with_a_constant_sum(design: Design) -> Array:
-    """Neighbouring columns, however many, whose centred values sum to 0 in a few rows."""
+    """Return neighbouring columns, however many, whose centred values sum to 0 in a few rows."""
     n, p = design.X.shape
     centred = design.X[evenly_spaced(n, _SAMPLED_ROWS)] * design.scale
     running_sums = np.c_[np.zeros(len(centred)), np.cumsum(centred, axis=1)]
@@ -62,8 +67,8 @@ def _run_with_a_constant_sum(design: Design) -> Array:
 
 
 def _linear_dependency(case: Case) -> Array:
-    """The columns of one, in a table that has rows enough to show it."""
-    cluster = case.design.sample.cluster
+    """Return the columns of an exact dependency, if the table has rows enough to show one."""
+    cluster = case.design.sample.rows.cluster
     n_independent = len(case.y) if cluster is None else cluster.max()
     if case.design.X.shape[1] > min(n_independent / 2, _MOST_COLUMNS):
         return np.arange(0)

@@ -1,14 +1,14 @@
 """Signs that the response, the knockoffs or the chains do not suit the method."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import stats
 
+from rankr._support.doubt import Code, Doubt
 from rankr._support.wording import counted, listed
+from rankr.design.design import CheckedDesign
 from rankr.doubts.case import Case
 from rankr.doubts.codes import code_in
-from rankr.evidence import KnockoffDraws, Posterior
+from rankr.evidence import Evidence, KnockoffDraws, Posterior
 
 _MOST_FAR_OUT = 0.05  # of the rows
 _TIMES_FURTHER = 3  # from the median than the next value
@@ -16,9 +16,9 @@ _SHARE_OF_VARIANCE = 0.6
 _LOPSIDED_LEVEL = 0.005
 
 
-def far_out_response(case: Case) -> str | None:
+def far_out_response(case: Case) -> Doubt | None:
     y = case.response.values
-    if case.response.kind != "continuous" or case.model.takes_classes or code_in(y) is not None:
+    if not case.response.family.is_gaussian or case.model.takes_classes or code_in(y) is not None:
         return None
     distance = np.abs(y - np.median(y))
     furthest = np.argsort(-distance)[: max(int(_MOST_FAR_OUT * len(y)), 2) + 1]
@@ -29,47 +29,42 @@ def far_out_response(case: Case) -> str | None:
     if not is_last.any():
         return None
     last = np.flatnonzero(is_last)[-1]
-    return (
+    return Doubt(
+        Code.FAR_OUT_RESPONSE,
         f"The response is far out in {counted(last + 1, 'row')} ({y[furthest[0]]:g} in "
         f"{case.row(furthest[0])}), with {share[last]:.0%} of its variance, which hides every "
         "effect. Correct a wrong value; for a real one take logs (--log-response), or use the "
-        'model "single_index".'
+        'model "single_index".',
     )
 
 
-def lopsided(case: Case) -> str | None:
+def lopsided(evidence: Evidence) -> Doubt | None:
     """Under valid knockoffs a W is at most as likely to be negative as positive."""
-    if not isinstance(case.evidence, KnockoffDraws):
+    if not isinstance(evidence, KnockoffDraws):
         return None
-    W = case.evidence.draws[0]
+    W = evidence.draws[0]
     largest_first = W[np.argsort(-np.abs(W), kind="stable")][: np.count_nonzero(W)]
     negatives = np.cumsum(largest_first < 0)
     p_values = stats.binom.sf(negatives - 1, np.arange(1, len(negatives) + 1), 0.5)
     if p_values.min(initial=1) > _LOPSIDED_LEVEL:
         return None
     worst = p_values.argmin()
-    return (
+    return Doubt(
+        Code.LOPSIDED_KNOCKOFFS,
         f"Knockoffs beat their features in {negatives[worst]} of the {worst + 1} largest W, which "
         "valid knockoffs seldom do. They fit these data badly, so features that matter can be "
-        "missed. Use conditional tests (rankr discover)."
+        "missed. Use conditional tests (rankr discover).",
     )
 
 
-def unsettled(case: Case) -> str | None:
-    posterior = case.evidence
-    if not isinstance(posterior, Posterior):
+def unsettled(design: CheckedDesign, evidence: Evidence, level: float) -> Doubt | None:
+    if not (isinstance(evidence, Posterior) and (disputed := evidence.disputed(level))):
         return None
-    return disagreement(
-        posterior, case.level, lambda u: case.name(int(np.argmax(case.design.unit == u)))
-    )
-
-
-def disagreement(posterior: Posterior, level: float, name: Callable[[int], object]) -> str | None:
-    if not (disputed := posterior.disputed(level)):
-        return None
-    names = listed(name(posterior.groups[each][0]) for each in disputed)
-    return (
+    leads = (evidence.groups[each][0] for each in disputed)
+    names = listed(design.names[np.argmax(design.units == unit)] for unit in leads)
+    return Doubt(
+        Code.UNSETTLED_CHAINS,
         f"Independent chains never agreed on {names}, so another seed may give another list. "
         "Several sets of features explain the response about equally well. A lower level keeps "
-        "the surer discoveries."
+        "the surer discoveries.",
     )

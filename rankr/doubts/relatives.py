@@ -1,13 +1,10 @@
 """Relatives, or several ancestries, among the rows of genotypes."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
-
 import numpy as np
 
+from rankr._support.doubt import Code, Doubt
 from rankr._support.types import Array
-from rankr.design.design import Design
-from rankr.doubts.case import evenly_spaced
+from rankr.doubts.case import Case, evenly_spaced
 
 _PART = 0.4  # of the variants, at each end of the genome
 _UNLINKED = 10**7  # base pairs
@@ -18,19 +15,12 @@ _LEAST_CORRELATION = 0.05
 _LEAST_Z = 6
 
 
-def with_relatives(
-    doubts: list[str], design: Design, variants: Mapping[str, Sequence[Any]]
-) -> list[str]:
-    """Any such doubt, in place of the vaguer ones about rows that resemble each other."""
-    found = related(design, variants) if variants else None
-    return [found, *(each for each in doubts if "--cluster" not in each)] if found else doubts
-
-
-def related(design: Design, variants: Mapping[str, Sequence[Any]]) -> str | None:
+def related(case: Case) -> Doubt | None:
     """People who are alike at one end of the genome are so at the other only by shared descent."""
+    design, variants = case.design, case.design.variants
     n, p = design.X.shape
     count = int(_PART * p)
-    if count < _LEAST_VARIANTS:
+    if not variants or count < _LEAST_VARIANTS:
         return None
     inner = design.feature[[count - 1, p - count]]
     chromosomes, positions = (
@@ -49,10 +39,11 @@ def related(design: Design, variants: Mapping[str, Sequence[Any]]) -> str | None
     excess = correlation - (n - design.all_rows.residual_df) / n
     if not excess > max(_LEAST_CORRELATION, _LEAST_Z / np.sqrt(len(first) + 1)):
         return None
-    return (
+    return Doubt(
+        Code.RELATIVES,
         "The rows are related, or of several ancestries: their kinship at one end of the genome "
         f"predicts that at the other (correlation {correlation:.2f}). Variants that only mark a "
-        "family can then be selected. Use `rankr locate`, which fits a polygenic background."
+        "family can then be selected. Use `rankr locate`, which fits a polygenic background.",
     )
 
 

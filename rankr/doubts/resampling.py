@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from rankr._support.doubt import Code, Doubt
 from rankr._support.wording import counted
 from rankr.doubts.case import Case
 
@@ -26,8 +27,8 @@ _ADVICE = (
 )
 
 
-def copied(case: Case) -> str | None:
-    if case.design.sample.cluster is not None:
+def copied(case: Case) -> Doubt | None:
+    if case.design.sample.rows.cluster is not None:
         return None
     n, p = case.design.X.shape
     key = (case.design.X @ np.sqrt(np.arange(2, p + 2))).round(_DIGITS)
@@ -43,13 +44,14 @@ def copied(case: Case) -> str | None:
     if not len(case.continuous) and p < _BITS_MARGIN * np.log2(n):
         return None
     first = case.row(int(is_copy.argmax()))
-    return (
+    return Doubt(
+        Code.COPIED_ROWS,
         f"{counted(is_copy.sum(), 'row')} repeat another exactly (first {first}), {_ADVICE} "
-        "Otherwise drop the copies, or name what they share with cluster (--cluster)."
+        "Otherwise drop the copies, or name what they share with cluster (--cluster).",
     )
 
 
-def interpolated(case: Case) -> str | None:
+def interpolated(case: Case) -> Doubt | None:
     columns = case.continuous
     if len(columns) < _LEAST_CONTINUOUS or len(case.y) < _LEAST_ROWS:
         return None
@@ -67,7 +69,8 @@ def interpolated(case: Case) -> str | None:
     on_a_line = (cosines.max(axis=(1, 2)) > _STRAIGHT) & are_distinct
     if on_a_line.sum() < _LEAST_ON_A_LINE:
         return None
-    return (
+    return Doubt(
+        Code.INTERPOLATED_ROWS,
         f"About {on_a_line.mean():.0%} of the rows lie on a line with two others, as SMOTE makes "
-        f"them (first {case.row(anchors[on_a_line.argmax()])}), {_ADVICE}"
+        f"them (first {case.row(anchors[on_a_line.argmax()])}), {_ADVICE}",
     )

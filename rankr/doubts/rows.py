@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rankr._support.doubt import Code, Doubt
 from rankr._support.types import Array
 from rankr.doubts.case import MOST_COLUMNS, Case
 from rankr.doubts.curves import residual_without_curves
@@ -32,19 +33,19 @@ _ADVICE = "Name what they share, such as the subject, with cluster (--cluster)."
 _TINY = np.finfo(float).tiny
 
 
-def repeating_identifier(case: Case) -> str | None:
+def repeating_identifier(case: Case) -> Doubt | None:
     sample = case.design.sample
-    if sample.cluster is None and sample.subjects:
+    if sample.rows.cluster is None and sample.subjects:
         return doubt_of_repeats(sample.subjects[0])
     return None
 
 
-def serial(case: Case) -> str | None:
+def serial(case: Case) -> Doubt | None:
     steps = np.diff(case.response.values)
     is_tied = ~np.diff(case.design.X[:, :MOST_COLUMNS], axis=0).any(axis=1)
     steps = steps[is_tied] if is_tied.mean() > 1 / 2 else steps  # as within the cells of a design
     is_sorted = min(np.mean(steps > 0), np.mean(steps < 0)) < _SORTED  # and only looks like one
-    if case.design.sample.cluster is not None or is_sorted:
+    if case.design.sample.rows.cluster is not None or is_sorted:
         return None
     residual = case.residual
     root_n = np.sqrt(len(residual))
@@ -55,16 +56,17 @@ def serial(case: Case) -> str | None:
     upper_quartile = np.quantile(np.einsum("ij,ij->j", X[1:], X[:-1]) / len(X), 0.75)
     if upper_quartile < max(_SERIAL_COLUMNS, _SERIAL_COLUMNS_Z / root_n):
         return None
-    return (
+    return Doubt(
+        Code.SERIAL_ROWS,
         f"Neighbouring rows resemble each other in the features and in the response (serial "
         f"correlation {correlation:.2f}), so the error rate can be far above the level. {_ADVICE} "
-        "For a time series, use long blocks of time as the clusters."
+        "For a time series, use long blocks of time as the clusters.",
     )
 
 
-def resembling(case: Case) -> str | None:
+def resembling(case: Case) -> Doubt | None:
     n, p = case.design.X.shape
-    if case.design.sample.cluster is not None or n < _LEAST_ROWS or p < _LEAST_COLUMNS:
+    if case.design.sample.rows.cluster is not None or n < _LEAST_ROWS or p < _LEAST_COLUMNS:
         return None
     anchors, distances = case.distances(np.arange(p))
     ranks = [0, 1, int(_CLOSE * n), int(_MIDDLING * n)]
@@ -83,8 +85,9 @@ def resembling(case: Case) -> str | None:
     # Among few columns, neighbours also share a curved effect that the linear fit missed.
     if not (is_shared(case.residual) and is_shared(residual_without_curves(case))):
         return None
-    return (
+    return Doubt(
+        Code.RESEMBLING_ROWS,
         "Rows that resemble each other in the features also do in the response, beyond what the "
         "features explain one by one. Unless features interact, the rows are not independent, and "
-        f"the error rate can be far above the level. {_ADVICE}"
+        f"the error rate can be far above the level. {_ADVICE}",
     )

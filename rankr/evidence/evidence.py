@@ -1,8 +1,9 @@
 """What every kind of evidence can do. A *unit* is what is tested: a feature, or a group."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,17 +12,32 @@ from rankr._support.types import Array
 
 
 class Curve(NamedTuple):
-    """A feature's fitted effect, in the units of the data (log-odds for a two-valued y)."""
+    """A curve is a feature's fitted effect, in the units of y or of its linear predictor."""
 
     x: tuple[float, ...]
     effect: tuple[float, ...]
+
+
+Discoveries = list[tuple[int, ...]]  # the units of each, the strongest discovery first
 
 
 class Decision(NamedTuple):
     """A unit is selected if its q-value is at most the level."""
 
     q_values: Array
-    discoveries: list[tuple[int, ...]]  # the units of each, the strongest discovery first
+    discoveries: Discoveries
+
+
+class Refit(NamedTuple):
+    """These are the effects at one level, of the ``features`` whose effects depend on the level."""
+
+    level: float
+    discoveries: Sequence[tuple[int, ...]]
+    features: Sequence[int]
+    effects: Sequence[Sequence[float | None]]
+    notes: Sequence[str]
+    contrasts: Sequence[Mapping[str, Any]]
+    settings: Mapping[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,22 +53,22 @@ class Evidence(Value, ABC):
     @property
     @abstractmethod
     def strength(self) -> Array:
-        """For each unit; the larger, the more it seems to matter."""
+        """Return a number for each unit, which is larger the more the unit seems to matter."""
 
     @property
     @abstractmethod
     def steps(self) -> Array | None:
-        """The levels at which the decision changes; None if the evidence changes with the level."""
+        """Return the levels at which the decision changes, or None if they cannot be listed."""
 
     @abstractmethod
     def decide(self, level: float) -> Decision: ...
 
     @abstractmethod
     def columns(self, level: float, units: Array) -> dict[str, Array]:
-        """A summary's columns, for features with these units; −1 is one that was not tested."""
+        """Return a summary's columns for features with these units, where −1 means untested."""
 
     def for_other_programs(self, level: float, units: Array) -> dict[str, object]:
-        """What a saved result holds beside the evidence, though it follows from it."""
+        """Return what a saved result holds beside the evidence, though it follows from it."""
         return {}
 
 

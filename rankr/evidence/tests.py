@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from rankr._support.arguments import check_choice
 from rankr._support.frozen import frozen_array
-from rankr._support.settings import check_choice
 from rankr._support.types import Array
 from rankr.errors import InputError
 from rankr.evidence.evidence import Decision, Evidence, by_feature

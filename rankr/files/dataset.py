@@ -5,6 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from rankr._support.doubt import Doubt
+from rankr.row_design import RowDesign
+
 
 @dataclass(frozen=True)
 class Dataset:
@@ -22,13 +25,13 @@ class Dataset:
     """
 
     X: Any
-    y: pd.Series | pd.DataFrame | None
-    u: pd.Series | None
-    adjust: pd.DataFrame | None
-    notes: tuple[str, ...]
+    y: Any = None
+    u: pd.Series | None = None
+    adjust: pd.DataFrame | None = None
+    notes: tuple[str, ...] = ()
     cluster: pd.Series | None = None
     weights: pd.Series | None = None
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
     dropped: int = 0
     strata: pd.Series | None = None
     offset: pd.Series | None = None
@@ -36,6 +39,15 @@ class Dataset:
     others: pd.DataFrame | None = None  # some of the file's columns that are in neither X nor y
     has_many_responses: bool = False
     changes: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, X: Any, y: Any = None, *, sample_weight: Any = None, **beside: Any) -> "Dataset":
+        """Gather the arguments of a selector's ``fit``, which are checked later."""
+        return cls(X, y, **{"weights": sample_weight, **beside})
+
+    @property
+    def rows(self) -> RowDesign:
+        return RowDesign(self.weights, self.cluster, self.strata, self.entry, self.offset)
 
     @property
     def has_gaps(self) -> bool:
@@ -46,7 +58,7 @@ class Dataset:
 
     @property
     def beside(self) -> dict[str, Any]:
-        """The arguments of a fit or an audit, other than X and y."""
+        """Return the arguments of a fit or an audit, other than X and y."""
         given = {"u": self.u, "adjust": self.adjust, "cluster": self.cluster}
         rare = {"strata": self.strata, "offset": self.offset}
         rare = {role: values for role, values in rare.items() if values is not None}

@@ -6,6 +6,7 @@ from itertools import takewhile
 import numpy as np
 import pandas as pd
 
+from rankr._support.doubt import Code, Doubt
 from rankr._support.wording import listed, quoted
 from rankr.files.names import is_placeholder
 
@@ -72,11 +73,12 @@ def subjects(frame: pd.DataFrame) -> list[str]:
     return found
 
 
-def doubt_of_repeats(name: str) -> str:
-    return (
+def doubt_of_repeats(name: str) -> Doubt:
+    text = (
         f"{quoted(name)} looks like an identifier that repeats. If those rows belong together, the "
         "error rate can be far above the level: name it with cluster (--cluster)."
     )
+    return Doubt(Code.REPEATING_IDENTIFIER, text, [name])
 
 
 def is_date(values: pd.Series) -> bool:

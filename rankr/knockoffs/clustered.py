@@ -17,7 +17,7 @@ from rankr.solvers.working import estimated_from
 
 
 def decorrelated(problem: Problem) -> Problem:
-    if problem.cluster is None or problem.kind != "continuous":
+    if problem.cluster is None or not problem.family.is_gaussian:
         return problem
     constant = np.ones((1, len(problem.y)))
     likelihood = estimated_from(regress(Likelihood(problem.loss()), constant))

@@ -9,10 +9,10 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, check_is_fitted
 
+from rankr._support.arguments import check_choice
 from rankr._support.linalg import inverse
 from rankr._support.memory import require_dense
 from rankr._support.seed import Stream, resolve_seed, stream
-from rankr._support.settings import check_choice
 from rankr._support.threads import blocks, for_each
 from rankr._support.types import Array, Seed
 from rankr.errors import InputError

@@ -12,7 +12,7 @@ from scipy.special import ndtr, softmax
 from rankr._support.linalg import standardise, standardised
 from rankr._support.types import Array
 from rankr.design.design import Design
-from rankr.design.response import normal_scores
+from rankr.design.families import normal_scores
 from rankr.design.rows import Rows
 from rankr.knockoffs.pairs import Pairs
 from rankr.precision.known import is_matrix

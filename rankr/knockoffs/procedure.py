@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rankr._support.linalg import standardised
+from rankr._support.notices import notify
 from rankr._support.parallel import run_tasks
 from rankr._support.seed import Stream, derived_seed, stream
 from rankr._support.types import Array
@@ -22,11 +23,13 @@ from rankr.knockoffs.swap import knockoff_statistics
 from rankr.models import Model, Problem, Scores
 from rankr.precision.known import is_matrix
 from rankr.procedure import Outcome, Procedure
+from rankr.settings import Settings
+from rankr.solvers.path import UNCONVERGED
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """The settings of ``rankr.RankSelector`` that the filter follows."""
+    """These are the settings of ``rankr.RankSelector`` that the filter follows."""
 
     plus: bool
     split: bool
@@ -39,6 +42,8 @@ class Recipe:
 
 
 class KnockoffFilter(Procedure):
+    design: Design
+
     def __init__(self, design: Design, model: Model, recipe: Recipe, seed: int) -> None:
         self.design, self.model, self.recipe = design, model, recipe
         rng = stream(seed, Stream.ROWS_AND_COVARIANCE)
@@ -62,17 +67,14 @@ class KnockoffFilter(Procedure):
         evidence = KnockoffDraws(np.array([each.values for each in draws]), self.recipe.plus)
         curves = mean_curves(self.design, self.testing, draws)
         chosen = Counter(draw.model for draw in draws if draw.model)
-        settings = {"chosen": dict(chosen.most_common())} if chosen else {}
-        converged = all(draw.converged for draw in draws)
-        notes = self._notes(len(units))
-        return Outcome(evidence, notes, curves, settings=settings, converged=converged)
+        settings = Settings(chosen=dict(chosen.most_common())).without_blanks()
+        if not all(draw.converged for draw in draws):
+            notify(UNCONVERGED)
+        return Outcome(evidence, self._notes(len(units)), settings=settings, curves=curves)
 
     def _draw(self, y: list[Response], units: Array, seed: int, index: int) -> Scores:
-        design, rng, W = (
-            self.design,
-            stream(seed, Stream.KNOCKOFF_DRAWS, index),
-            np.zeros(self.design.n_units),
-        )
+        design, rng = self.design, stream(seed, Stream.KNOCKOFF_DRAWS, index)
+        W = np.zeros(design.n_units)
         if not len(units) or np.ptp(y[0].values) == 0:
             return Scores(W)
         # Step 3: knockoffs for all features, of which the reduced model keeps its own.
@@ -86,15 +88,15 @@ class KnockoffFilter(Procedure):
         return replace(scores, values=W, terms=thinned(design, self.testing, terms))
 
     def _reduced_model(self, response: Response, seed: int) -> Array:
-        """The units to test. Only a split has rows to spare for screening."""
+        """Return the units to test. Only a split has rows to spare for screening."""
         design, model, recipe, rows = self.design, self.model, self.recipe, self.learning
         if not recipe.split:
             return np.arange(design.n_units)
         X = rows.X if model.takes_residuals else standardised(rows.measured)
         X = np.asfortranarray(X * np.sign(design.scale))
         seed = derived_seed(seed, Stream.MODEL)
-        forms = [Problem.of(X, y, seed) for y in model.responses(rows, response)]
-        return screen(model, forms, design.unit, recipe.screening, recipe.max_screened)
+        problems = [Problem.of(X, y, seed) for y in model.responses(rows, response)]
+        return screen(model, problems, design.unit, recipe.screening, recipe.max_screened)
 
     def _notes(self, tested: int) -> tuple[str, ...]:
         noun = "features" if self.design.labels is None else "groups"
@@ -102,21 +104,21 @@ class KnockoffFilter(Procedure):
         return (note,) if self.recipe.split else ()
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         recipe = self.recipe
-        return {
-            "method": "RANK" + "s" * recipe.split + "+" * recipe.plus,
-            **self.model.record(),
-            "split": recipe.split,
-            "precision": "known" if is_matrix(recipe.precision) else str(recipe.precision),
-            "covariance": self.pairs.description,
-            "s_method": recipe.s_method,
-            "knockoffs": "matched" if recipe.matched else "gaussian",
-            "groups": self.design.grouping,
-            "n_draws": recipe.n_draws,
-            "screening": recipe.screening,
-            "max_screened": recipe.max_screened,
-        }
+        own = Settings(
+            method="RANK" + "s" * recipe.split + "+" * recipe.plus,
+            split=recipe.split,
+            precision="known" if is_matrix(recipe.precision) else str(recipe.precision),
+            covariance=self.pairs.description,
+            s_method=recipe.s_method,
+            knockoffs="matched" if recipe.matched else "gaussian",
+            groups=self.design.grouping,
+            n_draws=recipe.n_draws,
+            screening=recipe.screening,
+            max_screened=recipe.max_screened,
+        )
+        return own | self.model.record()
 
     @property
     def resemblance(self) -> Array:

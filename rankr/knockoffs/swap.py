@@ -18,14 +18,14 @@ from rankr.models.problem import Problem, Scores
 def knockoff_statistics(
     model: Model,
     pairs: Array,
-    forms: Sequence[Response],
+    responses: Sequence[Response],
     groups: Array,
     rng: np.random.Generator,
     hurry: bool = False,
 ) -> Scores:
-    """W for each group, and the fitted terms of the real columns. Overwrites pairs = [X, X̃].
+    """Return each group's W and the real columns' fitted terms. This overwrites pairs = [X, X̃].
 
-    W is summed over the ``forms`` of the response, such as one for each class.
+    W is summed over the ``responses``, such as one for each class.
 
     A solver favours whichever of two close columns it meets first. So each group trades places
     with its knockoff at random, and the signs are undone afterwards.
@@ -40,7 +40,7 @@ def knockoff_statistics(
     for_each(trade, blocks(len(turning), 4 * len(pairs), least=1))
     standardise(pairs)
     seed = int(rng.integers(2**31))
-    problems = (replace(Problem.of(pairs, y, seed, groups), hurry=hurry) for y in forms)
+    problems = (replace(Problem.of(pairs, y, seed, groups), hurry=hurry) for y in responses)
     fits = [model.contrast(decorrelated(each) if model.is_linear else each) for each in problems]
     if any(np.shape(f.values) != swapped.shape or not np.isfinite(f.values).all() for f in fits):
         raise RankrError(f"The {model.name} model did not return a finite number for each feature.")

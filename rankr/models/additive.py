@@ -4,7 +4,7 @@ import numbers
 
 import numpy as np
 
-from rankr._support.settings import check_count
+from rankr._support.arguments import check_count
 from rankr._support.types import Array
 from rankr.errors import InputError
 from rankr.models.model import Model

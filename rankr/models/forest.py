@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rankr._support.settings import check_count
+from rankr._support.arguments import check_count
 from rankr._support.types import Array
 from rankr.models.model import Model
 from rankr.models.problem import Problem, Scores

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import optimize
 
-from rankr._support.settings import check_choice, check_count
+from rankr._support.arguments import check_choice, check_count
 from rankr._support.types import Array
 from rankr.design.response import Response
 from rankr.design.rows import Rows
@@ -68,7 +68,7 @@ class Linear(Model):
     def responses(self, rows: Rows, response: Response) -> list[Response]:
         y = rows.response(response)
         # Several classes have no conditional likelihood that can be computed.
-        return y.by_class() if y.kind == "classes" and y.rows.is_matched else [y]
+        return y.by_class() if y.rows.is_matched else [y]
 
     def importance(self, problem: Problem) -> Scores:
         fit = self._coefficients(problem)
@@ -81,7 +81,7 @@ class Linear(Model):
 
 
 def penalised_fit(problem: Problem, folds: Array | None, scad: bool = False) -> Solution:
-    """The coefficients of any covariates come after those of X."""
+    """Fit the cross-validated lasso. The coefficients of any covariates follow those of X."""
     X, n_unpenalised = with_covariates(problem)
     return lasso_cv(
         X, loss_of(problem), folds, n_unpenalised=n_unpenalised, scad=scad, hurry=problem.hurry
@@ -95,7 +95,7 @@ def with_covariates(problem: Problem) -> tuple[Array, int]:
 
 
 def loss_of(problem: Problem) -> Loss:
-    """Counts that vary clearly more than Poisson's do get the negative binomial loss."""
+    """Return the loss. It is negative binomial if counts are clearly overdispersed."""
     loss = problem.loss()
     if not isinstance(loss, Counts):
         return loss

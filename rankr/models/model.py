@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from rankr._support.types import Array
+from rankr.design.families import MULTINOMIAL
 from rankr.design.response import Response
 from rankr.design.rows import Rows
 from rankr.errors import InputError
@@ -56,31 +57,32 @@ class Model(BaseEstimator):
     discount: float = 0
 
     def importance(self, problem: Problem) -> Scores:
-        """How much each column matters in the fit; 0 for a column left out."""
+        """Return how much each column matters in the fit, and 0 for one that is left out."""
         raise NotImplementedError(f"{type(self).__name__} must define importance().")
 
     def contrast(self, problem: Problem) -> Scores:
-        """For each group, how much more its first set of columns matters than its second."""
+        """Return how much more each group's first set of columns matters than its second."""
         assert problem.groups is not None
         scores = self.importance(problem)
         first, second = np.split(np.asarray(scores.values), 2)
         return replace(scores, values=np.bincount(problem.groups, first - second))
 
     def responses(self, rows: Rows, response: Response) -> list[Response]:
-        """What the knockoff filter fits: y itself, or its nearest forms that this model takes."""
+        """Return what the knockoff filter fits: y itself, or the nearest that this model takes."""
         y = rows.of(response)
         if self.takes_classes and y.levels and not y.rows.is_matched:
-            return [y if y.kind == "binary" else replace(y, kind="classes")]
-        forms = y.by_class() if y.kind == "classes" else [y]
-        as_it_is = forms[0].kind == "binary" and not rows.adjuster and y.rows.offset is None
-        return forms if as_it_is else list(map(rows.by_least_squares, forms))
+            return [y if y.family.is_binary else replace(y, family=MULTINOMIAL)]
+        is_plain = not rows.adjuster and y.rows.offset is None
+        if y.family.is_nominal and is_plain:
+            return y.by_class()
+        return [rows.by_least_squares(each) for each in y.by_class()]
 
     def views(self, y: Response) -> list[tuple[Response, float]]:
-        """The forms of y that conditional tests fit, each with its weight in a feature's level."""
-        return [(each, 1.0) for each in (y.by_class() if y.kind == "classes" else [y])]
+        """Return the responses that conditional tests fit, each with its weight in the level."""
+        return [(each, 1.0) for each in y.by_class()]
 
     def fitted(self, problem: Problem) -> Array:
-        """If the model ``predicts``: its predictions of y, best from held-out rows."""
+        """Return predictions of y, best from held-out rows. Only a model that ``predicts`` must."""
         raise NotImplementedError
 
     def check(self) -> None:
@@ -92,12 +94,12 @@ class Model(BaseEstimator):
         """Raise an InputError if the model cannot be fitted to it."""
 
     def record(self) -> dict[str, Any]:
-        """What a result records of the model, as plain data."""
+        """Return what a result records of the model, as plain data."""
         settings = {key: _plain(value) for key, value in self.get_params().items()}
         return {"model": self.name, "model_settings": settings, "backend": self.backend}
 
     def versions(self) -> dict[str, str]:
-        """The software beyond rankr's own dependencies that does the fit."""
+        """Return the software beyond rankr's own dependencies that does the fit."""
         return {}
 
 

@@ -5,11 +5,10 @@ from dataclasses import dataclass, field, fields
 import numpy as np
 
 from rankr._support.types import Array
-from rankr.design.response import Kind, Response
+from rankr.design.families import BY_KIND, Family, Kind
+from rankr.design.response import Response
 from rankr.row_design import RowDesign
 from rankr.solvers import losses
-from rankr.solvers.cox import Cox
-from rankr.solvers.matched import MatchedCases, MatchedCounts
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,14 @@ class Problem:
     @classmethod
     def of(cls, X: Array, y: Response, seed: int, groups: Array | None = None) -> "Problem":
         return cls(
-            X, y.values, y.kind, seed, groups, y.event, covariates=y.covariates, **vars(y.rows)
+            X,
+            y.values,
+            y.family.kind,
+            seed,
+            groups,
+            y.event,
+            covariates=y.covariates,
+            **vars(y.rows),
         )
 
     @property
@@ -71,35 +77,25 @@ class Problem:
         return RowDesign(**{each.name: getattr(self, each.name) for each in fields(RowDesign)})
 
     @property
+    def family(self) -> Family:
+        return BY_KIND[self.kind]
+
+    @property
     def binary(self) -> bool:
-        return self.kind == "binary"
+        return self.family.is_binary
 
     def folds(self, count: int) -> Array:
-        """Each row's fold, from 0. Clusters and sets stay whole; classes are spread evenly."""
+        """Number each row's fold from 0. Clusters and sets stay whole, and classes are spread."""
         blocks = self.rows.blocks
         cluster = np.arange(len(self.y)) if blocks is None else blocks
         order = np.random.default_rng(self.seed).permutation(cluster.max() + 1)
-        if self.kind not in ("continuous", "counts"):
+        if not (self.family.is_gaussian or self.family.is_count):
             classes = np.bincount(cluster, self.y if self.event is None else self.event)
             order = order[np.argsort((classes / np.bincount(cluster))[order], kind="stable")]
         return (np.argsort(order) % count)[cluster]
 
     def loss(self) -> losses.Loss:
-        if self.event is not None:
-            return Cox(self.y, self.event, self.rows)
-        if self.strata is not None and self.kind in _CONDITIONAL:
-            return _CONDITIONAL[self.kind](self.y, self.rows)
-        return _LOSSES[self.kind](self.y, self.rows)
-
-
-_LOSSES: dict[str, type[losses.Loss]] = {
-    "continuous": losses.Loss,
-    "binary": losses.Logistic,
-    "classes": losses.Multinomial,
-    "ordinal": losses.Ordinal,
-    "counts": losses.Counts,
-}
-_CONDITIONAL = {"binary": MatchedCases, "counts": MatchedCounts}
+        return self.family.loss(self.y, self.event, self.rows)
 
 
 @dataclass(frozen=True)

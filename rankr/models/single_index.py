@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from rankr._support.arguments import check_count
 from rankr._support.linalg import standardised
-from rankr._support.settings import check_count
 from rankr._support.types import Array
-from rankr.design.response import Response, normal_scores
+from rankr.design.families import normal_scores
+from rankr.design.response import Response
 from rankr.models.model import Model
 from rankr.models.problem import Problem, Scores
 from rankr.row_design import RowDesign
@@ -57,7 +58,7 @@ class SingleIndex(Model):
         check_count("folds", self.folds, 3)
 
     def importance(self, problem: Problem) -> Scores:
-        slices = slice_rows(problem.y, self.slices if problem.kind == "continuous" else None)
+        slices = slice_rows(problem.y, self.slices if problem.family.is_gaussian else None)
         fit = self._direction(problem, slices)
         return replace(fit, values=np.abs(fit.values) / (np.linalg.norm(fit.values) or 1))
 
@@ -66,7 +67,7 @@ class SingleIndex(Model):
 
         Lasso-SIR's own pseudo-response is made from X, so it would have seen the tested feature.
         """
-        if y.kind != "continuous":
+        if not y.family.is_gaussian:
             return super().views(y)
         scores = normal_scores(y.values)
         rising, turning = standardised(np.c_[scores, scores**2]).T
@@ -80,7 +81,7 @@ class SingleIndex(Model):
 
 
 def slice_rows(y: Array, count: int | None) -> Array:
-    """Each row's slice, from 0: of about equal size, with equal values of y together."""
+    """Number each row's slice from 0. Slices are of about equal size, and ties stay together."""
     _, level, sizes = np.unique(y, return_inverse=True, return_counts=True)
     if count is None or len(sizes) <= count:
         return level
@@ -90,7 +91,7 @@ def slice_rows(y: Array, count: int | None) -> Array:
 
 
 def pseudo_response(X: Array, slices: Array) -> Array:
-    """Each row's slice mean times η₁/λ₁, the top eigenpair of the slice means' covariance."""
+    """Return each row's slice mean times η₁/λ₁, the top eigenpair of the means' covariance."""
     member = slices == np.arange(slices.max() + 1)[:, None]
     root_share = np.sqrt(member.mean(axis=1))
     weighted = member @ X / (len(X) * root_share[:, None])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rankr._support.settings import check_count
+from rankr._support.arguments import check_count
 from rankr._support.types import Array
 from rankr.models.linear import Linear
 from rankr.models.model import Model

@@ -1,7 +1,6 @@
 """The sparse posterior, as the steps of the specification."""
 
 from math import comb, log
-from typing import Any
 
 import numpy as np
 
@@ -14,8 +13,9 @@ from rankr.posterior.candidates import LARGEST_GROUP, LEAST_CORRELATION, Groupin
 from rankr.posterior.chains import Target
 from rankr.posterior.sampler import GIBBS, Sampler
 from rankr.posterior.terms import COSINES, TermMaker
-from rankr.posterior.working import Regression, RegressionMaker
+from rankr.posterior.working import Regression, RegressionMaker, steps_of
 from rankr.procedure import Outcome, Procedure
+from rankr.settings import Settings
 from rankr.solvers.correlations import Correlations
 from rankr.solvers.products import product_terms, strongest_products
 from rankr.solvers.sparse_regression import Prior
@@ -29,17 +29,31 @@ MOST_COLUMNS = 5000  # of more, only the likeliest are sampled
 _CURVES_CELLS = 2**26
 
 
-class SparseAdditive(Model):
-    """Only its name. The knockoffs' and the tests' ways of using a model do not apply."""
+class Sampling(Procedure):
+    """Each source's subclass makes regressions of it, from which the sampler draws."""
 
-    name = "sparse additive"
+    model = Model()  # the checks ask what a model can fit, and this one claims nothing more
+    model_name: str
+
+    def __init__(self, sampler: Sampler, grouping: str | None) -> None:
+        self._sampler, self._grouping = sampler, grouping
+
+    @property
+    def settings(self) -> Settings:
+        method = Settings(method="sparse posterior", model=self.model_name)
+        return method | Settings(backend=self._sampler.backend, groups=self._grouping)
+
+    def versions(self) -> dict[str, str]:
+        return self._sampler.versions()
 
 
-class PosteriorSampling(Procedure):
+class PosteriorSampling(Sampling):
+    design: Design
+    model_name = "sparse additive"
+
     def __init__(self, design: Design, sampler: Sampler = GIBBS) -> None:
+        super().__init__(sampler, design.grouping)
         self.design = design
-        self._sampler = sampler
-        self.model = SparseAdditive()
         self._regressions = RegressionMaker(design)
         self._terms = TermMaker(design) if len(design.unit) <= MOST_COLUMNS else None
 
@@ -52,12 +66,10 @@ class PosteriorSampling(Procedure):
         targets = [self._target(each) for each in regressions]
         # Step 3: draws, and the groups that they suggest, until the chains agree.
         evidence, run = self._sampler(
-            targets, self.design.n_units, self._grouping(), seed, n_jobs, verbose
+            targets, self.design.n_units, self._groups(), seed, n_jobs, verbose
         )
         # Step 4, the decision, is taken by the evidence, at any level.
-        steps = dict.fromkeys(step for each in regressions for step in each.steps)
-        settings = run | {"called_for": list(steps)}
-        return Outcome(evidence, settings=settings)
+        return Outcome(evidence, settings=run | Settings(called_for=steps_of(regressions)))
 
     def _target(self, regression: Regression) -> Target:
         design = self.design
@@ -79,19 +91,19 @@ class PosteriorSampling(Procedure):
         return Target(terms, regression.y, prior, regression.noise, unit)
 
     def _likeliest(self, regression: Regression, count: int) -> Array:
-        """Half for y itself, and half for the pilot's residuals."""
+        """Return the likeliest columns: half for y itself, and half for the pilot's residuals."""
         scores = regression.marginal, regression.residual
         return np.union1d(*(likeliest_columns(self.design.X, each, count // 2) for each in scores))
 
     def _screened(self, regression: Regression) -> Array:
-        """The likeliest columns, and all that could stand in for one of the pilot's."""
+        """Return the likeliest columns, and all that could stand in for one of the pilot's."""
         X = self.design.all_rows.X
         is_near = np.abs(X.T[regression.pilot_columns] @ X) >= LEAST_CORRELATION * len(X)
         near = np.flatnonzero(is_near.any(axis=0))
         return np.union1d(self._likeliest(regression, MOST_COLUMNS), near)
 
     def _products(self, regression: Regression) -> Array:
-        """Of two features. A product counts for neither."""
+        """Return the likeliest products of two features. A product counts for neither."""
         X, factor = self.design.X, self.design.factor
         strongest = np.argsort(-np.abs(regression.marginal @ X))[:PRODUCTS]
         scores = regression.marginal, regression.residual
@@ -100,25 +112,13 @@ class PosteriorSampling(Procedure):
         pairs = pairs[factor[pairs[:, 0]] != factor[pairs[:, 1]]]
         return self.design.all_rows.residualised_terms(product_terms(X, pairs))
 
-    def _grouping(self) -> Grouping:
+    def _groups(self) -> Grouping:
         design = self.design
         first_column = np.unique(design.unit, return_index=True)[1]
         largest = LARGEST_GROUP if design.grouping == "tree" else 1
         return Grouping.of_rows(lambda units: design.all_rows.X.T[first_column[units]], largest)
 
     @property
-    def settings(self) -> dict[str, Any]:
-        return {
-            "method": "sparse posterior",
-            "model": self.model.name,
-            "backend": self._sampler.backend,
-            "groups": self.design.grouping,
-        }
-
-    def versions(self) -> dict[str, str]:
-        return self._sampler.versions()
-
-    @property
     def resemblance(self) -> Array:
-        """Each column's largest |correlation| with another."""
+        """Return each column's largest |correlation| with another."""
         return Correlations(self.design.all_rows.X).nearest(1, 0)[1][:, 0].astype(float)

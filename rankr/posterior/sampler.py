@@ -1,11 +1,11 @@
 """What turns regressions into a posterior: rankr's own chains, or another back end."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from rankr.evidence import Posterior
 from rankr.posterior.candidates import Grouping, settled
 from rankr.posterior.chains import CHAINS, Chains, Target
+from rankr.settings import Settings
 
 
 class Sampler:
@@ -19,10 +19,10 @@ class Sampler:
         seed: int,
         n_jobs: int | None = None,
         verbose: bool = False,
-    ) -> tuple[Posterior, dict[str, Any]]:
-        """Also what a result records of the run."""
+    ) -> tuple[Posterior, Settings]:
+        """Return the posterior, and what a result records of the run."""
         chains = Chains(targets, n_units, seed, n_jobs, verbose)
-        return settled(chains, grouping), {"chains": CHAINS, "sweeps": chains.sweeps}
+        return settled(chains, grouping), Settings(chains=CHAINS, sweeps=chains.sweeps)
 
     def versions(self) -> dict[str, str]:
         return {}

@@ -1,9 +1,5 @@
 """What genotypes and summary statistics share (specification, "Variants")."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
-
 import numpy as np
 from scipy.special import ndtri
 
@@ -17,24 +13,12 @@ TYPICAL_Z = 5.0  # which sets the scale of the slab's prior
 SIGNIFICANCE = 0.05  # over all variants, for one to enter a pilot fit
 
 
-@dataclass(frozen=True)
-class Located:
-    """The units are the variants. ``components`` are rows that effects should be adjusted for."""
-
-    evidence: Posterior
-    marginal_z: Array
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
-    components: Array | None = None
-
-
 def significant_z(n_variants: int) -> float:
     return float(-ndtri(SIGNIFICANCE / 2 / n_variants))
 
 
 def prior_for(terms: Terms, n_variants: int, prior_rows: float, elsewhere: int = 0) -> Prior:
-    """A variant that is not sampled counts as out, but for so many signals ``elsewhere``."""
+    """Return the prior. A variant that is not sampled is out, but for the signals ``elsewhere``."""
     out = max(n_variants / EXPECTED_FEATURES, 1.0) + n_variants - terms.n_features
     slab = (1.0, TYPICAL_Z**2 / terms.values.shape[1])
     noise = (prior_rows / 2, prior_rows / 2)
@@ -42,7 +26,7 @@ def prior_for(terms: Terms, n_variants: int, prior_rows: float, elsewhere: int =
 
 
 def among_all(parts: list[tuple[Posterior, Array, Array]], n_variants: int) -> Posterior:
-    """From each part's posterior, its units' places among all variants, and a mask of its own.
+    """Join posteriors, each given with its units' positions and a mask of those that it owns.
 
     A candidate belongs to the part that owns its most probable member.
     """

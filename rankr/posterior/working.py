@@ -10,10 +10,11 @@ from rankr._support.types import Array
 from rankr.conditional.adjustment import Regressions
 from rankr.conditional.common import CommonModel, common_model
 from rankr.conditional.engine import PYTHON
-from rankr.conditional.nonlinear import MOST_CURVED, Curves
+from rankr.conditional.nonlinear import Curves
+from rankr.design.basis import MOST_CURVED
 from rankr.design.design import Design
-from rankr.design.response import Response, normal_scores
-from rankr.models import Problem
+from rankr.design.families import normal_scores
+from rankr.design.response import Response
 from rankr.posterior import noise
 from rankr.posterior.whitening import Whitening
 from rankr.solvers.likelihood import Likelihood, Quadratic
@@ -27,12 +28,12 @@ _LEAST_CURVATURE = 1e-8
 
 @dataclass(frozen=True)
 class Regression:
-    """What the sampler is given.
+    """This is a response as the sampler is given it.
 
     Attributes
     ----------
     y : array
-        Whitened.
+        The whitened response.
     prior_rows : float
         The prior of σ² is worth so many rows that no feature explains.
     marginal, residual : arrays
@@ -60,6 +61,10 @@ class _Working(NamedTuple):
     steps: tuple[str, ...] = ()
 
 
+def steps_of(regressions: list[Regression]) -> list[str]:
+    return list(dict.fromkeys(step for each in regressions for step in each.steps))
+
+
 class RegressionMaker:
     def __init__(self, design: Design) -> None:
         self._design = design
@@ -67,20 +72,20 @@ class RegressionMaker:
         self._curves = Curves(design, np.arange(p)) if p <= MOST_CURVED else None
 
     def __call__(self, response: Response) -> list[Regression]:
-        """One, or for several classes one for each against the smaller ones."""
+        """Return one regression, or for several classes one for each against the smaller ones."""
         y = self._design.all_rows.of(response)
-        if y.kind in ("counts", "survival"):
+        if y.family.models_rate:
             return [self._by_likelihood(y)]
-        forms = _nested_splits(y) if y.kind == "classes" else [y]
-        return [self._by_least_squares(form) for form in forms]
+        splits = _nested_splits(y) if y.family.is_multinomial else [y]
+        return [self._by_least_squares(each) for each in splits]
 
     def _by_likelihood(self, y: Response) -> Regression:
-        """The log-likelihood to second order, at the pilot."""
+        """Expand the log-likelihood to second order, at the pilot."""
         pilot = self._pilot(y, self._design.all_rows.covariates(y).T)
         quadratic = pilot.fit.quadratic
         # An early event has a huge Pearson residual, yet fitting it would gain little likelihood.
         least = np.maximum((quadratic.residual / LARGEST_PEARSON) ** 2, _LEAST_CURVATURE)
-        share = _exact_share(quadratic, self._design.all_rows.X) if y.kind == "survival" else 1
+        share = _exact_share(quadratic, self._design.all_rows.X) if y.family.is_survival else 1
         curvature = np.maximum(share * quadratic.curvature, least)
         residual = quadratic.residual / curvature
         weights = quadratic.likelihood.weights * curvature
@@ -89,7 +94,7 @@ class RegressionMaker:
 
     def _by_least_squares(self, response: Response) -> Regression:
         y = response.as_numbers()
-        is_measured = response.kind == "continuous"
+        is_measured = response.family.is_gaussian
         rows = self._design.all_rows
         covariates = self._covariates(response)
         # Ranks keep a skewed y, or a few wild rows, from choosing the pilot's terms.
@@ -104,14 +109,14 @@ class RegressionMaker:
 
     def _pilot(self, y: Response, covariates: Array) -> CommonModel:
         X = self._design.all_rows.X
-        regressions = Regressions(X, covariates, Likelihood(Problem.of(X, y, 0).loss()), PYTHON)
+        regressions = Regressions(X, covariates, Likelihood(y.loss()), PYTHON)
         return common_model(self._design, regressions, self._curves, is_classical=False)
 
     def _covariates(self, y: Response) -> Array:
-        """They stand in for an entry time or an offset that the regression has no place for."""
+        """Return the covariates, with any entry time or offset that the regression cannot take."""
         rows = self._design.all_rows
         is_left_out = y.rows.entry is not None or (y.levels and y.rows.offset is not None)
-        fitted = y if y.kind in ("counts", "survival") else y.as_numbers()
+        fitted = y if y.family.models_rate else y.as_numbers()
         return (rows.modelled if is_left_out else rows).covariates(fitted).T
 
     def _whitened(
@@ -149,7 +154,7 @@ class RegressionMaker:
 
 
 def _exact_share(quadratic: Quadratic, X: Array) -> float:
-    """The columns' information in a Cox model, over that with a known baseline hazard."""
+    """Return the columns' information in a Cox model, over that with a known baseline hazard."""
     rows = quadratic.likelihood.loss.rows
     known = Whitening(quadratic.root_weights**2, X.T[:0], rows.strata)
     columns = (X.T[block] for block in blocks(X.shape[1], len(X), least=1))
@@ -159,7 +164,7 @@ def _exact_share(quadratic: Quadratic, X: Array) -> float:
 
 
 def _evened(working: _Working, fitting: Whitening, design: Design) -> _Working:
-    """A measurement on its likeliest scale, with weights for uneven noise and no wild residuals."""
+    """Put a measurement on its likeliest scale, weight uneven noise, and cut wild residuals."""
     y, residual, weights, steps = working
     logged = noise.shifted_log(y, fitting)
     if logged is not None:
@@ -182,14 +187,14 @@ def _residual(y: Array, fitting: Whitening) -> Array:
 
 
 def _nested_splits(y: Response) -> list[Response]:
-    """The largest class against the rest, the next against the remainder, and so on.
+    """Set the largest class against the rest, the next against the remainder, and so on.
 
     Their likelihoods multiply to that of the classes.
     """
     classes = y.values.astype(int)
     weights = np.ones(len(classes)) if y.rows.weights is None else y.rows.weights
-    forms, by_class = [], y.by_class()
+    splits, by_class = [], y.by_class()
     for k in np.argsort(-np.bincount(classes), kind="stable")[:-1]:
-        forms.append(replace(by_class[k], rows=replace(y.rows, weights=weights)))
+        splits.append(replace(by_class[k], rows=replace(y.rows, weights=weights)))
         weights = weights * (classes != k)
-    return forms
+    return splits

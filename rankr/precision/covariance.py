@@ -115,18 +115,20 @@ class GraphicalLasso(PrecisionEstimator):
         if self.penalty is not None and not self.penalty > 0:
             raise InputError(f"penalty must be above 0; got {self.penalty!r}.")
         penalty, correlation = self.penalty or np.sqrt(np.log(p) / n), Z.T @ Z / n
+        tolerance = 1e-4 * p
         while p > 1:
             try:
-                with warnings.catch_warnings(record=True) as caught:
-                    warnings.simplefilter("always", ConvergenceWarning)
-                    sigma, _ = covariance.graphical_lasso(
-                        correlation, penalty, tol=1e-4 * p, enet_tol=1e-6
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", ConvergenceWarning)  # the duality gap tells it
+                    sigma, _, costs = covariance.graphical_lasso(
+                        correlation, penalty, tol=tolerance, enet_tol=1e-6, return_costs=True
                     )
             except FloatingPointError:
                 penalty *= 2
             else:
                 name = f"the graphical lasso with penalty {penalty:.2g}"
-                return _inverted(sigma, name + ", not fully converged" * bool(caught))
+                has_converged = abs(costs[-1][1]) < tolerance
+                return _inverted(sigma, name if has_converged else f"{name}, not fully converged")
         return Structured.of(np.ones((1, 1))), "a single column"
 
 

@@ -4,14 +4,11 @@ If y is linear in X, it is then linear in the filled row with the same coefficie
 random draw lacks that property: a signal's neighbours carry what was lost, and look like signals.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from rankr._support.linalg import inverse
 from rankr._support.seed import Stream, stream
 from rankr._support.types import Array
-from rankr._support.wording import counted, quoted
 from rankr.design.design import Design, Gaps
 from rankr.design.folds import FIXED_SEED, Canonical
 from rankr.design.sample import Sample, with_matrix
@@ -34,28 +31,18 @@ class _Sample(PrecisionEstimator):
 
 
 def filled_design(sample: Sample, groups: object, seed: int | None) -> Design:
-    """With no seed, the fill depends on neither chance nor the order of rows and columns."""
+    """Fill any gaps. With no seed, the fill depends on neither chance nor the table's order."""
     matrix = sample.features.matrix
     if sample.covariates is not None:
         matrix = np.c_[matrix, sample.covariates.linear]
     if not (mask := np.isnan(matrix)).any():
         return Design(sample, groups)
-    means, drawn = filled(matrix, sample.cluster, seed)
-    features = sample.features
-    counts = mask.sum(axis=0)[np.unique(features.feature, return_index=True)[1]]
-    most = f"; {quoted(features.names[counts.argmax()])} had the most, {counts.max():,.0f}"
-    total = int(counts.sum() + mask[:, len(features.feature) :].sum())
-    note = (
-        f"Filled {counted(total, 'missing value')} from the rest of the row, without looking at "
-        f"the response{most * bool(counts.any())}."
-    )
-    settings = sample.settings | {"n_filled": total}
-    sample = replace(with_matrix(sample, means), notes=(*sample.notes, note), settings=settings)
-    return Design(sample, groups, Gaps(mask, drawn))
+    means, drawn = filled(matrix, sample.rows.cluster, seed)
+    return Design(with_matrix(sample, means), groups, Gaps(mask, drawn))
 
 
 def filled(matrix: Array, cluster: Array | None, seed: int | None) -> tuple[Array, Array]:
-    """The table with each gap's conditional mean, and with a conditional draw in each."""
+    """Return the table with each gap's conditional mean, and with a conditional draw in each."""
     means, steady = matrix.copy(), np.zeros(matrix.shape[1], dtype=bool)
     if cluster is not None:  # what never changes in a cluster is known from any of its rows
         seen = ~np.isnan(matrix)
@@ -85,7 +72,7 @@ def filled(matrix: Array, cluster: Array | None, seed: int | None) -> tuple[Arra
 
 
 def conditional_means(omega: Structured, Z: Array, mask: Array) -> Array:
-    """Solves Ω_MM z_M = −Ω_MO z_O for all rows at once, by conjugate gradients."""
+    """Solve Ω_MM z_M = −Ω_MO z_O for all rows at once, by conjugate gradients."""
     Z, diagonal = np.where(mask, 0, Z), omega.diagonal()
     residual = -omega.times(Z) * mask
     direction = residual / diagonal

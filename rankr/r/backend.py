@@ -1,6 +1,6 @@
 """The choice between Python and R."""
 
-from rankr._support.settings import check_choice
+from rankr._support.arguments import check_choice
 from rankr._support.wording import listed
 from rankr.conditional.engine import PYTHON, Engine
 from rankr.errors import InputError, MissingDependencyError

@@ -17,7 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from rankr.errors import RankrError, RankrWarning
+from rankr._support.notices import notify
+from rankr.errors import RankrError
 from rankr.r.installation import no_profiles, user_libraries
 from rankr.r.scripts import SCRIPTS
 
@@ -54,7 +55,7 @@ def call(function: str, /, seed: int = 0, **arguments: Any) -> dict[str, Any]:
     if outcome["interrupted"][0]:
         raise KeyboardInterrupt
     for message in outcome["warnings"]:
-        warnings.warn(f"R: {_one_line(message)}", RankrWarning, stacklevel=2)
+        notify(f"R: {_one_line(message)}")
     if outcome["error"]:
         raise RError(f"R stopped: {_one_line(outcome['error'][0])}")
     return outcome["value"]

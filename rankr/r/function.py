@@ -111,7 +111,7 @@ class RFunction(RModel):
         covariates = (
             rows.adjuster.columns(None) if rows.adjuster and "covariates" in self._asks else None
         )
-        if y.kind == "survival" and "surv" in self._asks:
+        if y.family.is_survival and "surv" in self._asks:
             return [replace(y, covariates=covariates)]
         if covariates is None or y.rows.is_matched:
             return super().responses(rows, response)
@@ -129,16 +129,15 @@ class RFunction(RModel):
         return versions | {package.name: package.version for package in found if package.version}
 
     def importance(self, problem: Problem) -> Scores:
-        return (SingleIndex() if problem.kind == "classes" else Linear()).importance(problem)
+        return (SingleIndex() if problem.family.is_multinomial else Linear()).importance(problem)
 
     def contrast(self, problem: Problem) -> Scores:
         assert problem.groups is not None
         X, Xk = np.split(problem.X, 2, axis=1)
         y, more = problem.y, _if_any(weights=problem.weights, covariates=problem.covariates)
         if problem.event is not None:
-            times = Response(y, "survival", event=problem.event, rows=problem.rows)
             more |= _if_any(time=y, event=problem.event, entry=problem.entry)
-            y = _standardised(times.as_numbers().values)
+            y = _standardised(problem.family.as_numbers(y, problem.event, problem.rows))
         fit = self._call(
             "rankr_statistic",
             problem,
@@ -146,7 +145,7 @@ class RFunction(RModel):
             X=X,
             Xk=Xk,
             y=y,
-            classes=problem.kind == "classes",
+            classes=problem.family.is_multinomial,
             **more,
         )
         return Scores(np.bincount(problem.groups, fit["W"]))

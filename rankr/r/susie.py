@@ -1,21 +1,20 @@
 """The posterior from R's susieR (specification, "SuSiE as a back end")."""
 
-import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from rankr._support.notices import notify
 from rankr._support.seed import Stream, stream
 from rankr._support.types import Array
-from rankr.errors import RankrWarning
 from rankr.evidence import Posterior
 from rankr.posterior.candidates import Grouping, evidence_from
 from rankr.posterior.chains import Draws, Target
 from rankr.posterior.sampler import Sampler
 from rankr.r import bridge
 from rankr.r.diagnosis import require
+from rankr.settings import Settings
 
 EFFECTS = 20
 DRAWS = 2**14
@@ -34,7 +33,7 @@ class Susie(Sampler):
         seed: int,
         n_jobs: int | None = None,
         verbose: bool = False,
-    ) -> tuple[Posterior, dict[str, Any]]:
+    ) -> tuple[Posterior, Settings]:
         rng, table = stream(seed, Stream.SUSIE), sparse.csr_array((DRAWS, n_units), dtype=bool)
         for target in targets:
             units, effects = _fitted(target)
@@ -42,14 +41,14 @@ class Susie(Sampler):
                 drawn = rng.choice(units, DRAWS, p=chances / chances.sum())
                 cells = np.arange(DRAWS), drawn
                 table = table + sparse.csr_array((np.ones(DRAWS, bool), cells), table.shape)
-        return evidence_from(Draws(table), grouping), {"single_effects": EFFECTS}
+        return evidence_from(Draws(table), grouping), Settings(single_effects=EFFECTS)
 
     def versions(self) -> dict[str, str]:
         return require("susieR")
 
 
 def _fitted(target: Target) -> tuple[Array, Array]:
-    """Each linear term's unit, and for each effect the chances of those terms."""
+    """Return each linear term's unit, and for each single effect the chances of those terms."""
     require("susieR")  # a worker is a new process, which has not looked at R yet
     terms, noise = target.terms, target.noise
     feature = np.repeat(np.arange(len(terms.kind)), np.diff(terms.starts))
@@ -70,7 +69,7 @@ def _fitted(target: Target) -> tuple[Array, Array]:
         effects=EFFECTS,
     )
     if not fit["converged"][0]:
-        warnings.warn("SuSiE did not converge, so its probabilities may be wrong.", RankrWarning, 2)
+        notify("SuSiE did not converge, so its probabilities may be wrong.")
     return target.unit[feature[linear]], fit["alpha"].T
 
 

@@ -53,7 +53,7 @@ NEARLY_DETERMINED = 0.8  # the share of the median column that the others explai
 
 def preface(result: Findings) -> list[str]:
     """From X alone, so that following it costs nothing."""
-    explained = result.settings.get("explained", 0)
+    explained = result.settings.explained
     if explained < NEARLY_DETERMINED:
         return []
     share = "over 99%" if explained > 0.99 else f"{explained:.0%}"
@@ -79,7 +79,7 @@ def guarantee(result: Findings) -> list[str]:
             f"The target is that, on average over repeated studies, at most {share} of the "
             "discoveries are false."
         )
-    if result.settings.get("adjustment") == "all":
+    if result.settings.adjustment == "all":
         basis = "a regression on all the features"
     else:
         basis = "a model of how the features depend on each other"
@@ -92,26 +92,26 @@ def guarantee(result: Findings) -> list[str]:
 
 
 def method(result: Findings) -> list[str | None]:
-    tree = result.settings.get("groups") == "tree"
+    tree = result.settings.groups == "tree"
     rule = _RULES[result.evidence_as(ConditionalTests).control]
     if has_learnt_weights(result):
         rule = f"weighted {rule}"
-    adjustment = _ADJUSTMENTS.get(result.settings.get("adjustment", ""))
+    adjustment = _ADJUSTMENTS.get(result.settings.adjustment or "")
     return ["conditional tests" + " of features and nested groups" * tree, adjustment, rule]
 
 
 def methods(result: Findings) -> list[str]:
-    get = result.settings.get
-    control = get("control", "fdr")
+    settings = result.settings
+    control = result.evidence_as(ConditionalTests).control
     error = "familywise error" if control == "fwer" else "false discovery"
     rule = _CITED_RULES[control]
     if has_learnt_weights(result):
         rule += ", with weights that favour the features to which the other features point,"
     return [
-        *(_score_tests(result) if get("adjustment") else _distilled_tests(result)),
+        *(_score_tests(result) if settings.adjustment else _distilled_tests(result)),
         "Nested groups of correlated features were tested too, each by Simes's combination of its "
         "features' tests. Single features had half of the level, and each discovery is the "
-        "smallest group that was rejected [Katsevich]." * (get("groups") == "tree"),
+        "smallest group that was rejected [Katsevich]." * (settings.groups == "tree"),
         "Groups of features were tested as wholes." * (result.groups is not None),
         f"We applied {rule} at a target {error} rate of {level(result.fdr)}.",
     ]
@@ -119,12 +119,12 @@ def methods(result: Findings) -> list[str]:
 
 def _score_tests(result: Findings) -> list[str]:
     """From what the procedure recorded of itself, so that it is true of any model."""
-    get = result.settings.get
-    sought = " and ".join(get("sought", ()))
-    regression = _REGRESSIONS[get("response_kind", "continuous")]
-    if get("likelihood"):
-        regression = f"a {get('likelihood')} regression"
-    if get("adjustment") == "all":
+    settings = result.settings
+    sought = " and ".join(settings.sought)
+    regression = _REGRESSIONS[settings.response_kind]
+    if settings.likelihood:
+        regression = f"a {settings.likelihood} regression"
+    if settings.adjustment == "all":
         adjustment = "all other features."
     else:
         adjustment = (
@@ -132,18 +132,18 @@ def _score_tests(result: Findings) -> list[str]:
             "others. That follows the distilled conditional randomization test [Liu], with a refit "
             f"in place of the lasso's residual and a large-sample p-value. {covariance(result)}"
         )
-    is_robust = get("cluster") or get("weights") or get("adjustment") != "all"
+    is_robust = settings.cluster or settings.weights or settings.adjustment != "all"
     terms = nonlinear_terms(result)
     return [
         f"Each feature had a two-sided score test for {sought} effects, in {regression} on",
         adjustment,
         "The response was transformed, or split into classes, and Bonferroni's bound covered "
-        f"those {get('n_forms')} forms." * (get("n_forms", 1) > 1),
+        f"those {settings.n_forms} forms." * (settings.n_forms > 1),
         "Natural cubic splines and products of other features were adjusted for where they "
         "predicted the response or the tested feature [Belloni]"
         + (f"; the response called for {terms}." if terms else "."),
         "The strongest features were tested again with a learner's prediction from the others as "
-        "a further term." * bool(get("learner")),
+        "a further term." * bool(settings.learner),
         "The variance was the larger of the model's and a sandwich estimate."
         if is_robust
         else "The variance was the model's, or a sandwich estimate where the data called for it.",
@@ -162,12 +162,12 @@ def _distilled_tests(result: Findings) -> list[str]:
 
 def has_learnt_weights(result: Findings) -> bool:
     """As in saved results of the distilled test, which record no adjustment."""
-    is_distilled = "adjustment" not in result.settings
+    is_distilled = result.settings.adjustment is None
     return is_distilled and result.evidence_as(ConditionalTests).control == "fdr"
 
 
 def advice(result: Findings) -> tuple[str, str] | None:
-    if is_predicted(result) and result.settings.get("groups") != "tree":
+    if is_predicted(result) and result.settings.groups != "tree":
         return (
             "They may be too correlated to tell apart. Test groups of them as well, and say that "
             "you ran both.",

@@ -10,7 +10,7 @@ from rankr._support.wording import counted, quoted
 from rankr.evidence import ConditionalTests, KnockoffDraws, Posterior
 from rankr.findings import Findings
 from rankr.report import conditional, knockoffs, posterior, table
-from rankr.report.words import level, nonlinear_terms, some_of
+from rankr.report.words import has_scad, level, nonlinear_terms, some_of
 
 _MOST_LOGGED = 8
 _REFITTED = (
@@ -67,13 +67,13 @@ def leaders(result: Findings) -> tuple[pd.DataFrame, pd.DataFrame]:
         selected = _with_contrasts(result, selected)
     parts = [selected, rest.head(5 if len(selected) else 10)]
     rows = pd.concat([part for part in parts if len(part)] or parts)  # pandas 2 warns of empty ones
-    shown = table.as_strings(rows, result.settings.get("effect_scale"))
+    shown = table.as_strings(rows, result.settings.effect_scale)
     return shown.iloc[: len(selected)], shown.iloc[len(selected) :]
 
 
 def _with_contrasts(result: Findings, selected: pd.DataFrame) -> pd.DataFrame:
     """In the note of each discovery's row."""
-    scale = result.settings.get("effect_scale", "difference")
+    scale = result.settings.effect_scale or "difference"
     words = table.contrasts_in_words(result, as_ratios=scale != "difference")
     label = "effect" if scale == "difference" else scale
     if result.groups is None:
@@ -118,32 +118,36 @@ def effects(result: Findings) -> str:
     has_own = (
         result.effects is not None and result.groups is None and not np.isnan(result.effects).all()
     )
+    settings = result.settings
+    other_level = settings.effects_level and (
+        f"Effects were fitted for the discoveries at {level(settings.effects_level)}, which are "
+        "not the same as these. Fit again at this level for their own."
+    )
     if not (has_own or result.contrasts):
-        return ""
-    get = result.settings.get
-    what, classes = _EFFECTS[get("response_kind", "continuous")], get("classes")
+        return other_level or ""
+    what, classes = _EFFECTS[settings.response_kind], settings.classes
     what = what.format(quoted(classes[-1][0]) if classes else "")
-    if get("competing_events"):
+    if settings.competing_events:
         what = what.replace("hazard", "cause-specific hazard")
-    if get("offset"):
+    if settings.offset:
         what = what.replace("expected count", "rate")
-    if get("strata"):
+    if settings.strata:
         what = f"{what.removesuffix(',')}, within a stratum,"
     shape = " Where the effect bends, that is its average slope." * bool(result.curves)
-    if get("panel_size") and get("effect_scale") != "difference":
-        what = f"The ratio multiplies the {get('effect_scale', '').split()[0]}"
-    if get("response") in get("logged_responses", ()):
+    if settings.panel_size and settings.effect_scale != "difference":
+        what = f"The ratio multiplies the {str(settings.effect_scale).split()[0]}"
+    if settings.response in settings.logged_responses:
         what = what.replace("the response", "the natural log of the response")
     basis = of(result).effects(result) if has_own else knockoffs.effects(result)
     refit = _REFITTED * bool(result.contrasts and has_own and not result.evidence.describes_effects)
-    return f"{what} for {_one_more(result)}, {basis}{shape}{refit}"
+    return f"{what} for {_one_more(result)}, {basis}{shape}{refit} {other_level or ''}".strip()
 
 
 def _one_more(result: Findings) -> str:
-    logged = result.settings.get("logged", ())
+    logged = result.settings.logged
     if result.variants:
         return "each copy of the allele"
-    if result.settings.get("log_ratios"):
+    if result.settings.log_ratios:
         return "one unit more of the feature's centred log-ratio"
     if not logged:
         return "one unit more of the feature"
@@ -156,49 +160,52 @@ def _one_more(result: Findings) -> str:
 
 def _family(result: Findings) -> str | None:
     """The posterior names its own likelihood, which for classes is not the usual one."""
-    words = _FAMILIES.get(result.settings.get("response_kind", ""))
+    words = _FAMILIES.get(result.settings.response_kind)
     return words and (words.partition(" (")[0] if result.evidence.kind == Posterior.kind else words)
 
 
 def facts(result: Findings, *, is_one_of_many: bool = False) -> dict[str, str]:
     """The few settings that every reader needs. A selector may leave any of them out."""
-    get = result.settings.get
+    settings = result.settings
     untested = int(np.sum(result.units < 0))
     parts: dict[str, list[Any]] = {
         "Data": [
-            get("n_rows")
-            and counted(get("n_rows", 0), "row")
-            + f" ({get('n_dropped', 0):,} more dropped)" * bool(get("n_dropped")),
-            get("cluster") and f"in {get('n_clusters'):,} clusters",
-            get("strata") and f"in {get('n_strata'):,} strata",
-            get("weights") and "weighted",
+            settings.n_rows
+            and counted(settings.n_rows, "row")
+            + f" ({settings.n_dropped:,} more dropped)" * bool(settings.n_dropped),
+            settings.cluster and f"in {settings.n_clusters:,} clusters",
+            settings.strata and f"in {settings.n_strata:,} strata",
+            settings.weights and "weighted",
             counted(len(result.features), "feature")
             + f" ({untested:,} set aside)" * (untested > 0),
-            get("panel_size") and f"as summary statistics with a panel of {get('panel_size'):,}",
-            get("response") is not None
+            settings.panel_size
+            and f"as summary statistics with a panel of {settings.panel_size:,}",
+            settings.response is not None
             and not is_one_of_many
-            and f"response {quoted(get('response'))}",
-            get("events") and counted(get("events", 0), "event"),
-            get("competing_events") and f"{get('competing_events'):,} competing",
-            get("entry") and f"at risk from {quoted(get('entry'))}",
-            get("offset") and f"offset {quoted(get('offset'))}",
-            ", ".join(f"{count:,} of {quoted(name)}" for name, count in get("classes", ())[:10]),
-            get("n_filled") and f"{counted(get('n_filled', 0), 'gap')} filled",
-            get("u") and f"smooth in {quoted(get('u'))}",
-            get("adjust") and f"adjusted for {', '.join(map(quoted, get('adjust', ())))}",
+            and f"response {quoted(settings.response)}",
+            settings.events and counted(settings.events, "event"),
+            settings.competing_events and f"{settings.competing_events:,} competing",
+            settings.entry and f"at risk from {quoted(settings.entry)}",
+            settings.offset and f"offset {quoted(settings.offset)}",
+            ", ".join(f"{count:,} of {quoted(name)}" for name, count in settings.classes[:10]),
+            settings.n_filled and f"{counted(settings.n_filled, 'gap')} filled",
+            settings.u and f"smooth in {quoted(settings.u)}",
+            settings.adjust and f"adjusted for {', '.join(map(quoted, settings.adjust))}",
         ],
         "Method": of(result).method(result),
         "Model": [
             "sum of single effects"
-            if get("single_effects")
-            else str(get("model") or "").replace("r_function", "an R function").replace("_", " "),
-            get("chosen") and f"which chose {' and '.join(get('chosen', ()))}",
-            get("model_settings", {}).get("penalty") == "scad" and "with the SCAD penalty",
+            if settings.single_effects
+            else settings.model.replace("r_function", "an R function").replace("_", " "),
+            settings.chosen and f"which chose {' and '.join(settings.chosen)}",
+            has_scad(result) and "with the SCAD penalty",
             _family(result),
-            get("backend") and f"{_BACKENDS.get(get('backend', ''), get('backend'))} back end",
+            settings.backend and f"{_BACKENDS.get(settings.backend, settings.backend)} back end",
         ],
         "Nonlinear": [nonlinear_terms(result) and f"adjusted for {nonlinear_terms(result)}"],
-        "Covariance": [get("adjustment") != "all" and (get("covariance") or get("precision"))],
-        "Seed": [get("seed") is not None and str(get("seed"))],
+        "Covariance": [
+            settings.adjustment != "all" and (settings.covariance or settings.precision)
+        ],
+        "Seed": [settings.seed is not None and str(settings.seed)],
     }
     return {key: ", ".join(filter(None, each)) for key, each in parts.items() if any(each)}

@@ -29,7 +29,7 @@ def fragment(result: Findings) -> str:
 
 
 def page(result: Findings) -> str:
-    response = result.settings.get("response")
+    response = result.settings.response
     title = "Variable selection" + ("" if response is None else f" for {response}")
     sections = {
         "What is guaranteed": _guarantee(result),
@@ -102,7 +102,7 @@ def _guarantee(result: Findings) -> str:
 
 def _methods(result: Findings) -> str:
     paragraph, *references = methods.paragraphs(result)
-    command = result.settings.get("command")
+    command = result.settings.command
     exact = tag("p", "The command was:") + tag("pre", command) if command else ""
     return f'{tag("p", paragraph)}{exact}<div class="references">{tags("p", references)}</div>'
 
@@ -119,7 +119,7 @@ def _figures(result: Findings) -> str:
 
 def _everything(result: Findings) -> str:
     summary, count = result.summary().head(MOST_FEATURES), len(result.features)
-    cells = table.as_strings(summary, result.settings.get("effect_scale"))
+    cells = table.as_strings(summary, result.settings.effect_scale)
     which = (
         f"all {count:,}" if count == len(cells) else f"the strongest {len(cells):,} of {count:,}"
     )
@@ -130,7 +130,7 @@ def _record(result: Findings) -> Iterator[tuple[str, object]]:
     for key, label in _CHOICES.items():
         if result.settings.get(key) is not None:
             yield label, str(result.settings[key]).replace("_", " ")
-    for name, value in result.settings.get("model_settings", {}).items():
+    for name, value in (result.settings.model_settings or {}).items():
         if value is not None:
             yield f"The model's {name.replace('_', ' ')}", value
     yield from result.versions.items()

@@ -1,8 +1,6 @@
 """What the result of a knockoff filter means."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +13,7 @@ from rankr.report.words import (
     LEVEL_AFTERWARDS,
     at_level,
     covariance,
+    has_scad,
     is_predicted,
     level,
     next_step,
@@ -22,6 +21,7 @@ from rankr.report.words import (
     prediction,
     round_levels,
 )
+from rankr.settings import Settings
 from rankr.threshold import knockoff_threshold
 
 _MODELS = {
@@ -82,14 +82,14 @@ def method(result: Findings) -> list[str | None]:
     rule = "the knockoff+ threshold" if result.plus else "the plain threshold"
     if len(result.draws) > 1:
         rule = f"{len(result.draws)} draws combined by e-values"
-    return [result.settings.get("method"), rule, _threshold(result)]
+    return [result.settings.method, rule, _threshold(result)]
 
 
 def methods(result: Findings) -> list[str]:
-    get, draws = result.settings.get, len(result.draws)
-    fixed = str(get("method")).startswith(("KF", "HKF"))
-    model = _MODELS.get(get("model", ""), f"the importances of {get('model')}")
-    if get("model_settings", {}).get("penalty") == "scad":
+    settings, draws = result.settings, len(result.draws)
+    fixed = settings.method.startswith(("KF", "HKF"))
+    model = _MODELS.get(settings.model, f"the importances of {settings.model}")
+    if has_scad(result):
         model = model.replace("lasso", "SCAD penalty")
     rule = (
         "the knockoff+ threshold"
@@ -101,11 +101,11 @@ def methods(result: Findings) -> list[str]:
         if fixed
         else f"We used model-X knockoffs [Candes] as in RANK [Fan]. {covariance(result)}",
         "They were made from summary statistics and the study's own correlations [He]."
-        * bool(get("panel_size")),
+        * bool(settings.panel_size),
         "Half of the observations screened the features, and the other half tested them."
-        * bool(get("split")),
+        * bool(settings.split),
         "The knockoffs were drawn with the values of their own columns."
-        * (get("knockoffs") == "matched"),
+        * (settings.knockoffs == "matched"),
         f"Each {'group' if result.groups else 'feature'} was compared with its knockoff by "
         f"{'its entry into the lasso path' if fixed else model}.",
         f"We combined {draws} draws of the knockoffs by e-values [Ren]"
@@ -135,10 +135,10 @@ def legend(result: Findings) -> str:
 
 
 def effects(result: Findings) -> str:
-    if result.settings.get("effects_fitted") == "given":
+    if result.settings.effects_fitted == "given":
         return "as the summary statistics give it, with no other variant held fixed."
     fit = "in one ordinary regression on the selected features"
-    if result.settings.get("effects_fitted") == "one by one":
+    if result.settings.effects_fitted == "one by one":
         fit = "in a regression on that feature alone, as the rows are too few for a joint one"
     return (
         f"{fit}. That is descriptive: it ignores how the features were chosen, so the sizes are "
@@ -163,8 +163,8 @@ def _threshold(result: Findings) -> str:
     return f"selecting {'W' if len(result.draws) == 1 else 'e'} >= {result.threshold:.3g}"
 
 
-def _conditions(settings: Mapping[str, Any]) -> str:
-    method = str(settings.get("method"))
+def _conditions(settings: Settings) -> str:
+    method = settings.method
     linear = "y is linear in X with independent Gaussian errors of one variance"
     if method.startswith("KF"):
         return f"That bound is exact if {linear}."
@@ -172,22 +172,19 @@ def _conditions(settings: Mapping[str, Any]) -> str:
         return (
             f"That bound is exact if {linear}, and the screening kept every feature that matters."
         )
-    estimated = [
-        key for key in ("adjust", "u", "n_filled", "strata", "entry", "offset") if settings.get(key)
-    ]
-    if settings.get("precision") == "known" and (
-        estimated or settings.get("knockoffs") == "matched"
-    ):
+    adjusted = settings.adjust or settings.u or settings.strata or settings.entry or settings.offset
+    estimated = adjusted or settings.n_filled
+    if settings.precision == "known" and (estimated or settings.knockoffs == "matched"):
         return (
             "The precision matrix was given, but covariates, gaps or the columns' own values were "
             f"fitted from the rows. So that bound is measured, and not proved. {AUDIT}"
         )
-    if settings.get("precision") == "known":
+    if settings.precision == "known":
         return (
             "That bound is exact if the rows of X are independent and Gaussian with the precision "
             "matrix that was given."
         )
-    if settings.get("split") and not (estimated or settings.get("cluster")):
+    if settings.split and not (estimated or settings.cluster):
         return (
             "With the split, that bound is asymptotic: it holds as the rows grow in number, if X "
             f"is Gaussian and its precision matrix is estimated well enough. {AUDIT}"

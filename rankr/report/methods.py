@@ -65,54 +65,59 @@ def paragraphs(result: Findings) -> list[str]:
 
 
 def _data(result: Findings) -> str:
-    get = result.settings.get
+    settings = result.settings
     words = f"We tested {counted(len(result.features), 'feature')} for association with "
-    words += _FAMILIES.get(get("response_kind", ""), "the response")
-    words += f" in {counted(get('n_rows', 0), 'observation')}" * bool(get("n_rows"))
-    words += f" from {get('n_clusters', 0):,} clusters" * bool(get("cluster"))
+    words += _FAMILIES.get(settings.response_kind, "the response")
+    words += f" in {counted(settings.n_rows or 0, 'observation')}" * bool(settings.n_rows)
+    words += f" from {settings.n_clusters:,} clusters" * bool(settings.cluster)
     covariates = [
-        *map(str, get("adjust", ())),
-        *[f"a smooth function of {get('u')}"] * bool(get("u")),
+        *map(str, settings.adjust),
+        *[f"a smooth function of {settings.u}"] * bool(settings.u),
     ]
     words += ", each conditionally on all the others"
     words += f" and on {', '.join(covariates)}" * bool(covariates) + "."
-    words += " Observations were weighted in the fit." * bool(get("weights"))
+    words += " Observations were weighted in the fit." * bool(settings.weights)
     words += "".join(f" {each}" for each in _design(result))
     return words + (
-        f" {counted(get('n_filled', 0), 'missing value')} of the predictors were replaced by their "
+        f" {counted(settings.n_filled, 'missing value')} of the predictors were replaced by their "
         "conditional means given the other predictors, without using the response."
-    ) * bool(get("n_filled"))
+    ) * bool(settings.n_filled)
 
 
 def _design(result: Findings) -> list[str]:
-    get = result.settings.get
-    sentences = {
-        "panel_size": "We used summary statistics, and the correlations in a panel of "
-        f"{get('panel_size', 0):,} people.",
-        "n_dropped": f"We left out {counted(get('n_dropped', 0), 'further observation')} for a "
-        "missing value or a weight of zero.",
-        "variant_filters": f"We kept biallelic variants {get('variant_filters')}, and counted the "
-        "minor allele.",
-        "non_detects": "Any value under a limit of detection was replaced by half of the limit.",
-        "logged_responses": "The response was replaced by its natural logarithm.",
-        "logged": f"We took natural logarithms of {_logged(result)}.",
-        "log_ratios": "The features were replaced by their centred log-ratios, after any zero had "
-        "been set to half of the smallest share.",
-        "covariate_terms": f"We adjusted for {get('covariate_terms')}.",
-        "strata": f"Observations were compared within {get('n_strata', 0):,} strata.",
-        "entry": "Each observation was at risk only after its time of entry.",
-        "offset": f"The model had an offset ({get('offset')}).",
-        "competing_events": f"{get('competing_events', 0):,} competing events were treated as "
-        "censoring, so the hazards are cause-specific.",
-    }
-    return [sentence for key, sentence in sentences.items() if get(key)]
+    settings = result.settings
+    sentences = [
+        settings.panel_size
+        and "We used summary statistics, and the correlations in a panel of "
+        f"{settings.panel_size:,} people.",
+        settings.n_dropped
+        and f"We left out {counted(settings.n_dropped, 'further observation')} for a missing value "
+        "or a weight of zero.",
+        settings.variant_filters
+        and f"We kept biallelic variants {settings.variant_filters}, and counted the minor allele.",
+        settings.non_detects
+        and "Any value under a limit of detection was replaced by half of the limit.",
+        settings.logged_responses and "The response was replaced by its natural logarithm.",
+        settings.logged and f"We took natural logarithms of {_logged(result)}.",
+        settings.log_ratios
+        and "The features were replaced by their centred log-ratios, after any zero had been set "
+        "to half of the smallest share.",
+        settings.covariate_terms and f"We adjusted for {settings.covariate_terms}.",
+        settings.strata and f"Observations were compared within {settings.n_strata:,} strata.",
+        settings.entry and "Each observation was at risk only after its time of entry.",
+        settings.offset and f"The model had an offset ({settings.offset}).",
+        settings.competing_events
+        and f"{settings.competing_events:,} competing events were treated as censoring, so the "
+        "hazards are cause-specific.",
+    ]
+    return [str(each) for each in sentences if each]
 
 
 def _logged(result: Findings) -> str:
-    logged = result.settings.get("logged", ())
+    logged = result.settings.logged
     return "all features" if set(logged) == set(result.features) else some_of(logged, _MOST_LOGGED)
 
 
 def _software(result: Findings) -> str:
-    version, seed = result.versions.get("rankr"), result.settings.get("seed")
+    version, seed = result.versions.get("rankr"), result.settings.seed
     return f"The analysis used rankr {version} with the seed {seed}." * bool(version)

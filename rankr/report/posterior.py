@@ -1,5 +1,7 @@
 """What the result of a sparse posterior means."""
 
+from typing import Any
+
 import pandas as pd
 
 from rankr._support.wording import counted
@@ -51,8 +53,8 @@ def outcome(result: Findings) -> list[str]:
 
 
 def guarantee(result: Findings) -> list[str]:
-    is_susie = result.settings.get("backend") == "r"
-    model = _MODELS["susie" if is_susie else result.settings.get("model", "sparse additive")]
+    is_susie = result.settings.backend == "r"
+    model = _MODELS["susie" if is_susie else result.settings.model or "sparse additive"]
     return [
         f"This is a posterior FDR: the discoveries' chances of being false average at most "
         f"{100 * result.fdr:g}%. Those chances rest on a model of the response, in which {model}, "
@@ -66,28 +68,28 @@ def guarantee(result: Findings) -> list[str]:
     ]
 
 
-def method(result: Findings) -> list[str | None]:
-    get = result.settings.get
-    called_for = " and ".join(get("called_for", ()))
+def method(result: Findings) -> list[Any]:
+    settings = result.settings
+    called_for = " and ".join(settings.called_for)
     return [
-        "sparse posterior" + " from susieR" * (get("backend") == "r"),
-        get("windows") and f"in {counted(get('windows', 0), 'window')}",
-        get("sweeps") and f"{get('chains')} chains of {_sweeps(result)}",
+        "sparse posterior" + " from susieR" * (settings.backend == "r"),
+        settings.windows and f"in {counted(settings.windows, 'window')}",
+        settings.sweeps and f"{settings.chains} chains of {_sweeps(result)}",
         called_for and f"with {called_for}",
-        get("background_variants")
-        and f"polygenic background with {get('heritability'):.0%} of the variance that is left",
+        settings.background_variants
+        and f"polygenic background with {settings.heritability:.0%} of the variance that is left",
     ]
 
 
 def methods(result: Findings) -> list[str]:
-    get = result.settings.get
-    called_for = " and ".join(get("called_for", ()))
+    settings = result.settings
+    called_for = " and ".join(settings.called_for)
     return [
         _model(result),
         f"A pilot fit called for {called_for}." * bool(called_for),
-        f"We ran {get('chains')} Gibbs chains of {_sweeps(result)}." * bool(get("sweeps")),
+        f"We ran {settings.chains} Gibbs chains of {_sweeps(result)}." * bool(settings.sweeps),
         "We reported the finest disjoint groups of features [Janson]"
-        if get("groups") == "tree"
+        if settings.groups == "tree"
         else f"We reported the most probable {noun(result)}s",
         f"with a posterior expected false discovery rate of at most {level(result.fdr)}. That rate "
         "is Bayesian, and depends on the model and the prior.",
@@ -95,31 +97,33 @@ def methods(result: Findings) -> list[str]:
 
 
 def _sweeps(result: Findings) -> str:
-    get = result.settings.get
-    return "up to " * bool(get("windows")) + f"{get('sweeps', 0):,} sweeps"
+    settings = result.settings
+    return "up to " * bool(settings.windows) + f"{settings.sweeps:,} sweeps"
 
 
 def _model(result: Findings) -> str:
-    get = result.settings.get
+    settings = result.settings
     terms = "each feature's linear and curved terms"
-    if get("background_variants"):
-        terms = f"the additive and dominance effects of the likeliest {get('n_sampled'):,} variants"
-    terms = "each variant's effect" if get("windows") else terms
+    if settings.background_variants:
+        terms = (
+            f"the additive and dominance effects of the likeliest {settings.n_sampled:,} variants"
+        )
+    terms = "each variant's effect" if settings.windows else terms
     fit = "We drew from the posterior of a sparse additive model, with a spike-and-slab prior on "
     fit += terms
-    if get("backend") == "r":
+    if settings.backend == "r":
         fit = "We fitted a sum of single linear effects with susieR [Wang]"
-    if get("windows"):
+    if settings.windows:
         return (
-            f"{fit}, in windows of z-scores with flanks of {get('reach', 0) / 1e6:g} Mb. Their "
+            f"{fit}, in windows of z-scores with flanks of {settings.reach / 1e6:g} Mb. Their "
             "variance was widened for the error of the panel's correlations."
         )
     background = (
-        f" A polygenic random effect had the kinship of {get('background_variants', 0):,} variants "
+        f" A polygenic random effect had the kinship of {settings.background_variants:,} variants "
         "as its covariance."
     )
-    likelihood = _LIKELIHOODS[get("response_kind", "continuous")]
-    return f"{fit}, in {likelihood}." + background * bool(get("background_variants"))
+    likelihood = _LIKELIHOODS[settings.response_kind]
+    return f"{fit}, in {likelihood}." + background * bool(settings.background_variants)
 
 
 def advice(result: Findings) -> tuple[str, str] | None:
@@ -145,7 +149,7 @@ def legend(result: Findings) -> str:
 def effects(result: Findings) -> str:
     has_groups = any(len(each) > 1 for each in result.discoveries)
     words = knockoffs.effects(result).replace("selected features", "discoveries")
-    if count := result.settings.get("effect_components"):
+    if count := result.settings.effect_components:
         words += f" For ancestry, it also holds {counted(count, 'principal component')} fixed."
     return (
         words + " A group's effect is that of its first member, which stands for it." * has_groups

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rankr.errors import InputError
-from rankr.evidence import KINDS, Curve, KnockoffDraws
+from rankr.evidence import KINDS, Curve, KnockoffDraws, Refit
 from rankr.findings import Findings
 
 FORMAT = "rankr-result"
@@ -45,6 +45,7 @@ def to_json(result: Findings) -> str:
         "effects": result.effects,
         "doubts": result.doubts,
         **{name: each for name in _IF_ANY if len(each := _or_empty(getattr(result, name)))},
+        **({"refits": [each._asdict() for each in result.refits]} if result.refits else {}),
         "profiles": [{"feature": name, **each} for name, each in result.profiles.items()],
         "q_values": result.q_values,
         # A list, because the keys of a JSON object cannot be integers.
@@ -104,6 +105,7 @@ def _result(document: dict[str, Any]) -> Findings:
     evidence = kind(**{key: document[key] for key in stored})
     later: dict[str, Any] = {key: document[key] for key in _OPTIONAL if key in document}
     later["profiles"] = {each.pop("feature"): each for each in document.get("profiles", ())}
+    later["refits"] = [Refit(**each) for each in document.get("refits", ())]
     plain = {key: document[key] for key in _FIELDS}
     result = Findings(**plain, evidence=evidence, curves=curves, **later)
     # The selection is computed afresh, and must not differ in silence from the one published.

@@ -25,7 +25,7 @@ def text(result: Findings, *, rows: bool = True, notes: bool = True) -> str:
     if notes:
         facts += [("Note", note) for note in explain.notes(result)]
     details = [labelled(*fact) for fact in facts]
-    if command := result.settings.get("command"):
+    if command := result.settings.command:
         details.append(labelled("Repeat", command, wrap=False))
     outcome = list(map(wrapped, words.outcome(result)))
     if not result.selected and (advice := words.advice(result)):

@@ -52,14 +52,18 @@ def found_in_groups(result: Findings, verb: str, best: str) -> list[str]:
     ]
 
 
+def has_scad(result: Findings) -> bool:
+    return (result.settings.model_settings or {}).get("penalty") == "scad"
+
+
 def covariance(result: Findings) -> str:
-    model = result.settings.get("covariance")
+    model = result.settings.covariance
     return f"The dependence among the features was modelled by {model}." * bool(model)
 
 
 def nonlinear_terms(result: Findings) -> str:
     """The curves and products that the response called for, if any."""
-    terms = dict.fromkeys(map(tuple, result.settings.get("nonlinear_terms", ())))
+    terms = dict.fromkeys(map(tuple, result.settings.nonlinear_terms))
     words = [" x ".join(map(str, each)) if each[1:] else f"a curve in {each[0]}" for each in terms]
     return some_of(words, _MOST_TERMS)
 
@@ -73,14 +77,14 @@ def round_levels(least: float) -> list[float]:
 
 def is_predicted(result: Findings) -> bool | None:
     """Whether the features together predict the response; None if that was not measured."""
-    return result.settings.get("prediction", {}).get("clear")
+    return (result.settings.prediction or {}).get("clear")
 
 
 def prediction(result: Findings) -> list[str]:
     """Which of two things an empty selection means."""
-    if is_predicted(result) is None:
+    if result.settings.prediction is None:
         return []
-    share = max(0, result.settings["prediction"]["share"])  # in this order, −0.0 gives 0
+    share = max(0, result.settings.prediction["share"])  # in this order, −0.0 gives 0
     figure = f"they explain {share:.0%} of its variation on held-out rows"
     if is_predicted(result):
         return [
@@ -92,5 +96,5 @@ def prediction(result: Findings) -> list[str]:
 
 def next_step(result: Findings, command: str, flags: str, python: str) -> str:
     """A command on the same file, or if there was none the same in Python."""
-    source = result.settings.get("source")
+    source = result.settings.source
     return " ".join(filter(None, ["rankr", command, source, flags])) if source else python

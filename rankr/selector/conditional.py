@@ -1,20 +1,17 @@
 """A conditional test for each feature."""
 
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import Any
 
-from rankr._support.settings import check_choice
+from rankr._support.arguments import check_choice
 from rankr._support.types import Array
-from rankr.conditional.nonlinear import MOST_CURVED
-from rankr.conditional.prediction import predictability
 from rankr.conditional.procedure import ConditionalTesting
+from rankr.design.basis import MOST_CURVED
 from rankr.design.design import Design
 from rankr.design.response import Response
-from rankr.evidence import Decision
+from rankr.driver import Source
 from rankr.evidence.tests import CONTROLS
 from rankr.models import Linear, Model, resolve_model
-from rankr.procedure import Outcome
 from rankr.r.backend import BACKENDS, for_conditional_tests
 from rankr.selector.modelled import ModelSelector
 
@@ -106,12 +103,12 @@ class ConditionalSelector(ModelSelector):
 
     @property
     def p_values_(self) -> Array:
-        """For each column of X; with groups that were fixed beforehand, that of its group."""
+        """Return each column's p-value, or that of its group if the groups were fixed."""
         return self._result.p_values
 
     @property
     def discoveries_(self) -> list[tuple[Hashable, ...]]:
-        """The features of each discovery, the strongest first. Of a group, at least one matters."""
+        """Return each discovery's features, the strongest first."""
         return self._result.discoveries
 
     def prepare(self, design: Design, seed: int) -> ConditionalTesting:
@@ -120,9 +117,9 @@ class ConditionalSelector(ModelSelector):
             design, model, self.precision, self.control, seed, self.n_jobs, self.verbose, engine
         )
 
-    def _check_response(self, response: Response, design: Design) -> list[str]:
+    def check_response(self, response: Response, design: Design) -> list[str]:
         model = resolve_model(self.model)
-        notes = super()._check_response(response, design)
+        notes = super().check_response(response, design)
         own = model.predicts or model.curved or model.takes_classes
         if not own and (not isinstance(model, Linear) or model.penalty != "lasso"):
             notes.append(
@@ -131,17 +128,9 @@ class ConditionalSelector(ModelSelector):
             )
         return notes
 
-    def _described(
-        self, outcome: Outcome, decision: Decision, design: Design, response: Response
-    ) -> Outcome:
-        if decision.discoveries:
-            return outcome
-        prediction = predictability(design, resolve_model(self.model), response)
-        return replace(outcome, settings={**outcome.settings, "prediction": prediction})
-
     def _copies(self, model: Model, p: int) -> float:
         return 3.6 if p > MOST_CURVED else 14 if model.curved else 9
 
-    def _check_settings(self) -> None:
+    def _check_settings(self, source: Source) -> None:
         check_choice("control", self.control, CONTROLS)
         check_choice("backend", self.backend, BACKENDS)

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +11,21 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from rankr._support.notices import catching, with_warnings
+from rankr import driver
+from rankr._support.memo import Memo
+from rankr._support.notices import silencing
 from rankr._support.parallel import run_tasks
 from rankr._support.progress import progress
 from rankr._support.seed import resolve_seed
 from rankr._support.wording import listed, quoted
-from rankr.design.checks import as_frame, as_label, as_rows_of
+from rankr.design.checks import as_label, as_rows_of, row_labels
 from rankr.errors import InputError, RankrWarning
+from rankr.files.dataset import Dataset
 from rankr.files.genetics.genotypes import Genotypes
 from rankr.result import Result
 from rankr.results import Results
 from rankr.selector.modelled import ModelSelector
+from rankr.settings import Settings
 
 _Name = str | int
 _NO_MATTER = ("n_jobs", "verbose")
@@ -74,26 +78,37 @@ def fit_many(
     """
     if not isinstance(selector, ModelSelector):
         raise InputError("fit_many takes a selector first, and then X and Y.")
-    rows = pd.DataFrame(index=X.index) if isinstance(X, Genotypes) else X
-    Y = as_rows_of(rows, len(rows) if isinstance(X, Genotypes) else len(as_frame(X)), Y, "Y")
-    Y = Y.rename(columns=as_label).set_axis(
-        getattr(rows, "index", Y.index) if isinstance(rows, pd.DataFrame) else Y.index
-    )
+    return fit_each(selector, Dataset.of(X, Y, **beside), n_jobs, folder, verbose)
+
+
+def fit_each(
+    selector: ModelSelector,
+    data: Dataset,
+    n_jobs: int | None,
+    folder: str | os.PathLike[str] | None,
+    verbose: bool,
+) -> Results:
+    """Run the driver on each column of ``data.y``. The arguments are those of ``fit_many``."""
+    labels = row_labels(data.X)
+    Y = as_rows_of(data.X, len(labels), data.y, "Y").rename(columns=as_label)
+    if isinstance(data.X, pd.DataFrame | Genotypes):
+        Y = Y.set_axis(labels)
     if Y.columns.has_duplicates:
         raise InputError(
             f"Y has several columns named {listed(Y.columns[Y.columns.duplicated()])}."
         )
     saved = _Folder(folder, list(Y)) if folder is not None else None
-    done: dict[_Name, Result | str] = dict(saved.results()) if saved else {}
+    done: dict[_Name, Result | str] = dict(saved.results) if saved else {}
 
     own = clone(selector).set_params(verbose=False)
-    earlier = [each.settings["seed"] for each in done.values() if isinstance(each, Result)]
+    earlier = [each.settings.seed for each in done.values() if isinstance(each, Result)]
     own.random_state = (
         earlier[0] if earlier and own.random_state is None else resolve_seed(own.random_state)
     )
-    fitter = _Fitter(own, X, Y, beside, _digest(own, X, beside) if saved else None)
+    fitter = _Fitter(own, replace(data, y=Y), _digest(own, data) if saved else None)
     if saved:
-        saved.require_same(fitter, done)
+        saved.require_same(fitter)
+        done = {name: _migrated(result, data) for name, result in saved.results.items()}
 
     # Responses with the same gaps follow each other, and the commonest gaps come first.
     gaps = pd.Series(
@@ -114,58 +129,59 @@ def fit_many(
     return Results(results, failures)
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Fitter:
     selector: ModelSelector
-    X: Any
-    Y: pd.DataFrame
-    beside: dict[str, Any]
+    data: Dataset  # with a column of y for each response
     digest: str | None
-
-    def __post_init__(self) -> None:
-        self.selector._memory = {}
+    memo: Memo = field(default_factory=Memo)
 
     def __call__(self, name: _Name) -> tuple[_Name, Result | str]:
-        """A response that cannot be fitted gives the reason, and does not end the others."""
-        selector = clone(self.selector)
-        selector._memory = dict(self.selector._memory or {})
-        if selector.missing == "error" and self.Y[name].isna().any() and not self._has_gaps():
+        """Return the response's result. If it cannot be fitted, return the reason instead."""
+        selector, y = clone(self.selector), self.data.y[name]
+        if selector.missing == "error" and y.isna().any() and not self._has_other_gaps():
             selector.missing = "drop"
-        with catching() as caught:
-            try:
-                result = selector.fit(self.X, self.Y[name], **self.beside).result_
-            except InputError as error:
-                return name, str(error)
-        self.selector._memory = selector._memory
-        settings = {**result.settings, **({"inputs": self.inputs(name)} if self.digest else {})}
-        return name, replace(result, notes=with_warnings(result.notes, caught), settings=settings)
+        try:
+            with silencing(RankrWarning):
+                result = driver.fit(selector, replace(self.data, y=y), self.memo)
+        except InputError as error:
+            return name, str(error)
+        inputs = Settings(inputs=self.digest and self.inputs(name)).without_blanks()
+        return name, replace(result, settings=result.settings | inputs)
 
     def inputs(self, name: _Name) -> str:
-        """A digest of all that a response's result depends on."""
-        return joblib.hash([self.digest, name, _content(self.Y[name])])
+        """Return a digest of all that a response's result depends on."""
+        return joblib.hash([self.digest, name, _content(self.data.y[name])])
 
-    def _has_gaps(self) -> bool:
-        tables = [self.X, *self.beside.values()]
+    def _has_other_gaps(self) -> bool:
+        tables = [self.data.X, *self.data.beside.values()]
         return any(np.any(pd.isna(each)) for each in tables if each is not None)
 
 
+def _migrated(result: Result, data: Dataset) -> Result:
+    """Add what the reader knows, which release 0.3.0 left out of the results in a folder."""
+    if result.versions.get("rankr") != "0.3.0":
+        return result
+    return driver.with_reading(replace(result, doubts=(*data.doubts, *result.doubts)), data, [])
+
+
 def _fitted(fitter: _Fitter, names: list[_Name], n_jobs: int | None) -> Any:
-    """The first is fitted here, so that the workers are sent what X alone decides."""
+    """Yield each fit. The first is made here, so that the workers are sent what X alone decides."""
     yield from map(fitter, names[:1])
     if names[1:]:
         yield from run_tasks(fitter, names[1:], n_jobs, "Responses", False, ordered=False)
 
 
-def _digest(selector: ModelSelector, X: Any, beside: dict[str, Any]) -> str:
+def _digest(selector: ModelSelector, data: Dataset) -> str:
     settings = {
         key: each for key, each in selector.get_params(deep=False).items() if key not in _NO_MATTER
     }
-    given = {key: _content(each) for key, each in sorted(beside.items()) if each is not None}
-    return joblib.hash([type(selector).__name__, repr(settings), _content(X), given])
+    given = {key: _content(each) for key, each in sorted(data.beside.items()) if each is not None}
+    return joblib.hash([type(selector).__name__, repr(settings), _content(data.X), given])
 
 
 def _content(values: Any) -> Any:
-    """In a form whose hash does not depend on how it is stored."""
+    """Return the values such that their hash does not depend on how they are stored."""
     if isinstance(values, Genotypes):
         return _content(values.variants), values.people.tolist(), _content(values.read(slice(0, 1)))
     if isinstance(values, pd.Series | pd.DataFrame):
@@ -175,7 +191,7 @@ def _content(values: Any) -> Any:
 
 
 class _Folder:
-    """An ordinary saved result for each response, named by a digest of the response's name."""
+    """It holds an ordinary saved result for each response, named by a digest of its name."""
 
     def __init__(self, folder: str | os.PathLike[str], names: list[_Name]) -> None:
         self._folder = Path(folder).expanduser()
@@ -186,13 +202,12 @@ class _Folder:
             raise InputError(
                 f"Cannot make the folder {os.fspath(folder)!r}: {error.strerror}."
             ) from error
+        paths = self._paths.items()
+        self.results = {name: Result.load(path) for name, path in paths if path.exists()}
 
-    def results(self) -> dict[_Name, Result]:
-        return {name: Result.load(path) for name, path in self._paths.items() if path.exists()}
-
-    def require_same(self, fitter: _Fitter, done: dict[_Name, Any]) -> None:
-        for name, result in done.items():
-            if result.settings.get("inputs") != fitter.inputs(name):
+    def require_same(self, fitter: _Fitter) -> None:
+        for name, result in self.results.items():
+            if result.settings.inputs != fitter.inputs(name):
                 raise InputError(
                     f"{str(self._folder)!r} holds a result for {quoted(name)} from other data or "
                     "settings. Use the same ones, or another folder."

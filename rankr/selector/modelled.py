@@ -6,20 +6,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
+from rankr._support.arguments import check_choice
 from rankr._support.memory import require_memory
-from rankr._support.parallel import as_threads, check_jobs
-from rankr._support.settings import check_choice
+from rankr._support.parallel import check_jobs
 from rankr._support.types import Array
 from rankr._support.wording import counted, quoted
-from rankr.design.checks import cells_of
-from rankr.design.design import Design
-from rankr.design.response import FAMILIES, Response
-from rankr.design.roles import strata_notes
-from rankr.design.sample import Sample, as_sample
+from rankr.design.checks import as_frame
+from rankr.design.design import CheckedDesign, Design
+from rankr.design.families import FAMILIES
+from rankr.design.response import Response
+from rankr.design.sample import as_sample
+from rankr.driver import Source
 from rankr.errors import InputError
+from rankr.files.dataset import Dataset
+from rankr.files.genetics.alignment import Summary
+from rankr.files.genetics.genotypes import Genotypes, described
 from rankr.models import Model, PartiallyLinear, resolve_model
 from rankr.precision.fill import filled_design
 from rankr.selector.common import Selector
+from rankr.sources.genotypes import GenotypeDesign, named_variants
+from rankr.sources.summary import SummaryDesign
 from rankr.threshold import check_level
 
 _LEAST_IN_CLASS = 5
@@ -34,8 +40,6 @@ class ModelSelector(Selector):
     _is_random = True
     groups: Any
     backend: str
-    n_jobs: int | None
-    verbose: bool
 
     def fit(
         self: S,
@@ -72,57 +76,62 @@ class ModelSelector(Selector):
         offset : array of shape (n,), or the name of a column of X
             A term with coefficient 1. For rates, the log of the exposure.
         """
-        beside = {"u": u, "adjust": adjust, "cluster": cluster, "weights": sample_weight}
-        beside |= {"strata": strata, "offset": offset}
-        with as_threads(self.n_jobs, cells_of(X)):
-            return self._fit(X, y, self.n_jobs, self.verbose, **beside)
+        data = Dataset(
+            X, y, u, adjust, cluster=cluster, weights=sample_weight, strata=strata, offset=offset
+        )
+        return self._fit(data)
 
-    def design(
-        self, X: ArrayLike, *, seed: int = 0, answered: Array | None = None, **beside: Any
-    ) -> Design:
+    def checked(self, source: Source, seed: int, answered: Array | None = None) -> CheckedDesign:
         check_level(self.fdr)
         check_jobs(self.n_jobs)
         check_choice("family", self.family, ["auto", *FAMILIES])
-        self._check_settings()
-        model = resolve_model(self.model)
-        if isinstance(model, PartiallyLinear) and beside.get("u") is None:
+        self._check_settings(source)
+        if isinstance(source, Summary):
+            return SummaryDesign(source)
+        model, X = resolve_model(self.model), source.X
+        if isinstance(model, PartiallyLinear) and source.u is None:
             raise InputError("The partially linear model needs u, the variable of its smooth term.")
-        if beside.get("u") is not None and not isinstance(model, PartiallyLinear):
+        if source.u is not None and not isinstance(model, PartiallyLinear):
             raise InputError('u belongs to model="partially_linear". Other models take adjust.')
-        self._require_memory(getattr(X, "shape", ()), model, beside)
-        bandwidth = getattr(model, "bandwidth", None)
-        sample = as_sample(
-            X, **beside, missing=self.missing, answered=answered, bandwidth=bandwidth
-        )
-        self._check_sample(sample)
-        return filled_design(sample, self.groups, seed if self._is_random else None)
+        if isinstance(X, Genotypes) and self._streams_genotypes:
+            sample = as_sample(source, named_variants(source), self.missing, answered)
+            return GenotypeDesign(X, sample, self.groups)
 
-    def _require_memory(self, shape: tuple[int, ...], model: Model, beside: dict[str, Any]) -> None:
-        if len(shape) != 2:
+        self._require_memory(source, model)
+        bandwidth = getattr(model, "bandwidth", None)
+        sample = as_sample(source, as_frame(X), self.missing, answered, bandwidth)
+        design = filled_design(sample, self.groups, seed if self._is_random else None)
+        design.variants = described(X.variants) if isinstance(X, Genotypes) else {}
+        return design
+
+    @property
+    def _streams_genotypes(self) -> bool:
+        """Tell whether the procedure can leave genotypes on disk. If not, they become a table."""
+        return False
+
+    def _require_memory(self, data: Dataset, model: Model) -> None:
+        if len(getattr(data.X, "shape", ())) != 2:
             return
-        (n, p), given = shape, {role for role, value in beside.items() if value is not None}
-        copies = self._copies(model, p) + sum(
-            extra for roles, extra in _MORE_COPIES.items() if given.intersection(roles)
-        )
-        is_less_if_linear = self._copies(resolve_model("linear"), p) < self._copies(model, p)
+        n, p = data.X.shape
+        copies = self._copies(model, p)
+        is_less_if_linear = self._copies(resolve_model("linear"), p) < copies
+        for roles, more in _MORE_COPIES.items():
+            copies += more * any(getattr(data, role) is not None for role in roles)
         way_out = "Leave out columns without looking at y"
         way_out += ", or use the linear model." if is_less_if_linear else "."
         require_memory(8.0 * n * p * copies, f"This selection from {n:,} × {p:,} values", way_out)
 
     def _copies(self, model: Model, p: int) -> float:
-        """About how many tables of the size of X a fit holds at its peak, as measured."""
+        """Return about how many tables of the size of X a fit holds at its peak, as measured."""
         return 1
 
-    def _check_settings(self) -> None:
-        """Raise if one of the subclass's own settings cannot be used."""
+    def _check_settings(self, source: Source) -> None:
+        """Raise if one of the subclass's own settings cannot be used, or not on this source."""
 
-    def _check_sample(self, sample: Sample) -> None:
-        """Raise if they do not suit these data."""
-
-    def _check_response(self, response: Response, design: Design) -> list[str]:
+    def check_response(self, response: Response, design: Design) -> list[str]:
         model = resolve_model(self.model)
         model.check_response(response)
-        if response.kind == "classes" and not model.takes_classes:
+        if response.family.is_multinomial and not model.takes_classes:
             counts = np.bincount(response.values.astype(int))
             if counts.min() < _LEAST_IN_CLASS:
                 raise InputError(
@@ -130,15 +139,15 @@ class ModelSelector(Selector):
                     f"{counted(counts.min(), 'row')}, too few to spread over the folds. Each needs "
                     f"{_LEAST_IN_CLASS}: merge it with another, or drop its rows."
                 )
-        if response.kind == "classes" and design.sample.rows.offset is not None:
+        if response.family.is_multinomial and design.sample.rows.offset is not None:
             raise InputError("Several classes have no one linear predictor, so take no offset.")
         rows = design.all_rows
         y = rows.of(response)
         is_adjusted = rows.adjuster or rows.design.offset is not None
-        if is_adjusted and y.kind != "classes" and not rows.by_least_squares(y).scale:
+        if is_adjusted and not y.family.is_multinomial and not rows.by_least_squares(y).scale:
             cause = "covariates" if rows.design.strata is None else "strata and covariates"
             raise InputError(f"The {cause} explain the response exactly, so no feature can.")
-        return strata_notes(response, y)
+        return []
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,30 +1,25 @@
 """A sparse posterior, for wide and correlated data."""
 
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from rankr._support.parallel import as_threads
 from rankr._support.types import Array
-from rankr.conditional.nonlinear import MOST_CURVED
-from rankr.conditional.prediction import predictability
-from rankr.descriptive import refitted_effects
-from rankr.design.checks import cells_of
+from rankr.design.basis import MOST_CURVED
 from rankr.design.design import Design
-from rankr.design.response import Response
+from rankr.driver import Source
 from rankr.errors import InputError
-from rankr.evidence import Decision
 from rankr.files.genetics.alignment import Summary
-from rankr.files.genetics.genotypes import Genotypes
-from rankr.models import Linear, Model
+from rankr.models import Model
+from rankr.posterior.genome.procedure import GenomeSampling
 from rankr.posterior.procedure import PosteriorSampling
-from rankr.procedure import Outcome
+from rankr.posterior.summary.procedure import SummarySampling
+from rankr.procedure import Procedure
 from rankr.r.backend import for_posterior
-from rankr.selector import genetics
 from rankr.selector.modelled import ModelSelector
-from rankr.threshold import check_level
+from rankr.sources.genotypes import GenotypeDesign
+from rankr.sources.summary import SummaryDesign
 
 
 class PosteriorSelector(ModelSelector):
@@ -112,52 +107,46 @@ class PosteriorSelector(ModelSelector):
         Genotypes from ``rankr.read_data`` are streamed from disk, and get a polygenic
         background. With fixed groups they are read whole, and fitted as any table is.
         """
-        if u is not None:  # named, so that a Dataset's ``beside`` can be passed whole
-            raise InputError("The posterior takes no u. Pass it as adjust, which gets a spline.")
-        if not (isinstance(X, Genotypes) and self._is_free_to_group):
-            return super().fit(X, y, None, adjust, cluster, sample_weight, strata, offset)
-        beside = {"adjust": adjust, "cluster": cluster, "weights": sample_weight}
-        beside |= {"strata": strata, "offset": offset}
-        with as_threads(self.n_jobs, cells_of(X)):
-            return self._holding(genetics.locate_in_genotypes(self, X, y, beside))
+        return super().fit(X, y, u, adjust, cluster, sample_weight, strata, offset)
 
     def fit_summary(self, summary: Summary) -> "PosteriorSelector":
         """Draw from the posterior, given what ``rankr.read_summary`` returned."""
-        check_level(self.fdr)
-        self._check_settings()
-        if not self._is_free_to_group:
-            raise InputError('With summary statistics, groups must be "tree" or None.')
-        return self._holding(genetics.locate_in_summary(self, summary))
-
-    @property
-    def _is_free_to_group(self) -> bool:
-        return self.groups is None or (isinstance(self.groups, str) and self.groups == "tree")
+        return self._fit(summary)
 
     @property
     def probabilities_(self) -> Array:
-        """For each column of X, the chance that it matters, or that its fixed group does."""
+        """Return the chance that each column of X matters, or that its fixed group does."""
         return self._result.probabilities
 
     @property
     def discoveries_(self) -> list[tuple[Hashable, ...]]:
-        """The features of each discovery, the surest first. Of a group, at least one matters."""
+        """Return the features of each discovery, the surest discovery first."""
         return self._result.discoveries
 
-    def prepare(self, design: Design, seed: int) -> PosteriorSampling:
-        return PosteriorSampling(design, for_posterior(self.backend))
+    def prepare(self, design: Design | GenotypeDesign | SummaryDesign, seed: int) -> Procedure:
+        sampler = for_posterior(self.backend)
+        if isinstance(design, SummaryDesign):
+            return SummarySampling(design, sampler, self.groups)
+        if isinstance(design, GenotypeDesign):
+            return GenomeSampling(design, sampler)
+        return PosteriorSampling(design, sampler)
 
-    def _described(
-        self, outcome: Outcome, decision: Decision, design: Design, response: Response
-    ) -> Outcome:
-        if not decision.discoveries:
-            prediction = predictability(design, Linear(), response)
-            return replace(outcome, settings={**outcome.settings, "prediction": prediction})
-        effects, notes, joint = refitted_effects(design, response, decision)
-        settings = {**outcome.settings, "effects_fitted": "jointly" if joint else "one by one"}
-        return replace(outcome, effects=effects, effect_notes=notes, settings=settings)
+    @property
+    def _streams_genotypes(self) -> bool:
+        return not self._has_fixed_groups
+
+    @property
+    def _has_fixed_groups(self) -> bool:
+        is_tree = isinstance(self.groups, str) and self.groups == "tree"
+        return self.groups is not None and not is_tree
 
     def _copies(self, model: Model, p: int) -> float:
         return 3.6 if p > MOST_CURVED else 10
 
-    def _check_settings(self) -> None:
+    def _check_settings(self, source: Source) -> None:
         for_posterior(self.backend)
+        if isinstance(source, Summary):
+            if self._has_fixed_groups:
+                raise InputError('With summary statistics, groups must be "tree" or None.')
+        elif source.u is not None:  # fit names u only so that it can take a Dataset's ``beside``
+            raise InputError("The posterior takes no u. Pass it as adjust, which gets a spline.")

@@ -1,32 +1,25 @@
 """RANK: graphical nonlinear knockoffs."""
 
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
-from sklearn.base import clone
-
+from rankr._support.arguments import check_choice, check_count, check_flag
 from rankr._support.parallel import local_workers
-from rankr._support.settings import check_choice, check_count, check_flag
-from rankr.conditional.prediction import predictability
-from rankr.descriptive import refitted_effects
-from rankr.design.checks import LEAST_ROWS, require_rows
-from rankr.design.design import Design
+from rankr.design.design import CheckedDesign, Design
 from rankr.design.response import Response
-from rankr.design.sample import Sample
+from rankr.driver import Source
 from rankr.errors import InputError
-from rankr.evidence import Decision
 from rankr.files.genetics.alignment import Summary
 from rankr.knockoffs.gaussian import check_s_method
+from rankr.knockoffs.ghost import SummaryFilter
 from rankr.knockoffs.matched import is_skewed
 from rankr.knockoffs.procedure import KnockoffFilter, Recipe
 from rankr.knockoffs.screening import SCREENINGS
 from rankr.models import Model, resolve_model
-from rankr.procedure import Outcome
+from rankr.procedure import Procedure
 from rankr.r.backend import on_backend
-from rankr.selector import genetics
 from rankr.selector.common import KnockoffSelector
 from rankr.selector.modelled import ModelSelector
+from rankr.sources.summary import SummaryDesign
 
 _SLOW_R = (
     "R's gamsel fits the additive model, since it is installed. Python's fitter is many times "
@@ -154,65 +147,40 @@ class RankSelector(KnockoffSelector, ModelSelector):
 
     @classmethod
     def paper(cls, model: str | Model = "linear", **settings: Any) -> "RankSelector":
-        """The paper's recipe: ISEE for Ω, and s = 1/Λmax(Ω)."""
+        """Return a selector with the paper's recipe: ISEE for Ω, and s = 1/Λmax(Ω)."""
         return cls(model, **{"precision": "isee", "s_method": "eigenvalue", **settings})
 
     def fit_summary(self, summary: Summary) -> "RankSelector":
         """Select from what ``rankr.read_summary`` returned, with the study as its panel."""
-        if resolve_model(self.model).name != "linear" or self.split or self.knockoffs == "matched":
-            raise InputError(
-                "Summary statistics allow only the linear model, Gaussian knockoffs and no split."
-            )
-        gaussian = clone(self).set_params(knockoffs="gaussian", family="gaussian")
-        return self._holding(genetics.select_in_summary(gaussian, summary))
+        return self._fit(summary)
 
-    def _check_sample(self, sample: Sample) -> None:
-        n, p = sample.features.matrix.shape
-        if self.split:
-            require_rows(n, 2 * LEAST_ROWS, "A split")
-            blocks = sample.rows.blocks
-            if blocks is not None and blocks.max() + 1 < 2 * LEAST_ROWS:
-                raise InputError(f"A split needs at least {2 * LEAST_ROWS} clusters or sets.")
-        check_s_method(self.s_method, p)
-
-    def _check_response(self, response: Response, design: Design) -> list[str]:
-        notes, model = super()._check_response(response, design), resolve_model(self.model)
-        placed = self._model(design)
-        form = placed.responses(design.all_rows, response)[0]
-        if self.backend == "auto" and placed.backend == "r" != model.backend:
+    def check_response(self, response: Response, design: Design) -> list[str]:
+        notes, asked = super().check_response(response, design), resolve_model(self.model)
+        model = self._model(design)
+        if self.backend == "auto" and model.backend == "r" != asked.backend:
             notes.append(_SLOW_R)
-        if form.kind == "continuous" != response.kind:
-            notes.append(
-                f"The {model.name} model fits {_AS_NUMBERS[response.kind]} by least squares."
-            )
+        is_by_least_squares = model.responses(design.all_rows, response)[0].family.is_gaussian
+        if is_by_least_squares and not response.family.is_gaussian:
+            fitted = _AS_NUMBERS[response.family.kind]
+            notes.append(f"The {asked.name} model fits {fitted} by least squares.")
         return notes
 
-    def prepare(self, design: Design, seed: int) -> KnockoffFilter:
-        model = self._model(design)
+    def prepare(self, design: Design | SummaryDesign, seed: int) -> Procedure:
+        check_s_method(self.s_method, len(design.names))
+        model, table = self._model(design), design.in_memory
         recipe = Recipe(
             plus=bool(self.plus),
             split=bool(self.split),
             precision=self.precision,
             s_method=self.s_method,
-            matched=self._is_matched(model) or self._suits_a_copula(design),
+            matched=table is not None and (self._is_matched(model) or self._suits_a_copula(table)),
             n_draws=int(self.n_draws),
             screening=self.screening,
             max_screened=None if self.max_screened is None else int(self.max_screened),
         )
+        if isinstance(design, SummaryDesign):
+            return SummaryFilter(design, model, recipe, self.groups, seed)
         return KnockoffFilter(design, model, recipe, seed)
-
-    def _described(
-        self, outcome: Outcome, decision: Decision, design: Design, response: Response
-    ) -> Outcome:
-        if not decision.discoveries:
-            prediction = predictability(design, resolve_model(self.model), response)
-            nothing = np.full((3, len(design.names)), np.nan)
-            return replace(
-                outcome, effects=nothing, settings={**outcome.settings, "prediction": prediction}
-            )
-        effects, notes, joint = refitted_effects(design, response, decision)
-        settings = {**outcome.settings, "effects_fitted": "jointly" if joint else "one by one"}
-        return replace(outcome, effects=effects, effect_notes=notes, settings=settings)
 
     def _copies(self, model: Model, p: int) -> float:
         splines = model.name in ("additive", "auto")
@@ -223,11 +191,18 @@ class RankSelector(KnockoffSelector, ModelSelector):
         return model.flexible if self.knockoffs == "auto" else self.knockoffs == "matched"
 
     def _suits_a_copula(self, design: Design) -> bool:
-        """Unless the user has chosen the distribution of the knockoffs or of X."""
+        """Tell whether X is skewed, and the user has left the knockoffs' distribution open."""
         is_open = self.knockoffs == "auto" and isinstance(self.precision, str)
         return is_open and self.precision == "auto" and is_skewed(design.X)
 
-    def _check_settings(self) -> None:
+    def _check_settings(self, source: Source) -> None:
+        needs_rows = self.split or self.knockoffs == "matched"
+        if isinstance(source, Summary) and (
+            needs_rows or resolve_model(self.model).name != "linear"
+        ):
+            raise InputError(
+                "Summary statistics allow only the linear model, Gaussian knockoffs and no split."
+            )
         if isinstance(self.groups, str) and self.groups == "tree":
             raise InputError('groups="tree" needs ConditionalSelector. Knockoffs take "auto".')
         check_choice("knockoffs", self.knockoffs, ("auto", "gaussian", "matched"))
@@ -242,8 +217,9 @@ class RankSelector(KnockoffSelector, ModelSelector):
         if not self.split and (self.screening != "model" or self.max_screened is not None):
             raise InputError("screening and max_screened need split=True.")
 
-    def _model(self, design: Design) -> Model:
-        model, weighted = resolve_model(self.model), design.sample.rows.weights is not None
+    def _model(self, design: CheckedDesign) -> Model:
+        model, table = resolve_model(self.model), design.in_memory
+        weighted = table is not None and table.sample.rows.weights is not None
         if not (weighted and self.backend == "auto" and model.backend == "python"):
             model = on_backend(model, self.backend)
         if weighted and not model.takes_weights:

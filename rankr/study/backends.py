@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rankr._support.arguments import check_choice
 from rankr._support.seed import resolve_seed
-from rankr._support.settings import check_choice
 from rankr._support.types import Array
 from rankr.errors import InputError
 from rankr.evidence import KnockoffDraws, Posterior

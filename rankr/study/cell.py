@@ -3,7 +3,6 @@
 import hashlib
 import json
 import numbers
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -13,6 +12,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from rankr._support.notices import silencing
 from rankr._support.seed import Stream, stream
 from rankr._support.types import Array
 from rankr.auditing.trial import rates
@@ -37,7 +37,7 @@ class Cell:
     table: int | None = None  # of the paper
 
     def settings(self) -> dict[str, Any]:
-        """All that the cell's runs depend on besides the seed, as plain data."""
+        """Return all that the cell's runs depend on besides the seed, as plain data."""
         return {
             "table": self.table,
             "design": asdict(self.design),
@@ -53,8 +53,7 @@ class Cell:
         seeded = [key for key in selector.get_params() if key.split("__")[-1] == "random_state"]
         selector.set_params(**dict.fromkeys(seeded, fit_seed))
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", DoubtWarning)  # they are kept in the notes
+            with silencing(DoubtWarning):  # they are kept in the notes
                 selector.fit(X, y, **({"u": u} if _takes_u(selector) else {}))
         except RankrError as error:
             raise type(error)(f"{self.method} on {self.design}: {error}") from error
@@ -65,21 +64,21 @@ class Cell:
             return {"scores": {self.method: _score(found, truth)}}
         return {
             "scores": {self.method + mark: _score(found, truth) for mark, found in _found(result)},
-            "backend": result.settings.get("backend"),
-            "covariance": result.settings.get("covariance"),
+            "backend": result.settings.backend,
+            "covariance": result.settings.covariance,
             "unscored": int(np.sum(result.evidence.strength[result.units[truth]] == 0)),
             "notes": " ".join(result.notes),
         }
 
 
 def _found(result: Result) -> Iterator[tuple[str, list[Any]]]:
-    """The mark of each threshold, and its discoveries."""
+    """Yield the mark of each threshold, with its discoveries. A group counts as one."""
     if not isinstance(result.evidence, KnockoffDraws):
         yield "", result.discoveries
         return
     for plus in [False, True] if len(result.draws) == 1 else [True]:  # e-values are always "+"
         other = replace(result, evidence=KnockoffDraws(result.draws, plus))
-        yield "+" * plus, [(feature,) for feature in other.selected]
+        yield "+" * plus, other.discoveries
 
 
 def _score(discoveries: list[Any], truth: Array) -> list[Any]:
@@ -88,7 +87,7 @@ def _score(discoveries: list[Any], truth: Array) -> list[Any]:
 
 
 def seeds(seed: int, design: Simulation, repetition: int) -> tuple[int, int]:
-    """For the data and for the fit. Neither the selector nor the rest of the grid has a say."""
+    """Return the seeds of the data and the fit. The selector and the other cells play no part."""
     digest = hashlib.sha256(json.dumps(asdict(design), sort_keys=True).encode()).digest()
     rng = stream(seed, Stream.STUDY, int.from_bytes(digest[:8], "big"), repetition)
     data, fit = rng.integers(2**32, size=2)
@@ -106,7 +105,7 @@ def _is_left_out(key: str, value: Any) -> bool:
 
 
 def _described(value: Any) -> Any:
-    """A setting in a form that JSON keeps, and that is the same in every process."""
+    """Return a setting as plain data that JSON keeps, and that is the same in every process."""
     if value is None or isinstance(value, str | bool):
         return value
     if isinstance(value, np.generic):

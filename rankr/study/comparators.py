@@ -8,14 +8,15 @@ from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from rankr._support.arguments import check_choice, check_count, check_flag
 from rankr._support.seed import resolve_seed
-from rankr._support.settings import check_choice, check_count, check_flag
 from rankr._support.types import Array
-from rankr.design.checks import LEAST_ROWS, require_rows
+from rankr.design.checks import as_frame
 from rankr.design.design import Design
 from rankr.design.response import Response, as_response
 from rankr.design.sample import as_sample
 from rankr.errors import InputError
+from rankr.files.dataset import Dataset
 from rankr.knockoffs.gaussian import check_s_method
 from rankr.knockoffs.screening import SCREENINGS
 from rankr.selector.common import KnockoffSelector, labels
@@ -28,18 +29,16 @@ class _FixedX(KnockoffSelector):
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> "_FixedX":
         """Make the selection. y must be numeric."""
-        return self._fit(X, y)
+        return self._fit(Dataset(X, y))
 
-    def design(
-        self, X: ArrayLike, *, seed: int = 0, answered: Array | None = None, **beside: Any
-    ) -> Design:
+    def checked(self, source: Any, seed: int, answered: Array | None = None) -> Design:
         check_level(self.fdr)
         check_flag("plus", self.plus)
         check_s_method(self.s_method, 0)
-        return Design(as_sample(X))
+        return Design(as_sample(source, as_frame(source.X)))
 
-    def _check_response(self, response: Response, design: Design) -> list[str]:
-        if response.kind != "continuous":
+    def check_response(self, response: Response, design: Design) -> list[str]:
+        if not response.family.is_gaussian:
             raise InputError(
                 "Fixed-X knockoffs need a numeric response with Gaussian errors, and this one "
                 "holds classes. Use RankSelector."
@@ -144,7 +143,6 @@ class HKFSelector(_FixedX):
         check_choice("screening", self.screening, SCREENINGS)
         if self.max_screened is not None:
             check_count("max_screened", self.max_screened, 1)
-        require_rows(len(design.X), 2 * LEAST_ROWS, "A split")
         screening = bool(self.recycle), self.screening, self.max_screened
         return ScreenedFixedXFilter(design, bool(self.plus), self.s_method, *screening, seed)
 
@@ -180,9 +178,9 @@ class LassoSelector(SelectorMixin, BaseEstimator):
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> "LassoSelector":
         """Make the selection. A two-valued y is fitted by the logistic lasso."""
-        design = Design(as_sample(X))
+        design = Design(as_sample(Dataset(X), as_frame(X)))
         response = as_response(y, X, len(design.X))
-        if response.kind not in ("continuous", "binary"):
+        if not (response.family.is_gaussian or response.family.is_binary):
             raise InputError("The lasso takes numbers or two classes, and the response has more.")
         size = screening_sizes(design.all_rows, response, resolve_seed(self.random_state), "model")
         validate_data(self, X, skip_check_array=True)

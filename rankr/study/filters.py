@@ -1,7 +1,5 @@
 """The knockoff filters of Barber and Candès, as procedures."""
 
-from typing import Any
-
 import numpy as np
 
 from rankr._support.seed import Stream, derived_seed, stream
@@ -16,11 +14,14 @@ from rankr.knockoffs.screening import sizes, strongest_first
 from rankr.knockoffs.swap import knockoff_statistics
 from rankr.models import Linear, Problem
 from rankr.procedure import Outcome, Procedure
+from rankr.settings import Settings
 from rankr.study.fixed_x import LassoEntry, fixed_x_knockoffs, independent_columns
 
 
 class FixedXFilter(Procedure):
-    """KF: fixed-X knockoffs of all columns."""
+    """KF makes fixed-X knockoffs of all columns."""
+
+    design: Design
 
     def __init__(self, design: Design, plus: bool, s_method: str) -> None:
         self.design, self.model, self.plus, self.s_method = design, LassoEntry(), plus, s_method
@@ -46,12 +47,14 @@ class FixedXFilter(Procedure):
         return Outcome(KnockoffDraws(W[None], self.plus))
 
     @property
-    def settings(self) -> dict[str, Any]:
-        return {"method": "KF" + "+" * self.plus, "model": "linear", "s_method": self.s_method}
+    def settings(self) -> Settings:
+        return Settings(method="KF" + "+" * self.plus, model="linear", s_method=self.s_method)
 
 
 class ScreenedFixedXFilter(Procedure):
-    """HKF: one half of the rows screens, and the other gives fixed-X knockoffs of what is kept."""
+    """In HKF, half of the rows screen, and the rest give fixed-X knockoffs of what is kept."""
+
+    design: Design
 
     def __init__(
         self,
@@ -93,14 +96,14 @@ class ScreenedFixedXFilter(Procedure):
         return columns[independent_columns(X[:, columns])] if len(columns) else columns
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         names = ("max_screened", "recycle", "s_method", "screening")
         own = {name: getattr(self, name) for name in names}
-        return {"method": "HKF" + "+" * self.plus, "model": "linear", **own}
+        return Settings(method="HKF" + "+" * self.plus, model="linear", **own)
 
 
 def screening_sizes(rows: Rows, response: Response, seed: int, screening: str) -> Array:
-    """The size of each column's coefficient in the lasso, or of its correlation with y."""
+    """Return the size of each column's coefficient in the lasso, or of its correlation with y."""
     y = rows.response(response)
     problem = Problem.of(rows.X, y, derived_seed(seed, Stream.MODEL))
     size = sizes(Linear(), problem, screening)

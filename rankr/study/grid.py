@@ -8,7 +8,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from rankr._support.settings import check_choice
+from rankr._support.arguments import check_choice
 from rankr._support.wording import listed, quoted
 from rankr.errors import InputError
 from rankr.selector import ConditionalSelector, PosteriorSelector, RankSelector

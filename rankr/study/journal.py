@@ -6,13 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from rankr._support.atomic import check_writable, write_atomically
+from rankr._support.notices import notify
 from rankr._support.version import __version__
-from rankr._support.wording import quoted
+from rankr._support.wording import listed, quoted
 from rankr.errors import InputError
 
 FORMAT = "rankr-study"
 VERSION = 1
-_SAME_RUNS = ("0.1.0",)  # earlier versions of rankr whose studies this one can finish
+_SAME_RUNS = ("0.1.0", "0.3.0")  # earlier versions of rankr whose studies this one can finish
+_SCORED_BY_FEATURE = ("0.1.0", "0.2.0", "0.3.0")  # even where knockoffs selected groups
 
 Runs = dict[tuple[int, int], dict[str, Any]]  # by repetition and cell
 
@@ -55,6 +57,11 @@ class Journal:
                     "will be done again."
                 ) from None
             runs[key] = run
+        if runs and (methods := _misscored(header)):
+            notify(
+                f"rankr {header['rankr']} scored the groups of {listed(methods)} one feature at a "
+                f"time, so {self.name} overstates their FDR. Run it again, into another file."
+            )
         return header, runs
 
     def begin(self, header: dict[str, Any]) -> Runs:
@@ -64,7 +71,7 @@ class Journal:
         if not runs:  # nothing to lose, as after a setting that the first run refused
             write_atomically(self.path, json.dumps(header) + "\n")
             return {}
-        if saved.get("rankr") in _SAME_RUNS:
+        if saved.get("rankr") in _SAME_RUNS and not _misscored(saved):
             saved["rankr"] = __version__
         if change := _difference("settings", saved, header):
             raise InputError(
@@ -107,6 +114,13 @@ class Journal:
         ):
             raise InputError(f"The first line of {self.name} is damaged. Save to another file.")
         return header
+
+
+def _misscored(header: dict[str, Any]) -> list[str]:
+    """Return the methods whose saved scores are wrong."""
+    grouped = [cell for cell in header["cells"] if cell["selector"].get("groups") is not None]
+    methods = {cell["method"] for cell in grouped if cell["selector"]["class"] == "RankSelector"}
+    return sorted(methods) if header.get("rankr") in _SCORED_BY_FEATURE else []
 
 
 def _is_run(key: tuple[Any, Any], scores: Any, cells: int) -> bool:

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from rankr._support.settings import check_choice
+from rankr._support.arguments import check_choice
 from rankr._support.wording import listed
 from rankr.errors import InputError
 from rankr.selector import RankSelector

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 from itertools import product
 from typing import Any
 
+from rankr._support.arguments import check_count
 from rankr._support.parallel import check_jobs, run_tasks
 from rankr._support.seed import resolve_seed
-from rankr._support.settings import check_count
 from rankr._support.wording import quoted
 from rankr.errors import InputError
 from rankr.study.cell import Cell

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, signal
 
+from rankr._support.arguments import check_choice, check_count
 from rankr._support.seed import resolve_seed
-from rankr._support.settings import check_choice, check_count
 from rankr._support.types import Array
 from rankr.errors import InputError
 

@@ -9,8 +9,9 @@ from scipy import linalg
 from rankr._support.linalg import standardised
 from rankr._support.seed import Stream, stream
 from rankr._support.types import Array
+from rankr.design.families import Family
 from rankr.design.folds import systematic_folds
-from rankr.design.response import Kind, Response, from_frame, response_frame
+from rankr.design.response import Response, from_frame, response_frame
 from rankr.errors import InputError
 from rankr.row_design import RowDesign
 from rankr.selector import ConditionalSelector
@@ -40,9 +41,8 @@ class Data:
     def distinct_columns(self, most: int, y: Response | None = None) -> Array:
         """Few enough, and different enough, for a fit of y with no penalty."""
         count = len(self.X)
-        if y is not None and y.kind != "continuous":
-            count = int(y.event.sum()) if y.event is not None else count
-            count = 2 * np.bincount(y.values.astype(int)).min() if y.kind == "binary" else count
+        if y is not None and (y.family.is_binary or y.family.is_survival):
+            count = y.effective_size * (2 if y.family.is_binary else 1)
         kept = [0]
         for j in range(1, self.X.shape[1]):
             if len(kept) < max(min(most, count // _ROWS_A_COLUMN), 2):
@@ -53,12 +53,12 @@ class Data:
     def folds(self) -> Array:
         return systematic_folds(self.X, 5)
 
-    def response(self, kind: Kind, design: str = "") -> Response:
-        """The user's own if it is of this kind and no design is asked for, or else a simulated one.
+    def response(self, family: Family, design: str = "") -> Response:
+        """Return the user's response if it suits and no design is asked for, or else simulate one.
 
         ``design`` may name strata, entry, offset and sets.
         """
-        if self.own is not None and self.own.kind == kind and not design:
+        if self.own is not None and self.own.family is family and not design:
             return self.own
         rng, n = stream(0, Stream.VALIDATION_RESPONSE), len(self.X)
         eta = self.distinct_columns(_SIGNALS).sum(axis=1)
@@ -69,7 +69,7 @@ class Data:
             offset=rng.normal(0, _SIGNAL, n) if "offset" in design else None,
         )
         rows = replace(rows, strata=rng.integers(_CENTRES, size=n)) if "strata" in design else rows
-        return replace(_simulated(kind, eta, rows, rng), rows=rows)
+        return replace(_simulated(family, eta, rows, rng), rows=rows)
 
     def described(self, X: Array, y: Response | None = None) -> str:
         shape = f"{X.shape[0]} x {X.shape[1]}"
@@ -104,28 +104,28 @@ def of_user(X: Any, y: Any, family: str) -> Data:
     if frame is None:
         return Data(X[:, :_MOST_COLUMNS], None)
     own = from_frame(frame[design.sample.kept].iloc[rows], family)
-    if own.kind == "continuous":
+    if own.family.is_gaussian:
         own = replace(own, values=standardised(own.values[:, None])[:, 0])
     strength = np.abs(own.as_numbers().values @ X)
     return Data(X[:, np.argsort(-strength, kind="stable")[:_MOST_COLUMNS]], own)
 
 
-def _simulated(kind: Kind, eta: Array, rows: RowDesign, rng: np.random.Generator) -> Response:
+def _simulated(family: Family, eta: Array, rows: RowDesign, rng: np.random.Generator) -> Response:
     n, eta = len(eta), eta + (0 if rows.offset is None else rows.offset)
-    if kind == "continuous":
-        return Response(standardised((eta + rng.standard_normal(n))[:, None])[:, 0], kind)
-    if kind == "counts":
-        return Response(1.0 * rng.poisson(np.exp(eta.clip(max=4))), kind)
-    if kind == "survival":  # with many ties
+    if family.is_gaussian:
+        return Response(standardised((eta + rng.standard_normal(n))[:, None])[:, 0], family)
+    if family.is_count:
+        return Response(1.0 * rng.poisson(np.exp(eta.clip(max=4))), family)
+    if family.is_survival:  # with many ties
         times = np.ceil(8 * rng.exponential(np.exp(-eta))) + (
             0 if rows.entry is None else rows.entry
         )
-        return Response(times, kind, event=1.0 * (rng.random(n) < 0.7))
+        return Response(times, family, event=1.0 * (rng.random(n) < 0.7))
     latent = eta + rng.logistic(size=n)
-    if kind == "classes":
+    if family.is_multinomial:
         classes = np.digitize(latent, np.quantile(latent, [1 / 3, 2 / 3]))
-        return Response(1.0 * classes, kind, levels=("a", "b", "c"))
+        return Response(1.0 * classes, family, levels=("a", "b", "c"))
     if rows.strata is None:
-        return Response(1.0 * (latent > 0), kind, levels=("0", "1"))
+        return Response(1.0 * (latent > 0), family, levels=("0", "1"))
     largest = np.maximum.reduceat(latent, np.arange(0, n, _SET))[rows.strata]
-    return Response(1.0 * (latent == largest), kind, levels=("0", "1"))
+    return Response(1.0 * (latent == largest), family, levels=("0", "1"))

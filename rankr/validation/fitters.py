@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rankr.design.response import Kind
+from rankr.design.families import BINOMIAL, COX, GAUSSIAN, MULTINOMIAL, POISSON, Family
 from rankr.models import Additive, Problem, SingleIndex
 from rankr.r import bridge
 from rankr.r.fitters import RSingleIndex, glmnet_arguments
@@ -21,22 +21,22 @@ _ADDITIVE_COLUMNS = 8
 _PENALTY = 0.15  # of the least that leaves every column out
 
 
-def _lasso(data: Data, kind: Kind, design: str = "") -> Measured:
+def _lasso(data: Data, family: Family, design: str = "") -> Measured:
     """By the linear predictor, since the coefficients of collinear columns are not unique."""
-    X, y = data.columns(_LASSO_COLUMNS), data.response(kind, design)
-    loss = Problem.of(X, y, 0).loss()
+    X, y = data.columns(_LASSO_COLUMNS), data.response(family, design)
+    loss = y.loss()
     penalty = _PENALTY * fits_for(X, loss, None, 0, False).entry_penalty()
     arguments = glmnet_arguments(loss, 0)
     arguments["lambda"] = penalty
     theirs = bridge.call("rankr_lasso", X=X, **arguments)["coefficients"]
     difference = X @ (lasso(X, loss, penalty).coef.T - theirs)
-    if kind == "classes":  # where only the differences between classes matter
+    if family.is_multinomial:  # where only the differences between classes matter
         difference -= difference.mean(axis=1, keepdims=True)
     return Measured(float(np.sqrt(np.mean(difference**2))), data.described(X, y))
 
 
 def _cross_validation(data: Data) -> Measured:
-    X, y, folds = data.columns(_LASSO_COLUMNS), data.response("continuous"), data.folds()
+    X, y, folds = data.columns(_LASSO_COLUMNS), data.response(GAUSSIAN), data.folds()
     given: dict[str, Any] = {
         "X": X,
         "y": y.values,
@@ -49,20 +49,20 @@ def _cross_validation(data: Data) -> Measured:
     return Measured(abs(held_out.mean() - theirs), data.described(X, y))
 
 
-def _gamsel(data: Data, kind: Kind) -> Measured:
+def _gamsel(data: Data, family: Family) -> Measured:
     """Each side builds its own bases."""
-    X, y, model = data.distinct_columns(_ADDITIVE_COLUMNS), data.response(kind), Additive()
+    X, y, model = data.distinct_columns(_ADDITIVE_COLUMNS), data.response(family), Additive()
     degree = model.degrees(Problem.of(X, y, 0))
     bases = pseudo_splines(X, degree, 1.0 * degree)
     penalty = _PENALTY * gamsel_grid(bases, y.values, model.gamma)[0]
     given: dict[str, Any] = {
-        "binary": kind == "binary",
+        "binary": family.is_binary,
         "gamma": model.gamma,
         "degree": degree,
         "lambda": penalty,
     }
     theirs = bridge.call("reference_gamsel", X=X, y=y.values, **given)["fitted"]
-    fit = gamsel(bases, y.values, penalty, model.gamma, kind == "binary")
+    fit = gamsel(bases, y.values, penalty, model.gamma, family.is_binary)
     ours = fit.intercept + np.einsum("jm,jmi->i", fit.coef, bases.U)
     return Measured(
         float(np.sqrt(np.mean((ours - theirs) ** 2)) / theirs.std()), data.described(X, y)
@@ -70,24 +70,24 @@ def _gamsel(data: Data, kind: Kind) -> Measured:
 
 
 def _lasso_sir(data: Data) -> Measured:
-    X, y = data.columns(_LASSO_COLUMNS), data.response("continuous")
+    X, y = data.columns(_LASSO_COLUMNS), data.response(GAUSSIAN)
     ours, theirs = (
         each.importance(Problem.of(X, y, 0)).values for each in (SingleIndex(), RSingleIndex())
     )
     return Measured(largest_difference(ours, theirs), data.described(X, y))
 
 
-_LASSOS: dict[str, tuple[Kind, str]] = {
-    "Gaussian": ("continuous", ""),
-    "binomial": ("binary", ""),
-    "binomial, offset": ("binary", "offset"),
-    "multinomial": ("classes", ""),
-    "Poisson": ("counts", ""),
-    "Poisson, offset": ("counts", "offset"),
-    "Cox": ("survival", ""),
-    "Cox, strata": ("survival", "strata"),
-    "Cox, entry, offset": ("survival", "entry offset"),
-    "matched sets": ("binary", "sets"),
+_LASSOS: dict[str, tuple[Family, str]] = {
+    "Gaussian": (GAUSSIAN, ""),
+    "binomial": (BINOMIAL, ""),
+    "binomial, offset": (BINOMIAL, "offset"),
+    "multinomial": (MULTINOMIAL, ""),
+    "Poisson": (POISSON, ""),
+    "Poisson, offset": (POISSON, "offset"),
+    "Cox": (COX, ""),
+    "Cox, strata": (COX, "strata"),
+    "Cox, entry, offset": (COX, "entry offset"),
+    "matched sets": (BINOMIAL, "sets"),
 }
 _PREDICTOR = "the root mean square difference of the linear predictors"
 _ERROR = "the difference of the least held-out errors, as shares of the variance"
@@ -99,13 +99,13 @@ CHECKS = (
             ("glmnet",),
             _PREDICTOR,
             1e-3,
-            partial(_lasso, kind=kind, design=design),
+            partial(_lasso, family=family, design=design),
         )
-        for name, (kind, design) in _LASSOS.items()
+        for name, (family, design) in _LASSOS.items()
     ),
     Check("Lasso, cross-validation", ("glmnet",), _ERROR, 0.005, _cross_validation),
-    Check("GAMSEL, Gaussian", ("gamsel",), _FITTED, 0.03, partial(_gamsel, kind="continuous")),
-    Check("GAMSEL, binomial", ("gamsel",), _FITTED, 0.03, partial(_gamsel, kind="binary")),
+    Check("GAMSEL, Gaussian", ("gamsel",), _FITTED, 0.03, partial(_gamsel, family=GAUSSIAN)),
+    Check("GAMSEL, binomial", ("gamsel",), _FITTED, 0.03, partial(_gamsel, family=BINOMIAL)),
     Check(
         "Lasso-SIR",
         ("LassoSIR", "glmnet"),

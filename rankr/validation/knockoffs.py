@@ -7,6 +7,7 @@ import numpy as np
 from rankr._support.linalg import standardised
 from rankr._support.seed import Stream, stream
 from rankr._support.types import Array
+from rankr.design.families import GAUSSIAN
 from rankr.knockoffs import GaussianKnockoffs
 from rankr.r import bridge
 from rankr.solvers.lasso import lasso
@@ -58,7 +59,7 @@ def _moments(data: Data, moment: str) -> Measured:
 def _statistic(data: Data) -> Measured:
     """Among near copies the lasso's objective is flat, and two solvers stop at different points."""
     sampler, X, _ = _sampler(data.distinct_columns(_COLUMNS), "max_entropy")
-    y, folds, n = data.response("continuous"), data.folds(), len(X)
+    y, folds, n = data.response(GAUSSIAN), data.folds(), len(X)
     knockoffs = sampler.sample(X, 0)
     theirs = bridge.call("reference_statistic", X=X, Xk=knockoffs, y=y.values, foldid=folds + 1)[
         "W"

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from rankr._support.types import Array
+from rankr.design.families import GAUSSIAN
 from rankr.posterior.summary.errors import Error, Spectrum
 from rankr.posterior.summary.procedure import as_regression
 from rankr.posterior.terms import packed
@@ -20,7 +21,7 @@ _Z = 3.5  # y is scaled to this largest z, so that the answer is not all 0 and 1
 
 
 def _one_signal(data: Data, from_rows: bool) -> Measured:
-    X, response = data.columns(_COLUMNS), data.response("continuous")
+    X, response = data.columns(_COLUMNS), data.response(GAUSSIAN)
     n, p = X.shape
     y = response.values * _Z * np.sqrt(n) / np.abs(response.values @ X).max()
     if from_rows:

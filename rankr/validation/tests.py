@@ -1,18 +1,18 @@
 """The conditional tests, against R's classical fits and p.adjust."""
 
-import warnings
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
+from rankr._support.notices import silencing
 from rankr._support.seed import Stream, stream
 from rankr._support.types import Array
-from rankr.design.response import FAMILIES, Kind, Response
+from rankr.design.families import BINOMIAL, COX, GAUSSIAN, POISSON, Family
+from rankr.design.response import Response
 from rankr.errors import InputError, RankrWarning
 from rankr.evidence import ConditionalTests
-from rankr.models import Problem
 from rankr.r import bridge
 from rankr.selector import ConditionalSelector
 from rankr.solvers.likelihood import Likelihood
@@ -29,8 +29,7 @@ _DECISIVE = 4.0  # a z beyond which all tests agree on the decision, and their t
 
 
 def _in_r(X: Array, y: Response) -> dict[str, Any]:
-    family = Problem.of(X, y, 0).loss().family
-    family = "clogit" if y.kind == "binary" and y.rows.strata is not None else family
+    family = "clogit" if y.family.is_binary and y.rows.strata is not None else y.loss().family
     optional = {
         "event": y.event,
         "offset": y.rows.offset,
@@ -43,11 +42,11 @@ def _in_r(X: Array, y: Response) -> dict[str, Any]:
     return bridge.call("reference_regression", X=X, y=y.values, family=family, **given)
 
 
-def _regression(data: Data, kind: Kind, design: str) -> Measured:
+def _regression(data: Data, family: Family, design: str) -> Measured:
     """The coefficients in standard errors, and each column's score z given the others."""
-    y = data.response(kind, design)
+    y = data.response(family, design)
     X = data.distinct_columns(_COLUMNS, y)
-    theirs, likelihood = _in_r(X, y), Likelihood(Problem.of(X, y, 0).loss())
+    theirs, likelihood = _in_r(X, y), Likelihood(y.loss())
     if not (theirs["errors"] < _SEPARATED).all():
         raise InputError("The outcomes are all but separated, so there is no classical fit.")
 
@@ -65,24 +64,22 @@ def _regression(data: Data, kind: Kind, design: str) -> Measured:
     return Measured(largest_difference(ours, expected), data.described(X, y))
 
 
-def _discover(_: Data, kind: Kind, design: str) -> Measured:
+def _discover(_: Data, family: Family, design: str) -> Measured:
     """On real data the tests add curves and robust variances where those are called for, and so
     differ from the classical fit by design. This input calls for none.
     """
     data = built_in()
-    X, y = data.columns(_COLUMNS), data.response(kind, design)
+    X, y = data.columns(_COLUMNS), data.response(family, design)
     theirs = _in_r(X, y)
-    family = next(name for name in FAMILIES if FAMILIES[name] == kind)
     columns = [each for each in (y.rows.entry, y.values, y.event) if each is not None]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RankrWarning)
-        selector = ConditionalSelector(family=family)
+    with silencing(RankrWarning):
+        selector = ConditionalSelector(family=family.name)
         result = selector.fit(
             X, np.column_stack(columns), strata=y.rows.strata, offset=y.rows.offset
         ).result_
     assert result.effects is not None
     z, effects = -ndtri(result.p_values / 2), result.effects / theirs["errors"]
-    if kind == "continuous":
+    if family.is_gaussian:
         expected = np.c_[theirs["coefficients"], theirs["intervals"]].T / theirs["errors"]
         differences = np.r_[z + ndtri(theirs["p_values"] / 2), np.ravel(effects - expected)]
     else:
@@ -98,15 +95,15 @@ def _adjustment(_: Data, control: str, method: str) -> Measured:
     return Measured(largest_difference(tests.node_q_values, theirs), "300 p-values, with ties")
 
 
-# By R's function: its package, the kind of response, the design, and the bound for a whole fit.
-_FITS: dict[str, tuple[str, Kind, str, float]] = {
-    "lm": ("stats", "continuous", "", 1e-6),
-    "glm, binomial": ("stats", "binary", "", 0.15),
-    "glm, Poisson": ("stats", "counts", "", 0.15),
-    "glm, Poisson, offset": ("stats", "counts", "offset", 0.15),
-    "coxph": ("survival", "survival", "", 0.15),
-    "coxph, strata, entry": ("survival", "survival", "strata entry", 0.15),
-    "clogit": ("survival", "binary", "sets", 0.15),
+# By R's function: its package, the family, the design, and the bound for a whole fit.
+_FITS: dict[str, tuple[str, Family, str, float]] = {
+    "lm": ("stats", GAUSSIAN, "", 1e-6),
+    "glm, binomial": ("stats", BINOMIAL, "", 0.15),
+    "glm, Poisson": ("stats", POISSON, "", 0.15),
+    "glm, Poisson, offset": ("stats", POISSON, "offset", 0.15),
+    "coxph": ("survival", COX, "", 0.15),
+    "coxph, strata, entry": ("survival", COX, "strata entry", 0.15),
+    "clogit": ("survival", BINOMIAL, "sets", 0.15),
 }
 _PARTS = "the largest difference in a coefficient over its standard error, or in a score test's z"
 _WHOLE = (
@@ -121,10 +118,10 @@ CHECKS = (
             f"Fit, {name}",
             (package, "survival"),
             _PARTS,
-            _NEAR_CERTAIN if kind == "binary" and not design else 1e-4,
-            partial(_regression, kind=kind, design=design),
+            _NEAR_CERTAIN if family.is_binary and not design else 1e-4,
+            partial(_regression, family=family, design=design),
         )
-        for name, (package, kind, design, _) in _FITS.items()
+        for name, (package, family, design, _) in _FITS.items()
     ),
     *(
         Check(
@@ -132,9 +129,9 @@ CHECKS = (
             (package, "survival"),
             _WHOLE,
             bound,
-            partial(_discover, kind=kind, design=design),
+            partial(_discover, family=family, design=design),
         )
-        for name, (package, kind, design, bound) in _FITS.items()
+        for name, (package, family, design, bound) in _FITS.items()
     ),
     *(
         Check(

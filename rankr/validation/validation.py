@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,13 +10,14 @@ from typing import Any
 import pandas as pd
 
 from rankr._support.atomic import write_atomically
+from rankr._support.notices import silencing
 from rankr._support.progress import progress
 from rankr._support.wording import counted
+from rankr.driver import versions
 from rankr.errors import InputError, MissingDependencyError, RankrWarning
 from rankr.r.bridge import RError
 from rankr.r.diagnosis import require
 from rankr.report import markup, text
-from rankr.selector.common import versions
 from rankr.validation import fitters, knockoffs, posterior, tests
 from rankr.validation.check import Check
 from rankr.validation.data import Data, built_in, of_user
@@ -148,8 +148,7 @@ def run(check: Check, data: Data, found: dict[str, str]) -> dict[str, Any]:
     try:
         found |= require(*check.packages)
         row["version"] = found[check.packages[0]]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RankrWarning)
+        with silencing(RankrWarning):
             figures["difference"], row["data"] = check.run(data)
     except MissingDependencyError as error:
         return row | figures | {"verdict": NOT_CHECKED, "reason": str(error)}

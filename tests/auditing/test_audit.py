@@ -3,8 +3,9 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.linear_model import LogisticRegression
 
-from rankr import InputError, RankSelector, audit
+from rankr import ConditionalSelector, InputError, PosteriorSelector, RankSelector, audit
 from rankr.auditing.audit import Audit
 from rankr.cli import main
 
@@ -87,3 +88,26 @@ def test_command(easy, tmp_path, capsys):
 def test_bad_settings(easy, options):
     with pytest.raises(InputError, match="must be"):
         audit(easy[0], **options)
+
+
+@pytest.mark.parametrize(
+    ("selector", "beside", "says"),
+    [
+        (RankSelector(LogisticRegression()), {}, "is a classifier"),
+        (ConditionalSelector(family="multinomial"), {"offset": np.arange(90) / 90}, "no offset"),
+        (PosteriorSelector(family="multinomial"), {"offset": np.arange(90) / 90}, "no offset"),
+        (PosteriorSelector(), {"u": np.arange(90)}, "takes no u"),
+    ],
+)
+def test_it_refuses_a_response_that_a_fit_would_refuse(chain, selector, beside, says):
+    X, _ = chain(90, 12)
+    y = np.arange(90) % 3 if selector.family == "multinomial" else X[:, 0] + X[::-1, 1]
+    for attempt in (lambda: selector.fit(X, y, **beside), lambda: audit(X, selector, **beside)):
+        with pytest.raises(InputError, match=says):
+            attempt()
+
+
+def test_it_notes_how_the_response_is_fitted(chain):
+    selector = RankSelector("spike_slab", family="poisson")
+    found = audit(chain(90, 12)[0], selector, strengths=[6], n_runs=2, random_state=0)
+    assert any("fits the logs of 1 + the counts" in note for note in found.notes)

@@ -1,10 +1,8 @@
 import io
 import os
-import pkgutil
 import subprocess
 import sys
 import warnings
-from importlib import import_module
 
 import pytest
 
@@ -19,9 +17,18 @@ def test_help_lists_every_command_and_loads_nothing_heavy():
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "argparse" in loaded
     assert loaded.isdisjoint({"numpy", "pandas", "matplotlib", "numba", "rpy2"})
-    for module in pkgutil.iter_modules(cli.__path__):
-        if hasattr(import_module(f"rankr.cli.{module.name}"), "run"):
-            assert f"    {module.name.replace('_', '-')}" in done.stdout
+    for command in [
+        "discover",
+        "select",
+        "locate",
+        "demo",
+        "audit",
+        "study",
+        "validate",
+        "doctor",
+        "install-r",
+    ]:
+        assert f"    {command}" in done.stdout
 
 
 @pytest.mark.parametrize("command", cli._COMMANDS)

@@ -70,7 +70,7 @@ def test_u_and_covariates_reach_the_fit(rankr, trial):
     ],
 )
 def test_a_bad_output_is_refused_before_the_fit(rankr, trial, monkeypatch, flags, says):
-    monkeypatch.setattr(RankSelector, "fit", None)
+    monkeypatch.setattr("rankr.driver.fit", None)
     os.link("trial.csv", "twin.csv")
     run = rankr(*SELECT, *flags.split())
     assert (run.status, run.out, run.err.count("\n")) == (1, "", 1)

@@ -7,8 +7,8 @@ from scipy import stats
 from rankr import ConditionalSelector, Linear
 from rankr.auditing.trial import rates
 from rankr.conditional import nonlinear
-from rankr.conditional.prediction import predictability
 from rankr.design.response import as_response
+from rankr.effects.prediction import predictability
 
 
 def outcomes(X, respond, runs, adjust=None, **settings):

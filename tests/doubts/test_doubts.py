@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,16 @@ from rankr.cli import main
 from rankr.design.response import as_response
 from rankr.doubts import doubts_about
 from rankr.evidence import KnockoffDraws
+from rankr.files.dataset import Dataset
+from rankr.procedure import Outcome
 
 
 def doubts(X, y, evidence=None):
+    """Return the doubts of a linear model's fit, which has this evidence."""
     design = RankSelector(missing="impute").design(X)
-    evidence = evidence or KnockoffDraws(np.zeros((1, design.n_units)))
-    return doubts_about(design, as_response(y, X, len(X)), Linear(), evidence)
+    procedure = SimpleNamespace(design=design, model=Linear(), allows_for=())
+    outcome = Outcome(evidence or KnockoffDraws(np.zeros((1, design.n_units))))
+    return doubts_about(Dataset(X), procedure, as_response(y, X, len(X)), outcome, 0.1)
 
 
 def smote(X, y, rng):

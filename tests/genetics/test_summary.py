@@ -7,7 +7,7 @@ from scipy import stats
 
 from rankr import InputError, PosteriorSelector, RankSelector, read_data, read_summary
 from rankr.cli import main
-from rankr.knockoffs.ghost import rows_with
+from rankr.knockoffs.ghost import square_root
 from rankr.posterior.summary import errors
 from rankr.posterior.summary.windows import reach_of, windows
 
@@ -157,10 +157,10 @@ def test_each_variant_is_in_one_core_with_its_flanks(changed):
     assert position[inner.variants[inner.is_core][0]] - position[inner.variants[0]] == 2 * 10**6
 
 
-def test_made_up_rows_have_the_statistics_that_were_given(study):
+def test_the_square_root_has_the_statistics_that_were_given(study):
     copies, y, _ = study
     R, z = np.corrcoef(copies.T), stats.zscore(copies).T @ stats.zscore(y) / np.sqrt(N)
-    X, y = rows_with(R, z, N, np.random.default_rng(0))
+    X, y = square_root(R, z, N, np.random.default_rng(0))
     assert np.corrcoef(X.T) == pytest.approx(R, abs=1e-6)
     assert X.T @ stats.zscore(y) / np.sqrt(N) == pytest.approx(z)
 
@@ -175,3 +175,21 @@ def test_knockoffs_take_only_the_study_s_own_correlations(make, tmp_path, study,
     assert {f"v{j}" for j in range(0, 60, 5)} <= set(selected) and len(selected) <= 16
     assert main(["select", "--summary", f"{study[2]}/y.txt", "--ld", f"{study[2]}/panel.bed"]) == 1
     assert "own correlations" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("groups", [None, "auto", np.arange(60) // 3])
+def test_every_effect_of_knockoffs_is_the_files_own(make, tmp_path, groups):
+    rng = np.random.default_rng(3)
+    copies = make.unrelated(600, 60, rng, 0.85)
+    table = make.statistics(copies, 40 * (copies[:, ::6].sum(axis=1) + rng.standard_normal(600)))
+    table.to_csv(tmp_path / "y.txt", sep="\t", index=False)
+    summary = read_summary(tmp_path / "y.txt", make.bed(tmp_path / "own.bed", copies))
+    result = RankSelector(groups=groups, random_state=0).fit_summary(summary).result_
+    slopes = table.set_index("SNP")["BETA"]
+    assert result.effects[0] == pytest.approx(slopes.to_numpy())
+    for each in (result, result.at(0.5)):
+        assert len(each.contrasts) == (0 if groups is None else len(each.discoveries))
+        assert [row["effect"] for row in each.contrasts] == pytest.approx(
+            [slopes[row["feature"]] for row in each.contrasts]
+        )
+    assert len(result.discoveries) >= 5 and not result.profiles and not result.doubts

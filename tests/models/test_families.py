@@ -10,7 +10,8 @@ from sklearn.preprocessing import StandardScaler
 from rankr import ConditionalSelector, Forest, InputError, Linear, RankSelector, audit
 from rankr._support.linalg import standardised
 from rankr.auditing.trial import rates
-from rankr.design.response import as_response, normal_scores
+from rankr.design.families import normal_scores
+from rankr.design.response import as_response
 from rankr.models import Problem
 from rankr.models.auto import AutoModel
 
@@ -77,12 +78,12 @@ def test_codings_of_the_event(codes, event):
 def test_the_family_goes_by_the_type():
     labels, counts = ["lo", "mid", "hi"] * 10, np.r_[np.zeros(20), 1:8, 12, 20, 40]
     ordered = pd.Categorical(labels, ["lo", "mid", "hi"], ordered=True)
-    assert as_response(labels, None, 30).kind == "classes"
+    assert as_response(labels, None, 30).family.kind == "classes"
     assert as_response(ordered, None, 30).values[:3].tolist() == [0, 1, 2]
-    assert as_response(ordered, None, 30).kind == "ordinal"
+    assert as_response(ordered, None, 30).family.kind == "ordinal"
     survival = np.array([(k % 2, k) for k in range(30)], dtype=[("event", bool), ("time", float)])
     assert as_response(survival, None, 30).values.tolist() == list(range(30))
-    assert as_response(counts, None, 30).kind == "continuous"
+    assert as_response(counts, None, 30).family.kind == "continuous"
     assert "looks like counts" in as_response(counts, None, 30).notes[0]
     assert "class codes" in as_response(np.arange(30) % 3, None, 30).notes[0]
 

@@ -12,6 +12,7 @@ from rankr import (
     SpikeSlab,
 )
 from rankr._support.linalg import standardised
+from rankr.design.families import GAUSSIAN
 from rankr.design.response import Response
 from rankr.errors import RankrError
 from rankr.knockoffs.swap import knockoff_statistics
@@ -40,7 +41,7 @@ def test_null_signs_are_symmetric_also_where_knockoffs_nearly_equal_features(mod
         pairs = standardised(np.tile(shared, 2) + gap * rng.standard_normal((60, 20)))
         y = Response(
             standardised(shared.sum(1, keepdims=True) + rng.normal(size=(60, 1)))[:, 0],
-            "continuous",
+            GAUSSIAN,
         )
         signs += list(np.sign(knockoff_statistics(model, pairs, [y], np.arange(10), rng).values))
     assert np.count_nonzero(signs) > 100

@@ -25,6 +25,8 @@ ROUNDING_OF_GENOTYPES = 1e-3
 # The chains stop when a probability's standard error is 0.015. This is four of a difference's.
 MONTE_CARLO = 4 * np.sqrt(2) * 0.015
 SURE = 0.95
+# The fields that were wrong in that release. Other tests hold them to their right values.
+CORRECTED = {"locate of noise": "effects", "select of summary groups=auto": "contrasts"}
 
 
 @pytest.fixture(scope="module")
@@ -71,6 +73,7 @@ def has_parted(name, now):
 @pytest.mark.parametrize("name", CASES)
 def test_a_fit_gives_what_the_release_gave(name, now):
     ours, before = comparable(now(name)), comparable(STORED[name])
+    before.pop(CORRECTED.get(name), None)
     if has_parted(name, ours):
         if "probabilities" in before:
             assert ours["probabilities"] == pytest.approx(before["probabilities"], abs=MONTE_CARLO)

@@ -2,13 +2,27 @@
 
 import json
 import pickle
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 from sklearn.base import clone
 
-from rankr import Result, Results, audit
+from rankr import (
+    ConditionalSelector,
+    InputError,
+    RankrWarning,
+    RankSelector,
+    Result,
+    Results,
+    audit,
+    fit_many,
+)
+from rankr.datasets import load_diabetes
+from rankr.files.dataset import Dataset
+from rankr.selector.many import fit_each
+from rankr.study import Simulation, Study, run_study
 
 SAMPLES = Path(__file__).parent / "samples"
 
@@ -77,3 +91,50 @@ def test_results_of_several_responses_open_whole():
     results = Results.load(SAMPLES / "results-v1.json")
     assert json.loads(results.to_json()) == stored
     assert sorted(results["bp"].selected) == ["age", "bmi", "sex"]
+
+
+def test_a_pickled_posterior_selector_is_whole_and_can_be_fitted_again():
+    selector = pickle.loads((SAMPLES / "posterior.pickle").read_bytes())
+    assert selector.result_.settings["seed"] == 3
+    assert ("bmi",) in selector.discoveries_
+    again = clone(selector).fit(*load_diabetes())
+    assert again.probabilities_ == pytest.approx(selector.probabilities_, abs=0.1)
+
+
+def test_an_older_result_says_that_its_effects_are_for_another_level():
+    result = pickle.loads((SAMPLES / "posterior.pickle").read_bytes()).result_
+    assert "Fit again at this level" not in " ".join(str(result).split())
+    assert "for the discoveries at 0.10" in " ".join(str(result.at(0.001).at(0.002)).split())
+    assert result.at(0.001).at(result.fdr) == result
+
+
+def test_a_folder_of_responses_is_taken_up_with_the_readers_notes(tmp_path, monkeypatch):
+    folder = shutil.copytree(SAMPLES / "folder-0.3.0", tmp_path / "folder")
+    table = load_diabetes()[0]
+    X, Y, adjust = table[["age", "bmi"]], table[["bp", "s3"]], table[["sex"]]
+    monkeypatch.setattr("rankr.driver.fit", None)
+    results = fit_many(ConditionalSelector(), X, Y, folder=folder, adjust=adjust)
+    assert set(results.values()) == set(map(Result.load, folder.iterdir()))
+    data = Dataset(X, Y, adjust=adjust, notes=("Read as text.",), dropped=2)
+    result = fit_each(ConditionalSelector(), data, None, folder, False)["bp"]
+    assert ("Read as text." in result.notes, result.settings["n_dropped"]) == (True, 2)
+
+
+def test_a_study_that_scored_groups_by_feature_opens_with_a_warning_and_is_not_mixed(tmp_path):
+    path = shutil.copy(SAMPLES / "study-0.3.0.jsonl", tmp_path)
+    with pytest.warns(RankrWarning, match="scored the groups of 'grouped' one feature at a time"):
+        assert len(Study.load(path).runs()) == 8
+    design = Simulation(n=150, p=30, signals=8, rho=0.8)
+    selectors = {"grouped": RankSelector(groups="auto"), "single": RankSelector()}
+    with pytest.warns(RankrWarning), pytest.raises(InputError, match="another file"):
+        run_study(design, selectors, repetitions=3, path=path)
+
+
+def test_a_study_without_groups_is_finished_with_the_runs_that_it_had(tmp_path):
+    header, *runs = map(json.loads, (SAMPLES / "study-0.3.0.jsonl").read_text().splitlines())
+    lines = [header | {"cells": header["cells"][1:]}, runs[1] | {"cell": 0}]
+    (path := tmp_path / "study.jsonl").write_text("".join(f"{json.dumps(x)}\n" for x in lines))
+    design = Simulation(n=150, p=30, signals=8, rho=0.8)
+    found = run_study(design, {"single": RankSelector()}, repetitions=2, path=path).runs()
+    expected = [run["scores"]["single+"][0] for run in runs[1::2]]
+    assert found.query("method == 'single+'")["selected"].tolist() == expected

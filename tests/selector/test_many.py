@@ -12,6 +12,7 @@ from rankr import (
     RankSelector,
     Result,
     Results,
+    driver,
     fit_many,
     read_data,
 )
@@ -47,15 +48,15 @@ def test_each_result_is_that_of_its_own_fit_and_x_is_prepared_once(table, kind, 
 
 def test_an_interrupted_run_resumes_with_its_seed(table, tmp_path, monkeypatch):
     X, Y = table
-    fitted, fit = [], RankSelector.fit
+    fitted, fit = [], driver.fit
 
-    def counted(self, X, y):
-        fitted.append(y.name)
+    def counted(selector, data, memo):
+        fitted.append(data.y.name)
         if len(fitted) == 3:
             raise KeyboardInterrupt
-        return fit(self, X, y)
+        return fit(selector, data, memo)
 
-    monkeypatch.setattr(RankSelector, "fit", counted)
+    monkeypatch.setattr(driver, "fit", counted)
     with pytest.raises(KeyboardInterrupt):
         fit_many(RankSelector(), X, Y, folder=tmp_path)
     results = fit_many(RankSelector(), X, Y, folder=tmp_path)

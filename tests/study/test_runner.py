@@ -100,3 +100,17 @@ def test_conditional_tests_are_scored_by_their_discoveries():
     ).table()
     assert table["method"].tolist() == ["tests"]
     assert table["power"].tolist() == [1]
+
+
+def test_a_selected_group_counts_as_one_discovery():
+    """Scored one feature at a time, these selections have an FDR of 0.7."""
+    design, selector = Simulation(n=150, p=60, signals=10, rho=0.8), RankSelector(groups="auto")
+    study = run_study(design, {"RANK": selector}, repetitions=20, random_state=5)
+    row = study.table().set_index("method").loc["RANK+"]
+    assert row["fdr"] < 0.2 + 2 * row["fdr_se"] and row["power"] > 0.5
+    data_seed, fit_seed = seeds(5, design, 0)
+    X, y, _, truth = design.sample(data_seed)
+    groups = selector.set_params(random_state=fit_seed).fit(X, y).result_.discoveries
+    run = study.runs().query("method == 'RANK+'").iloc[0]
+    assert run["selected"] == len(groups) > 0
+    assert run["fdp"] == pytest.approx(np.mean([not truth[list(each)].any() for each in groups]))

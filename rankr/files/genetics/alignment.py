@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from rankr._support.doubt import Code, Doubt
 from rankr._support.types import Array
 from rankr._support.wording import counted, listed
 from rankr.errors import InputError
@@ -43,23 +44,23 @@ class Summary:
         What was set aside, and any sign that the two files do not go together.
     """
 
-    variants: pd.DataFrame  # with each one's place ``in_panel``, and its ``sign`` there
+    variants: pd.DataFrame  # with each one's index ``in_panel``, and its ``sign`` there
     panel: Panel
     size: int | None
     effect_scale: str
     notes: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
 
     @property
     def z(self) -> Array:
-        """√n times each correlation with the response, on which scale the effects add."""
+        """Return √n times each correlation with the response. On that scale the effects add."""
         z = self.variants["z"].to_numpy()
         return z if self.size is None else z * np.sqrt((self.size - 1) / (z**2 + self.size - 2))
 
     def correlations(self, which: Array) -> Array:
         sign = self.variants["sign"].to_numpy()[which]
-        places = self.variants["in_panel"].to_numpy()[which]
-        return self.panel.correlations(places) * np.outer(sign, sign)
+        in_panel = self.variants["in_panel"].to_numpy()[which]
+        return self.panel.correlations(in_panel) * np.outer(sign, sign)
 
 
 def read_summary(
@@ -139,7 +140,7 @@ def read_summary(
 
 def _worth_reading(genotypes: Genotypes, table: pd.DataFrame) -> Genotypes:
     variants = genotypes.variants
-    is_shared = variants.index.isin(table.index) | _places(variants).isin(_places(table))
+    is_shared = variants.index.isin(table.index) | _positions(variants).isin(_positions(table))
     if is_shared.sum() < _BY_CHANCE * min(len(table), len(variants)):
         raise _unmatched(table, variants)
     return genotypes.of_variants(np.flatnonzero(is_shared))
@@ -147,12 +148,14 @@ def _worth_reading(genotypes: Genotypes, table: pd.DataFrame) -> Genotypes:
 
 def _aligned(
     table: pd.DataFrame, panel: pd.DataFrame, notes: list[str]
-) -> tuple[pd.DataFrame, list[str]]:
-    """By ID, and failing that by position and alleles."""
-    by_place = pd.Series(np.arange(len(panel)), _places_and_alleles(panel))
-    by_place = by_place[~by_place.index.duplicated()].reindex(_places_and_alleles(table))
+) -> tuple[pd.DataFrame, list[Doubt]]:
+    """Match the variants by ID, or else by position and alleles. Return them with any doubts."""
+    by_position = pd.Series(np.arange(len(panel)), _positions_and_alleles(panel))
+    by_position = by_position[~by_position.index.duplicated()].reindex(
+        _positions_and_alleles(table)
+    )
     by_name = panel.index.get_indexer(table.index)
-    in_panel = np.where(by_name >= 0, by_name, by_place.fillna(-1).to_numpy(int))
+    in_panel = np.where(by_name >= 0, by_name, by_position.fillna(-1).to_numpy(int))
     if (in_panel >= 0).sum() < _BY_CHANCE * min(len(table), len(panel)):
         raise _unmatched(table, panel)
     matched = table.assign(in_panel=in_panel)[in_panel >= 0]
@@ -180,24 +183,26 @@ def _aligned(
         + f" Set aside: {lost}." * bool(lost)
     )
     doubts = []
-    if np.mean(_places(matched) != _places(theirs)) > _LEAST_MATCHED:
-        doubts.append(
+    if np.mean(_positions(matched) != _positions(theirs)) > _LEAST_MATCHED:
+        text = (
             "The two files give most variants different positions, so they are on different "
             "genome builds. The variants were matched by ID, and the positions shown are those of "
             "the statistics. Lift one over to be sure of the match."
         )
+        doubts.append(Doubt(Code.OTHER_BUILD, text))
     if len(aligned) < _LEAST_MATCHED * len(table):
-        doubts.append(
+        text = (
             f"Only {len(aligned) / len(table):.0%} of the variants could be aligned with the "
             "panel. If a causal one was lost, its neighbours are found in its place. Use a denser "
             "panel, on the same genome build."
         )
+        doubts.append(Doubt(Code.FEW_ALIGNED, text))
     order = np.lexsort((aligned["position"], pd.factorize(aligned["chromosome"])[0]))
     return aligned.iloc[order], doubts
 
 
 def _signs(ours: pd.DataFrame, theirs: pd.DataFrame) -> tuple[Array, Array]:
-    """1 if the panel counts the same allele, −1 if the other, or 0. Also where that is unclear."""
+    """Return 1 where the panel counts the same allele, −1 the other, or 0; and where unsure."""
     first, second = theirs["allele"].to_numpy(), theirs["other_allele"].to_numpy()
     own = ours[["allele", "other_allele"]].to_numpy().T
     turned = np.vectorize(lambda allele: allele.translate(_COMPLEMENT)[::-1], "O")(own)
@@ -210,7 +215,7 @@ def _signs(ours: pd.DataFrame, theirs: pd.DataFrame) -> tuple[Array, Array]:
     return np.where(direct != 0, direct, by_other_strand), is_ambiguous
 
 
-def _other_frequencies(aligned: pd.DataFrame, panel: Panel) -> list[str]:
+def _other_frequencies(aligned: pd.DataFrame, panel: Panel) -> list[Doubt]:
     theirs = panel.variants["frequency"].to_numpy()[aligned["in_panel"]]
     theirs = np.where(aligned["sign"] > 0, theirs, 1 - theirs)
     ours = aligned["frequency"].to_numpy()
@@ -222,41 +227,40 @@ def _other_frequencies(aligned: pd.DataFrame, panel: Panel) -> list[str]:
     sampling = theirs * (1 - theirs) / (2 * panel.size - 1)
     between = np.sum(ours * (1 - theirs) + theirs * (1 - ours))
     if (fst := np.sum(difference**2 - sampling) / between) > _OTHER_ANCESTRY:
-        return [
+        text = (
             f"The allele frequencies of the study and the panel differ (F_ST {fst:.2f}) as those "
             "of two ancestries do, and so will the correlations. That makes false discoveries. "
             "Use a panel of the study's ancestry."
-        ]
+        )
+        return [Doubt(Code.OTHER_ANCESTRY, text)]
     is_flipped = (np.abs(ours - theirs) > _FLIPPED_FREQUENCY) & (
         difference < _FLIPPED_FREQUENCY / 3
     )
-    if not is_flipped.any():
-        return []
-    return [
+    text = (
         f"For {listed(names[is_flipped])}, the frequency in the statistics is that of the other "
         "allele in the panel. The alleles may be flipped, and the effects' signs with them. Check "
         "which allele each file counts."
-    ]
+    )
+    return [Doubt(Code.FLIPPED_FREQUENCY, text)] if is_flipped.any() else []
 
 
-def _lost_signals(table: pd.DataFrame, aligned: pd.DataFrame) -> list[str]:
-    """Significant variants that were set aside, and are about as strong as any near them."""
+def _lost_signals(table: pd.DataFrame, aligned: pd.DataFrame) -> list[Doubt]:
+    """Doubt significant variants that were set aside, if none near them is clearly stronger."""
     strong, kept = (each[each["z"].abs() > _SIGNIFICANT] for each in (table, aligned))
     lost = []
     for name, each in strong[~strong.index.isin(kept.index)].iterrows():
         is_near = (kept["position"] - each["position"]).abs() < _NEAR
         rivals = kept["z"][is_near & (kept["chromosome"] == each["chromosome"])]
         lost += [name] * bool((_AS_STRONG * rivals.abs() < abs(each["z"])).all())
-    if not lost:
-        return []
-    return [
+    text = (
         f"A leading variant of its region could not be aligned with the panel: {listed(lost)}. "
         "Its neighbours may be found in its place. Use a panel that has it, or a lower --maf."
-    ]
+    )
+    return [Doubt(Code.LOST_SIGNAL, text)] if lost else []
 
 
 def _unmatched(table: pd.DataFrame, panel: pd.DataFrame) -> InputError:
-    ours, theirs = (f"{each.index[0]} at {_places(each[:1])[0]}" for each in (table, panel))
+    ours, theirs = (f"{each.index[0]} at {_positions(each[:1])[0]}" for each in (table, panel))
     return InputError(
         f"The summary statistics and the panel share almost no variant, by ID or by position: one "
         f"starts with {ours}, and the other with {theirs}. They may be on different genome builds "
@@ -264,11 +268,11 @@ def _unmatched(table: pd.DataFrame, panel: pd.DataFrame) -> InputError:
     )
 
 
-def _places(variants: pd.DataFrame) -> pd.Index:
+def _positions(variants: pd.DataFrame) -> pd.Index:
     chromosomes = comparable(variants["chromosome"]).to_numpy()
     return pd.Index(chromosomes + ":" + variants["position"].astype(str).to_numpy(object))
 
 
-def _places_and_alleles(variants: pd.DataFrame) -> pd.Index:
+def _positions_and_alleles(variants: pd.DataFrame) -> pd.Index:
     first, second = np.sort(variants[["allele", "other_allele"]].to_numpy(object), axis=1).T
-    return pd.Index(_places(variants).to_numpy(object) + ":" + first + ":" + second)
+    return pd.Index(_positions(variants).to_numpy(object) + ":" + first + ":" + second)

@@ -53,9 +53,9 @@ def prepare_genotypes(
     if not len(genotypes.variants):
         raise InputError("--exclude and --adjust leave no variant.")
     genotypes = replace(genotypes, people=_places(data.X), index=data.X.index)
-    # Families share an ID, and the polygenic background or its doubt speaks of relatives.
     changes = data.changes | {"variant_filters": in_words(**filters)}
-    return replace(data, X=genotypes, doubts=(), others=None, changes=changes)
+    # A family's ID is meant to repeat. The polygenic background, or its doubt, covers relatives.
+    return replace(data, X=genotypes, doubts=(), changes=changes)
 
 
 def _phenotypes(source: Source, sheet: Table | None, key: str | None, status: Any) -> Table:

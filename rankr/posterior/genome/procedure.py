@@ -5,25 +5,32 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
+from rankr._support.doubt import DEPENDENT_ROWS, Code
+from rankr._support.memo import Memo
 from rankr._support.progress import phase, progress
 from rankr._support.threads import blocks, mapped
 from rankr._support.types import Array
-from rankr.design.design import Design
 from rankr.design.groups import clusters
 from rankr.design.response import Response
-from rankr.files.genetics.genotypes import Genotypes, centre
+from rankr.evidence.evidence import by_feature
+from rankr.files.genetics.genotypes import centre
 from rankr.posterior import noise
 from rankr.posterior.candidates import LEAST_CORRELATION, Grouping
 from rankr.posterior.chains import Target
 from rankr.posterior.genome.background import Background, MixedFit
 from rankr.posterior.genome.terms import VariantTerms, tail_corrections, variant_terms, whiten
+from rankr.posterior.procedure import Sampling
 from rankr.posterior.sampler import Sampler
 from rankr.posterior.terms import NEIGHBOURS_CORRELATION, packed
-from rankr.posterior.variants import LARGEST_GROUP, Located, among_all, prior_for, significant_z
+from rankr.posterior.variants import LARGEST_GROUP, among_all, prior_for, significant_z
 from rankr.posterior.whitening import Whitening
-from rankr.posterior.working import Regression, RegressionMaker
+from rankr.posterior.working import Regression, RegressionMaker, steps_of
+from rankr.procedure import Outcome
+from rankr.settings import Settings
 from rankr.solvers.sparse_regression import Noise
+from rankr.sources.genotypes import GenotypeDesign
 
+NOISE_VARIANTS = 50
 LIKELIEST = 750  # variants for y itself, and as many for the pilot's residuals
 NEARBY = 500  # variants to either side of a lead, among which its proxies are sought
 MOST_RANK = 5000  # of the background
@@ -53,23 +60,26 @@ class _Screened(NamedTuple):
     components: Array
 
 
-class GenomeSampling:
-    """The ``design`` holds the covariates, and a few of the variants to stand for the rest."""
+class GenomeSampling(Sampling):
+    design: GenotypeDesign
+    model_name = "sparse genetic"
+    # The background is a model of rows that resemble each other, and groups hold linked variants.
+    allows_for = DEPENDENT_ROWS | {Code.DEPENDENT_COLUMNS}
 
-    def __init__(
-        self, genotypes: Genotypes, design: Design, has_groups: bool, sampler: Sampler
-    ) -> None:
-        self._sampler = sampler
-        self.design = design
-        self._genotypes = genotypes
-        self._regressions = RegressionMaker(design)
-        self._largest_group = LARGEST_GROUP if has_groups else 1
-        n, self._p = genotypes.shape
+    def __init__(self, design: GenotypeDesign, sampler: Sampler) -> None:
+        super().__init__(sampler, design.grouping)
+        self.design, self._genotypes = design, design.genotypes
+        # The noise model averages over the variants, so a sample of them estimates it.
+        self._noise_sample = design.table(design.evenly_spaced(NOISE_VARIANTS))
+        self._regressions = RegressionMaker(self._noise_sample)
+        n, self._p = self._genotypes.shape
         most = min(BACKGROUND_CELLS // n, MOST_RANK if n > MOST_RANK else self._p)
-        self._thinned = evenly_spaced(self._p, most)
-        self._latest: tuple[Array, Background] | None = None
+        self._thinned = design.evenly_spaced(most)
+        self._memo = Memo()
 
-    def examine(self, response: Response, seed: int, n_jobs: int | None, verbose: bool) -> Located:
+    def examine(
+        self, response: Response, seed: int, n_jobs: int | None = None, verbose: bool = False
+    ) -> Outcome:
         regressions = self._regressions(response)
         screened = [self._screened(each, verbose) for each in regressions]
         variants = np.unique(np.concatenate([each.target.unit for each in screened]))
@@ -77,18 +87,22 @@ class GenomeSampling:
             each.target._replace(unit=np.searchsorted(variants, each.target.unit))
             for each in screened
         ]
-        grouping = Grouping.of_rows(lambda at: self._centred(variants[at]), self._largest_group)
+        largest = LARGEST_GROUP if self._grouping else 1
+        grouping = Grouping.of_rows(lambda at: self._centred(variants[at]), largest)
         evidence, run = self._sampler(targets, len(variants), grouping, seed, n_jobs, verbose)
-        parts = [(evidence, variants, np.ones(len(variants), bool))]
-        settings = run | {
-            "called_for": list(dict.fromkeys(step for each in regressions for step in each.steps)),
-            "background_variants": len(self._thinned),
-            "heritability": round(max(each.heritability for each in screened), 2),
-            "n_sampled": len(variants),
-        }
-        marginal_z = np.array([each.marginal_z for each in screened])
-        components = max((each.components for each in screened), key=len)
-        return Located(among_all(parts, self._p), marginal_z, settings, components=components)
+        settings = Settings(
+            called_for=steps_of(regressions),
+            background_variants=len(self._thinned),
+            heritability=round(max(each.heritability for each in screened), 2),
+            n_sampled=len(variants),
+        )
+        marginal_z = [by_feature(each.marginal_z, self.design.units, np.nan) for each in screened]
+        return Outcome(
+            among_all([(evidence, variants, np.ones(len(variants), bool))], self._p),
+            settings=run | settings,
+            marginal_z=np.array(marginal_z),
+            components=max((each.components for each in screened), key=len),
+        )
 
     def _screened(self, regression: Regression, verbose: bool) -> _Screened:
         whitening = regression.whitening
@@ -121,8 +135,9 @@ class GenomeSampling:
         marginal_z, residual_z = (
             scores / np.sqrt(variances * (weights @ background.eigenvalues))[:, None]
         )
-        cluster = self.design.sample.cluster
-        inflation = noise.sandwich_ratio(regression.y, self.design.all_rows.X, whitening, cluster)
+        cluster = self.design.sample.rows.cluster
+        sample = self._noise_sample.all_rows.X
+        inflation = noise.sandwich_ratio(regression.y, sample, whitening, cluster)
         if len(self._thinned) < self._p:  # genomic control, for what the thinning lost
             inflation = max(inflation, np.median(residual_z**2) / _NULL_MEDIAN)
         target = self._target(last, y, regression, max(float(inflation), 1.0))
@@ -133,7 +148,7 @@ class GenomeSampling:
         return _Screened(target, marginal_z, last.fit.heritability, components)
 
     def _components(self, directions: Array, whitening: Whitening) -> Array:
-        """Each person's score on these whitened directions of the background."""
+        """Return each person's score on these whitened directions of the background."""
         if not len(directions):
             return directions
         variants = self._standardised(self._thinned)
@@ -156,16 +171,17 @@ class GenomeSampling:
         return Target(terms, y, prior, Noise(float(residual_df), inflation, True), pilot.variants)
 
     def _background(self, whitening: Whitening) -> Background:
-        """Responses whose rows are weighted alike share it."""
-        signature = whitening(self.design.X.T)
-        if self._latest is None or not np.array_equal(self._latest[0], signature):
+        """Return the background, which responses share if their rows are whitened alike."""
+
+        def make() -> Background:
             variants = self._standardised(self._thinned)
             whiten(variants, whitening)
-            self._latest = signature, Background(variants, whitening.residual_df)
-        return self._latest[1]
+            return Background(variants, whitening.residual_df)
+
+        return self._memo.get("background", whitening(self._noise_sample.X.T).tobytes(), make)
 
     def _scores(self, rows: Array, verbose: bool) -> Array:
-        """The products of these rows with every standardised variant, in one pass of the file."""
+        """Multiply these rows by every standardised variant, in one pass of the file."""
         rows = rows.astype(np.float32)
 
         def scores(block: slice) -> Array:
@@ -177,7 +193,7 @@ class GenomeSampling:
         return np.hstack(list(found)).astype(float)
 
     def _proxies(self, leads: Array) -> Array:
-        """All that could stand in for one of these."""
+        """Return the leads, and every variant that could stand in for one of them."""
         found = [leads]
         for lead in leads.tolist():
             nearby = np.arange(max(lead - NEARBY, 0), min(lead + NEARBY + 1, self._p))
@@ -194,10 +210,6 @@ class GenomeSampling:
         copies = self._genotypes.read(variants)
         centre(copies)
         return copies
-
-
-def evenly_spaced(count: int, most: int) -> Array:
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 
 def _largest(scores: Array) -> Array:

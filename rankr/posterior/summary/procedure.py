@@ -1,10 +1,11 @@
 """The steps from z-scores and a panel to a posterior (specification, "Summary statistics")."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from rankr._support.doubt import Code, Doubt
 from rankr._support.parallel import run_tasks
 from rankr._support.seed import Stream, derived_seed
 from rankr._support.types import Array
@@ -13,13 +14,17 @@ from rankr.evidence import Posterior
 from rankr.files.genetics.alignment import Summary
 from rankr.posterior.candidates import Grouping
 from rankr.posterior.chains import Target
+from rankr.posterior.procedure import Sampling
 from rankr.posterior.sampler import Sampler
 from rankr.posterior.summary import errors
 from rankr.posterior.summary.errors import Error, Spectrum
 from rankr.posterior.summary.windows import Window, count_peaks, reach_of, windows
 from rankr.posterior.terms import packed
-from rankr.posterior.variants import LARGEST_GROUP, Located, among_all, prior_for, significant_z
+from rankr.posterior.variants import LARGEST_GROUP, among_all, prior_for, significant_z
+from rankr.procedure import Outcome
+from rankr.settings import Settings
 from rankr.solvers.sparse_regression import Noise, Terms
+from rankr.sources.summary import SummaryDesign
 
 QUIET = 2.0  # a window whose z²/2 all fall this far short of the prior's log odds is not sampled
 MISMATCH = 1.5  # a + s, over the mean z², from which the panel is doubted
@@ -32,33 +37,38 @@ class _Sampled(NamedTuple):
     window: Window
     flipped: list[int]
     is_mismatched: bool
-    run: dict[str, Any]
+    run: Settings
 
 
-def locate(
-    summary: Summary,
-    has_groups: bool,
-    sampler: Sampler,
-    seed: int,
-    n_jobs: int | None,
-    verbose: bool,
-) -> Located:
-    z, p, reach = summary.z, len(summary.variants), reach_of(summary)
-    every = list(windows(summary, reach))
-    peaks = np.array([np.abs(z[each.variants[each.is_core]]).max(initial=0) for each in every])
-    elsewhere = max(count_peaks(summary, reach, significant_z(p)) - 1, 0)
-    is_loud = peaks**2 / 2 > np.log(p / (1 + elsewhere)) - QUIET
-    tasks = [each for each, loud in zip(every, is_loud, strict=True) if loud]
+class SummarySampling(Sampling):
+    design: SummaryDesign
+    model_name = "sparse linear"
 
-    sample = partial(
-        _sampled, summary, elsewhere, LARGEST_GROUP if has_groups else 1, sampler, seed
-    )
-    found = list(run_tasks(sample, tasks, n_jobs, "Windows", verbose)) if tasks else []
-    evidence = among_all([(each.posterior, *each.window) for each in found], p)
-    longest = max((each.run for each in found), key=lambda run: run.get("sweeps", 0), default={})
-    settings = longest | {"windows": len(every), "reach": reach}
-    marginal_z = summary.variants["z"].to_numpy()[None]
-    return Located(evidence, marginal_z, settings, doubts=_doubts(summary, found))
+    def __init__(self, design: SummaryDesign, sampler: Sampler, grouping: str | None) -> None:
+        super().__init__(sampler, grouping)
+        self.design = design
+
+    def examine(
+        self, response: None, seed: int, n_jobs: int | None = None, verbose: bool = False
+    ) -> Outcome:
+        summary = self.design.summary
+        z, p, reach = summary.z, len(summary.variants), reach_of(summary)
+        every = list(windows(summary, reach))
+        peaks = np.array([np.abs(z[each.variants[each.is_core]]).max(initial=0) for each in every])
+        elsewhere = max(count_peaks(summary, reach, significant_z(p)) - 1, 0)
+        is_loud = peaks**2 / 2 > np.log(p / (1 + elsewhere)) - QUIET
+        tasks = [each for each, loud in zip(every, is_loud, strict=True) if loud]
+
+        largest = LARGEST_GROUP if self._grouping else 1
+        sample = partial(_sampled, summary, elsewhere, largest, self._sampler, seed)
+        found = list(run_tasks(sample, tasks, n_jobs, "Windows", verbose)) if tasks else []
+        longest = max((each.run for each in found), key=lambda run: run.sweeps, default=Settings())
+        return Outcome(
+            among_all([(each.posterior, *each.window) for each in found], p),
+            doubts=_doubts(summary, found),
+            settings=longest | Settings(windows=len(every), reach=reach),
+            marginal_z=self.design.marginal_z,
+        )
 
 
 def _sampled(
@@ -93,27 +103,28 @@ def as_regression(spectrum: Spectrum, error: Error, z: Array) -> tuple[Terms, Ar
     whitening = spectrum.vectors[rows] / np.sqrt(error.variances(spectrum)[rows, None])
     values = np.array(whitening.T * spectrum.values[rows], np.float32, order="C")
     neighbourhood = np.arange(len(z)) // _NEIGHBOURHOOD
-    return packed(
-        values, np.ones(len(z), int), np.zeros(len(z), bool), neighbourhood
-    ), whitening @ z
+    terms = packed(values, np.ones(len(z), int), np.zeros(len(z), bool), neighbourhood)
+    return terms, whitening @ z
 
 
-def _doubts(summary: Summary, found: list[_Sampled]) -> tuple[str, ...]:
+def _doubts(summary: Summary, found: list[_Sampled]) -> list[Doubt]:
     names, doubts = summary.variants.index, []
     if flipped := sorted({j for each in found for j in each.flipped}):
-        doubts.append(
+        text = (
             f"The sign of z contradicts the variant's neighbours for {listed(names[flipped])}, as "
             "if the alleles were flipped. Those were set aside, but others may have gone unseen. "
             "Check which allele each file counts."
         )
+        doubts.append(Doubt(Code.FLIPPED_Z, text))
     if worst := [each for each in found if each.is_mismatched]:
         leads = [_strongest(summary.z, each.window.variants) for each in worst]
-        doubts.append(
+        text = (
             f"The z-scores do not follow the panel's correlations around "
             f"{listed(names[np.unique(leads)])}. The panel may be of another ancestry, or the "
             "statistics from different people for each variant. Use a panel like the study."
         )
-    return tuple(doubts)
+        doubts.append(Doubt(Code.MISMATCHED_PANEL, text))
+    return doubts
 
 
 def _strongest(z: Array, variants: Array) -> int:

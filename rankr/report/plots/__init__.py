@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from rankr._support.settings import check_choice
+from rankr._support.arguments import check_choice
 from rankr.errors import InputError
 from rankr.evidence import ConditionalTests, KnockoffDraws, Posterior
 from rankr.findings import Findings

@@ -32,8 +32,8 @@ _MEANS = {
 def intervals(result: Findings) -> Figure:
     """A forest plot. Each effect is for its own feature's unit, so each row has its own scale."""
     table = shown_effects(result)
-    ratio = result.settings.get("effect_scale") != "difference"
-    cells = as_strings(table, result.settings.get("effect_scale"))
+    ratio = result.settings.effect_scale != "difference"
+    cells = as_strings(table, result.settings.effect_scale)
     figure = new_figure(9, 1.3 + 0.32 * len(table))
     axes, rows = figure.subplots(), np.arange(len(table))
     error = ((table["upper"] - table["lower"]) / 2).to_numpy().clip(1e-300)
@@ -43,7 +43,7 @@ def intervals(result: Findings) -> Figure:
     axes.set_ylim(len(rows) - 0.4, -0.6)
     axes.set_xticks([0], ["no effect"])
     axes.set_xlabel("Lower to the left, higher to the right")
-    name = result.settings["effect_scale"] if ratio else "effect"
+    name = str(result.settings.effect_scale) if ratio else "effect"
     figures = axes.secondary_yaxis("right")
     figures.set_yticks(rows, cells[name] + "  (" + cells["95% interval"] + ")")
     figures.tick_params(length=0)
@@ -71,8 +71,8 @@ def curves(result: Findings) -> Figure:
         axes.plot(x, effect, "o-" if len(x) <= 10 else "-", color=SELECTED)
         axes.set_title(shortened(name, 24), fontsize="medium", **LITERAL)
         axes.locator_params(nbins=4)
-    binary = result.settings.get("response_kind") == "binary"
-    scale = result.settings.get("effect_scale", "odds ratio" if binary else "difference")
+    binary = result.settings.response_kind == "binary"
+    scale = result.settings.effect_scale or ("odds ratio" if binary else "difference")
     on = "y" if scale == "difference" else f"the log-{scale.split()[0]}"
     figure.supylabel(f"Effect on {on}", fontsize="medium")
     figure.supxlabel("Value of the feature", fontsize="medium")
@@ -109,7 +109,7 @@ def response(result: Findings) -> Figure:
         )
         for text in legend.get_texts():
             text.set(**LITERAL)
-    kind, classes = result.settings.get("response_kind", ""), result.settings.get("classes")
+    kind, classes = result.settings.response_kind, result.settings.classes
     label = _MEANS.get(kind, "Mean response").format(shortened(classes[-1][0]) if classes else "")
     figure.supylabel(label, fontsize="medium", **LITERAL)
     figure.supxlabel("Value of the feature", fontsize="medium")

@@ -1,4 +1,4 @@
-"""A size and a direction for the discoveries that have no one effect: factors and groups."""
+"""The effects of the discoveries that have no single slope: factors and groups."""
 
 from typing import Any, NamedTuple
 
@@ -6,13 +6,11 @@ import numpy as np
 
 from rankr._support.linalg import standardise
 from rankr._support.types import Array
-from rankr.conditional.procedure import is_tall
-from rankr.descriptive import MOST_EFFECTS, SEPARATED, has_rows_for, slopes_and_margins
 from rankr.design.design import Design
-from rankr.design.effects import class_note
 from rankr.design.response import Response
-from rankr.evidence import Decision
-from rankr.models import Problem
+from rankr.effects.refit import MOST_EFFECTS, SEPARATED, has_rows_for, slopes_and_margins
+from rankr.effects.table import class_note
+from rankr.evidence import Discoveries
 
 
 class _Contrast(NamedTuple):
@@ -22,14 +20,14 @@ class _Contrast(NamedTuple):
 
 
 def contrasts(
-    design: Design, response: Response, decision: Decision, are_conditional: bool
+    design: Design, response: Response, found: Discoveries, are_conditional: bool
 ) -> list[dict[str, Any]]:
-    """From an ordinary regression on the discoveries, where each group has one member.
+    """Return the contrasts from a regression on the discoveries, with one member for each group.
 
     If the other effects are conditional on all features, so are these, where the rows allow that.
     """
     leads, wanted = [], []
-    for units in decision.discoveries[:MOST_EFFECTS]:
+    for units in found[:MOST_EFFECTS]:
         features = np.unique(design.feature[design.unit == units[0]])
         is_group = len(units) > 1 or len(np.unique(design.factor[design.unit == units[0]])) > 1
         if design.labels is not None:
@@ -41,17 +39,13 @@ def contrasts(
         ]
     if not wanted:
         return []
-    if are_conditional and is_tall(design):
-        grouped = np.isin(design.unit, np.concatenate(decision.discoveries))
+    if are_conditional and design.is_tall:
+        grouped = np.isin(design.unit, np.concatenate(found))
         leads += np.unique(design.feature[~grouped]).tolist()
     y = design.all_rows.response(response)
     terms = {j: _contrasts_of(design, j) for j in leads}
-    is_joint = has_rows_for(y, sum(map(len, terms.values())))
-    fits = (
-        [[each for own in terms.values() for each in own]]
-        if is_joint
-        else [terms[j] for j in wanted]
-    )
+    joint = [each for own in terms.values() for each in own]
+    fits = [joint] if has_rows_for(y, len(joint)) else [terms[j] for j in wanted]
     return [row for each in fits if each for row in _fitted(design, y, each, wanted)]
 
 
@@ -62,7 +56,7 @@ def _likeliest(design: Design, response: Response, unit: int) -> int:
 
 
 def _contrasts_of(design: Design, feature: int) -> list[_Contrast]:
-    """A number itself, or each level against the reference."""
+    """Return a numeric feature itself, or each level of a factor against the reference."""
     values = design.measured(np.flatnonzero(design.feature == feature))
     if not design.categorical[feature]:
         return [_Contrast(feature, None, values[0])]
@@ -80,20 +74,19 @@ def _fitted(
 ) -> list[dict[str, Any]]:
     X = np.array([each.values - each.values.mean() for each in terms]).T
     scale = standardise(design.all_rows.residualised(X))[1]
-    forms = y.by_class() if y.kind == "classes" else [y]
-    slopes, margins = np.stack([slopes_and_margins(Problem.of(X, form, 0)) for form in forms], 1)
+    by_class = y.by_class()
+    slopes, margins = np.stack([slopes_and_margins(X, each) for each in by_class], 1)
     feature, rows = np.array([each.feature for each in terms]), []
     for j in wanted:
         own = np.flatnonzero(feature == j)
         k = int(np.abs(slopes[:, own] / margins[:, own]).max(axis=1, initial=0).argmax())
         for at in own[(margins[k, own] < SEPARATED) & (scale[own] > 0)]:
-            figures = (
-                (slopes[k, at] + np.array([0, -1, 1]) * margins[k, at]) * forms[k].scale / scale[at]
-            )
+            interval = slopes[k, at] + np.array([0, -1, 1]) * margins[k, at]
+            figures = interval * by_class[k].scale / scale[at]
             reference = design.shown_levels[j][0] if design.categorical[j] else None
             rows.append(
                 {"feature": design.names[j], "level": terms[at].level, "reference": reference}
                 | dict(zip(("effect", "lower", "upper"), figures.tolist(), strict=True))
-                | {"response": class_note(forms, k)}
+                | {"response": class_note(by_class, k)}
             )
     return rows

@@ -1,28 +1,35 @@
-"""Each feature on its own, given the covariates (specification, "Marginal association")."""
+"""The test of each feature alone, given the covariates (specification, "Marginal association")."""
+
+from typing import Any
 
 import numpy as np
-from scipy.special import fdtrc
+from scipy.special import fdtrc, ndtr
 
 from rankr._support.threads import blocks
 from rankr._support.types import Array
-from rankr.design.design import Design
+from rankr.design.design import CheckedDesign, Design
 from rankr.design.response import Response
-from rankr.models import Problem
 from rankr.solvers.likelihood import Likelihood
 from rankr.solvers.regression import Fit, regress
 
 _TINY = 1e-12
 
 
-def marginal_p_values(design: Design, response: Response) -> Array:
-    """NaN for a feature that was not tested. Of several classes, the least, by Bonferroni."""
-    y = design.all_rows.response(response)
-    forms = y.by_class() if y.kind == "classes" else [y]
-    p_values = np.min([_of_one_form(design, each) for each in forms], axis=0)
-    return np.minimum(len(forms) * p_values, 1)
+def marginal_p_values(design: CheckedDesign, response: Any, z: Array | None) -> Array:
+    """Return each feature's p-value, or NaN if it was not tested.
+
+    ``z`` holds the z-scores, if the procedure has them. Of several classes, Bonferroni's bound for
+    the least p-value is given.
+    """
+    if z is None:
+        assert isinstance(design, Design)
+        p_values = [_p_values(design, y) for y in design.all_rows.response(response).by_class()]
+    else:
+        p_values = list(2 * ndtr(-np.abs(z)))
+    return np.minimum(len(p_values) * np.min(p_values, axis=0), 1)
 
 
-def _of_one_form(design: Design, y: Response) -> Array:
+def _p_values(design: Design, y: Response) -> Array:
     X, null = design.all_rows.X, _null_fit(design, y)
     features, first, widths = np.unique(design.feature, return_index=True, return_counts=True)
     p_values = np.full(len(design.names), np.nan)
@@ -35,11 +42,11 @@ def _of_one_form(design: Design, y: Response) -> Array:
 
 
 def _null_fit(design: Design, y: Response) -> Fit:
-    """Two plain classes get least squares, which gives the t-test that users compare with."""
+    """Fit the covariates alone. Two plain classes get least squares, and so the usual t-test."""
     rows = design.all_rows
-    if y.kind == "binary" and y.rows.strata is None and y.rows.offset is None:
+    if y.family.is_binary and y.rows.strata is None and y.rows.offset is None:
         y = y.as_numbers()
-    likelihood = Likelihood(Problem.of(rows.X, y, 0).loss())
+    likelihood = Likelihood(y.loss())
     intercept = np.ones((int(likelihood.loss.has_intercept), len(rows.X)))
     covariates = rows.covariates(y).T
     start = np.r_[likelihood.loss.start()[: len(intercept)], np.zeros(len(covariates))]
@@ -47,7 +54,7 @@ def _null_fit(design: Design, y: Response) -> Fit:
 
 
 def _score_tests(null: Fit, tested: Array) -> Array:
-    """For ``tested`` of shape (n_features, n_terms, n)."""
+    """Return each feature's p-value. ``tested`` has the shape (n_features, n_terms, n)."""
     quadratic, likelihood = null.quadratic, null.quadratic.likelihood
     width, left = tested.shape[1], likelihood.n_free_rows - null.n_terms
     is_robust = likelihood.cluster is not None or likelihood.is_weighted

@@ -6,8 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from rankr._support.types import Array
-from rankr.conditional.nonlinear import MOST_CURVED
-from rankr.design.basis import spline_curves
+from rankr.design.basis import MOST_CURVED, spline_curves
 from rankr.design.design import Design
 from rankr.design.folds import canonical_shuffle, systematic_folds
 from rankr.design.response import Response
@@ -26,39 +25,37 @@ _COUNTS_DISPERSION = 0.3  # a mild one, so that a few large counts do not decide
 
 
 def predictability(design: Design, model: Model, response: Response) -> dict[str, Any]:
-    """The share of the variance or deviance that the lasso explains on held-out rows."""
+    """Return the share of the variance or deviance that the lasso explains on held-out rows."""
     rows = _some_rows(design)
     terms = rows.X
     if model.curved and terms.shape[1] <= MOST_CURVED:
         curves = rows.residualised_terms(spline_curves(rows.measured.T)).reshape(-1, len(terms))
         terms = np.concatenate([terms.T, curves]).T
     folds = systematic_folds(rows.X, _FOLDS, rows.design.blocks)
-    forms = [form for form, _ in model.views(rows.response(response))]
-    fits = [_cross_validated(terms, form, folds) for form in forms]
+    fits = [_cross_validated(terms, y, folds) for y, _ in model.views(rows.response(response))]
     z, share = max((_z_score(fit, rows.design.blocks), 1 - fit.error) for fit in fits)
     return {"share": round(share, 3), "clear": bool(z > -ndtri(_FALSE_ALARM / len(fits)))}
 
 
 def _some_rows(design: Design) -> Rows:
-    """All, or of a table with very many rows and few columns a part, if they are plain."""
+    """Return all rows, or a part of a very tall table that has no covariates or clusters."""
     n, p = design.X.shape
     parts = n // max(_MOST_ROWS, 2 * p)
-    if parts < 2 or design.all_rows.adjuster or design.sample.cluster is not None:
+    if parts < 2 or design.all_rows.adjuster or design.sample.rows.cluster is not None:
         return design.all_rows
     return Rows(design.X, design.sample, np.sort(canonical_shuffle(design.X)[::parts]))
 
 
 def _cross_validated(terms: Array, y: Response, folds: Array) -> Solution:
-    problem = Problem.of(terms, y, 0)
-    X, n_unpenalised = with_covariates(problem)
-    loss = problem.loss()
+    X, n_unpenalised = with_covariates(Problem.of(terms, y, 0))
+    loss = y.loss()
     if isinstance(loss, Counts):
         loss = Counts(y.values, y.rows, _COUNTS_DISPERSION)
     return lasso_cv(X, loss, folds, n_unpenalised=n_unpenalised, hurry=True)
 
 
 def _z_score(fit: Solution, cluster: Array | None) -> float:
-    """Of the mean gain in held-out deviance over the fit with no features."""
+    """Return the z-score of the mean gain in held-out deviance over the fit with no features."""
     assert fit.loss is not None and fit.null is not None and fit.held_out is not None
     gain = fit.loss.weights * (fit.null - fit.held_out)
     if cluster is not None:

@@ -1,4 +1,4 @@
-"""Checks of simple settings."""
+"""Checks of simple arguments."""
 
 import numbers
 from collections.abc import Collection

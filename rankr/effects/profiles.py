@@ -1,0 +1,74 @@
+"""The response in a few bins of each discovery, with nothing else held fixed."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rankr._support.types import Array
+from rankr.design.design import Design
+from rankr.design.response import Response
+from rankr.evidence import Discoveries
+from rankr.row_design import RowDesign
+
+_MOST_PROFILES = 12
+_BINS = 6
+
+
+def profiles(design: Design, response: Response, found: Discoveries) -> dict[Hashable, Any]:
+    """Return, for the first discoveries, the response's mean in a few bins of the leading feature.
+
+    A report that holds bins can be sent without the data. Filled gaps are left out.
+    """
+    by_name = {}
+    for units in found[:_MOST_PROFILES]:
+        feature = design.feature[np.argmax(design.unit == units[0])]
+        is_seen = ~np.isnan(design.with_gaps(np.flatnonzero(design.feature == feature))[0])
+        x, bins = _binned(design, feature, is_seen)
+        event = None if response.event is None else response.event[is_seen]
+        seen = replace(response, values=response.values[is_seen], event=event)
+        by_name[design.names[feature]] = {
+            "x": x,
+            "series": _series(seen, design.sample.rows.of(np.flatnonzero(is_seen)), bins),
+        }
+    return by_name
+
+
+def _binned(design: Design, feature: int, rows: Array) -> tuple[list[Any], Array]:
+    columns = np.flatnonzero(design.feature == feature)
+    values = design.measured(columns).T[rows]
+    if design.categorical[feature]:
+        own = design.columns[columns] - np.argmax(design.sample.features.feature == feature)
+        levels, bins = np.unique(
+            np.r_[0, own + 1][np.c_[1 - values.sum(axis=1), values].argmax(axis=1)],
+            return_inverse=True,
+        )
+        return [design.levels[feature][k] for k in levels], bins
+    x = values[:, 0].round(9)
+    if len(cuts := np.unique(x)) > _BINS + 2:
+        cuts = np.quantile(x, np.arange(1, _BINS) / _BINS)
+    bins = np.unique(np.searchsorted(cuts, x), return_inverse=True)[1]
+    return (np.bincount(bins, x) / np.bincount(bins)).tolist(), bins
+
+
+def _series(response: Response, rows: RowDesign, bins: Array) -> dict[str, list[list[float]]]:
+    """Return the mean or rate in each bin with its standard error, by the name of any class."""
+    if response.event is not None:
+        followed = response.values - (0 if rows.entry is None else rows.entry)
+        return _rates(response.event, followed, bins)
+    if response.family.is_count and rows.offset is not None:
+        return _rates(response.values, np.exp(rows.offset), bins)
+    series = {}
+    for each in response.by_class():
+        binned = pd.Series(each.values).groupby(bins)
+        name = each.levels[1] if response.family.is_multinomial else ""
+        series[name] = [binned.mean().tolist(), binned.sem().fillna(0).tolist()]
+    return series
+
+
+def _rates(events: Array, exposure: Array, bins: Array) -> dict[str, list[list[float]]]:
+    counts = np.bincount(bins, events)
+    totals = np.bincount(bins, exposure).clip(1e-300)
+    return {"": [(counts / totals).tolist(), (np.sqrt(counts.clip(1)) / totals).tolist()]}

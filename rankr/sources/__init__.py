@@ -1,0 +1,1 @@
+"""The checked designs of the sources that are not tables in memory."""
