@@ -35,7 +35,9 @@ def weak():
     X = pd.DataFrame(rng.standard_normal((300, 24))).add_prefix("x")
     X["arm"], X["sex"] = rng.choice(list("abc"), 300), rng.choice(list("fm"), 300)
     signal = X.iloc[:, :8].sum(axis=1) + 2.5 * (X["arm"] == "b") + 2 * (X["sex"] == "m")
-    return X, 0.13 * signal + rng.standard_normal(300)
+    strong, noise = X.iloc[:, :8].to_numpy(), rng.standard_normal(300)
+    noise -= strong @ np.linalg.lstsq(strong, noise, rcond=None)[0]  # so that every z is near 3
+    return X, 0.17 * signal + noise
 
 
 def words(result):

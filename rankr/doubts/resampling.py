@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rankr._support.doubt import Code, Doubt
+from rankr._support.types import Array
 from rankr._support.wording import counted
 from rankr.doubts.case import Case
 
@@ -30,8 +31,11 @@ _ADVICE = (
 def copied(case: Case) -> Doubt | None:
     if case.design.sample.rows.cluster is not None:
         return None
-    n, p = case.design.X.shape
-    key = (case.design.X @ np.sqrt(np.arange(2, p + 2))).round(_DIGITS)
+    X = case.design.X
+    n, p = X.shape
+    if case.design.gaps is not None:  # a gap is filled differently in each copy of its row
+        X = np.nan_to_num(case.design.with_gaps(np.arange(p))).T
+    key = _row_keys(X)
     if len(np.unique(key)) > n - _LEAST_COPIES:
         return None
     rows = pd.DataFrame({"x": key, "y": case.response.values})
@@ -43,12 +47,19 @@ def copied(case: Case) -> Doubt | None:
         return None
     if not len(case.continuous) and p < _BITS_MARGIN * np.log2(n):
         return None
+    # Relatives share stretches of the genome, so far more of them agree on half of the variants.
+    if case.is_genetic and n - len(np.unique(_row_keys(X[:, : p // 2]))) > 2 * is_copy.sum():
+        return None
     first = case.row(int(is_copy.argmax()))
     return Doubt(
         Code.COPIED_ROWS,
         f"{counted(is_copy.sum(), 'row')} repeat another exactly (first {first}), {_ADVICE} "
         "Otherwise drop the copies, or name what they share with cluster (--cluster).",
     )
+
+
+def _row_keys(X: Array) -> Array:
+    return (X @ np.sqrt(np.arange(2, X.shape[1] + 2))).round(_DIGITS)
 
 
 def interpolated(case: Case) -> Doubt | None:

@@ -47,6 +47,10 @@ def copied_rows(copies, y):
     return np.r_[copies, copies[:40]], np.r_[y, y[:40]]
 
 
+def copied_rows_with_gaps(copies, y):
+    return copied_rows(np.where(np.random.default_rng(0).random((N, P)) < 0.03, np.nan, copies), y)
+
+
 def telling_gaps(copies, y):
     copies = copies.copy()
     copies[np.argsort(y)[-30:], 7] = np.nan
@@ -57,6 +61,7 @@ def telling_gaps(copies, y):
     ("fault", "says"),
     [
         (copied_rows, "40 rows repeat another exactly"),
+        (copied_rows_with_gaps, "40 rows repeat another exactly"),
         (telling_gaps, "Being missing in 'v7' predicts"),
         (lambda copies, y: (copies, np.r_[-999, y[1:]]), "code for a missing value"),
         (lambda copies, y: (copies, np.r_[400, y[1:]]), "far out in 1 row"),
@@ -69,6 +74,13 @@ def test_a_fault_raises_the_doubt_that_it_raises_in_a_table(study, make, tmp_pat
     doubts = located(X, y).doubts
     assert doubts == located(X.to_frame(), y).doubts
     assert [says in each for each in doubts] == [True] * bool(says)
+
+
+def test_siblings_who_share_a_recessive_traits_chromosome_are_not_copies(make, tmp_path):
+    copies = make.siblings(60, 3, 200, np.random.default_rng(5), chromosomes=2)
+    assert len(np.unique(copies, axis=0)) < 175
+    X = read_data(make.bed(tmp_path / "siblings.bed", copies, 2)).X
+    assert located(X, copies[:, 50] == 2).doubts == ()
 
 
 def test_an_undeclared_design_in_the_sample_sheet_raises_a_doubt(study, tmp_path, capsys):
