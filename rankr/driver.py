@@ -33,7 +33,7 @@ Source = Dataset | Summary  # a Dataset's X is a table, or genotypes on disk
 
 
 class Method:
-    """These are the steps that the driver leaves to a selector."""
+    """A selector supplies these steps, which are all that differs between the procedures."""
 
     fdr: float
     random_state: Any

@@ -15,7 +15,7 @@ from rankr.settings import Settings
 
 @dataclass(frozen=True)
 class Outcome:
-    """This is the evidence about one response, with whatever else the procedure learnt of it."""
+    """An outcome is the evidence about one response, with whatever else the procedure learnt."""
 
     evidence: Evidence
     notes: tuple[str, ...] = ()

@@ -20,7 +20,7 @@ __all__ = ["Curve", "Result"]
 
 
 class Result(Findings):
-    """Plain, immutable data: what is printed, plotted and saved.
+    """A result is plain, immutable data, which can be printed, plotted and saved.
 
     A *unit* is what is tested: a feature, or a group of them.
 

@@ -19,7 +19,7 @@ VERSION = 1
 
 
 class Results(Mapping[Any, Result]):
-    """A ``Result`` by each response's name, as ``fit_many`` returns them.
+    """This maps each response's name to its ``Result``, as ``fit_many`` returns them.
 
     Parameters
     ----------
@@ -58,22 +58,22 @@ class Results(Mapping[Any, Result]):
         return len(self._results)
 
     def summary(self) -> pd.DataFrame:
-        """A row for each response and feature."""
+        """Return a row for each response and feature."""
         return pd.concat({name: each.summary() for name, each in self.items()}, names=["response"])
 
     def plot(self) -> "Figure":
-        """A map of the discovered features by the responses."""
+        """Draw a map of the discovered features by the responses."""
         from rankr.report.plots.many import by_response  # late, as matplotlib is slow to load
 
         return by_response(self)
 
     def to_csv(self) -> str:
-        """The summary as CSV."""
+        """Return the summary as CSV."""
         tables = {name: spreadsheet.with_contrasts(each) for name, each in self.items()}
         return spreadsheet.as_csv(pd.concat(tables, names=["response"]))
 
     def to_json(self) -> str:
-        """All results as strict, versioned JSON."""
+        """Return all results as strict, versioned JSON."""
         head = {
             "format": saving.FORMAT_OF_MANY,
             "version": VERSION,

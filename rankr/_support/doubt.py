@@ -34,7 +34,7 @@ _SUPERSEDES = {
 
 
 class Doubt(str):
-    """The sentences that a user reads, with the code of their cause.
+    """A doubt is the sentences that a user reads, with the code of their cause.
 
     ``columns`` names the columns that the doubt is about. It is empty for the study as a whole.
     """

@@ -13,7 +13,7 @@ from rankr._support.types import Array
 
 
 class Value:
-    """For frozen dataclasses that hold arrays: equal by content, and still frozen once copied."""
+    """It makes a frozen dataclass of arrays equal by content, and still frozen once copied."""
 
     def own(self, **values: Any) -> None:
         """Set fields, from ``__post_init__``."""
@@ -43,13 +43,13 @@ def _same(a: Any, b: Any) -> bool:
 
 
 def frozen_array(values: ArrayLike, dtype: DTypeLike) -> Array:
-    """A view of bytes, which unlike a read-only array cannot be made writeable again."""
+    """Return a view of bytes, which unlike a read-only array cannot be made writeable again."""
     array = np.asarray(values, dtype=dtype)
     return np.frombuffer(array.tobytes(), dtype=array.dtype).reshape(array.shape)
 
 
 def frozen(value: Any) -> Any:
-    """Plain values, with read-only mappings for dicts and tuples for lists, at any depth."""
+    """Return plain values, with read-only mappings for dicts and tuples for lists, at any depth."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -58,7 +58,7 @@ def frozen(value: Any) -> Any:
 
 
 def thawed(value: Any) -> Any:
-    """The same with dicts, which pickle accepts."""
+    """Turn read-only mappings back into dicts, which pickle accepts."""
     if isinstance(value, Mapping):
         return {key: thawed(item) for key, item in value.items()}
     return tuple(map(thawed, value)) if isinstance(value, tuple) else value

@@ -35,7 +35,7 @@ def standardised(X: Array) -> Array:
 
 
 def by_columns(function: Callable[[Array], T], X: Array) -> Iterator[T]:
-    """The function of each block of columns in turn."""
+    """Yield the function of each block of columns in turn."""
     runs = blocks(X.shape[1], len(X)) if X.size and X.flags.f_contiguous else [slice(None)]
     return mapped(function, [X[:, at] for at in runs])
 
@@ -45,7 +45,7 @@ def column_squares(X: Array) -> Array:
 
 
 def copied(X: Array, rows: Array | slice = slice(None), columns: Array | None = None) -> Array:
-    """These rows and ascending columns of X, as floats in Fortran order."""
+    """Copy these rows and ascending columns of X, as floats in Fortran order."""
     index = np.arange(len(X))[rows]
     out = np.empty((len(index), X.shape[1] if columns is None else len(columns)), order="F")
 
@@ -58,13 +58,13 @@ def copied(X: Array, rows: Array | slice = slice(None), columns: Array | None = 
 
 
 def cholesky(A: Array) -> Array | None:
-    """The upper factor of a symmetric matrix, or None if it is not positive definite."""
+    """Return the upper factor of a symmetric matrix, or None if it is not positive definite."""
     factor, failed = linalg.lapack.dpotrf(A.T if A.flags.c_contiguous else A)
     return None if failed else factor
 
 
 def inverse_from(factor: Array) -> Array:
-    """The inverse of the matrix whose upper Cholesky factor is given."""
+    """Return the inverse of the matrix whose upper Cholesky factor is given."""
     upper, _ = linalg.lapack.dpotri(factor)
     inverse = upper + upper.T
     np.fill_diagonal(inverse, upper.diagonal())
@@ -78,6 +78,6 @@ def inverse(A: Array) -> Array:
 
 
 def eigenvalue(A: Array, index: int) -> float:
-    """One eigenvalue of a symmetric matrix: 0 is the smallest and −1 the largest."""
+    """Return one eigenvalue of a symmetric matrix, where 0 is the smallest and −1 the largest."""
     # Asking LAPACK for just one is hardly faster, and can fail when many are equal.
     return float(np.linalg.eigvalsh(A)[index])

@@ -19,7 +19,7 @@ def require_memory(size: float, what: str, way_out: str) -> None:
 
 
 def require_dense(p: int, what: str, copies: int = 6) -> None:
-    """For work on ``copies`` dense p × p matrices."""
+    """Refuse work on ``copies`` dense p × p matrices if they would not fit."""
     require_memory(
         8.0 * copies * p**2,
         f"{what} with {p:,} features",
@@ -28,7 +28,7 @@ def require_dense(p: int, what: str, copies: int = 6) -> None:
 
 
 def available(root: Path = Path("/")) -> int:
-    """What is free on the machine, and under the limit of every cgroup that holds this process."""
+    """Return the bytes that are free, on the machine and in every cgroup of this process."""
     free = psutil.virtual_memory().available
     for folder in _cgroups(root):
         for limit, used in (("memory.max", "anon"), ("memory.limit_in_bytes", "total_rss")):

@@ -30,7 +30,7 @@ def check_jobs(n_jobs: object) -> None:
 
 
 def local_workers(n_jobs: int | None) -> int:
-    """How many tasks this machine's memory must hold at once."""
+    """Return how many tasks this machine's memory must hold at once."""
     return 1 if hasattr(get_active_backend()[0], "client") else effective_n_jobs(n_jobs)
 
 

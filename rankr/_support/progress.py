@@ -33,7 +33,7 @@ def progress(iterable: Iterable[T], total: int, label: str, enabled: bool = True
 
 @contextmanager
 def phase(label: str, enabled: bool = True) -> Iterator[None]:
-    """For work that cannot be counted: once it has taken a while, show that it goes on."""
+    """Show that work which cannot be counted goes on, once it has taken a while."""
     if not enabled:
         yield
     elif _is_terminal():
@@ -49,7 +49,7 @@ def phase(label: str, enabled: bool = True) -> Iterator[None]:
 
 
 class _Log:
-    """One clock for steps that are nested or follow each other closely. It names the innermost."""
+    """Steps that are nested or follow each other closely share a clock. It names the innermost."""
 
     def __init__(self) -> None:
         self._steps: list[Callable[[], str]] = []

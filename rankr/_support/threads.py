@@ -26,13 +26,13 @@ def blas() -> ThreadpoolController:
 
 
 def blocks(count: int, length: int, least: int = 16) -> list[slice]:
-    """Runs of ``count`` rows or columns of this length, each of a few megabytes."""
+    """Cut ``count`` rows or columns of this length into runs of a few megabytes."""
     step = max(_CELLS // max(length, 1), least)
     return [slice(at, min(at + step, count)) for at in range(0, count, step)]
 
 
 def mapped(function: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
-    """Like ``map``. Items are taken in order, and only as threads come free."""
+    """Work like ``map``, on threads. Items are taken in order, and only as threads come free."""
     alone = isinstance(items, list) and len(items) < 2
     count = 1 if alone else min((each["num_threads"] for each in blas().info()), default=1)
     count = min(count, _MOST_THREADS)

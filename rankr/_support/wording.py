@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def quoted(value: object) -> str:
-    """Short, and with control characters escaped, so that a message stays one line."""
+    """Quote a value briefly, with control characters escaped, so that a message stays one line."""
     text = str(value)
     return repr(text if len(text) <= 50 else text[:47] + "...")
 
@@ -29,12 +29,12 @@ def counted(count: int, noun: str) -> str:
 
 
 def first_row(where: pd.Series) -> str:
-    """The first true row, as the user knows it: "line 12"."""
+    """Name the first true row as the user knows it, such as "line 12"."""
     label = where.idxmax()
     return f"{where.index.name or 'row'} {quoted(label) if isinstance(label, str) else label}"
 
 
 def pip(words: str) -> str:
-    """A command for the pip of this very Python."""
+    """Return a command for the pip of this very Python."""
     quote = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
     return f"{quote([sys.executable])} -m pip {words}"

@@ -11,7 +11,7 @@ _ROUNDING = 1e-11  # of a curve's size: what is left of one that the earlier one
 
 
 def spline_curves(rows: Array, dtype: type = float) -> Array:
-    """For variables of shape (m, n), their curves, of shape (m, CURVES, n).
+    """Return the curves, of shape (m, CURVES, n), of variables of shape (m, n).
 
     With a constant and the variable they span its natural cubic splines. They have unit variance,
     and are orthogonal to those two and to each other. A variable with v distinct values has at
@@ -41,7 +41,7 @@ def _curves(rows: Array) -> Array:
 
 
 def _knots(rows: Array) -> tuple[Array, Array]:
-    """Evenly spaced quantiles of each variable's distinct values, and the number of those."""
+    """Return evenly spaced quantiles of each variable's distinct values, and their number."""
     ordered = np.sort(rows, axis=1)
     spans = np.fmax.reduce(ordered, axis=1, keepdims=True) - ordered[:, :1]
     is_new = np.diff(ordered, axis=1, prepend=-np.inf) > _ROUNDING * spans
@@ -53,14 +53,14 @@ def _knots(rows: Array) -> tuple[Array, Array]:
 
 
 def _truncated_cube(rows: Array, knots: Array, k: int) -> Array:
-    """(x − knot_k)₊³ / (last knot − knot_k). Differences of these are natural splines."""
+    """Return (x − knot_k)₊³ / (last knot − knot_k), whose differences are natural splines."""
     beyond = np.maximum(rows - knots[:, [k]], 0)
     width = np.maximum(knots[:, [-1]] - knots[:, [k]], np.finfo(float).tiny)
     return beyond * beyond * (beyond / width)
 
 
 def _orthonormal(rows: Array, earlier: Array) -> Array:
-    """One step of Gram-Schmidt for each variable, against its earlier terms. In place."""
+    """Take one step of Gram-Schmidt for each variable, against its earlier terms, in place."""
     size = _root_mean_square(rows)
     for term in earlier:
         rows -= term * (np.einsum("jn,jn->j", term, rows) / rows.shape[1])[:, None]

@@ -23,7 +23,7 @@ LEAST_ROWS = 10
 
 @dataclass(frozen=True)
 class Features:
-    """This is a table as numbers. A factor has a 0/1 column for each of its levels but one."""
+    """The table is held as numbers. A factor has a 0/1 column for each level but one."""
 
     names: tuple[Hashable, ...]
     matrix: Array  # a copy, in Fortran order

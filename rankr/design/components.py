@@ -19,7 +19,7 @@ _FLAT = 1e-6  # a standard deviation, of what was a standardised column
 
 
 class Component(NamedTuple):
-    """Standardised rows of some columns, and the linear map from the rows that they came from."""
+    """A component is standardised rows of some columns, with the map back to the data's rows."""
 
     name: str
     columns: Array
@@ -27,14 +27,14 @@ class Component(NamedTuple):
     source: "_Source | None"
 
     def lift(self, values: Array, at: Any = slice(None)) -> Array:
-        """Columns like Z[:, at], as a part of the original rows."""
+        """Map columns like Z[:, at] back to the original rows."""
         if self.source is None:
             return values
         return self.source.rows(values * self.source.scale[..., at])
 
     @property
     def fittable(self) -> Array:
-        """Z, with noise in any column that is constant, as a rare one can be in half the rows."""
+        """Return Z with noise in any constant column, as a rare one can be in half the rows."""
         is_flat = ~self.Z.any(axis=0)
         if not is_flat.any():
             return self.Z
@@ -51,8 +51,8 @@ class _Source(NamedTuple):
 
 
 def components(design: Design, rows: Rows, shuffle: Array) -> list[Component]:
-    """Of ``rows.modelled``: its rows, the contrasts within matched sets, or the clusters' means and
-    the contrasts within them.
+    """Return ``rows.modelled`` itself, its contrasts within matched sets, or its clusters' means
+    and the contrasts within them.
 
     The contrasts take each cluster's rows in the order of ``shuffle``, a permutation of all rows.
     In their own order, such as before and after, they would have a mean, which is the signal.
@@ -73,13 +73,13 @@ def components(design: Design, rows: Rows, shuffle: Array) -> list[Component]:
 
 
 def described(parts: list[Component], models: list[str]) -> str:
-    """The covariance model of each, in one phrase."""
+    """Name the covariance model of each component, in one phrase."""
     pairs = zip(parts, models, strict=True)
     return "; ".join(f"{each.name}, {model}".removeprefix(", ") for each, model in pairs)
 
 
 def _between(X: Array, cluster: Array, columns: Array) -> Component:
-    """A small cluster's mean is noisier than a large one's, and is scaled down to match."""
+    """Return the clusters' means. A small cluster's is noisier, and is scaled down to match."""
     sizes = np.bincount(cluster)[:, None]
     means = group_means(X[:, columns], cluster)
     noise = np.sum((X[:, columns] - means[cluster]) ** 2, axis=0) / max(len(X) - len(sizes), 1)
@@ -95,7 +95,7 @@ def _within(name: str, X: Array, helmert: "_Helmert", columns: Array) -> Compone
 
 
 class _Helmert:
-    """Orthonormal contrasts: each row against the mean of the earlier ones in its cluster."""
+    """These orthonormal contrasts set each row against the earlier ones in its cluster."""
 
     def __init__(self, cluster: Array, shuffle: Array) -> None:
         self.order = shuffle[np.argsort(cluster[shuffle], kind="stable")]

@@ -34,7 +34,7 @@ class Gaps(NamedTuple):
 
 
 class CheckedDesign:
-    """This is what a fit knows of any source: a table, genotypes on disk or summary statistics.
+    """A checked design is all that a fit knows of a table, of genotypes or of summary statistics.
 
     Attributes
     ----------

@@ -13,7 +13,7 @@ _MOST_CELLS = 2**24  # a larger table is not worth a copy
 
 
 class Canonical(NamedTuple):
-    """A table whose rows, columns and signs are arranged the same way however they came."""
+    """This table's rows, columns and signs are arranged the same way however they came."""
 
     rows: Array
     columns: Array
@@ -22,7 +22,7 @@ class Canonical(NamedTuple):
 
     @classmethod
     def of(cls, Z: Array) -> "Canonical":
-        """The columns of Z are standardised."""
+        """Arrange a table whose columns are standardised."""
         n, p = Z.shape
         if Z.size > _MOST_CELLS:
             return cls(np.arange(n), np.arange(p), np.ones(p), Z)
@@ -37,23 +37,23 @@ class Canonical(NamedTuple):
 
     @property
     def position(self) -> Array:
-        """Where each column has gone."""
+        """Return the position to which each column has gone."""
         return np.argsort(self.columns)
 
     def restored(self, table: Array) -> Array:
-        """A table like Z, arranged as that came."""
+        """Put a table like Z back into the arrangement in which Z came."""
         return table[np.ix_(np.argsort(self.rows), self.position)] * self.signs
 
 
 def systematic_folds(Z: Array, count: int, cluster: Array | None = None) -> Array:
-    """Standardised rows, or whole clusters, are ranked by their length and dealt out in turn."""
+    """Rank standardised rows, or whole clusters, by their length, and deal them out in turn."""
     if cluster is None:
         return _ranks(_mean_squares(Z)) % count
     return (_ranks(np.bincount(cluster, _mean_squares(Z))) % count)[cluster]
 
 
 def canonical_shuffle(Z: Array) -> Array:
-    """A permutation that leaves the same standardised rows in one order, however they came."""
+    """Return a permutation that leaves the same standardised rows in one order, however given."""
     by_length = np.argsort(_mean_squares(Z).round(_DIGITS), kind="stable")
     return stream(FIXED_SEED, Stream.ROW_ORDER).permutation(by_length)
 

@@ -16,7 +16,7 @@ _AT_ONCE = 4000
 
 
 def originals(Z: Array) -> Array:
-    """For each standardised column, the first column that equals it up to sign."""
+    """Return for each standardised column the first column that equals it up to sign."""
     n, p = Z.shape
     # Copies are neighbours in any projection, so only neighbours need comparing.
     probes = np.random.default_rng(0).standard_normal((4, n)) / np.sqrt(n)
@@ -50,7 +50,7 @@ def clusters(Z: Array, cuts: Sequence[float], largest: int) -> Array:
 
 
 def _batches(Z: Array) -> list[Array]:
-    """All columns or, if there are too many, stretches of a walk from neighbour to neighbour."""
+    """Return all columns or, of too many, stretches of a walk from neighbour to neighbour."""
     if (p := Z.shape[1]) <= _AT_ONCE:
         return [np.arange(p)]
     near, size = Correlations(Z).nearest(LARGEST_GROUP, LEAST_CORRELATION)

@@ -8,7 +8,7 @@ _MOST_SCATTERED = 500  # among more 0/1 columns, only neighbours are compared
 
 
 def indicator_sets(X: Array, candidates: Array) -> list[Array]:
-    """Sets of three or more 0/1 columns with exactly one 1 in each row, the commonest first."""
+    """Find sets of three or more 0/1 columns with one 1 in each row, the commonest first."""
     columns = np.flatnonzero(candidates & np.isin(X[:8], (0, 1)).all(axis=0))
     ones = X[:, columns] == 1
     binary = (ones | (X[:, columns] == 0)).all(axis=0) & ones.any(axis=0) & ~ones.all(axis=0)

@@ -16,7 +16,7 @@ _NOTHING_LEFT = 1e-6  # of a standardised column
 
 
 class Rows:
-    """Standardised columns, residualised on the covariates in these rows and standardised again.
+    """The columns are residualised on the covariates in some or all rows, and standardised again.
 
     Attributes
     ----------

@@ -9,7 +9,7 @@ _POINTS = 100
 
 
 class Smoother:
-    """S = interpolation · local fits: it fits at up to 100 points, so its cost is linear in n.
+    """It makes local fits at up to 100 points and interpolates, so its cost is linear in n.
 
     Ranks give every window about the same number of rows, however skewed u is.
     """
@@ -38,7 +38,7 @@ class Smoother:
         return self.spread @ (self.fits @ X)
 
     def log_gcv(self, X: Array) -> Array:
-        """The log of each column's generalised cross-validation error."""
+        """Return the log of each column's generalised cross-validation error."""
         at_points = self.fits @ X
         cross = (self.spread.T @ self.spread) @ at_points - 2 * (self.spread.T @ X)
         rss = np.einsum("ij,ij->j", X, X) + np.einsum("ij,ij->j", at_points, cross)
@@ -46,7 +46,7 @@ class Smoother:
 
 
 def smoother_for(u: Array, X: Array) -> Smoother:
-    """One smoother for all standardised columns, by generalised cross-validation.
+    """Choose one smoother for all standardised columns, by generalised cross-validation.
 
     A dependence on u that is left in a column would pass for an effect on y. So if some columns
     clearly bend with u, they decide, and their best bandwidth is narrowed by a third.

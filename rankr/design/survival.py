@@ -50,7 +50,7 @@ def check_survival_columns(frame: pd.DataFrame, family: str) -> None:
 
 
 def events(column: pd.Series) -> tuple[Array, int, tuple[str, ...]]:
-    """1 where the event happened, the number of competing events, and notes on that reading."""
+    """Return the indicator of the event, the number of competing events, and notes on both."""
     title = _title(column, "The event")
     values = as_column(column, title)
     competing = [each for each in set(values) if str(each).startswith(COMPETING)]
@@ -80,12 +80,12 @@ def events(column: pd.Series) -> tuple[Array, int, tuple[str, ...]]:
 
 
 def _coded_event(levels: list[Any]) -> float | None:
-    """0 and 1, or R's 1 and 2."""
+    """Return the code of the event, if the codes are 0 and 1, or R's 1 and 2."""
     return max([*levels, 1]) if set(levels) <= {0, 1} or set(levels) <= {1, 2} else None
 
 
 def _named_event(levels: list[Any]) -> Any:
-    """With only censored times, a value that none has."""
+    """Return the label of the event. If every time is censored, it is one that no row has."""
     words = {each: str(each).replace("_", " ") for each in levels}
     censored = [each for each in levels if CENSORED.search(words[each])]
     ends = [each for each in levels if words[each].startswith("yes")]

@@ -39,7 +39,7 @@ def far_out_response(case: Case) -> Doubt | None:
 
 
 def lopsided(evidence: Evidence) -> Doubt | None:
-    """Under valid knockoffs a W is at most as likely to be negative as positive."""
+    """Doubt knockoffs that often win. If they are valid, W is no likelier to be negative."""
     if not isinstance(evidence, KnockoffDraws):
         return None
     W = evidence.draws[0]

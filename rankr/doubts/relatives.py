@@ -16,7 +16,7 @@ _LEAST_Z = 6
 
 
 def related(case: Case) -> Doubt | None:
-    """People who are alike at one end of the genome are so at the other only by shared descent."""
+    """Look for shared descent, which alone makes people alike at both ends of the genome."""
     design, variants = case.design, case.design.variants
     n, p = design.X.shape
     count = int(_PART * p)

@@ -20,7 +20,7 @@ from rankr.threshold import (
 
 @dataclass(frozen=True, eq=False)
 class KnockoffDraws(Evidence):
-    """W for each draw and unit. Several draws are combined by e-values."""
+    """This evidence is W for each draw and unit. Several draws are combined by e-values."""
 
     kind = "knockoffs"
     format_version = 1

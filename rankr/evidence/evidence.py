@@ -29,7 +29,7 @@ class Decision(NamedTuple):
 
 
 class Refit(NamedTuple):
-    """These are the effects at one level, of the ``features`` whose effects depend on the level."""
+    """A refit holds one level's effects, for the ``features`` whose effects depend on the level."""
 
     level: float
     discoveries: Sequence[tuple[int, ...]]

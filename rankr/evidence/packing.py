@@ -21,7 +21,7 @@ def worth(chances: Array, sizes: Array) -> Array:
 
 
 def finest_groups(groups: Sequence[Sequence[int]], chances: Array, level: float) -> list[int]:
-    """The disjoint groups of most worth, with Σ (1 − chance − level) ≤ 0."""
+    """Choose the disjoint groups of most worth, subject to Σ (1 − chance − level) ≤ 0."""
     if not len(groups):
         return []
     values = worth(chances, np.array([len(each) for each in groups]))
@@ -51,7 +51,7 @@ def _greedy(gains: Array, overlaps: Array) -> tuple[int, ...]:
 
 
 def _improved(start: tuple[int, ...], values: Array, costs: Array, overlaps: Array) -> list[int]:
-    """While that gains, take in a group in place of those that it overlaps.
+    """Exchange a group for those that it overlaps, for as long as that gains worth.
 
     If the budget does not allow it, one more such exchange may pay for it.
     """

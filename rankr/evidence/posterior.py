@@ -17,7 +17,7 @@ DISPUTED = 0.06  # the Monte Carlo error of a chance
 
 @dataclass(frozen=True, eq=False)
 class Posterior(Evidence):
-    """Each unit's probability of mattering, and the *candidates*: groups that could be reported.
+    """It holds each unit's probability, and the *candidates*: groups that could be reported.
 
     Attributes
     ----------
@@ -73,13 +73,13 @@ class Posterior(Evidence):
 
     @cached_property
     def groups(self) -> list[tuple[int, ...]]:
-        """Each candidate's units, the most probable first."""
+        """Return each candidate's units, the most probable first."""
         parts = np.split(self.members, np.cumsum(self.sizes))[:-1]
         order = (np.argsort(-self.probabilities[each], kind="stable") for each in parts)
         return [tuple(each[at].tolist()) for each, at in zip(parts, order, strict=True)]
 
     def discovered(self, level: float) -> list[int]:
-        """The candidates that are reported, the surest first."""
+        """Return the candidates that are reported, the surest first."""
         if level not in self._decided:
             chosen = finest_groups(self.groups, self.chances, level)
             self._decided[level] = sorted(chosen, key=lambda k: (-self.chances[k], self.sizes[k]))
@@ -93,7 +93,7 @@ class Posterior(Evidence):
         return {"discovery_chances": self.chances[self.discovered(level)]}
 
     def disputed(self, level: float) -> list[int]:
-        """The discoveries on which the chains disagree."""
+        """Return the discoveries on which the chains disagree."""
         return [k for k in self.discovered(level) if self.errors[k] > DISPUTED]
 
     def decide(self, level: float) -> Decision:

@@ -17,7 +17,7 @@ CONTROLS = ("fdr", "fdr_bh", "fdr_by", "fwer")
 
 @dataclass(frozen=True, eq=False)
 class ConditionalTests(Evidence):
-    """A p-value for each *node*: first the units, then any groups of them, parents last.
+    """There is a p-value for each *node*: first the units, then any groups, with parents last.
 
     Attributes
     ----------
@@ -62,7 +62,7 @@ class ConditionalTests(Evidence):
 
     @cached_property
     def node_q_values(self) -> Array:
-        """The smallest level at which each node is rejected, and never under its p-value."""
+        """Return the least level that rejects each node, which is never under its p-value."""
         p, weights = self.p_values, self.weights / self.weights.sum()
         if self.control == "fwer":
             return holm_levels(p, weights)
@@ -73,7 +73,7 @@ class ConditionalTests(Evidence):
         return self.node_q_values
 
     def discovered(self, level: float) -> list[int]:
-        """The rejected nodes with none rejected below them, the strongest first."""
+        """Return the rejected nodes with none rejected below them, the strongest first."""
         q = self.node_q_values
         finest, above = q <= level, self.parents[q <= level]
         while len(above := np.unique(above[above >= 0])):
@@ -82,7 +82,7 @@ class ConditionalTests(Evidence):
         return order[finest[order]].tolist()
 
     def members(self, node: int) -> tuple[int, ...]:
-        """The units of a node, its lead first."""
+        """Return the units of a node, its lead first."""
         if node < self.n_units:
             return (node,)
         children = np.flatnonzero(self.parents == node).tolist()

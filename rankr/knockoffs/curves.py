@@ -12,12 +12,12 @@ from rankr.models import Scores
 
 
 def thinned(design: Design, rows: Rows, terms: dict[int, Array]) -> dict[int, Array]:
-    """Each column's fitted term, at the few rows that its curve needs."""
+    """Return each column's fitted term, at the few rows that its curve needs."""
     return {j: term[design.span(rows, j)[0]] for j, term in terms.items()}
 
 
 def mean_curves(design: Design, rows: Rows, draws: list[Scores]) -> dict[Hashable, Curve]:
-    """The mean fitted effect of each numeric feature that some level could select."""
+    """Return the mean fitted effect of each numeric feature that some level could select."""
     curves = {}
     for j in sorted({j for draw in draws for j in draw.terms if draw.values[design.unit[j]] > 0}):
         if not design.categorical[design.feature[j]]:

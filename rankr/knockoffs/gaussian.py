@@ -26,7 +26,7 @@ MOST_DENSE = 2000  # above this many columns, the default settings form no p × 
 
 
 class GaussianKnockoffs(BaseEstimator):
-    """X̃ = X(I − ΩD) + ZB with BᵀB = 2D − DΩD. Fit once, then sample as often as needed.
+    """Draw X̃ = X(I − ΩD) + ZB with BᵀB = 2D − DΩD. Fit once, then sample as often as needed.
 
     Where ``precision="auto"`` finds heavy tails, rows of Z are scaled to make (X, X̃) jointly t.
 
@@ -98,7 +98,7 @@ class GaussianKnockoffs(BaseEstimator):
         return self
 
     def sample(self, X: ArrayLike, random_state: Seed = None) -> Array:
-        """Knockoffs of the rows of X, which need not be the rows that were fitted."""
+        """Draw knockoffs of the rows of X, which need not be the rows that were fitted."""
         check_is_fitted(self)
         rows = check_array(X, dtype=float)
         if rows.shape[1] != len(self.s_):
@@ -108,7 +108,7 @@ class GaussianKnockoffs(BaseEstimator):
     def draw(
         self, X: Array, rng: np.random.Generator, adjusted: Callable[[Array], None] | None = None
     ) -> Array:
-        """``sample`` for checked rows. ``adjusted`` may change the noise in place."""
+        """Draw knockoffs of checked rows. ``adjusted`` may change the noise in place."""
         knockoffs = self._law.noise(len(X), rng)
         estimator, factors = self.estimator_, len(self._law.omega.U)
         runs = blocks(len(X), X.shape[1], max(32, factors // 8))  # each reads all the factors
@@ -123,13 +123,13 @@ class GaussianKnockoffs(BaseEstimator):
         return knockoffs
 
     def given(self, X: Array, noise: Array | float = 0) -> Array:
-        """The knockoffs of checked rows for this noise; with none, their mean."""
+        """Return the knockoffs of checked rows for this noise, or with no noise their mean."""
         Z = _product(X - self.estimator_.location_, self._forward)
         return X + _product(noise - self._law.omega.times(Z) * self._law.s, self._back)
 
 
 def _product(X: Array, T: Any) -> Array:
-    """XT for a sparse T, which is diagonal unless there are groups."""
+    """Return XT for a sparse T, which is diagonal unless there are groups."""
     diagonal = T.diagonal()
     return X * diagonal if np.count_nonzero(diagonal) == T.nnz else X @ T
 
@@ -141,7 +141,7 @@ def check_s_method(s_method: object, p: int) -> None:
 
 
 def _group_coordinates(omega: Structured, groups: Array, is_sparse: bool) -> tuple[Any, Any]:
-    """A block-diagonal matrix and its inverse, which make each group's Σ and Ω blocks diagonal.
+    """Return a map, and its inverse, that makes each group's blocks of Σ and Ω diagonal.
 
     When Σ is too large to form, only the blocks of Ω become diagonal.
     """
@@ -164,7 +164,7 @@ def _group_coordinates(omega: Structured, groups: Array, is_sparse: bool) -> tup
 
 
 def _axes(conditional: Array, metric: Array) -> Array:
-    """The generalised eigenvectors of each pair of matrices.
+    """Return the generalised eigenvectors of each pair of matrices.
 
     Neither the choice among equal eigenvalues nor a sign may hang on rounding.
     """

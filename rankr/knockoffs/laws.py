@@ -29,7 +29,7 @@ class DenseLaw:
 
 
 class SparseLaw:
-    """For Ω = Θ − UᵀU, with no p × p matrix.
+    """This law serves Ω = Θ − UᵀU, and forms no p × p matrix.
 
     The noise has covariance D(2D⁻¹ − Θ + UᵀU)D. Here s is near the maximum-entropy s of Θ, and
     small enough that 2D⁻¹ − Θ is diagonally dominant: a sum of one square for each edge of the

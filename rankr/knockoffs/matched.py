@@ -23,7 +23,7 @@ _MOST_CELLS = 2**24  # in a larger table, matched knockoffs would take too much 
 
 
 def is_skewed(X: Array) -> bool:
-    """Whether most standardised columns are far from symmetric, and have many values.
+    """Tell whether most standardised columns are far from symmetric, and have many values.
 
     Gaussian knockoffs then lose the FDR if y depends on their logs, as it does for concentrations.
     """
@@ -79,7 +79,7 @@ class MatchedPairs(Pairs):
 
 
 def _drawn(X: Array, mean: Array, uniform: Array) -> Array:
-    """Rows of X, as often as in X and with about this mean: its law, tilted for each row."""
+    """Draw rows of X as often as they occur, from a law tilted to about each row's mean."""
     levels, counts = np.unique(X, axis=0, return_counts=True)
     centred, gain = mean - X.mean(axis=0), 1.0
     # A mean beyond the range is cut off. Steepening the rest restores the covariance.

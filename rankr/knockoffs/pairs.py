@@ -16,7 +16,7 @@ from rankr.precision.known import for_design, is_matrix
 
 
 class Pairs:
-    """Learns the law of the knockoffs from some rows, and draws them for others or the same."""
+    """It learns the law of the knockoffs from some rows, and draws them for others or the same."""
 
     def __init__(
         self,
@@ -50,12 +50,12 @@ class Pairs:
         )
 
     def weights(self, discount: float) -> Array:
-        """For each unit √(s / (s + discount)), relative to the largest."""
+        """Return each unit's √(s / (s + discount)), relative to the largest."""
         s = np.bincount(self.design.unit, self.s) / np.bincount(self.design.unit)
         return np.sqrt((1 + discount / s.max()) / (1 + discount / s))
 
     def draw(self, columns: Array, residuals: bool, rng: np.random.Generator) -> Array:
-        """[X, X̃] for some columns, with the signs that the user gave them.
+        """Draw [X, X̃] for some columns, with the signs that the user gave them.
 
         With ``residuals`` they are what the covariates leave, and otherwise as measured.
         """
@@ -85,20 +85,20 @@ class Pairs:
         return rows.measured, rows.measured + (knockoffs - rows.X) * rows.scale
 
     def _change(self, knockoffs: Callable[[GaussianKnockoffs, Array], Array]) -> Array:
-        """X̃ − X, put together from the components."""
+        """Return X̃ − X, put together from the components."""
         change = np.zeros_like(self.rows.X)
         for sampler, part in zip(self.samplers, self.parts, strict=True):
             change[:, part.columns] += part.lift(knockoffs(sampler, part.Z) - part.Z)
         return self.rows.modelled.residualised(change) * self.rows.relative_scale
 
     def _adjust(self, noise: Array) -> None:
-        """The knockoffs' noise must lose what the features lost, and be rescaled as they were."""
+        """Residualise the noise on the covariates, and rescale it, as the features were."""
         before = np.linalg.norm(noise)
         self.rows.residualised(noise)
         noise *= before / np.linalg.norm(noise)
 
     def _inflate(self, noise: Array) -> None:
-        """The same for noise that is freed of the covariates later."""
+        """Scale up noise by as much as its later adjustment for the covariates will remove."""
         rows = self.rows.modelled
         if rows.adjuster:
             noise *= np.sqrt(1 + rows.adjuster.n_terms / rows.residual_df)

@@ -18,7 +18,7 @@ _INSIDE = 1 - 1e-4  # keeps 2Σ − D away from singular
 
 
 def paper_eigenvalue(omega: Array) -> Array:
-    """s_j = 1/Λmax(Ω)."""
+    """Return s_j = 1/Λmax(Ω)."""
     p = len(omega)
     if p < 100:
         return np.full(p, 1 / eigenvalue(omega, -1))
@@ -27,24 +27,24 @@ def paper_eigenvalue(omega: Array) -> Array:
 
 
 def equicorrelated(omega: Array) -> Array:
-    """The largest s that is equal for all features, on the correlation scale."""
+    """Return the largest s that is equal for all features, on the correlation scale."""
     omega, variance = _on_correlation_scale(omega)
     return variance * min(1, 2 * _INSIDE / eigenvalue(omega, -1))
 
 
 def max_entropy(omega: Array) -> Array:
-    """Maximises Σ log s_j + log det(2Σ − D)."""
+    """Maximise Σ log s_j + log det(2Σ − D)."""
     return _newton(omega, first_guess(omega), _Entropy, 1e-3)
 
 
 def mvr(omega: Array) -> Array:
-    """Minimises the trace of the precision of (X, X̃), on the correlation scale."""
+    """Minimise the trace of the precision of (X, X̃), on the correlation scale."""
     omega, variance = _on_correlation_scale(omega)
     return variance * _newton(omega, max_entropy(omega), _Trace, 1e-6)
 
 
 def sdp(omega: Array) -> Array:
-    """Maximises Σ s_j with s_j ≤ 1 on the correlation scale, by a barrier method."""
+    """Maximise Σ s_j with s_j ≤ 1 on the correlation scale, by a barrier method."""
     omega, variance = _on_correlation_scale(omega)
     s = 0.9 * np.minimum(first_guess(omega), 1)
     for gain in np.geomspace(1, 1e4, 7) / s.mean():
@@ -62,7 +62,7 @@ S_METHODS = {
 
 
 def first_guess(omega: Any) -> Array:
-    """The maximum-entropy s to second order in the partial correlations, dense or sparse.
+    """Return the maximum-entropy s to second order in the partial correlations.
 
     With m = 2/s − diag Ω, the optimum has m_j ≈ Ω_jj + 2 Σ_k Ω_jk²/m_k over k ≠ j.
     """
@@ -74,7 +74,7 @@ def first_guess(omega: Any) -> Array:
 
 
 def slack_root(omega: Array, s: Array) -> Array | None:
-    """The Cholesky factor of 2D⁻¹ − Ω, which exists just when s is feasible."""
+    """Return the Cholesky factor of 2D⁻¹ − Ω, which exists just when s is feasible."""
     slack = -omega
     slack[np.diag_indices_from(slack)] += 2 / s
     return cholesky(slack)
@@ -86,7 +86,7 @@ def _on_correlation_scale(omega: Array) -> tuple[Array, Array]:
 
 
 def _inverse_slack(s: Array, factor: Array) -> Array:
-    """(2Σ − D)⁻¹ = 2D⁻¹(2D⁻¹ − Ω)⁻¹D⁻¹ − D⁻¹, which needs no Σ."""
+    """Return (2Σ − D)⁻¹ = 2D⁻¹(2D⁻¹ − Ω)⁻¹D⁻¹ − D⁻¹, which needs no Σ."""
     M = inverse_from(factor)
     M *= 2 / s
     M /= s[:, None]
@@ -95,7 +95,7 @@ def _inverse_slack(s: Array, factor: Array) -> Array:
 
 
 class _Entropy:
-    """An objective to minimise, at an s whose ``slack_root`` is given."""
+    """The objective is to be minimised, and is held at an s whose ``slack_root`` is given."""
 
     size = 1.0  # the scale of one feature's share of the objective
 
@@ -104,7 +104,7 @@ class _Entropy:
         self.value = -2 * np.log(s).sum() - 2 * np.log(factor.diagonal()).sum()
 
     def derivatives(self) -> tuple[Array, Array, Array]:
-        """The gradient, and the Hessian as a matrix plus a diagonal."""
+        """Return the gradient, and the Hessian as a matrix plus a diagonal."""
         M = _inverse_slack(self.s, self.factor)
         return M.diagonal() - 1 / self.s, M * M, self.s**-2
 
@@ -132,7 +132,7 @@ class _Trace(_Entropy):
 
 
 def _newton(omega: Array, s: Array, objective: Callable[..., _Entropy], tol: float) -> Array:
-    """Damped Newton steps, until one gains under ``tol`` for each feature. Always feasible."""
+    """Take damped, feasible Newton steps until one gains under ``tol`` for each feature."""
 
     def at(s: Array) -> _Entropy | None:
         factor = slack_root(omega, s) if s.min() > 0 else None

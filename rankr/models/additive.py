@@ -14,7 +14,7 @@ from rankr.solvers.splines import pseudo_splines
 
 
 class Additive(Model):
-    """y = Σ g_j(x_j) + ε by GAMSEL: W_j = ‖ĝ_j‖² − ‖ĝ_{p+j}‖², in the empirical norm.
+    """Fit y = Σ g_j(x_j) + ε by GAMSEL, with W_j = ‖ĝ_j‖² − ‖ĝ_{p+j}‖² in the empirical norm.
 
     Parameters
     ----------
@@ -71,7 +71,7 @@ class Additive(Model):
         return Scores(sizes, terms, error)
 
     def degrees(self, problem: Problem) -> Array:
-        """The spline behind a basis has 1.5 × degree degrees of freedom, and needs more values."""
+        """Choose each column's degree. Its spline needs over 1.5 × degree distinct values."""
         distinct = 1 + np.count_nonzero(np.diff(np.sort(problem.X, axis=0), axis=0), axis=0)
         if problem.groups is not None:  # a 0/1 column must not face a knockoff that can bend
             distinct = np.tile(distinct.reshape(2, -1).min(axis=0), 2)
@@ -80,7 +80,7 @@ class Additive(Model):
     def _terms(
         self, problem: Problem, degree: Array, df: Array
     ) -> tuple[dict[int, Array], float | None]:
-        """ĝ_j at every row, for the columns in the fit, and the share of the deviance left."""
+        """Return ĝ_j at every row for each fitted column, and the share of the deviance left."""
         bases = pseudo_splines(problem.X, degree, df)
         folds = problem.folds(self.folds)
         fit = gamsel_cv(bases, problem.y, folds, self.gamma, problem.binary, problem.weights)

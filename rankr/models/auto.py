@@ -18,7 +18,7 @@ _CANDIDATES = ((Linear, 1.0), (Additive, 1.03), (Forest, 1.15))
 class AutoModel(Model):
     """Knockoffs use the model that best predicts held-out rows from [X, X̃].
 
-    Conditional tests need no choice: they look for lines, curves and products together.
+    Conditional tests need no choice: they look for linear terms, curves and products together.
     """
 
     name = "auto"

@@ -93,6 +93,6 @@ class Forest(Model):
 
 
 def _narrowing(count: int) -> list[int]:
-    """How many pairs each later forest has: about half as many each time."""
+    """Return how many pairs each later forest has, which is about half as many each time."""
     rounds = int(np.clip(np.log2(count / _LAST), 1, 4))
     return np.geomspace(count, min(count, _LAST), rounds + 1)[1:].round().astype(int).tolist()

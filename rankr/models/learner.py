@@ -105,7 +105,7 @@ class Learner(Model):
 
 
 def _score(fit: Any, X: Array, y: Array) -> float:
-    """Minus the squared error, of the class probabilities where there are any."""
+    """Return minus the squared error, of the class probabilities where there are any."""
     if not is_classifier(fit):
         return -mean_squared_error(y, fit.predict(X))
     if hasattr(fit, "predict_proba"):

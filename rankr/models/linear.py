@@ -17,7 +17,7 @@ from rankr.solvers.path import Solution
 
 
 class Linear(Model):
-    """W_j = |b_j| − |b_{p+j}| from the lasso, in the likelihood of the response's family.
+    """Fit the lasso in the likelihood of the response's family, with W_j = |b_j| − |b_{p+j}|.
 
     With several classes, |b_j| is the norm over them.
 

@@ -16,7 +16,7 @@ from rankr.models.problem import Problem, Scores
 
 
 class Model(BaseEstimator):
-    """Screens features and scores them. A subclass needs only ``importance``.
+    """A model screens features and scores them. A subclass needs only ``importance``.
 
     Attributes
     ----------

@@ -7,7 +7,7 @@ from rankr.models.linear import Linear
 
 
 class PartiallyLinear(Linear):
-    """y = Xβ + g(u) + ε: the linear model, once E[· | u] is removed from y and every column.
+    """Fit y = Xβ + g(u) + ε as a linear model, once E[· | u] is removed from y and every column.
 
     Parameters
     ----------

@@ -13,7 +13,7 @@ from rankr.solvers import losses
 
 @dataclass(frozen=True)
 class Problem:
-    """One regression, as a model is given it.
+    """A problem is one regression, as a model is given it.
 
     Attributes
     ----------
@@ -100,7 +100,7 @@ class Problem:
 
 @dataclass(frozen=True)
 class Scores:
-    """What a model returns.
+    """A model returns these scores.
 
     Attributes
     ----------

@@ -17,7 +17,7 @@ from rankr.solvers.losses import Loss
 
 
 class SingleIndex(Model):
-    """y = g(Xβ) + ε by Lasso-SIR: W_j = |b_j| − |b_{p+j}|, for the fitted direction b.
+    """Fit y = g(Xβ) + ε by Lasso-SIR, with W_j = |b_j| − |b_{p+j}| for the fitted direction b.
 
     It cannot see a symmetric link such as x².
 

@@ -11,7 +11,7 @@ from rankr.solvers.gibbs import side_probabilities
 
 
 class SpikeSlab(Model):
-    """The masked likelihood ratio: the posterior log-odds that x_j, not x̃_j, is the real one.
+    """W_j is the masked likelihood ratio, the posterior log odds that x_j and not x̃_j is real.
 
     The posterior is that of a sparse linear regression, or a probit regression for a two-valued
     response. With ``split=True`` the lasso does the screening.
@@ -67,7 +67,7 @@ class SpikeSlab(Model):
 
 
 def _layout(X: Array, groups: Array) -> tuple[Array, Array, Array, Array]:
-    """The sampler's blocks. A group's effect is, with even odds, in one column or in them all."""
+    """Return the sampler's blocks. With even odds, one column of a group acts, or all do."""
     sizes = np.bincount(groups)
     columns = np.empty((len(groups) + sizes[sizes > 1].sum(), 2, len(X)), dtype=np.float32)
     widths, chances, at = [], [], 0

@@ -29,7 +29,7 @@ class Grouping(NamedTuple):
 
     @classmethod
     def of_rows(cls, rows: Callable[[Array], Array], largest: int) -> "Grouping":
-        """From a function that gives each unit's centred values, as a row."""
+        """Make a grouping from a function that gives each unit's centred values as a row."""
 
         def correlations(some: Array, others: Array) -> Array:
             first, second = (rows(units).astype(np.float32) for units in (some, others))
@@ -51,13 +51,13 @@ def settled(chains: Chains, grouping: Grouping) -> Posterior:
 
 
 def _agree(draws: Draws) -> bool:
-    """Whether the probabilities' errors are small, on average over the units that are in."""
+    """Tell whether the probabilities' errors are small, on average over the included units."""
     probabilities, errors = draws.probabilities()
     return bool(probabilities @ errors**2 <= TOLERANCE**2 * probabilities.sum())
 
 
 def evidence_from(draws: Draws, grouping: Grouping) -> Posterior:
-    """With nested groups around each lead."""
+    """Turn the draws into a posterior, with nested groups around each lead."""
     probabilities = draws.probabilities()[0]
     drawn = np.flatnonzero(probabilities)
     bits = draws.bits(drawn)
@@ -78,7 +78,7 @@ def evidence_from(draws: Draws, grouping: Grouping) -> Posterior:
 
 
 def _grown(bits: Array, lead: int, near: Array, largest: int) -> tuple[Array, Array]:
-    """The members in order of joining, and after each the group's chance in each chain."""
+    """Return the members in order of joining, and the group's chance by chain after each."""
     order = np.empty(largest, np.int64)
     chances = np.zeros((largest, CHAINS))
     is_in, totals = np.zeros(bits.shape[1], np.uint64), np.empty(len(near))
@@ -124,7 +124,7 @@ def _count_outside(row: Array, mask: Array) -> int:
 
 @inner_kernel
 def _ones(word: np.uint64) -> int:
-    """The compiler makes one instruction of this loop."""
+    """Count the bits that are set. The compiler makes one instruction of this loop."""
     count = 0
     while word:
         word &= word - np.uint64(1)

@@ -19,7 +19,7 @@ WARM_UP = 1 / 4  # of the sweeps so far, which are left out
 
 
 class Target(NamedTuple):
-    """One regression. ``unit`` is that of each of its features."""
+    """A target is one regression to be sampled. ``unit`` is that of each of its features."""
 
     terms: Terms
     y: Array
@@ -30,12 +30,12 @@ class Target(NamedTuple):
 
 @dataclass(frozen=True)
 class Draws:
-    """A row for each kept sweep, chain after chain, which marks the units that are in."""
+    """The table has a row for each kept sweep, chain after chain, that marks the included units."""
 
     table: sparse.csr_array
 
     def probabilities(self) -> tuple[Array, Array]:
-        """Of each unit, and their standard errors."""
+        """Return each unit's probability of being included, and its standard error."""
         n_draws, n_units = self.table.shape
         ends = self.table.indptr[n_draws // CHAINS :: n_draws // CHAINS][:-1]
         counts = [
@@ -44,7 +44,7 @@ class Draws:
         return mean_and_error(np.array(counts) * CHAINS / n_draws)
 
     def bits(self, units: Array) -> Array:
-        """A row for each of these units, with a bit for each draw."""
+        """Return a row for each of these units, with a bit for each draw."""
         draw, unit = self.table[:, units].nonzero()
         bits = np.zeros((len(units), self.table.shape[0] // 64), np.uint64)
         np.add.at(bits, (unit, draw // 64), np.uint64(1) << (draw % 64).astype(np.uint64))
@@ -56,7 +56,7 @@ def mean_and_error(by_chain: Array) -> tuple[Array, Array]:
 
 
 class Chains:
-    """With several regressions, a unit is in if it is in any."""
+    """The chains run side by side. With several regressions, a unit is included if any has it."""
 
     def __init__(
         self, targets: Sequence[Target], n_units: int, seed: int, n_jobs: int | None, verbose: bool
@@ -98,7 +98,7 @@ class Chains:
 
 
 def _start(target: Target) -> State:
-    """With no feature in, and the parameters near their prior means."""
+    """Return a state with no feature included, and the parameters near their prior means."""
     prior = target.prior
     means = [
         first / (first + second) for first, second in (prior.feature, prior.linear, prior.curve)

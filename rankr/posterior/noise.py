@@ -22,7 +22,7 @@ _TINY = np.finfo(float).tiny
 
 
 def shifted_log(y: Array, whitening: Whitening) -> Array | None:
-    """The likeliest ±log(shift ± y), if it is far likelier than y. The whitening fits the pilot."""
+    """Return the likeliest ±log(shift ± y) given the pilot's terms, if it far outdoes y itself."""
     forms, log_slopes = [y], [0.0]
     for sign in (1, -1):
         distance = sign * y - np.min(sign * y)
@@ -36,7 +36,7 @@ def shifted_log(y: Array, whitening: Whitening) -> Array | None:
 
 
 def spread(residual: Array, fitted: Array, X: Array, n_gaps: Array) -> Array | None:
-    """Each row's over the mean, if it clearly depends on the fit, a column, its size or gaps."""
+    """Return each row's relative spread, if it depends on the fit, a column, its size or gaps."""
     n, p = X.shape
     sizes = np.sqrt(np.einsum("ij,ij->i", X, X))
     general = standardised(np.c_[fitted, np.abs(fitted - fitted.mean()), sizes, n_gaps]).T
@@ -61,7 +61,7 @@ def spread(residual: Array, fitted: Array, X: Array, n_gaps: Array) -> Array | N
 
 
 def _column_scores(X: Array, residual: Array) -> Array:
-    """Of the standardised columns, and of their standardised distances from the mean."""
+    """Return the scores of the columns, and of their standardised distances from the mean."""
     distances = np.abs(X)
     spreads = np.sqrt((1 - distances.mean(axis=0) ** 2).clip(0.01))
     return np.abs([residual @ X, residual @ distances / spreads])
@@ -72,14 +72,14 @@ def _critical(count: int) -> float:
 
 
 def winsorised(residual: Array) -> Array:
-    """Otherwise a curve, or a rare column, would be found for fitting one row."""
+    """Cut wild residuals. Otherwise a curve, or a rare column, would be found for one row."""
     robust = stats.median_abs_deviation(residual, scale="normal")
     limit = OUTLIER * max(robust, residual.std() / 2)
     return residual.clip(-limit, limit)
 
 
 def shared_variance(residual: Array, weights: Array, cluster: Array) -> float:
-    """That of a cluster's effect over that of a row of weight 1, by the method of moments."""
+    """Estimate a cluster effect's variance, relative to a row's of weight 1, by moments."""
     scores = weights * residual
     crossed = np.sum(np.bincount(cluster, scores) ** 2) - scores @ scores
     pairs = np.sum(np.bincount(cluster, weights) ** 2) - weights @ weights
@@ -89,7 +89,7 @@ def shared_variance(residual: Array, weights: Array, cluster: Array) -> float:
 
 
 def sandwich_ratio(whitened: Array, X: Array, whitening: Whitening, cluster: Array | None) -> float:
-    """The variance of a column's score by the sandwich, over that under even, independent noise.
+    """Return a score's sandwich variance, over its variance under even, independent noise.
 
     It is the mean over the columns, for a pilot's ``whitened`` residuals.
     """

@@ -19,7 +19,7 @@ _LEAST_LEFT = 1e-6  # of a term's squared norm, once the feature's earlier terms
 
 
 class TermMaker:
-    """What X alone decides. A *feature* here is a numeric column, or all columns of a factor.
+    """It makes each feature's terms. A *feature* here is a numeric column, or a whole factor.
 
     Attributes
     ----------
@@ -28,7 +28,7 @@ class TermMaker:
     """
 
     def __init__(self, design: Design, columns: Array | None = None) -> None:
-        """For the features that have one of these columns; by default all."""
+        """Prepare for the features that have one of these columns, or by default for all."""
         self._design = design
         X, factor = design.all_rows.X, design.factor
         kept = np.flatnonzero(np.isin(factor, factor if columns is None else factor[columns]))
@@ -41,7 +41,7 @@ class TermMaker:
         self._neighbourhood = labels[first]
 
     def __call__(self, whitening: Whitening, curved: Array, products: Array) -> Terms:
-        """With curves for the ``curved`` columns. ``products`` has a row for each."""
+        """Return the terms, with curves for the ``curved`` columns and a row for each product."""
         rows, n_features = self._design.all_rows, len(self._widths)
         has_curves = np.isin(self.first_column, curved) & (self._widths == 1)
         widths = np.r_[self._widths + COSINES * has_curves, np.ones(len(products), int)]
@@ -72,7 +72,7 @@ def packed(
     neighbourhood: Array,
     tail_correction: Array | None = None,
 ) -> Terms:
-    """From each feature's ``widths`` rows of ``values``, which are overwritten.
+    """Pack the sampler's terms from each feature's ``widths`` rows of ``values``, in place.
 
     The features have a ``neighbourhood``, and any products come after them.
     """
@@ -101,7 +101,7 @@ def packed(
 
 
 def cosines(variables: Array) -> Array:
-    """For variables of shape (m, n), cos(kπu), of shape (m, COSINES, n).
+    """Return cos(kπu), of shape (m, COSINES, n), for variables of shape (m, n).
 
     u is the mean of a value and its rank, each scaled to [0, 1]. A gap has the curves of a linear
     fit to the observed rows, and so no bend of its own.
@@ -133,15 +133,15 @@ def _unit_range(rows: Array) -> Array:
 
 
 def _positions(widths: Array) -> Array:
-    """0, 1, ... within each of these runs."""
+    """Number the entries within each of these runs from 0."""
     return np.arange(widths.sum()) - np.repeat(np.cumsum(widths) - widths, widths)
 
 
 @bare_kernel
 def _orthonormalise(values: Array, starts: Array, is_kept: Array) -> None:
-    """Gram-Schmidt within each feature, to a squared norm of n. The kept terms move to the front.
+    """Orthogonalise each feature's terms, to a squared norm of n, and move the kept ones up.
 
-    A feature always keeps its line. If nothing is left of that, it is 0, and never tells anything.
+    A feature always keeps its linear term, which is 0 if nothing is left of it.
     """
     n, kept = values.shape[1], 0
     for f in range(len(starts) - 1):

@@ -49,7 +49,7 @@ class Whitening:
         return flat.reshape(terms.shape)
 
     def transposed(self, whitened: Array) -> Array:
-        """The rows whose product with any term is that of ``whitened`` with the whitened term."""
+        """Apply the transpose, so that a product with a term equals one with the whitened term."""
         left = whitened - whitened @ self._basis.T @ self._basis
         return self._removed(left, self._removals[::-1]) * self.root_weights
 
@@ -63,7 +63,7 @@ class Whitening:
         return terms
 
     def _unit_vectors(self, group: Array) -> sparse.csr_array:
-        """A row for each group, along its weighted mean."""
+        """Return a unit vector for each group, along its weighted mean."""
         lengths = np.sqrt(np.bincount(group, self.root_weights**2)).clip(_TINY)
         return sparse.csr_array(
             (self.root_weights / lengths[group], (group, np.arange(len(group))))

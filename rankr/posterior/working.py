@@ -28,7 +28,7 @@ _LEAST_CURVATURE = 1e-8
 
 @dataclass(frozen=True)
 class Regression:
-    """This is a response as the sampler is given it.
+    """A regression is the response as the sampler is given it.
 
     Attributes
     ----------

@@ -15,7 +15,7 @@ _NEGLIGIBLE = 1e-5  # of the largest eigenvalue
 
 
 class MixedFit(NamedTuple):
-    """Of rotated y on some ``leads``. Its noise has the variance σ² / ``weights``."""
+    """This is a fit of rotated y on some ``leads``. Its noise has the variance σ² / ``weights``."""
 
     leads: list[int]
     heritability: float
@@ -57,11 +57,11 @@ class Background:
         return coordinates @ self._vectors + (0 if self._spans_all else rest)
 
     def dominant(self, fit: MixedFit, most: int) -> Array:
-        """The leading eigenvectors, along which the background outweighs the rest of the noise."""
+        """Return the leading eigenvectors, along which the background outweighs the other noise."""
         return self._vectors[fit.weights[: len(self._vectors)] < 0.5][::-1][:most]
 
     def pilot(self, terms: Array, y: Array, cost: Array) -> MixedFit:
-        """The best model on a forward path, if each term has this ``cost`` in log-likelihood.
+        """Return the best model on a forward path, where a term has a ``cost`` in log-likelihood.
 
         The path goes on past its best, as a background can mimic the terms that are still out.
         """

@@ -18,7 +18,7 @@ _TINY = 1e-6
 
 
 class VariantTerms(NamedTuple):
-    """Whitened. ``copies`` is each variant's centred count, with its gaps filled."""
+    """The terms are whitened. ``copies`` is each variant's centred count, with its gaps filled."""
 
     values: Array
     owner: Array
@@ -48,7 +48,7 @@ def whiten(terms: Array, whitening: Whitening) -> None:
 
 
 def filled(calls: Array) -> Array:
-    """With a missing call predicted from the variant's best proxies among these.
+    """Predict each missing call from the variant's best proxies among these.
 
     With its mean in the gaps, a causal variant would lose to a proxy that has none.
     """
@@ -68,7 +68,7 @@ def filled(calls: Array) -> Array:
 
 
 def tail_corrections(terms: Array, y: Array, z: float) -> Array:
-    """For each whitened term, what z²/2 overstates at the edge of significance, which is ``z``.
+    """Return by how much z²/2 overstates each whitened term's evidence, at the threshold ``z``.
 
     With a rare allele and a rare outcome, the score is a Poisson count, whose tail is long.
     """

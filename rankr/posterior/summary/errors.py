@@ -50,7 +50,7 @@ def likeliest_error(spectrum: Spectrum, residual: Array, least_scale: float) -> 
 
 
 def pilot(R: Array, z: Array, panel_size: int, significant: float) -> tuple[Array, float]:
-    """What forward selection leaves of z, and the variance 1 + bᵀRb/B that its effects bring."""
+    """Return what forward selection leaves of z, and the variance 1 + bᵀRb/B of its effects."""
     residual, left, explained = z.copy(), np.ones(len(z)), 0.0
     factor = np.empty((0, len(z)))  # the leads' rows of R, made orthogonal in turn
     for _ in range(_MOST_LEADS):
@@ -67,7 +67,7 @@ def pilot(R: Array, z: Array, panel_size: int, significant: float) -> tuple[Arra
 
 
 def flipped(spectrum: Spectrum, z: Array) -> list[int]:
-    """The variants whose neighbours predict the opposite of their z."""
+    """Return the variants whose neighbours predict the opposite of their z."""
     z = z.copy()
     found: list[int] = []
     squared_vectors = spectrum.vectors**2

@@ -98,7 +98,7 @@ def _sampled(
 
 
 def as_regression(spectrum: Spectrum, error: Error, z: Array) -> tuple[Terms, Array]:
-    """Along each eigenvector, z is an independent observation: a row with noise of variance 1."""
+    """Make a regression of z. Along each eigenvector it is one row, with noise of variance 1."""
     rows = spectrum.values > _NEGLIGIBLE
     whitening = spectrum.vectors[rows] / np.sqrt(error.variances(spectrum)[rows, None])
     values = np.array(whitening.T * spectrum.values[rows], np.float32, order="C")

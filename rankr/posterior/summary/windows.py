@@ -25,7 +25,7 @@ class Window(NamedTuple):
 
 
 def reach_of(summary: Summary) -> int:
-    """The distance in base pairs at which the panel's variants are no longer correlated."""
+    """Return the distance in base pairs at which the panel's variants are no longer correlated."""
     along = _along_the_genome(summary)
     for megabases in REACHES:
         reach = megabases * 10**6
@@ -42,7 +42,7 @@ def reach_of(summary: Summary) -> int:
 
 
 def windows(summary: Summary, reach: int) -> Iterator[Window]:
-    """A core is one to three reaches long, and ends where the z-scores are smallest."""
+    """Yield the windows. A core is one to three reaches long, and ends where z is smallest."""
     along, strength = _along_the_genome(summary), np.abs(summary.z)
     loudness = ndimage.maximum_filter1d(strength, _QUIET_RUN)
     start = 0
@@ -59,7 +59,7 @@ def windows(summary: Summary, reach: int) -> Iterator[Window]:
 
 
 def count_peaks(summary: Summary, reach: int, least_z: float) -> int:
-    """The significant variants that are out of each other's reach, and so are separate signals."""
+    """Count the significant variants that are out of each other's reach, as separate signals."""
     count, free_from = 0, -np.inf
     for position in _along_the_genome(summary)[np.abs(summary.z) > least_z]:
         if position > free_from:
@@ -68,6 +68,6 @@ def count_peaks(summary: Summary, reach: int, least_z: float) -> int:
 
 
 def _along_the_genome(summary: Summary) -> Array:
-    """Positions, with each chromosome far from the last."""
+    """Return the positions, with each chromosome far from the last."""
     variants = summary.variants
     return variants["position"].to_numpy() + pd.factorize(variants["chromosome"])[0] * 2**40
