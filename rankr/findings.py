@@ -1,6 +1,6 @@
 """What a selection found, as plain data. ``rankr.Result`` adds the ways to show it."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
@@ -12,16 +12,8 @@ import pandas as pd
 from rankr._support.frozen import Value, frozen, frozen_array
 from rankr._support.types import Array
 from rankr.errors import InputError
-from rankr.evidence import (
-    ConditionalTests,
-    Curve,
-    Decision,
-    Evidence,
-    KnockoffDraws,
-    Posterior,
-    Refit,
-)
-from rankr.evidence.evidence import by_feature
+from rankr.evidence import ConditionalTests, KnockoffDraws, Posterior
+from rankr.evidence.evidence import Curve, Decision, Discoveries, Evidence, Refit, by_feature
 from rankr.settings import Settings
 from rankr.threshold import check_level
 
@@ -121,15 +113,15 @@ class Findings(Value):
         """Return the same evidence at another level, with the effects that were kept for it."""
         if fdr == self.fdr:
             return self
-        found = set(self.evidence.decide(check_level(fdr)).discoveries)
         other = replace(self, fdr=fdr, settings=self.settings.without("command", "effects_level"))
+        found = other.decision.discoveries
         # With no refits, the same effects served the usual levels, or are all that a release kept.
         level = self.settings.effects_level or self.fdr
         if self.refits:
             refit = min(self.refits, key=lambda each: _mismatch(each.discoveries, found))
             other, level = other._with_refit(refit), refit.level
-        depends_on_level = self.refits or other.settings.effects_fitted not in (None, "given")
-        if depends_on_level and set(self.evidence.decide(level).discoveries) != found:
+        depends_on_level = self.refits or self.settings.effects_fitted not in (None, "given")
+        if depends_on_level and _leads(self.evidence.decide(level).discoveries) != _leads(found):
             other = replace(other, settings=other.settings | Settings(effects_level=level))
         return other
 
@@ -255,14 +247,19 @@ class Findings(Value):
             raise InputError("variants must describe each feature.")
         if self.marginal_p_values is not None and self.marginal_p_values.shape != (p,):
             raise InputError("marginal_p_values must have one for each feature.")
+        if any(not 0 <= j < p for refit in self.refits for j in refit.features):
+            raise InputError("refits must name features by their positions.")
         if any(len(x) != len(effect) for x, effect in self.curves.values()):
             raise InputError("A curve must have an effect for each x.")
 
 
-def _mismatch(fitted: Sequence[tuple[int, ...]], found: set[tuple[int, ...]]) -> tuple[int, int]:
+def _leads(discoveries: Discoveries) -> set[int]:
+    return {units[0] for units in discoveries}
+
+
+def _mismatch(fitted: Discoveries, found: Discoveries) -> tuple[int, int]:
     """Count the discoveries whose first unit a refit lacks, and then all that differ."""
-    lacking = {units[0] for units in found} - {units[0] for units in fitted}
-    return len(lacking), len(found.symmetric_difference(fitted))
+    return len(_leads(found) - _leads(fitted)), len(set(found) ^ set(fitted))
 
 
 def _label(label: Hashable) -> str | int:

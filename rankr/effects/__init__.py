@@ -1,7 +1,7 @@
 """What the discoveries do to the response. Effects only describe, and never change a decision."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,66 +23,51 @@ from rankr.sources.summary import SummaryDesign
 USUAL_LEVELS = (0.05, 0.1, 0.2, 0.3, 0.5)
 
 
+class _Fit(NamedTuple):
+    level: float
+    found: Discoveries
+    effects: Effects
+
+
 def describe(procedure: Procedure, response: Any, outcome: Outcome, level: float) -> Effects:
     """Return the effects of the discoveries at this level, and the refits at the usual levels."""
-    design, found = procedure.design, outcome.evidence.decide(level).discoveries
-    own = _effects(design, response, outcome, found, has_profiles=True)
-    fits = {frozenset(found): (level, own)}
-    for other in USUAL_LEVELS:
-        others = outcome.evidence.decide(other).discoveries
-        if frozenset(others) not in fits:
-            fits[frozenset(others)] = other, _effects(design, response, outcome, others, False)
+    design, fits = procedure.design, {}
+    for each in (level, *USUAL_LEVELS):
+        found = outcome.evidence.decide(each).discoveries
+        if frozenset(found) not in fits:
+            fits[frozenset(found)] = _Fit(each, found, _effects(design, response, outcome, found))
+    _, found, effects = next(iter(fits.values()))
+    settings = effects.settings
     if isinstance(design, Design) and not found:
-        prediction = predictability(design, procedure.model, response)
-        own = replace(own, settings=own.settings | Settings(prediction=prediction))
-    return replace(own, refits=_refits(fits))
+        settings |= Settings(prediction=predictability(design, procedure.model, response))
+    shown, refits = profiles(design, response, found), _refits(list(fits.values()))
+    return replace(effects, settings=settings, profiles=shown, refits=refits)
 
 
-def _effects(
-    design: CheckedDesign,
-    response: Response,
-    outcome: Outcome,
-    found: Discoveries,
-    has_profiles: bool,
-) -> Effects:
+def _effects(design: CheckedDesign, y: Response, outcome: Outcome, found: Discoveries) -> Effects:
     if isinstance(design, SummaryDesign):
         return variants.given_effects(design, found)
     if isinstance(design, GenotypeDesign):
-        return variants.effects_of_leads(design, response, found, outcome.components, has_profiles)
+        return variants.effects_of_leads(design, y, found, outcome.components)
     assert isinstance(design, Design)
     if outcome.effects is None:
-        effects = refitted_effects(design, response, found)
+        effects = refitted_effects(design, y, found)
     else:
         effects = Effects(outcome.effects, outcome.effect_notes)
-    return replace(
-        with_feature_notes(effects, design),
-        contrasts=contrasts(design, response, found, outcome.effects is not None),
-        profiles=profiles(design, response, found) if has_profiles else {},
-    )
+    levels_and_groups = contrasts(design, y, found, are_conditional=outcome.effects is not None)
+    return replace(with_feature_notes(effects, design), contrasts=levels_and_groups)
 
 
-def _refits(fits: dict[frozenset[tuple[int, ...]], tuple[float, Effects]]) -> list[Refit]:
+def _refits(fits: list[_Fit]) -> list[Refit]:
     """Keep of each level's effects only the features at which the levels differ."""
-    first, *others = (effects for _, effects in fits.values())
-    differs = np.zeros(first.table.shape[1], bool)
-    for each in others:
-        differs |= ~np.isclose(each.table, first.table, 0, 0, equal_nan=True).all(axis=0)
-    if not differs.any() and all(each.contrasts == first.contrasts for each in others):
+    first = fits[0].effects
+    are_same = [np.isclose(fit.effects.table, first.table, 0, 0, equal_nan=True) for fit in fits]
+    features = np.flatnonzero(~np.all(are_same, axis=(0, 1))).tolist()
+    if not features and all(fit.effects.contrasts == first.contrasts for fit in fits):
         return []
-    features = np.flatnonzero(differs).tolist()
-    return [
-        Refit(
-            level,
-            sorted(found),
-            features,
-            _plain(each.table[:, features]),
-            [each.notes[j] for j in features],
-            each.contrasts,
-            each.settings,
-        )
-        for found, (level, each) in fits.items()
-    ]
-
-
-def _plain(table: Array) -> list[list[float | None]]:
-    return np.where(np.isfinite(table), table, np.array(None)).tolist()
+    refits = []
+    for level, found, each in fits:
+        table, notes = each.table[:, features], [each.notes[j] for j in features]
+        effects = np.where(np.isfinite(table), table, np.array(None)).tolist()
+        refits.append(Refit(level, found, features, effects, notes, each.contrasts, each.settings))
+    return refits

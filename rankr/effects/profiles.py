@@ -8,23 +8,30 @@ import numpy as np
 import pandas as pd
 
 from rankr._support.types import Array
-from rankr.design.design import Design
+from rankr.design.design import CheckedDesign, Design
 from rankr.design.response import Response
 from rankr.evidence import Discoveries
 from rankr.row_design import RowDesign
+from rankr.sources.genotypes import GenotypeDesign
 
 _MOST_PROFILES = 12
 _BINS = 6
 
 
-def profiles(design: Design, response: Response, found: Discoveries) -> dict[Hashable, Any]:
+def profiles(design: CheckedDesign, response: Response, found: Discoveries) -> dict[Hashable, Any]:
     """Return, for the first discoveries, the response's mean in a few bins of the leading feature.
 
     A report that holds bins can be sent without the data. Filled gaps are left out.
     """
+    leads = [units[0] for units in found[:_MOST_PROFILES]]
+    if leads and isinstance(design, GenotypeDesign):
+        design = design.table(leads)
+        leads = list(range(design.n_units))
+    if not isinstance(design, Design):
+        return {}
     by_name = {}
-    for units in found[:_MOST_PROFILES]:
-        feature = design.feature[np.argmax(design.unit == units[0])]
+    for lead in leads:
+        feature = design.feature[np.argmax(design.unit == lead)]
         is_seen = ~np.isnan(design.with_gaps(np.flatnonzero(design.feature == feature))[0])
         x, bins = _binned(design, feature, is_seen)
         event = None if response.event is None else response.event[is_seen]

@@ -5,7 +5,6 @@ from scipy.special import ndtri
 
 from rankr._support.types import Array
 from rankr.design.response import Response
-from rankr.effects.profiles import profiles
 from rankr.effects.refit import refitted_effects
 from rankr.effects.table import Effects
 from rankr.evidence import Discoveries
@@ -17,29 +16,19 @@ _MARGIN = ndtri(0.975)
 
 
 def effects_of_leads(
-    design: GenotypeDesign,
-    response: Response,
-    found: Discoveries,
-    components: Array | tuple[()],
-    has_profiles: bool,
+    design: GenotypeDesign, response: Response, found: Discoveries, components: Array | tuple[()]
 ) -> Effects:
     """Read each discovery's first variant, and refit those as a table with the components."""
     effects, notes = np.full((3, len(design.names)), np.nan), np.array(design.feature_notes, object)
-    if not found:
-        return Effects(
-            effects, notes.tolist(), Settings(effects_fitted="jointly", effect_components=0)
-        )
-    leads = np.array([units[0] for units in found])
-    table = design.table(leads, components)
-    fit = refitted_effects(table, response, [(unit,) for unit in range(table.n_units)])
-    features = np.flatnonzero(design.units >= 0)[leads]
-    effects[:, features], notes[features] = fit.table[:, : len(leads)], fit.notes[: len(leads)]
-    n_components = len(components) if fit.settings.effects_fitted == "jointly" else 0
-    settings = fit.settings | Settings(effect_components=n_components)
-    shown: Discoveries = [
-        (unit,) for unit in table.units[: len(leads)] if unit >= 0 and has_profiles
-    ]
-    return Effects(effects, notes.tolist(), settings, profiles=profiles(table, response, shown))
+    settings = Settings(effects_fitted="jointly", effect_components=0)
+    if leads := [units[0] for units in found]:
+        table = design.table(leads, components)
+        fit = refitted_effects(table, response, [(unit,) for unit in range(table.n_units)])
+        features = np.flatnonzero(design.units >= 0)[leads]
+        effects[:, features], notes[features] = fit.table[:, : len(leads)], fit.notes[: len(leads)]
+        is_joint = fit.settings.effects_fitted == "jointly"
+        settings = fit.settings | Settings(effect_components=len(components) if is_joint else 0)
+    return Effects(effects, notes.tolist(), settings)
 
 
 def given_effects(design: SummaryDesign, found: Discoveries) -> Effects:

@@ -32,7 +32,7 @@ class Refit(NamedTuple):
     """A refit holds one level's effects, for the ``features`` whose effects depend on the level."""
 
     level: float
-    discoveries: Sequence[tuple[int, ...]]
+    discoveries: Discoveries
     features: Sequence[int]
     effects: Sequence[Sequence[float | None]]
     notes: Sequence[str]

@@ -196,10 +196,9 @@ class RankSelector(KnockoffSelector, ModelSelector):
         return is_open and self.precision == "auto" and is_skewed(design.X)
 
     def _check_settings(self, source: Source) -> None:
-        needs_rows = self.split or self.knockoffs == "matched"
-        if isinstance(source, Summary) and (
-            needs_rows or resolve_model(self.model).name != "linear"
-        ):
+        is_linear = resolve_model(self.model).name == "linear"
+        needs_rows = self.split or self.knockoffs == "matched" or not is_linear
+        if isinstance(source, Summary) and needs_rows:
             raise InputError(
                 "Summary statistics allow only the linear model, Gaussian knockoffs and no split."
             )

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from rankr._support.types import Array
 from rankr.design.checks import as_features
@@ -57,12 +58,12 @@ class GenotypeDesign(CheckedDesign):
     def evenly_spaced(self, most: int) -> Array:
         return np.linspace(0, self.n_units - 1, min(self.n_units, most)).round().astype(int)
 
-    def table(self, units: Array, components: Array | tuple[()] = ()) -> Design:
+    def table(self, units: ArrayLike, components: Array | tuple[()] = ()) -> Design:
         """Return the design of these variants, followed by any principal components.
 
         A missing call becomes the variant's mean count, rounded.
         """
-        calls = self._of_everyone.of_variants(units).to_frame()
+        calls = self._of_everyone.of_variants(np.asarray(units)).to_frame()
         calls = calls.fillna(calls.mean().round())[self.sample.kept]
         scores = {f"component {k}": each.astype(float) for k, each in enumerate(components, 1)}
         return self._design_of(calls.assign(**scores))
