@@ -121,7 +121,8 @@ class Findings(Value):
             refit = min(self.refits, key=lambda each: _mismatch(each.discoveries, found))
             other, level = other._with_refit(refit), refit.level
         depends_on_level = self.refits or self.settings.effects_fitted not in (None, "given")
-        if depends_on_level and _leads(self.evidence.decide(level).discoveries) != _leads(found):
+        fitted = self.evidence.decide(level).discoveries
+        if found and depends_on_level and _leads(fitted) != _leads(found):
             other = replace(other, settings=other.settings | Settings(effects_level=level))
         return other
 

@@ -74,6 +74,13 @@ def test_an_unusual_level_says_which_discoveries_its_effects_were_fitted_for(wea
     assert numeric["effect"].notna().all()
 
 
+def test_a_tall_table_is_refitted_only_after_an_empty_selection(weak, monkeypatch):
+    monkeypatch.setattr("rankr.effects.MOST_ROWS", 100)
+    empty, some = (RankSelector(fdr=q, random_state=0).fit(*weak).result_ for q in (0.01, 0.5))
+    assert empty.at(0.5).to_csv() == some.to_csv() and not some.refits
+    assert "Effects were fitted for the discoveries at 0.50" in words(some.at(some.q_values.min()))
+
+
 class Chatty(Linear):
     """It gives a notice while the other thread's fit is under way."""
 

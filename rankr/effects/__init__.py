@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rankr._support.types import Array
 from rankr.design.design import CheckedDesign, Design
 from rankr.design.response import Response
 from rankr.effects import variants
@@ -21,6 +20,7 @@ from rankr.sources.genotypes import GenotypeDesign
 from rankr.sources.summary import SummaryDesign
 
 USUAL_LEVELS = (0.05, 0.1, 0.2, 0.3, 0.5)
+MOST_ROWS = 5000  # with more, other levels are refitted only after an empty selection
 
 
 class _Fit(NamedTuple):
@@ -31,17 +31,19 @@ class _Fit(NamedTuple):
 
 def describe(procedure: Procedure, response: Any, outcome: Outcome, level: float) -> Effects:
     """Return the effects of the discoveries at this level, and the refits at the usual levels."""
-    design, fits = procedure.design, {}
-    for each in (level, *USUAL_LEVELS):
-        found = outcome.evidence.decide(each).discoveries
-        if frozenset(found) not in fits:
-            fits[frozenset(found)] = _Fit(each, found, _effects(design, response, outcome, found))
-    _, found, effects = next(iter(fits.values()))
+    design, found = procedure.design, outcome.evidence.decide(level).discoveries
+    effects = _effects(design, response, outcome, found)
+    fits = [_Fit(level, found, effects)]
+    is_costly = design.in_memory is not None and len(design.in_memory.X) > MOST_ROWS
+    for other in () if found and is_costly else USUAL_LEVELS:
+        others = outcome.evidence.decide(other).discoveries
+        if all(set(others) != set(fit.found) for fit in fits):
+            fits.append(_Fit(other, others, _effects(design, response, outcome, others)))
     settings = effects.settings
     if isinstance(design, Design) and not found:
         settings |= Settings(prediction=predictability(design, procedure.model, response))
-    shown, refits = profiles(design, response, found), _refits(list(fits.values()))
-    return replace(effects, settings=settings, profiles=shown, refits=refits)
+    shown = profiles(design, response, found)
+    return replace(effects, settings=settings, profiles=shown, refits=_refits(fits))
 
 
 def _effects(design: CheckedDesign, y: Response, outcome: Outcome, found: Discoveries) -> Effects:
