@@ -27,7 +27,9 @@ COUNTS = {"discover": (8, 40), "tree": (0, 20), "select": (6, 30), "locate": (4,
 ROUNDING = 1e-5  # Parts of a fit are in single precision.
 SPLINE_ERROR = 1e-2  # This is for a spline basis that is nearly the same, but not quite.
 SEEDS = 5  # The study is fitted with so many seeds before a change, and again after it.
-STANDARD_ERRORS = 5  # The means over those seeds may lie so far apart.
+# The means over those seeds may lie so many standard errors apart, and chance gives about one.
+# Knockoffs vary widely, so their bound is tighter. Chance passes it about once in 10,000 cases.
+STANDARD_ERRORS = {"discover": 5, "tree": 5, "select": 3, "locate": 5}
 NUDGE = 1e-12  # So small a change of units alters nothing but the rounding.
 NUDGES = 30  # An exact tie is all but sure to fall the other way in so many tries.
 SHORT = 100  # In a table with no more rows, rounding may decide between tied models.
@@ -274,6 +276,7 @@ class Answers:
 
     def __init__(self, study):
         self.study = study
+        self.procedure = study.procedure if isinstance(study, Genome) else study.levels["procedure"]
 
     @cached_property
     def first(self):
@@ -304,24 +307,21 @@ def assert_like_a_new_seed(before, after, case):
     """Compare the distance between the two means over seeds with its own standard error."""
     distance = np.linalg.norm(before.by_seed.mean(axis=0) - after.by_seed.mean(axis=0))
     variance = sum(each.by_seed.var(axis=0, ddof=1).sum() for each in (before, after))
-    bound = STANDARD_ERRORS * np.sqrt(variance / SEEDS)
+    bound = STANDARD_ERRORS[before.procedure] * np.sqrt(variance / SEEDS)
     assert distance <= bound, f"{case}: the means lie {distance:.2g} apart, beyond {bound:.2g}."
 
 
-def moves_random_numbers(study, change):
+def moves_random_numbers(procedure, change):
     """Tell whether the change acts as a new seed.
 
     Each row and column has its own random numbers, and the lasso deals folds class by class.
     Summary statistics keep the signs of their alleles, and are fitted along the eigenvectors of
     correlations in single precision, whose rounding follows the order of the people.
     """
-    if isinstance(study, Genome):
-        is_seeded = study.procedure != "discover"
-        return is_seeded and change in (people_shuffled, other_alleles_in_summary)
-    procedure = study.levels["procedure"]
     if change is classes_renamed:
         return procedure == "select"
-    return procedure in ("select", "locate") and change in (rows_shuffled, columns_shuffled)
+    reseeding = rows_shuffled, columns_shuffled, people_shuffled, other_alleles_in_summary
+    return procedure in ("select", "locate") and change in reseeding
 
 
 def has_splines_of_rounding_error(study):
@@ -360,7 +360,7 @@ def check(before, change, name, seed=0, like=None):
     study, kind = before.study, like or change
     after = Answers(change(study, np.random.default_rng(seed)))
     case = f"{name}, {change.__name__}"
-    if moves_random_numbers(study, kind):
+    if moves_random_numbers(before.procedure, kind):
         assert_like_a_new_seed(before, after, case)
     elif isinstance(study, Genome) or before.difference(after.first) <= ROUNDING:
         assert_same(before, after, case)
