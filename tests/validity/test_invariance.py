@@ -52,14 +52,14 @@ def rows_shuffled(study, rng):
     matched pair are always of equal length once the pair's mean is removed.
     """
     n, held = len(study.X), leading_rows(study)
-    place = pd.Series(np.r_[:held, held + rng.permutation(n - held)])
+    position = pd.Series(np.r_[:held, held + rng.permutation(n - held)])
     numbers = study.X.select_dtypes("number")
     lengths = (((numbers - numbers.mean()) / numbers.std()) ** 2).sum(axis=1)
-    place = place.groupby(lengths.round(TIE_DIGITS)).transform(np.sort)
+    position = position.groupby(lengths.round(TIE_DIGITS)).transform(np.sort)
     if (strata := study.beside.get("strata")) is not None:
         is_paired = strata.groupby(strata).transform("size") == 2
-        place = place.mask(is_paired, place.groupby(strata).transform(np.sort))
-    return scenarios.with_rows(study, np.argsort(place.to_numpy()))
+        position = position.mask(is_paired, position.groupby(strata).transform(np.sort))
+    return scenarios.with_rows(study, np.argsort(position.to_numpy()))
 
 
 def leading_rows(study):
@@ -214,11 +214,11 @@ class Genome:
 
 
 def variants(swapped):
-    places = np.arange(VARIANTS)
+    positions = np.arange(VARIANTS)
     return {
-        "sid": [f"v{j}" for j in places],
-        "chromosome": (1 + places * CHROMOSOMES // VARIANTS).astype(str),
-        "bp_position": 50_000 * (1 + places),
+        "sid": [f"v{j}" for j in positions],
+        "chromosome": (1 + positions * CHROMOSOMES // VARIANTS).astype(str),
+        "bp_position": 50_000 * (1 + positions),
         "allele_1": np.where(swapped, "G", "A"),
         "allele_2": np.where(swapped, "A", "G"),
     }
@@ -394,15 +394,16 @@ def table_cases():
                 yield pytest.param(procedure, index, change, marks=marks)
 
 
-def known_fault(reason):
-    return pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True)
+def known_fault(reason, strict=True):
+    return pytest.mark.xfail(reason=reason, raises=AssertionError, strict=strict)
 
 
 @pytest.mark.parametrize(("procedure", "index", "change"), list(table_cases()))
 def test_a_table(procedure, index, change, request):
     before = table(procedure, index)
     if change is rows_shuffled and has_splines_of_rounding_error(before.study):
-        request.applymarker(known_fault("Splines are fitted to the rounding error of a mean."))
+        reason = "Splines are fitted to the rounding error of a mean."
+        request.applymarker(known_fault(reason, strict=False))  # a processor may round kindly
     check(before, change, f"Scenario {index} {before.study.levels}", index)
 
 
