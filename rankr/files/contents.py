@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
 
 from rankr._support.wording import listed, quoted
-from rankr.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -35,18 +33,6 @@ def numbered(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _counts(n: int) -> list[list[str]]:
     return [list(map(str, range(first, first + n))) for first in (0, 1)]
-
-
-def turned(frame: pd.DataFrame) -> pd.DataFrame:
-    """Turn a table whose first column names the variables."""
-    first = frame.iloc[:, 0]
-    if frame.shape[1] < 2 or (first.dtype.kind == "f" and (first % 1).any()):
-        raise InputError("With --transpose, the file needs a column of names and then the data.")
-    body = frame.iloc[:, 1:]
-    if (numeric := np.array([dtype.kind in "biuf" for dtype in body.dtypes])).mean() > 0.5:
-        body = body.loc[:, numeric]  # the rest describe the variables
-    heads = [f"{name:.0f}" if isinstance(name, float) else name for name in first]
-    return body.T.set_axis(heads, axis=1).set_axis(pd.Index(map(str, body.columns), name="sample"))
 
 
 def labelled(

@@ -1,7 +1,6 @@
 """Text formats of genomics that say what they are in their first lines."""
 
 import re
-from collections.abc import Callable
 
 import pandas as pd
 
@@ -11,9 +10,9 @@ from rankr.files import layout, names, turning
 from rankr.files.contents import Contents, annotated
 from rankr.files.grid import Grid
 
-_Reader = Callable[[Grid, list[str], list[str]], Contents]
 _PEDIGREE = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
-_LENGTHS = ["Geneid", "Chr", "Start", "End", "Strand", "Length"]
+_LENGTHS = ["Geneid", "Chr", "Start", "End", "Strand", "Length"]  # of featureCounts
+_OTU_HEADS = ("#OTU ID", "#OTU_ID", "#OTUID", "#Feature ID")  # of QIIME
 
 
 def delimiter_of(text: str) -> str | None:
@@ -28,29 +27,22 @@ def unquoted(text: str) -> str:
     return re.sub(r'(?m)(?:^|(?<=\t))"+|"(?=\t|\r?$)', "", text)
 
 
-def reader_for(grid: Grid) -> _Reader | None:
+def read(grid: Grid, as_text: list[str], notes: list[str]) -> Contents | None:
+    """Read the grid if its first rows show one of these formats. Otherwise return None."""
     tops = [grid.cells(i) for i in range(min(len(grid), 3))]
     if not tops:
         return None
     if tops[0][0].startswith(("!Series_", "!Sample_")):
-        return _series_matrix
+        return _series_matrix(grid, as_text, notes)
     if tops[0][0] in ("#1.2", "#1.3") and len(tops) > 2:
-        return _gct
+        return _gct(grid, as_text, notes)
     if tops[0][:6] == _PEDIGREE:
-        return _plink
-    return _counts if any(map(_heads_counts, tops)) else None
-
-
-def _heads_counts(cells: list[str]) -> bool:
-    return cells[:6] == _LENGTHS or cells[0] in ("#OTU ID", "#OTU_ID", "#OTUID", "#Feature ID")
-
-
-def _counts(grid: Grid, as_text: list[str], notes: list[str]) -> Contents:
-    """featureCounts, and the OTU tables of QIIME."""
-    at = next(i for i in range(3) if _heads_counts(grid.cells(i)))
-    return Contents(
-        turning.turned(*layout.aligned(grid.cells(at), grid[at + 1 :]), ".", as_text, notes)
-    )
+        return _plink(grid, as_text, notes)
+    for at, cells in enumerate(tops):
+        if cells[:6] == _LENGTHS or cells[0] in _OTU_HEADS:
+            heads, body = layout.aligned(cells, grid[at + 1 :])
+            return Contents(turning.turned(heads, body, ".", as_text, notes))
+    return None
 
 
 def _gct(grid: Grid, as_text: list[str], notes: list[str]) -> Contents:

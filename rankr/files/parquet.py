@@ -7,7 +7,7 @@ from rankr.files.contents import Contents, numbered
 from rankr.files.libraries import reading
 
 
-def read(data: bytes, sheet: str | None, notes: list[str]) -> Contents:
+def read(data: bytes) -> Contents:
     with reading("Parquet", "pyarrow.parquet", "pyarrow") as parquet:
         file = parquet.ParquetFile(io.BytesIO(data))
         limits.check_cells(file.metadata.num_rows, file.metadata.num_columns)

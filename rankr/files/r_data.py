@@ -22,7 +22,7 @@ _Objects = list[tuple[str, RObject]]
 
 
 def read(
-    kind: str, data: bytes, sheet: str | None, notes: list[str], encoding: str | None = None
+    kind: str, data: bytes, sheet: str | None, encoding: str | None, notes: list[str]
 ) -> Contents:
     encoding = encoding and checked_encoding(encoding)
     with reading("R data", "rdata", "rdata") as rdata:

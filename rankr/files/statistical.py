@@ -15,9 +15,7 @@ _WAY_OUT = "If its text is the cause, set --encoding. Otherwise save it as CSV"
 PACKAGES = {"sav": "SPSS", "por": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS"}
 
 
-def read(
-    kind: str, data: bytes, sheet: str | None, notes: list[str], encoding: str | None = None
-) -> Contents:
+def read(kind: str, data: bytes, encoding: str | None, notes: list[str]) -> Contents:
     if encoding and kind == "por":
         raise InputError("--encoding does not apply to a portable SPSS file. Save it as .sav.")
     settings = {"encoding": checked_encoding(encoding)} if encoding else {}

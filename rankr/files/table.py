@@ -3,40 +3,20 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from rankr.errors import InputError
-from rankr.files import (
-    columns,
-    contents,
-    delimited,
-    excel,
-    h5ad,
-    layout,
-    names,
-    omics,
-    parquet,
-    r_data,
-    statistical,
-    turning,
-)
+from rankr.files import delimited, excel, h5ad, layout, names, omics, parquet, r_data, statistical
+from rankr.files.columns import convert
 from rankr.files.contents import Contents
 from rankr.files.encoding import decode
 from rankr.files.grid import Grid
 from rankr.files.numerals import decimal_mark
 from rankr.files.source import format_of, read_bytes
+from rankr.files.turning import turned, turned_frame
 
-# Formats whose columns have types of their own.
-_TYPED: dict[str, Callable[..., Contents]] = {
-    "parquet": parquet.read,
-    "h5ad": h5ad.read,
-    **{kind: partial(r_data.read, kind) for kind in ("rds", "rdata")},
-    **{kind: partial(statistical.read, kind) for kind in statistical.PACKAGES},
-}
-_ALWAYS_UNICODE = ("parquet", "h5ad")
 # From the names along the top and down the side, whether the file has a row for each variable.
 Orientation = Callable[[Sequence[str], Sequence[str]], bool]
 
@@ -101,10 +81,8 @@ def read_table(
     if sheet is not None and kind not in ("excel", "rdata", "rds", "h5ad"):
         raise InputError("--sheet applies to workbooks, R data and AnnData, and this is neither.")
 
-    if kind in _TYPED:
-        has_own_text = encoding and kind not in _ALWAYS_UNICODE
-        read = partial(_TYPED[kind], encoding=encoding) if has_own_text else _TYPED[kind]
-        found = _turned_if(transpose, read(data, sheet, notes))
+    if kind not in ("text", "excel"):
+        found = _turned_if(transpose, _read_typed(kind, data, sheet, encoding, notes))
         decimal = decimal or decimal_mark(_text_cells(found.frame), notes)
     else:
         if kind == "excel":
@@ -113,8 +91,8 @@ def read_table(
             text, data = decode(data, encoding, notes), b""  # large files are held once less
             delimiter, text = delimiter or omics.delimiter_of(text), omics.unquoted(text)
             (grid, decimal), text = delimited.read(text, delimiter, decimal, notes), ""
-        if header is None and (reader := omics.reader_for(grid)):
-            found, decimal = reader(grid, list(as_text), notes), "."
+        if header is None and (recognised := omics.read(grid, list(as_text), notes)):
+            found, decimal = recognised, "."
         else:
             found = Contents(_frame(grid, header, transpose, decimal, list(as_text), notes))
         del grid
@@ -123,12 +101,25 @@ def read_table(
     text_columns = names.matching(as_text, frame.columns)
     annotations = tuple(map(names.clean, found.annotations))
     spared = set(frame) if lenient is True else {*annotations, *names.like(lenient or (), frame)}
-    frame = columns.convert(frame, decimal, na, text_columns, notes, spared, bool(non_detects))
+    frame = convert(frame, decimal, na, text_columns, notes, spared, bool(non_detects))
     if frame.empty:
         raise InputError("The file has no rows of data.")
     changes = {"non_detects": non_detects} if non_detects else {}
     frame = layout.without_sums(frame, notes)
     return Table(frame, tuple(notes), annotations, found.events, changes)
+
+
+def _read_typed(
+    kind: str, data: bytes, sheet: str | None, encoding: str | None, notes: list[str]
+) -> Contents:
+    """Read a format whose columns have types. Parquet and AnnData are always Unicode."""
+    if kind == "parquet":
+        return parquet.read(data)
+    if kind == "h5ad":
+        return h5ad.read(data, sheet, notes)
+    if kind in statistical.PACKAGES:
+        return statistical.read(kind, data, encoding, notes)
+    return r_data.read(kind, data, sheet, encoding, notes)
 
 
 def _frame(
@@ -143,13 +134,12 @@ def _frame(
         side = [row.partition("\t")[0].strip() for row in grid.rows]
         tops = (i for i in range(min(len(grid), 20)) if transpose(grid.cells(i), side))
         at = next(tops, None)
-        transpose, header = (
-            at is not None,
-            header if at is None or header is not None else grid.places[at],
-        )
+        transpose = at is not None
+        if at is not None and header is None:
+            header = grid.places[at]
     heads, body = layout.split(grid, header, transpose, notes)
     if transpose:
-        return turning.turned(heads, body, decimal, as_text, notes)
+        return turned(heads, body, decimal, as_text, notes)
     heads = names.tidy(heads, notes)
     return body.to_frame(heads, decimal, names.matching(as_text, heads))
 
@@ -160,7 +150,7 @@ def _turned_if(transpose: bool | Orientation, found: Contents) -> Contents:
         return found
     if callable(transpose):
         transpose = transpose(list(map(str, frame.columns)), list(map(str, frame.iloc[:, 0])))
-    return replace(found, frame=contents.turned(frame)) if transpose else found
+    return replace(found, frame=turned_frame(frame)) if transpose else found
 
 
 def _text_cells(frame: pd.DataFrame) -> Iterator[str]:

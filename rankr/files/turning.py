@@ -1,8 +1,9 @@
-"""Grids with a row for each variable."""
+"""Tables with a row for each variable."""
 
 import re
 from itertools import takewhile
 
+import numpy as np
 import pandas as pd
 
 from rankr._support.wording import listed, quoted
@@ -12,6 +13,7 @@ from rankr.files.grid import Grid
 from rankr.files.numerals import is_missing, is_number
 
 _ROWS = 500  # at a time, since turning text costs an object for each cell
+_NO_NAMES = "With --transpose, the file needs a column of names and then the data."
 # Numbers that describe a gene, and are not a sample.
 _DESCRIBES = re.compile(
     r"(?i)(gene|transcript|effective|exon)?[\W_]?(length|width|start|end|stop|position|pos|chr|"
@@ -36,8 +38,20 @@ def turned(
         others = listed(heads[j] for j in labels if j != named)
         notes.append(f"Took the names from {quoted(heads[named])}, and set aside {others}.")
     if not (samples := [j for j in filled if j not in labels]):
-        raise InputError("With --transpose, the file needs a column of names and then the data.")
+        raise InputError(_NO_NAMES)
     return of_samples(body, samples, heads, options[named], decimal, as_text, notes)
+
+
+def turned_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    """Transpose a typed table whose first column names the variables."""
+    first = frame.iloc[:, 0]
+    if frame.shape[1] < 2 or (first.dtype.kind == "f" and (first % 1).any()):
+        raise InputError(_NO_NAMES)
+    body = frame.iloc[:, 1:]
+    if (numeric := np.array([dtype.kind in "biuf" for dtype in body.dtypes])).mean() > 0.5:
+        body = body.loc[:, numeric]  # the rest describe the variables
+    heads = [f"{name:.0f}" if isinstance(name, float) else name for name in first]
+    return body.T.set_axis(heads, axis=1).set_axis(pd.Index(map(str, body.columns), name="sample"))
 
 
 def of_samples(
