@@ -24,15 +24,16 @@ def annotated(features: pd.DataFrame, annotations: pd.DataFrame) -> Contents:
 
 def numbered(frame: pd.DataFrame) -> pd.DataFrame:
     """Number the rows, after moving an index that says more than that into the columns."""
-    if any(frame.index.names) or list(map(str, frame.index)) not in _counts(len(frame)):
-        frame = frame.reset_index(
-            names=[name or "" for name in frame.index.names], allow_duplicates=True
-        )
+    if any(frame.index.names) or not are_row_numbers(frame.index):
+        names = [name or "" for name in frame.index.names]
+        frame = frame.reset_index(names=names, allow_duplicates=True)
     return frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="row"))
 
 
-def _counts(n: int) -> list[list[str]]:
-    return [list(map(str, range(first, first + n))) for first in (0, 1)]
+def are_row_numbers(labels: pd.Index | pd.Series) -> bool:
+    """Return whether the labels only count the rows, from 0 or from 1."""
+    numbers = list(map(str, range(len(labels) + 1)))
+    return list(map(str, labels)) in (numbers[:-1], numbers[1:])
 
 
 def labelled(

@@ -96,48 +96,40 @@ def read_data(
     excluded = roles.get("exclude", ())
     labels = [*excluded, *roles.get("categorical", ()), key]
     labels += [roles.get("cluster"), roles.get("strata")]
-    shared: dict[str, Any] = {
+    settings: dict[str, Any] = {
         "na": [na] if isinstance(na, str) else list(map(str, na)),
         "non_detects": non_detects,
+        "encoding": encoding,
         "as_text": list(filter(None, labels)),
     }
-    own: dict[str, Any] = {
-        "lenient": excluded,
-        "sheet": sheet,
-        "header": header,
-        "delimiter": delimiter,
-        "decimal": decimal,
-    }
-    if samples is None and key is not None:
+    about = None
+    if samples is not None:
+        about = _read_sheet(samples, settings)
+        if key is None and (first := may_be_names(about)) and first[0] != response:
+            settings["as_text"] += first
+            about = _read_sheet(samples, settings)
+        if key is None and people.is_plink_sheet(about):
+            is_status = family in ("auto", "binomial") and not roles.get("order")
+            about = people.with_conventions(about, response if is_status else None)
+    elif key is not None:
         raise InputError("--key names a column of the sample sheet. Add --samples FILE.")
-    about = None if samples is None else _read_sheet(samples, encoding, shared)
-    if (
-        about is not None
-        and key is None
-        and (first := may_be_names(about))
-        and first[0] != response
-    ):
-        shared["as_text"] += first
-        about = _read_sheet(samples or "", encoding, shared)
-    if about is not None and key is None and people.is_plink_sheet(about):
-        is_status = family in ("auto", "binomial") and not roles.get("order")
-        about = people.with_conventions(about, response if is_status else None)
 
     filters = {"maf": maf, "max_missing": max_missing, "region": region}
     if (source := source_at(file)) is not None:
         return prepare_genotypes(source, about, key, filters, family, response=response, **roles)
     if given := [name for name, value in filters.items() if value is not None]:
         raise InputError(f"--{given[0].replace('_', '-')} is for PLINK and VCF files.")
-    way = transpose or (about is not None and Sheet(about, key).is_along_the_top)
-    table = read_table(file, transpose=way, encoding=encoding, **own, **shared)
+    orientation = transpose or (about is not None and Sheet(about, key).is_along_the_top)
+    settings |= {"sheet": sheet, "header": header, "delimiter": delimiter, "decimal": decimal}
+    table = read_table(file, transpose=orientation, lenient=excluded, **settings)
     if about is not None:
         table = people.joined(table, about, key)
     return prepare(table, response=response, **roles)
 
 
-def _read_sheet(path: _Path, encoding: str | None, settings: dict[str, Any]) -> Table:
+def _read_sheet(path: _Path, settings: dict[str, Any]) -> Table:
     settings = settings | {"as_text": [*settings["as_text"], *people.IDS]}
     try:
-        return read_table(path, encoding=encoding, lenient=True, **settings)
+        return read_table(path, lenient=True, **settings)
     except InputError as error:
         raise InputError(f"In the sample sheet: {error}") from error

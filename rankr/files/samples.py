@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from itertools import product
 
 import pandas as pd
 
 from rankr._support.wording import counted, listed, quoted
 from rankr.errors import InputError
 from rankr.files import names
+from rankr.files.contents import are_row_numbers
 from rankr.files.table import Table
 
 _ENDINGS = re.compile(
@@ -46,20 +47,13 @@ class Sheet:
 
     def joined(self, table: Table) -> Table:
         frame, sheet = table.frame, self.table.frame
-        own = _possible_keys(
-            frame,
-            [
-                c
-                for c in frame
-                if frame[c].dtype.kind != "f" or c in self.keys or c == frame.columns[0]
-            ],
-        )
-        column, key, form = self._best_pair(own)
-        left, right = (each.map(form, na_action="ignore") for each in (own[column], self.keys[key]))
-        for words, given, where in (
-            (left, own[column], "data"),
-            (right, self.keys[key], "sample sheet"),
-        ):
+        first = frame.columns[0]
+        labels = [c for c in frame if frame[c].dtype.kind != "f" or c in self.keys or c == first]
+        own = _possible_keys(frame, labels)
+        column, key, normalise = self._best_pair(own)
+        ours, theirs = own[column], self.keys[key]
+        left, right = (each.map(normalise, na_action="ignore") for each in (ours, theirs))
+        for words, given, where in ((left, ours, "data"), (right, theirs, "sample sheet")):
             if len(twice := given[words.duplicated() & words.notna()]):
                 raise InputError(
                     f"The {where} has {listed(twice.unique())} more than once, so its rows cannot "
@@ -67,56 +61,41 @@ class Sheet:
                 )
         found = left.isin(right.dropna()).to_numpy()
         about = sheet.set_axis(right)[right.notna().to_numpy()].loc[left[found]]
-        about = about.drop(columns=[key] if key in about else [])
+        about = about.drop(columns=key, errors="ignore")
         note = f"Matched {found.sum():,} of {counted(len(frame), 'sample')} "
         note += f"by the sheet's {quoted(key)}"
-        note += (
-            ", allowing for differences of case, punctuation or file endings."
-            if form is _loosely
-            else "."
-        )
+        allowance = ", allowing for differences of case, punctuation or file endings."
+        note += allowance if normalise is _loosely else "."
         if not found.all():
-            note += f" Left out, as not in the sheet: {listed(own[column][~found])}."
-        if len(spare := self.keys[key][~right.isin(left)].dropna()):
+            note += f" Left out, as not in the sheet: {listed(ours[~found])}."
+        if len(spare := theirs[~right.isin(left)].dropna()):
             note += f" Only in the sheet: {listed(spare)}."
 
         replaced = [name for name in about if name in table.annotations]
-        frame = frame.drop(
-            columns=[name for name in dict.fromkeys([column, *replaced]) if name in frame]
-        )
-        frame = frame[found].set_axis(pd.Index(own[column][found], name="sample"))
+        frame = frame.drop(columns=[column, *replaced], errors="ignore")
+        frame = frame[found].set_axis(pd.Index(ours[found], name="sample"))
         notes = [*table.notes, *(f"In the sample sheet: {each}" for each in self.table.notes), note]
         frame = pd.concat([about.set_axis(frame.index), frame], axis=1)
         frame.columns = names.tidy(frame.columns, notes)
         annotations = tuple(dict.fromkeys([*about, *table.annotations]))
         events = table.events | self.table.events
-        return replace(
-            table, frame=frame, notes=tuple(notes), annotations=annotations, events=events
-        )
+        return Table(frame, tuple(notes), annotations, events, table.changes)
 
     def _most_shared(self, words: Sequence[str]) -> int:
         seen = set(map(_loosely, words))
-        return max(
-            (len(seen & set(each.dropna().map(_loosely))) for each in self.keys.values()), default=0
-        )
+        keys = (set(each.dropna().map(_loosely)) for each in self.keys.values())
+        return max((len(seen & each) for each in keys), default=0)
 
     def _best_pair(self, own: dict[str, pd.Series]) -> tuple[str, str, Callable[[str], str]]:
-        scored = []
-        for form in (str, _loosely):
-            for column, left in own.items():
-                for key, right in self.keys.items():
-                    shared = set(left.dropna().map(form)) & set(right.dropna().map(form))
-                    # Two columns of numbers can overlap by chance, unless they are the same column.
-                    trusted = (
-                        self.named
-                        or column in (_ROW_NAMES, key)
-                        or not all(map(_is_number, shared))
-                    )
-                    scored.append(
-                        (len(shared) * trusted, form is str, column == key, column, key, form)
-                    )
-        scored.sort(key=lambda each: each[:3], reverse=True)
-        if not scored or not scored[0][0]:
+        """Return the data's column, the sheet's key and the normalisation that match best."""
+        scores = {}
+        for normalise, column, key in product((str, _loosely), own, self.keys):
+            shared = set(own[column].dropna().map(normalise))
+            shared &= set(self.keys[key].dropna().map(normalise))
+            # Two columns of numbers can overlap by chance, unless they are the same column.
+            trusted = self.named or column in (_ROW_NAMES, key) or not all(map(_is_number, shared))
+            scores[column, key, normalise] = len(shared) * trusted, normalise is str, column == key
+        if not any(n_shared for n_shared, _, _ in scores.values()):
             seen = [
                 listed(next(iter(each.values())).dropna(), 3) if each else "none"
                 for each in (own, self.keys)
@@ -126,14 +105,15 @@ class Sheet:
                 f"{seen[1]}. Rows are never matched by position. Name the sheet's column with "
                 "--key, or set --transpose."
             )
-        best, *rivals = (each for each in scored if each[:3] == scored[0][:3])
-        for rival in rivals:
-            if rival[3] == best[3] and not self.keys[rival[4]].equals(self.keys[best[4]]):
+        column, key, normalise = max(scores, key=scores.__getitem__)
+        for rival, values in self.keys.items():
+            is_tied = scores[column, rival, normalise] == scores[column, key, normalise]
+            if is_tied and not values.equals(self.keys[key]):
                 raise InputError(
-                    f"Both {quoted(best[4])} and {quoted(rival[4])} name the samples. "
+                    f"Both {quoted(key)} and {quoted(rival)} name the samples. "
                     "Choose one with --key."
                 )
-        return best[3:]
+        return column, key, normalise
 
 
 def may_be_names(table: Table) -> list[str]:
@@ -153,33 +133,23 @@ def _is_number(word: str) -> bool:
 
 def _possible_keys(frame: pd.DataFrame, columns: Sequence[str]) -> dict[str, pd.Series]:
     """Columns of mostly different labels or whole numbers, as text. Row numbers are not names."""
-    found = (
-        {_ROW_NAMES: pd.Series(list(frame.index), dtype=object)}
-        if frame.index.name == "sample"
-        else {}
-    )
+    found = {}
+    if frame.index.name == "sample":
+        found[_ROW_NAMES] = pd.Series(list(frame.index), dtype=object)
     for name in list(columns)[:200]:
         values = frame[name].dropna()
         is_labels = values.dtype.kind != "f" or not (values % 1).any() or name == frame.columns[0]
         if is_labels and values.nunique() >= len(values) / 3 > 0:
             words = _as_words(frame[name])
-            counts = words.tolist() in (
-                [str(k + first) for k in range(len(words))] for first in (0, 1)
-            )
-            if not (counts and names.is_placeholder(name)):
+            if not (names.is_placeholder(name) and are_row_numbers(words)):
                 found.setdefault(name, words)
     return found
 
 
 def _as_words(column: pd.Series) -> pd.Series:
-    words = column.astype(object).map(
-        lambda v: (
-            f"{v:.15g}"
-            if isinstance(v, float) and v % 1
-            else f"{v:.0f}"
-            if isinstance(v, float)
-            else str(v)
-        ),
-        na_action="ignore",
-    )
-    return words.reset_index(drop=True)
+    def word(value: object) -> str:
+        if not isinstance(value, float):
+            return str(value)
+        return f"{value:.15g}" if value % 1 else f"{value:.0f}"
+
+    return column.astype(object).map(word, na_action="ignore").reset_index(drop=True)
