@@ -41,9 +41,9 @@ def read(data: bytes, sheet: str | None, notes: list[str]) -> Contents:
 def _matrix(node: Any) -> Any:
     if hasattr(node, "dtype"):
         return node[()].astype(float)
-    form = _SPARSE[_text(node.attrs["encoding-type"])]
+    constructor = _SPARSE[_text(node.attrs["encoding-type"])]
     parts = tuple(node[name][()] for name in ("data", "indices", "indptr"))
-    matrix = form(parts, shape=tuple(node.attrs["shape"]), dtype=float)
+    matrix = constructor(parts, shape=tuple(node.attrs["shape"]), dtype=float)
     matrix.check_format()  # bad indices would be followed outside the array
     return matrix.toarray()
 
@@ -55,14 +55,12 @@ def _column(table: Any, name: str) -> Any:
         return pd.Categorical.from_codes(node["codes"][()], levels, ordered)
     if not hasattr(node, "dtype"):  # nullable
         values = _column(node, "values")
-        return np.where(
-            node["mask"][()], np.nan, values if values.dtype == object else 1.0 * values
-        )
+        values = values if values.dtype == object else 1.0 * values
+        return np.where(node["mask"][()], np.nan, values)
     if "categories" in node.attrs:  # as anndata 0.7 wrote them
         levels = table.file[node.attrs["categories"]]
-        return pd.Categorical.from_codes(
-            node[()], _values(levels), bool(levels.attrs.get("ordered"))
-        )
+        ordered = bool(levels.attrs.get("ordered"))
+        return pd.Categorical.from_codes(node[()], _values(levels), ordered)
     return _values(node)
 
 

@@ -1,7 +1,6 @@
 """R's .rds and .RData: one table, and any vectors that go with its rows."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -27,11 +26,8 @@ def read(
     encoding = encoding and checked_encoding(encoding)
     with reading("R data", "rdata", "rdata") as rdata:
         top = _parsed(rdata, data, kind)
-        objects = (
-            [(k, RObject(v, encoding)) for k, v in tagged(top).items()]
-            if kind == "rdata"
-            else [("", RObject(top, encoding))]
-        )
+        nodes = tagged(top) if kind == "rdata" else {"": top}
+        objects = [(name, RObject(node, encoding)) for name, node in nodes.items()]
         return _combined(_opened(objects), sheet, notes)
 
 
@@ -53,33 +49,24 @@ def _parsed(rdata: Any, data: bytes, kind: str) -> Any:
 
         def parse_int(self) -> int:
             number, is_type, self.starts_object = super().parse_int(), self.starts_object, False
-            return (
-                number - number % 256 + _ALIKE.get(number % 256, number % 256)
-                if is_type
-                else number
-            )
+            code = number % 256
+            return number - code + _ALIKE.get(code, code) if is_type else number
 
-    return (
-        Parser(
-            body[2:], expand_altrep=True, altrep_constructor_dict=rdata.parser.DEFAULT_ALTREP_MAP
-        )
-        .parse_all()
-        .object
-    )
+    constructors = rdata.parser.DEFAULT_ALTREP_MAP
+    parser = Parser(body[2:], expand_altrep=True, altrep_constructor_dict=constructors)
+    return parser.parse_all().object
 
 
 def _opened(objects: _Objects) -> _Objects:
     """With plain lists, such as list(x, y), replaced by what they hold. A model has a class."""
     found = []
     for name, each in objects:
-        is_list = each.kind == "VEC" and not each.classes
-        items = (
-            [(key or f"[[{k}]]", item) for k, (key, item) in enumerate(each.items(), 1)]
-            if is_list
-            else []
-        )
-        inner = [(key if len(objects) == 1 else f"{name}${key}", item) for key, item in items]
-        found += inner or [(name, each)] * (not name.startswith("."))
+        items = each.items() if each.kind == "VEC" and not each.classes else []
+        prefix = "" if len(objects) == 1 else f"{name}$"
+        for k, (key, item) in enumerate(items, 1):
+            found.append((prefix + (key or f"[[{k}]]"), item))
+        if not items and not name.startswith("."):
+            found.append((name, each))
     return found
 
 
@@ -109,12 +96,9 @@ def _combined(objects: _Objects, sheet: str | None, notes: list[str]) -> Content
     about = pd.concat([pd.DataFrame(index=range(len(table))), *beside.values()], axis=1)
     contents = annotated(numbered(table), about)
     every = [*objects, *(dict(objects)[chosen].items() if is_frame else [])]
-    events = {
-        n: f"{n}.status" for n, each in every if "Surv" in each.classes and n in contents.frame
-    }
-    return replace(
-        contents, annotations=(*contents.annotations, *events, *events.values()), events=events
-    )
+    times = [name for name, each in every if "Surv" in each.classes and name in contents.frame]
+    events = {name: f"{name}.status" for name in times}
+    return Contents(contents.frame, (*contents.annotations, *events, *events.values()), events)
 
 
 def _is_table(source: RObject, table: pd.DataFrame) -> bool:
@@ -157,13 +141,10 @@ def _beside(table: pd.DataFrame, others: dict[str, pd.DataFrame]) -> dict[str, p
         if other.columns.isin(table.columns).any():
             continue
         n_shared = rows.isin(other.index).sum() if _has_names(other) else 0
+        has_enough = 2 * n_shared > len(rows) and (is_named or n_shared == len(rows))
         if other.index.equals(rows):
             found[name] = other
-        elif (
-            2 * n_shared > len(rows)
-            and other.index.is_unique
-            and (is_named or n_shared == len(rows))
-        ):
+        elif has_enough and other.index.is_unique:
             found[name] = other.reindex(rows)
         elif len(other) == len(table):
             if _has_names(other) and is_named:

@@ -13,6 +13,7 @@ from rankr.files.contents import labelled
 
 _LATIN1, _UTF8 = 4, 8  # flags of a string
 _MATRIX = re.compile(r"[dln]g([CRTe])Matrix")
+_INDEX_SLOTS = {"C": ("i", "p"), "R": ("j", "p"), "T": ("i", "j")}  # of each sparse layout
 
 
 class RObject:
@@ -23,12 +24,12 @@ class RObject:
         self.kind, self.value = node.info.type.name, node.value
         self.attributes = {} if node.attributes is None else tagged(node.attributes)
 
-    def _inner(self, node: Any) -> "RObject":
-        return RObject(node, self._encoding)
+    def _attribute_object(self, name: str) -> "RObject | None":
+        return RObject(self.attributes[name], self._encoding) if name in self.attributes else None
 
     def attribute(self, name: str) -> Any:
-        found = self.attributes.get(name)
-        return None if found is None else self._inner(found).vector()
+        found = self._attribute_object(name)
+        return None if found is None else found.vector()
 
     @property
     def classes(self) -> set[str]:
@@ -49,9 +50,8 @@ class RObject:
     def items(self) -> list[tuple[str, "RObject"]]:
         names = self.attribute("names")
         names = [""] * len(self.value) if names is None else names
-        return [
-            (name or "", self._inner(each)) for name, each in zip(names, self.value, strict=True)
-        ]
+        objects = [RObject(node, self._encoding) for node in self.value]
+        return [(name or "", each) for name, each in zip(names, objects, strict=True)]
 
     def table(self, name: str, notes: list[str]) -> pd.DataFrame | None:
         """Its columns, with its row names as the index."""
@@ -73,11 +73,8 @@ class RObject:
         if shape[1:] not in ((), (1,)):
             return self._named(values.reshape(shape, order="F"), "dimnames", name)
         names = self.attribute("names") if len(shape) == 1 else self._dimnames("dimnames")[0]
-        return (
-            self._column(pd.Series(values, name=name), notes)
-            .to_frame()
-            .set_axis(range(len(values)) if names is None else names)
-        )
+        column = self._column(pd.Series(values, name=name), notes)
+        return column.to_frame().set_axis(range(len(values)) if names is None else names)
 
     def _shape(self, values: Any) -> tuple[int, ...]:
         shape = self.attribute("dim")
@@ -102,16 +99,15 @@ class RObject:
         if "factor" in classes:  # addNA makes a level of NA, which is then not missing
             levels = [each if each is not None else "(NA)" for each in self.attribute("levels")]
             codes = values.fillna(0).astype(int) - 1
-            return pd.Series(
-                pd.Categorical.from_codes(codes, levels, "ordered" in classes), name=values.name
-            )
+            factor = pd.Categorical.from_codes(codes, levels, "ordered" in classes)
+            return pd.Series(factor, name=values.name)
         if classes & {"Date", "POSIXct"}:
             return pd.to_datetime(values, unit="D" if "Date" in classes else "s", errors="coerce")
         if (codes := self.attribute("na_values")) is not None:
             values = values.mask(values.isin(codes))
         if (ends := self.attribute("na_range")) is not None:
             values = values.mask(values.between(*ends))
-        labels = self._inner(self.attributes["labels"]) if "labels" in self.attributes else None
+        labels = self._attribute_object("labels")
         if labels is not None and labels.attribute("names") is not None:
             words = dict(zip(labels.vector(), labels.attribute("names"), strict=True))
             return labelled(values, words, False, notes)
@@ -122,18 +118,16 @@ class RObject:
         limits.check_cells(*shape)
         if layout == "e":
             return values.reshape(shape, order="F")
-        first, second = (
-            self.attribute(name).astype(int) for name in {"C": "ip", "R": "jp", "T": "ij"}[layout]
-        )
+        first, second = (self.attribute(name).astype(int) for name in _INDEX_SLOTS[layout])
         values = np.ones(len(first)) if values is None else values
         if layout == "T":
             return sparse.coo_array((values, (first, second)), shape).toarray()
-        form = sparse.csc_array if layout == "C" else sparse.csr_array
-        (matrix := form((values, first, second), shape)).check_format()
+        constructor = sparse.csc_array if layout == "C" else sparse.csr_array
+        (matrix := constructor((values, first, second), shape)).check_format()
         return matrix.toarray()
 
     def _dimnames(self, attribute: str) -> list[Any]:
-        both = self._inner(self.attributes[attribute]) if attribute in self.attributes else None
+        both = self._attribute_object(attribute)
         return [None, None] if both is None else [each.vector() for _, each in both.items()]
 
     def _named(self, matrix: Any, attribute: str, name: str) -> pd.DataFrame:
