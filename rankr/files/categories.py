@@ -9,6 +9,7 @@ from rankr.errors import InputError
 from rankr.files import identifiers, names
 
 _FEW_LEVELS = 10
+_PUNCTUATION = r"[.,;:!'\"]+$|^['\"]+|(?<=[a-z])[\s_-]+(?=[a-z])"
 
 
 def with_categories(
@@ -73,17 +74,14 @@ def _with_reference(column: pd.Series, typed: str) -> pd.Series:
                 f"--reference: {quoted(column.name)} is a measurement. Add it to --categorical."
             )
         column = as_words(column).astype("category")
-    levels = dict(
-        zip(as_words(column.cat.categories.to_series()), column.cat.categories, strict=True)
-    )
+    categories = column.cat.categories
+    levels = dict(zip(as_words(categories.to_series()), categories, strict=True))
     if not (found := names.matching([typed], levels)):
         raise InputError(
             f"--reference: {quoted(column.name)} has no level {quoted(typed)}, only "
             f"{listed(levels, _FEW_LEVELS)}."
         )
-    return _starting_with(
-        column.cat.as_unordered(), levels[names.find(found[0], levels, "--reference")]
-    )
+    return _starting_with(column.cat.as_unordered(), levels[found[0]])
 
 
 def _starting_with(column: pd.Series, level: object) -> pd.Series:
@@ -93,9 +91,7 @@ def _starting_with(column: pd.Series, level: object) -> pd.Series:
 def _alike(levels: pd.Index) -> pd.Index:
     """They are not merged, because the genotypes AA, Aa and aa differ by case alone."""
     spelling = levels.str.normalize("NFKC").str.casefold()
-    spelling = spelling.str.replace(
-        r"[.,;:!'\"]+$|^['\"]+|(?<=[a-z])[\s_-]+(?=[a-z])", "", regex=True
-    )
+    spelling = spelling.str.replace(_PUNCTUATION, "", regex=True)
     return levels[spelling.duplicated(keep=False)]
 
 

@@ -70,9 +70,8 @@ def convert(
 
     # One block of floats keeps later steps quick on wide tables.
     plain = frame.drop(columns=list(converted))
-    block = pd.DataFrame(
-        plain.to_numpy(float, na_value=np.nan), frame.index, plain.columns, copy=False
-    )
+    numbers = plain.to_numpy(float, na_value=np.nan)
+    block = pd.DataFrame(numbers, frame.index, plain.columns, copy=False)
     if converted:
         block = pd.concat([block, pd.DataFrame(converted)], axis=1)[frame.columns]
     if codes := {numerals.parse(word, mark) for word in markers for mark in ".,"} - {None}:
@@ -82,14 +81,12 @@ def convert(
 
 
 def _text(column: pd.Series, markers: set[str]) -> pd.Series:
-    column = column.astype(object)
-    cells = column.map(str, na_action="ignore").astype(object)
-    labels = {cell: names.clean(cell) for cell in cells.dropna().unique()}
-    kept = {
-        cell: label
-        for cell, label in labels.items()
-        if label not in numerals.MISSING and label.casefold() not in markers
-    }
+    cells = column.astype(object).map(str, na_action="ignore").astype(object)
+    kept = {}
+    for cell in cells.dropna().unique():
+        label = names.clean(cell)
+        if label not in numerals.MISSING and label.casefold() not in markers:
+            kept[cell] = label
     return cells.map(kept).astype(object)
 
 
@@ -101,17 +98,14 @@ def _typed(column: pd.Series, decimal: str, units: list[str]) -> pd.Series:
 
     parts = {cell: numerals.undress(cell) for cell in counts}
     numeric = {cell for cell, (number, _) in parts.items() if numerals.is_number(number)}
-    if len(counts) <= _FEW_LEVELS and not any(map(numerals.is_number, counts)):
-        return column  # levels such as 1st, 2nd and 3rd
-    if (
-        len(counts) <= _FEW_LEVELS
-        and all(_BAND.fullmatch(cell) for cell in counts if not cell.isdigit())
-        and any(_RANGE.fullmatch(cell) for cell in counts)
-    ):
-        return column  # bands such as 0, 1-3 and >=4
-    if 2 * len(numeric) < len(counts) and 2 * sum(counts[c] for c in numeric) < sum(
-        counts.values()
-    ):
+    if len(counts) <= _FEW_LEVELS:
+        if not any(map(numerals.is_number, counts)):
+            return column  # levels such as 1st, 2nd and 3rd
+        are_bands = all(_BAND.fullmatch(cell) for cell in counts if not cell.isdigit())
+        if are_bands and any(map(_RANGE.fullmatch, counts)):
+            return column  # bands such as 0, 1-3 and >=4
+    n_numbers = sum(counts[cell] for cell in numeric)
+    if 2 * len(numeric) < len(counts) and 2 * n_numbers < sum(counts.values()):
         return column
 
     unit = pd.Series([parts[cell][1] for cell in numeric]).mode()[0]

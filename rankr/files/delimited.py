@@ -45,8 +45,8 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, str]]:
     if delimiter == " ":
         lines = [line.replace("\t", " ").strip() for line in lines]
     elif not any('"' in line for line in lines):
-        for number, line in enumerate(lines, 1):
-            yield number, line if delimiter == "\t" else _untabbed(line, delimiter)
+        tabbed = (line.replace("\t", " ").replace(delimiter, "\t") for line in lines)
+        yield from enumerate(lines if delimiter == "\t" else tabbed, 1)
         return
     reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
     number = 1
@@ -64,10 +64,6 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, str]]:
             f"Line {number} opens a quotation mark that is not closed, or has an overlong cell. "
             "Correct it, or set --delimiter."
         ) from None
-
-
-def _untabbed(line: str, delimiter: str) -> str:
-    return line.replace("\t", " ").replace(delimiter, "\t")
 
 
 def _sniff(lines: list[str]) -> str:

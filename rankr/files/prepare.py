@@ -115,33 +115,28 @@ def prepare(
         frame = logs.log_ratios(frame, features, notes)
     for name in frame.select_dtypes("category"):
         frame[name] = frame[name].cat.remove_unused_categories()
-    column = {flag: frame[name] for flag, name in role.items()}
+    by_role = {flag: frame[name] for flag, name in role.items() if flag != "event"}
     y = frame[several] if several else None
     if len(responses) == 1:
         y = _response(frame, responses[0], event, event_value, order)
-    if "entry" in column and y is not None:
-        y = pd.concat([column["entry"], y], axis=1)
-    if "exposure" in column:
-        column["offset"] = logs.log_exposure(column["exposure"])
+    if "entry" in by_role and y is not None:
+        y = pd.concat([by_role["entry"], y], axis=1)
+    if "exposure" in by_role:
+        by_role["offset"] = logs.log_exposure(by_role.pop("exposure"))
     others = whole.drop(columns=[*features, *responses, *filter(None, [event])])
     others = others.loc[others.index.isin(frame.index)].iloc[:, :_MOST_OTHERS]
     doubts = [identifiers.doubt_of_repeats(name) for name in repeats[:1] if name not in features]
     return Dataset(
         X=frame[features],
         y=y,
-        u=column.get("u"),
         adjust=frame[adjust] if adjust else None,
         notes=tuple(notes),
-        cluster=column.get("cluster"),
-        weights=column.get("weights"),
         doubts=tuple(doubts),
         dropped=given_rows - len(frame),
-        strata=column.get("strata"),
-        offset=column.get("offset"),
-        entry=column.get("entry"),
         others=others.apply(_as_numbers_if_all),
         has_many_responses=bool(several),
         changes=table.changes | logs.record(logged, responses, clr),
+        **by_role,
     )
 
 
@@ -167,7 +162,7 @@ def _response(
         levels = names.find_all(order, dict.fromkeys(words), "--order")
         if absent := set(words) - set(levels):
             raise InputError(f"--order leaves out {listed(sorted(absent))}. List every level.")
-        y = words.astype(pd.CategoricalDtype(list(dict.fromkeys(levels)), ordered=True))
+        y = words.astype(pd.CategoricalDtype(levels, ordered=True))
     if event is None:
         return y
     ended = frame[event]

@@ -29,9 +29,8 @@ def turned(
     top = list(zip(*(row.split("\t") for row in body.rows[:_ROWS]), strict=True))
     filled = [j for j, column in enumerate(top) if heads[j] or any(map(str.strip, column))]
     labels = _labels(heads, top, filled)
-    first = [
-        j for j in labels if j == filled[labels.index(j)] and (_is_text(top[j]) or j == filled[0])
-    ]
+    leading = [j for j in labels if j == filled[labels.index(j)]]
+    first = [j for j in leading if _is_text(top[j]) or j == filled[0]]
     options = {j: [row.split("\t", j + 1)[j] for row in body.rows] for j in first}
     named = max(options, key=lambda j: len(set(options[j])))
     if len(labels) > 1:
@@ -65,10 +64,8 @@ def of_samples(
 ) -> pd.DataFrame:
     """These columns as rows, named by their heads."""
     variables, blocks = names.tidy(variables, notes), []
-    text, places = (
-        set(names.matching(as_text, variables)),
-        [heads[j] or str(j + 1) for j in samples],
-    )
+    text = set(names.matching(as_text, variables))
+    sample_names = [heads[j] or str(j + 1) for j in samples]
     for start in range(0, len(body), _ROWS):
         part, own = body[start : start + _ROWS], variables[start : start + _ROWS]
         block = part.to_frame(list(map(str, range(len(heads)))), decimal, ()).iloc[:, samples]
@@ -76,9 +73,9 @@ def of_samples(
             blocks.append(pd.DataFrame(block.to_numpy(float).T, columns=own))
         else:  # each variable has a type of its own
             columns = list(zip(*(row.split("\t") for row in part.rows), strict=True))
-            rows = Grid(["\t".join(columns[j]) for j in samples], places, "sample")
+            rows = Grid(["\t".join(columns[j]) for j in samples], sample_names, "sample")
             blocks.append(rows.to_frame(own, decimal, text & set(own)).reset_index(drop=True))
-    return pd.concat(blocks, axis=1).set_axis(pd.Index(places, name="sample"))
+    return pd.concat(blocks, axis=1).set_axis(pd.Index(sample_names, name="sample"))
 
 
 def _labels(heads: list[str], top: list[tuple[str, ...]], filled: list[int]) -> list[int]:
