@@ -117,8 +117,8 @@ def read_summary(
     if min(ld_size or 10, study_size or 10) < 10:
         raise InputError("--ld-size and --study-size must be numbers of people, from 10 up.")
     notes: list[str] = []
-    statistics = read_statistics(file, notes)
-    table = statistics.table[in_region(statistics.table, region)]
+    table, effect_scale = read_statistics(file, notes)
+    table = table[in_region(table, region)]
     if table.empty:
         raise InputError(f"The summary statistics have no variant in {region}.")
     if (source := source_at(ld)) is None:
@@ -132,10 +132,9 @@ def read_summary(
         notes += [f"Of the panel's variants that the statistics have: {each}" for each in own]
 
     aligned, doubts = _aligned(table, panel.variants, notes)
-    notes.insert(0, f"Read the summary statistics as {statistics.format}.")
     doubts += _other_frequencies(aligned, panel) + _lost_signals(table, aligned)
     size = study_size or (None if aligned["n"].isna().all() else int(aligned["n"].median()))
-    return Summary(aligned, panel, size, statistics.effect_scale, tuple(notes), tuple(doubts))
+    return Summary(aligned, panel, size, effect_scale, tuple(notes), tuple(doubts))
 
 
 def _worth_reading(genotypes: Genotypes, table: pd.DataFrame) -> Genotypes:
@@ -151,9 +150,8 @@ def _aligned(
 ) -> tuple[pd.DataFrame, list[Doubt]]:
     """Match the variants by ID, or else by position and alleles. Return them with any doubts."""
     by_position = pd.Series(np.arange(len(panel)), _positions_and_alleles(panel))
-    by_position = by_position[~by_position.index.duplicated()].reindex(
-        _positions_and_alleles(table)
-    )
+    by_position = by_position[~by_position.index.duplicated()]
+    by_position = by_position.reindex(_positions_and_alleles(table))
     by_name = panel.index.get_indexer(table.index)
     in_panel = np.where(by_name >= 0, by_name, by_position.fillna(-1).to_numpy(int))
     if (in_panel >= 0).sum() < _BY_CHANCE * min(len(table), len(panel)):
@@ -164,13 +162,12 @@ def _aligned(
     is_usable = (sign != 0) & ~is_ambiguous
     is_repeat = np.zeros(len(matched), bool)
     is_repeat[is_usable] = matched["in_panel"][is_usable].duplicated(keep=False)
+    has_few_people = (matched["n"] < LEAST_SHARE_OF_PEOPLE * matched["n"].median()).to_numpy()
     causes = {
         "have other alleles there": sign == 0,
         "are A/T or C/G, where the files differ in strand": is_ambiguous,
         "are listed more than once": is_repeat,
-        "come from far fewer people than the others": is_usable
-        & ~is_repeat
-        & (matched["n"] < LEAST_SHARE_OF_PEOPLE * matched["n"].median()).to_numpy(),
+        "come from far fewer people than the others": is_usable & ~is_repeat & has_few_people,
     }
     counts = {"are not in the panel, or failed its filters": len(table) - len(matched)}
     counts |= {cause: int(where.sum()) for cause, where in causes.items()}
@@ -233,9 +230,8 @@ def _other_frequencies(aligned: pd.DataFrame, panel: Panel) -> list[Doubt]:
             "Use a panel of the study's ancestry."
         )
         return [Doubt(Code.OTHER_ANCESTRY, text)]
-    is_flipped = (np.abs(ours - theirs) > _FLIPPED_FREQUENCY) & (
-        difference < _FLIPPED_FREQUENCY / 3
-    )
+    is_far = np.abs(ours - theirs) > _FLIPPED_FREQUENCY
+    is_flipped = is_far & (difference < _FLIPPED_FREQUENCY / 3)
     text = (
         f"For {listed(names[is_flipped])}, the frequency in the statistics is that of the other "
         "allele in the panel. The alleles may be flipped, and the effects' signs with them. Check "

@@ -1,11 +1,9 @@
 """The correlations between variants, from genotypes or from a matrix."""
 
 import os
-from abc import ABC, abstractmethod
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from rankr._support.types import Array
 from rankr._support.wording import counted, quoted
@@ -17,17 +15,7 @@ from rankr.files.genetics.source import require_unique
 _ROUNDING = 0.01  # of a correlation that was saved as text
 
 
-class Panel(ABC):
-    """``variants`` is as for ``Genotypes``, and ``size`` is the number of people."""
-
-    variants: pd.DataFrame
-    size: int
-
-    @abstractmethod
-    def correlations(self, which: Array) -> Array: ...
-
-
-class GenotypePanel(Panel):
+class GenotypePanel:
     def __init__(self, genotypes: Genotypes) -> None:
         self.genotypes = genotypes
         self.variants = genotypes.variants
@@ -40,7 +28,7 @@ class GenotypePanel(Panel):
         return (copies @ copies.T).astype(float)
 
 
-class MatrixPanel(Panel):
+class MatrixPanel:
     """Text or .npy. Its variants are those of a .bim or .pvar, by default of the same name."""
 
     def __init__(
@@ -77,13 +65,16 @@ class MatrixPanel(Panel):
         return matrix
 
 
+# Each has ``variants`` as ``Genotypes`` does, ``correlations``, and its ``size`` in people.
+Panel = GenotypePanel | MatrixPanel
+
+
 def _read_matrix(path: Path) -> Array:
     try:
         if path.suffix == ".npy":
             return np.atleast_2d(np.load(path, mmap_mode="r", allow_pickle=False))
-        return np.loadtxt(
-            path, np.float32, delimiter="," if ".csv" in path.suffixes else None, ndmin=2
-        )
+        delimiter = "," if ".csv" in path.suffixes else None
+        return np.loadtxt(path, np.float32, delimiter=delimiter, ndmin=2)
     except OSError as error:
         raise InputError(f"Cannot read {str(path)!r}: {error.strerror or error}.") from error
     except (ValueError, EOFError) as error:

@@ -43,7 +43,7 @@ def prepare_genotypes(
     covariates = genotypes.of_variants(adjusted[adjusted >= 0]).to_frame()
     frame = pd.concat([table.frame, covariates.set_axis(table.frame.index)], axis=1)
     described = (*table.annotations, *covariates)
-    of_columns = [each for each in exclude if _names_a_column(each, table)]
+    of_columns = [each for each in exclude if _names_a_column(each, table.annotations)]
     table = replace(table, frame=frame, notes=tuple(notes), annotations=described)
     data = prepare(table, exclude=of_columns, **roles)
 
@@ -76,7 +76,5 @@ def _places(frame: pd.DataFrame) -> np.ndarray:
     return frame[_PLACE].to_numpy().astype(int)
 
 
-def _names_a_column(typed: str, table: Table) -> bool:
-    return bool(
-        names.matching([typed], table.annotations) or names.like([typed], table.annotations)
-    )
+def _names_a_column(typed: str, columns: Sequence[str]) -> bool:
+    return bool(names.matching([typed], columns) or names.like([typed], columns))

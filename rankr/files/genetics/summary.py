@@ -3,7 +3,6 @@
 import csv
 import io
 import os
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -37,15 +36,11 @@ _RATIOS = {"odds_ratio": "odds ratio", "OR": "odds ratio", "hazard_ratio": "haza
 _ADDITIVE = ("ADD", "ADD-CONDTL")
 
 
-class Statistics(NamedTuple):
-    """``table`` has ``VARIANT_COLUMNS``, effect, error and z, and frequency and n or NaN."""
+def read_statistics(file: str | os.PathLike[str], notes: list[str]) -> tuple[pd.DataFrame, str]:
+    """Return the statistics, and the scale of their effects.
 
-    table: pd.DataFrame
-    format: str
-    effect_scale: str
-
-
-def read_statistics(file: str | os.PathLike[str], notes: list[str]) -> Statistics:
+    The table has ``VARIANT_COLUMNS``, effect, error and z, and frequency and n or NaN.
+    """
     text = _text_table(read_bytes(file))
     format = next((name for name, pair in _ALLELES.items() if set(pair) <= set(text)), None)
     found = {key: next((n for n in names if n in text), None) for key, names in _COLUMNS.items()}
@@ -55,6 +50,7 @@ def read_statistics(file: str | os.PathLike[str], notes: list[str]) -> Statistic
             f"columns are {listed(text, 12)}. Name them as GWAS-SSF does: chromosome, "
             "base_pair_location, effect_allele, other_allele, beta, standard_error, rsid and n."
         )
+    notes.append(f"Read the summary statistics as {format}.")
     if "TEST" in text and not (is_additive := text["TEST"].isin(_ADDITIVE)).all():
         notes.append(f"Passed over {counted((~is_additive).sum(), 'row')} whose TEST is not ADD.")
         text = text[is_additive]
@@ -70,6 +66,7 @@ def read_statistics(file: str | os.PathLike[str], notes: list[str]) -> Statistic
         effect = np.log(numbers("effect")) if found["effect"] in _RATIOS else numbers("effect")
         log_p = np.log(numbers("p")).fillna(-np.log(10) * numbers("minus_log10_p"))
         z = (effect / numbers("error")).fillna(-np.sign(effect) * ndtri_exp(log_p - np.log(2)))
+    by_status = text.reindex(columns=["N_case", "N_ctrl"]).apply(pd.to_numeric, errors="coerce")
     table = pd.DataFrame(
         {
             "name": text[found["name"]] if found["name"] else None,
@@ -81,7 +78,7 @@ def read_statistics(file: str | os.PathLike[str], notes: list[str]) -> Statistic
             "error": numbers("error").fillna(effect / z),
             "z": z,
             "frequency": numbers("frequency"),
-            "n": numbers("n").fillna(_cases_and_controls(text)),
+            "n": numbers("n").fillna(by_status.sum(axis=1, min_count=2).astype(float)),
         }
     )
     is_whole = np.isfinite(z) & table[VARIANT_COLUMNS].notna().all(axis=1) & ~(table["error"] < 0)
@@ -91,12 +88,7 @@ def read_statistics(file: str | os.PathLike[str], notes: list[str]) -> Statistic
         notes.append(f"Passed over {counted((~is_whole).sum(), 'row')} with no usable statistic.")
     is_binary = "N_case" in text and format == "SAIGE"
     scale = _RATIOS.get(found["effect"] or "", "odds ratio" if is_binary else "difference")
-    return Statistics(variant_table(table[is_whole]), format, scale)
-
-
-def _cases_and_controls(text: pd.DataFrame) -> pd.Series:
-    counts = text.reindex(columns=["N_case", "N_ctrl"]).apply(pd.to_numeric, errors="coerce")
-    return counts.sum(axis=1, min_count=2).astype(float)
+    return variant_table(table[is_whole]), scale
 
 
 def _text_table(data: bytes) -> pd.DataFrame:
