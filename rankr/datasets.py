@@ -30,7 +30,7 @@ _RESPONSE = "AT4G36810"
 
 
 def load_diabetes() -> tuple[pd.DataFrame, pd.Series]:
-    """The diabetes data of Efron et al. (2004), in their own units.
+    """Load the diabetes data of Efron et al. (2004), in their own units.
 
     Returns
     -------
@@ -56,7 +56,7 @@ def load_diabetes() -> tuple[pd.DataFrame, pd.Series]:
 
 
 def load_diabetes_quadratic() -> tuple[pd.DataFrame, pd.Series]:
-    """The diabetes data of Efron et al. (2004), with squares and interactions.
+    """Load the diabetes data of Efron et al. (2004), with squares and interactions.
 
     Returns
     -------
@@ -88,7 +88,7 @@ def load_diabetes_quadratic() -> tuple[pd.DataFrame, pd.Series]:
 def load_arabidopsis(
     folder: str | os.PathLike[str] | None = None, *, log: bool = True
 ) -> tuple[pd.DataFrame, pd.Series]:
-    """Gene expression in Arabidopsis thaliana, from Wille et al. (2004).
+    """Load gene expression in Arabidopsis thaliana, from Wille et al. (2004).
 
     Parameters
     ----------

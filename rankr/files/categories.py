@@ -18,8 +18,10 @@ def with_categories(
     categorical: list[str],
     notes: list[str],
 ) -> pd.DataFrame:
-    """The first level is the reference. Where the file has no order of its own, that is the
-    commonest of a predictor, and the first in the alphabet of a response.
+    """Turn the columns of labels into categories, whose first level is the reference.
+
+    Unless the file has an order, that is a predictor's commonest level, or a response's first in
+    the alphabet.
     """
     for name in special:
         _check(frame[name].dropna(), name in categorical)
@@ -50,7 +52,7 @@ def with_categories(
 def with_references(
     frame: pd.DataFrame, typed: Sequence[str], responses: list[str]
 ) -> pd.DataFrame:
-    """Each is COLUMN=LEVEL, or a level of the response."""
+    """Set the reference levels, each typed as COLUMN=LEVEL or as a level of the response."""
     for text in typed:
         name, has_name, level = text.partition("=")
         is_named = has_name and names.matching([name], frame)
@@ -89,14 +91,14 @@ def _starting_with(column: pd.Series, level: object) -> pd.Series:
 
 
 def _alike(levels: pd.Index) -> pd.Index:
-    """They are not merged, because the genotypes AA, Aa and aa differ by case alone."""
+    """Return the levels that look alike. They are not merged, as genotypes Aa and aa differ."""
     spelling = levels.str.normalize("NFKC").str.casefold()
     spelling = spelling.str.replace(_PUNCTUATION, "", regex=True)
     return levels[spelling.duplicated(keep=False)]
 
 
 def _check(values: pd.Series, is_categorical: bool) -> None:
-    """Of a column that has a role."""
+    """Check that a column with a role has values, and no stray words, dates or identifiers."""
     name = quoted(values.name)
     if values.empty:
         raise InputError(f"Column {name} has no values.")

@@ -1,4 +1,4 @@
-"""Each column to numbers or to text. A column that is partly both is an error, not a guess."""
+"""Convert each column to numbers or text. One that is partly both is an error, not a guess."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -25,7 +25,7 @@ def convert(
     lenient: Collection[str] = (),
     halve_non_detects: bool = False,
 ) -> pd.DataFrame:
-    """A ``lenient`` column may never be used, so it stays text if it is partly numbers."""
+    """Convert the columns. A ``lenient`` one may go unused, so it stays text if partly numbers."""
     markers = {names.clean(word).casefold() for word in na}
     units: list[str] = []
     zeros: list[str] = []
@@ -91,7 +91,7 @@ def _text(column: pd.Series, markers: set[str]) -> pd.Series:
 
 
 def _typed(column: pd.Series, decimal: str, units: list[str]) -> pd.Series:
-    """The column as numbers if all of its cells are, and as it is if they are mostly words."""
+    """Return the column as numbers if all its cells are, or unchanged if most are words."""
     counts = {c: n for c, n in column.value_counts().items() if not numerals.is_missing(c)}
     if all(cell.casefold() in _TRUTH for cell in counts):
         return column.map({cell: _TRUTH[cell.casefold()] for cell in counts}).astype(float)

@@ -9,7 +9,7 @@ from rankr._support.wording import listed, quoted
 
 @dataclass(frozen=True)
 class Contents:
-    """``annotations`` describe the rows and are not features. ``events`` maps times to theirs."""
+    """``annotations`` describe the rows, and ``events`` gives each survival time its event."""
 
     frame: pd.DataFrame
     annotations: tuple[str, ...] = ()
@@ -17,7 +17,7 @@ class Contents:
 
 
 def annotated(features: pd.DataFrame, annotations: pd.DataFrame) -> Contents:
-    """Side by side. An annotation keeps its name, and a feature with the same one is numbered."""
+    """Put the annotations first, so that a feature with the same name is the one numbered."""
     frame = pd.concat([annotations.set_axis(features.index), features], axis=1)
     return Contents(frame, tuple(map(str, annotations.columns)))
 
@@ -39,7 +39,7 @@ def are_row_numbers(labels: pd.Index | pd.Series) -> bool:
 def labelled(
     values: pd.Series, labels: dict[object, str], ordered: bool, notes: list[str]
 ) -> pd.Series:
-    """Codes that all have labels are categories. Otherwise they are measurements."""
+    """Return the codes as categories if all have labels, and otherwise as measurements."""
     seen = set(values.dropna().unique())
     if seen and seen <= set(labels):
         codes = sorted(seen)

@@ -1,4 +1,4 @@
-"""Delimited text to a grid."""
+"""Read delimited text as a grid."""
 
 import csv
 import re
@@ -17,7 +17,7 @@ _SPELLINGS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon":
 def read(
     text: str, delimiter: str | None, decimal: str | None, notes: list[str]
 ) -> tuple[Grid, str]:
-    """The grid and its decimal mark."""
+    """Return the grid and its decimal mark."""
     lines = text.split("\n")
     if declared := re.fullmatch(r'(?i)"?sep=(.)"?\W*', lines[0]):  # Excel's own hint
         delimiter, lines[0] = delimiter or declared[1], ""
@@ -33,7 +33,7 @@ def read(
 
 
 def _marked_cells(row: str) -> Iterator[str]:
-    """Those with a point or a comma. In a wide row of whole numbers, few are looked at."""
+    """Yield the cells with a point or a comma, without splitting a wide row of whole numbers."""
     end = 0
     while mark := _MARK.search(row, end):
         start, end = row.rfind("\t", 0, mark.start()) + 1, row.find("\t", mark.start())
@@ -67,7 +67,7 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, str]]:
 
 
 def _sniff(lines: list[str]) -> str:
-    """The delimiter that frees the most numbers. csv.Sniffer is misled by decimal commas."""
+    """Return the delimiter that frees the most numbers. Decimal commas mislead csv.Sniffer."""
     filled = [line for line in lines if line.strip() and not line.startswith("#")]
     # Rows from all over the file outvote a long title, and their starts are enough.
     sample = [line[:800] for line in filled[:: len(filled) // 40 + 1]]

@@ -1,4 +1,4 @@
-"""Bytes to text."""
+"""Decode a file's bytes as text."""
 
 import codecs
 import re
@@ -18,7 +18,7 @@ _NOT_A_TABLE = "Save it as CSV, or in another format that rankr reads."
 
 
 def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
-    """The text, with every line ending in a line feed."""
+    """Return the text, with every line ending in a line feed."""
     encoding = checked_encoding(encoding) if encoding else _evident(data)
     try:
         text = data.decode(encoding or "utf-8")
@@ -49,7 +49,7 @@ def _evident(data: bytes) -> str | None:
 
 
 def _legacy(data: bytes, notes: list[str]) -> str:
-    """Code pages agree on digits, so a wrong guess can misspell names but not change numbers."""
+    """Decode as Western European. Code pages agree on digits, so only names can be misread."""
     try:
         text = data.decode("cp1252")
     except UnicodeDecodeError:
@@ -65,7 +65,7 @@ def _legacy(data: bytes, notes: list[str]) -> str:
 
 
 def checked_encoding(encoding: str) -> str:
-    """By the name that other libraries know too."""
+    """Check the encoding, and return the name by which other libraries know it too."""
     try:
         b" ".decode(encoding, "ignore")
     except LookupError:

@@ -9,7 +9,7 @@ COMPETING = "competing"  # how the label of another event begins
 
 
 def one_cause(words: pd.Series, value: str) -> pd.Series:
-    """Labels that tell the event from censoring, and from any other events.
+    """Return labels that tell the event from censoring, and from any other events.
 
     If no value plainly means censoring, 1 does, as in R; failing that, none.
     """

@@ -1,4 +1,4 @@
-"""A workbook's sheet to a grid."""
+"""Read a workbook's sheet as a grid."""
 
 import io
 from datetime import timedelta
@@ -13,7 +13,7 @@ from rankr.files.numerals import UNDECIDED, decimal_mark, is_number
 
 
 def read(data: bytes, sheet: str | None, decimal: str | None, notes: list[str]) -> tuple[Grid, str]:
-    """The grid and its decimal mark, which only numbers stored as text can decide."""
+    """Return the grid and its decimal mark, which only numbers stored as text can decide."""
     with reading("a workbook", "python_calamine", "python-calamine") as calamine:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         if sheet is None:

@@ -20,33 +20,33 @@ _EXACT = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 class Grid:
     """Rows of cells, each row one tab-separated string, so that a cell costs no Python object.
 
-    `places` says where each row was in the file, in units of `unit`.
+    `positions` says where each row was in the file, in units of `unit`.
     """
 
     rows: list[str]
-    places: list[Any]
+    positions: list[Any]
     unit: str
 
     @classmethod
     def of(cls, rows: Iterable[tuple[Any, str]], unit: str) -> "Grid":
-        """The grid of those (place, row) pairs that are not blank."""
-        kept = [(place, row) for place, row in rows if row.strip()]
-        return cls([row for _, row in kept], [place for place, _ in kept], unit)
+        """Return the grid of those (position, row) pairs that are not blank."""
+        kept = [(position, row) for position, row in rows if row.strip()]
+        return cls([row for _, row in kept], [position for position, _ in kept], unit)
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __getitem__(self, part: slice) -> "Grid":
-        return replace(self, rows=self.rows[part], places=self.places[part])
+        return replace(self, rows=self.rows[part], positions=self.positions[part])
 
     def cells(self, i: int) -> list[str]:
         return [" ".join(cell.split()) for cell in self.rows[i].split("\t")]
 
-    def place(self, i: int) -> str:
-        return f"{self.unit} {self.places[i]}"
+    def location(self, i: int) -> str:
+        return f"{self.unit} {self.positions[i]}"
 
     def to_frame(self, names: list[str], decimal: str, as_text: Iterable[str]) -> pd.DataFrame:
-        """Columns of plain numbers come back as numbers, and all others as text."""
+        """Return a frame, with columns of plain numbers as numbers and all others as text."""
         limits.check_cells(len(self), len(names))
         frame = pd.read_csv(
             io.BytesIO("\n".join([*self.rows, ""]).encode()),
@@ -63,11 +63,11 @@ class Grid:
             low_memory=False,  # one type for the whole of a column
             **_EXACT,
         )
-        return frame.set_axis(pd.Index(self.places, name=self.unit))
+        return frame.set_axis(pd.Index(self.positions, name=self.unit))
 
 
 def join(cells: Sequence[str]) -> str:
-    """One row of a grid."""
+    """Join the cells into one row of a grid."""
     row = "\t".join(cells)
     if row.count("\t") >= len(cells):
         row = "\t".join(cell.replace("\t", " ") for cell in cells)

@@ -65,7 +65,7 @@ def _column(table: Any, name: str) -> Any:
 
 
 def _text(attribute: Any) -> str:
-    """Other writers than anndata store it as bytes of a fixed length, or in an array of one."""
+    """Return the attribute as text. Some writers store it as bytes, or in an array of one."""
     value = np.ravel(attribute)[0]
     return value.decode() if isinstance(value, bytes) else str(value)
 

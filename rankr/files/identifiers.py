@@ -43,7 +43,7 @@ _MANY_LEVELS = 20
 
 
 def set_aside(X: pd.DataFrame, keep: list[str], notes: list[str]) -> pd.DataFrame:
-    """X without its labelling columns, other than those in `keep`."""
+    """Return X without its labelling columns, other than those in `keep`."""
     found: dict[str, list[str]] = {}
     unnamed = set(takewhile(is_placeholder, X))  # pandas adds one each time it saves
     for name in _suspects(X):
@@ -60,7 +60,7 @@ def set_aside(X: pd.DataFrame, keep: list[str], notes: list[str]) -> pd.DataFram
 
 
 def subjects(frame: pd.DataFrame) -> list[str]:
-    """The columns that look like the identifier of a subject with several rows."""
+    """Return the columns that look like the identifier of a subject with several rows."""
     named = [name for name in frame if isinstance(name, str) and _SUBJECT_NAME.search(name)]
     text = [] if frame.shape[1] > 1000 else list(frame.select_dtypes(exclude=["number", "bool"]))
     found = []
@@ -94,13 +94,13 @@ def is_date(values: pd.Series) -> bool:
 
 
 def is_identifier(values: pd.Series) -> bool:
-    """Whether a column of text has too many different values to be categories."""
+    """Return whether a column of text has too many different values to be categories."""
     levels = values.nunique()
     return levels == len(values) > 2 or levels > max(_MANY_LEVELS, len(values) / 2)
 
 
 def _suspects(X: pd.DataFrame) -> list[str]:
-    """The columns worth a closer look, found without a pass in Python over each."""
+    """Return the columns worth a closer look, found without a pass in Python over each."""
     numbers = X.select_dtypes("number")
     values = numbers.to_numpy()
     with np.errstate(invalid="ignore"):  # infinities, and R's NA

@@ -25,7 +25,7 @@ _STATISTIC = re.compile(r"(?i)(n|count|s\.?[de]m?|st\.? ?d(ev)?|var|median|(min|
 def split(
     grid: Grid, header: int | None, transpose: bool, notes: list[str]
 ) -> tuple[list[str], Grid]:
-    """The header's cells, and the rows of data, all of one width."""
+    """Return the header's cells, and the rows of data, all of one width."""
     if len(grid) < 2:
         raise InputError("The file has no rows of data.")
     grid = _without_footer(_without_stray_notes(grid, notes), notes)
@@ -34,22 +34,22 @@ def split(
         at = _find_header(grid, width)
         if at:
             notes.append(
-                f"Skipped {counted(at, grid.unit)} above the names on {grid.place(at)}. "
+                f"Skipped {counted(at, grid.unit)} above the names on {grid.location(at)}. "
                 "If the names are elsewhere, set --header."
             )
         if _is_data(grid, at, numeric, transpose):
             return aligned(None, grid[at:])
     elif header == 0:
         return aligned(None, grid)
-    elif header in grid.places:
-        at = grid.places.index(header)
+    elif header in grid.positions:
+        at = grid.positions.index(header)
     else:
         raise InputError(f"--header {header}: that {grid.unit} is empty or not in the file.")
 
     heads, body = grid.cells(at), grid[at + 1 :]
     heads[0] = heads[0].removeprefix("# ")  # as numpy.savetxt writes it
     if len(body) > 1 and not transpose and _is_subheader(body.cells(0), numeric):
-        notes.append(f"Skipped {body.place(0)}, which has words, such as units, for numbers.")
+        notes.append(f"Skipped {body.location(0)}, which has words, such as units, for numbers.")
         body = body[1:]
     if not body:
         raise InputError("The file has no rows of data.")
@@ -71,7 +71,7 @@ def without_sums(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 
 
 def _profile(grid: Grid) -> tuple[set[int], int]:
-    """The columns that hold numbers and the count of columns in use, from the last rows."""
+    """Return the numeric columns and the number of columns in use, judged by the last rows."""
     rows = [grid.cells(i)[:_WIDTH] for i in range(len(grid) // 2, len(grid))[-_SAMPLE:]]
     filled = Counter(j for row in rows for j, cell in enumerate(row) if not is_missing(cell))
     numbers = Counter(j for row in rows for j, cell in enumerate(row) if is_number(cell))
@@ -79,7 +79,7 @@ def _profile(grid: Grid) -> tuple[set[int], int]:
 
 
 def _find_header(grid: Grid, width: int) -> int:
-    """The row with the most names, among the wide rows above the first row of numbers."""
+    """Return the row with the most names, among the wide rows above the first row of numbers."""
     names: dict[int, int] = {}
     for i in range(min(len(grid), _LONGEST_TITLE)):
         cells = grid.cells(i)[:_WIDTH]
@@ -94,7 +94,7 @@ def _find_header(grid: Grid, width: int) -> int:
 
 
 def _is_data(grid: Grid, at: int, numeric: set[int], transpose: bool) -> bool:
-    """Whether the would-be header is a row of data. Taking it for names would lose that row."""
+    """Return whether the would-be header is a row of data, which would be lost as names."""
     cells = grid.cells(at)
     above = [cells[j] for j in sorted(numeric) if j < len(cells) and not is_missing(cells[j])]
     if not above or not all(map(is_number, above)):
@@ -106,8 +106,8 @@ def _is_data(grid: Grid, at: int, numeric: set[int], transpose: bool) -> bool:
     if counts or not cells[0]:  # pandas' 0, 1, 2, or years, or names beside an empty corner
         return False
     raise InputError(
-        f"The names on {grid.place(at)} are numbers ({listed(above, 3)}). Set --header "
-        f"{grid.places[at]} if they are names, or --header 0 if the file has none."
+        f"The names on {grid.location(at)} are numbers ({listed(above, 3)}). Set --header "
+        f"{grid.positions[at]} if they are names, or --header 0 if the file has none."
     )
 
 
@@ -129,13 +129,13 @@ def _without_stray_notes(grid: Grid, notes: list[str]) -> Grid:
     for j in np.flatnonzero(filled.any(axis=0)).tolist() if len(table) else ():
         if not table[0] <= j <= table[-1] and not filled[header, j]:
             for i in np.flatnonzero(filled[header:, j]) + header:
-                found.append(f"{_letters(j)}{grid.places[i]} ({quoted(rows[i][j])})")
+                found.append(f"{_letters(j)}{grid.positions[i]} ({quoted(rows[i][j])})")
                 rows[i][j] = ""
     if not found:
         return grid
     more = f" and {len(found) - 5} more" * (len(found) > 5)
     notes.append(f"Skipped what stands outside the table, in {', '.join(found[:5])}{more}.")
-    return Grid.of(zip(grid.places, map("\t".join, rows), strict=True), grid.unit)
+    return Grid.of(zip(grid.positions, map("\t".join, rows), strict=True), grid.unit)
 
 
 def _letters(column: int) -> str:
@@ -162,7 +162,7 @@ def _without_footer(grid: Grid, notes: list[str]) -> Grid:
     if end < len(grid):
         notes.append(
             f"Skipped {counted(len(grid) - end, grid.unit)} below the data, from "
-            f"{grid.place(end)}: {quoted(' '.join(grid.rows[end].split()))}."
+            f"{grid.location(end)}: {quoted(' '.join(grid.rows[end].split()))}."
         )
     return grid[:end]
 
@@ -179,7 +179,7 @@ def aligned(heads: list[str] | None, body: Grid) -> tuple[list[str], Grid]:
     for i, width in enumerate(widths):
         if width < named or used[i] > len(heads):
             raise InputError(
-                f"{body.place(i).capitalize()} has {counted(width, 'cell')}, but there are "
+                f"{body.location(i).capitalize()} has {counted(width, 'cell')}, but there are "
                 f"{counted(named, 'name')}. Correct it, quote any cell that holds the delimiter, "
                 "or set --delimiter or --header."
             )

@@ -32,7 +32,7 @@ def reading(what: str, module: str, package: str, way_out: str = "Save it as CSV
 
 
 def choose_sheet(sheet: str, titles: list[str]) -> str:
-    """The sheet with that name or, failing that, at that position."""
+    """Return the sheet with that name or, failing that, at that position."""
     if found := names.matching([sheet], titles):
         return found[0]
     if sheet.isdecimal() and 1 <= int(sheet) <= len(titles):

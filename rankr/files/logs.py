@@ -15,7 +15,7 @@ _ROWS_A_CODE = 5
 
 
 def measured(frame: pd.DataFrame, columns: Sequence[str], notes: list[str]) -> list[str]:
-    """The numeric ones, but for those with two values, or with a few codes that include 0."""
+    """Return the numeric columns, except those with two values or a few codes that include 0."""
     numbers = frame[list(columns)].select_dtypes("number")
     ordered = np.sort(numbers.to_numpy(), axis=0)
     n_values = 1 + np.sum(ordered[1:] > ordered[:-1], axis=0)

@@ -11,7 +11,7 @@ from rankr.errors import InputError
 
 
 def clean(text: str) -> str:
-    """The text without invisible characters or stray spaces."""
+    """Return the text without invisible characters or stray spaces."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", re.sub("[\u200b\u200e\u200f\u2060\ufeff]", "", text))
     return " ".join(text.split())
@@ -22,7 +22,7 @@ def placeholder(position: int) -> str:
 
 
 def is_placeholder(name: str) -> bool:
-    """Whether the column had no name, in this file or in one that pandas or readr read before."""
+    """Return whether the column had no name, here or in a file that pandas or readr read."""
     return bool(re.fullmatch(r"\(column \d+\)|Unnamed: \d+(\.\d+)?|\.\.\.\d+", name))
 
 
@@ -46,7 +46,7 @@ def tidy(heads: Iterable[object], notes: list[str]) -> list[str]:
 
 
 def matching(typed: Iterable[str], names: Iterable[str]) -> list[str]:
-    """Every name that the user may mean. "a,b" means both, unless a column has that name."""
+    """Return every name that the user may mean. "a,b" means both, unless it is itself a name."""
     names = list(names)
     found = []
     for text in typed:
@@ -56,7 +56,7 @@ def matching(typed: Iterable[str], names: Iterable[str]) -> list[str]:
 
 
 def find(typed: str, names: Iterable[str], flag: str) -> str:
-    """The one name that the user means, regardless of case and spaces."""
+    """Return the one name that the user means, regardless of case and spaces."""
     names = list(names)
     found = _candidates(typed, names)
     if len(found) == 1:
@@ -73,7 +73,7 @@ def find(typed: str, names: Iterable[str], flag: str) -> str:
 def find_all(
     typed: Iterable[str], names: Iterable[str], flag: str, taken: Collection[str] = ()
 ) -> list[str]:
-    """What is not a name may be a pattern such as alpha*, which passes over those ``taken``."""
+    """Return the columns typed as names, or as patterns such as alpha*, which skip ``taken``."""
     names, found = list(names), []
     parts = [p for text in typed for p in ([text] if _candidates(text, names) else text.split(","))]
     for part in filter(str.strip, parts):

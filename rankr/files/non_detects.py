@@ -16,7 +16,7 @@ _UNDER_A_LIMIT = re.compile(
 
 
 def among(cells: pd.Series) -> pd.Series:
-    """A mask of the non-detects, in a column whose other cells are mostly numbers."""
+    """Return a mask of the non-detects, in a column whose other cells are mostly numbers."""
     values = cells.dropna().unique()
     under = [v for v in values if _UNDER_A_NUMBER.fullmatch(v) or _UNDER_A_LIMIT.fullmatch(v)]
     if not under:
@@ -36,7 +36,7 @@ def refusal(cells: pd.Series, is_under: pd.Series) -> InputError:
 
 
 def halved(under: pd.Series, measured: pd.Series, decimal: str) -> pd.Series:
-    """The measured values, with half of its limit for each cell of ``under``."""
+    """Return the measured values, with half of its limit for each cell of ``under``."""
     if measured.dtype.kind != "f":
         raise InputError(
             f"Column {quoted(under.name)} has {quoted(under.iloc[0])} among categories. Pass it to "

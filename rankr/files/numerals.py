@@ -35,12 +35,12 @@ _DRESSED = re.compile(
 
 
 def is_missing(cell: str) -> bool:
-    """Whether the cell would mark a missing value in a column of numbers."""
+    """Return whether the cell would mark a missing value in a column of numbers."""
     return cell.casefold() in _MISSING_AMONG_NUMBERS
 
 
 def undress(cell: str) -> tuple[str, str]:
-    """A cell's number and its unit: "-$5" gives ("-5", "$"). Anything else has no unit."""
+    """Split a cell into number and unit: "-$5" gives ("-5", "$"). Other text has no unit."""
     cell = cell.replace("−", "-").replace("–", "-")
     if cell[:1] == "(" and cell[-1:] == ")":  # an accountant's minus
         cell = "-" + cell[1:-1]
@@ -53,7 +53,7 @@ def undress(cell: str) -> tuple[str, str]:
 
 
 def parse(text: str, decimal: str) -> float | None:
-    """The number, or None if the text is no number or depends on an undecided mark."""
+    """Return the number, or None if the text is no number or depends on an undecided mark."""
     if decimal == UNDECIDED:
         readings = {parse(text, mark) for mark in _NUMBER} - {None}
         return readings.pop() if len(readings) == 1 else None
@@ -66,13 +66,13 @@ def parse(text: str, decimal: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    """Whether the cell is a number under either decimal mark."""
+    """Return whether the cell is a number under either decimal mark."""
     number, unit = undress(cell)
     return not re.search(r"[^\W\d]", unit) and any(p.fullmatch(number) for p in _NUMBER.values())
 
 
 def decimal_mark(cells: Iterable[str], notes: list[str], *, usual: str = ".") -> str:
-    """The mark shown by the cells that can be read in one way only, such as 0,5 or 1,234.5.
+    """Return the mark shown by cells that can be read in one way only, such as 0,5 or 1,234.5.
 
     With no such cell, 1,234 stays undecided. So does 1.234, unless a point is `usual`. So do
     both when they far outnumber the cells that would make them thousands, which may be slips.

@@ -16,12 +16,12 @@ _OTU_HEADS = ("#OTU ID", "#OTU_ID", "#OTUID", "#Feature ID")  # of QIIME
 
 
 def delimiter_of(text: str) -> str | None:
-    """Their headers are ragged, which would mislead a guess."""
+    """Return a tab for GEO and GCT files, whose ragged headers would mislead a guess."""
     return "\t" if re.match(r'"?(!Series_|!Sample_|#1\.[23]\t*\n)', text) else None
 
 
 def unquoted(text: str) -> str:
-    """GEO puts quotes around a cell and escapes none in it, so only its tabs part the cells."""
+    """Remove GEO's quotes around cells. It escapes none within them, so only tabs part cells."""
     if not re.match(r'"?!(Series|Sample)_', text):
         return text
     return re.sub(r'(?m)(?:^|(?<=\t))"+|"(?=\t|\r?$)', "", text)
@@ -64,7 +64,7 @@ def _gct(grid: Grid, as_text: list[str], notes: list[str]) -> Contents:
 
 
 def _series_matrix(grid: Grid, as_text: list[str], notes: list[str]) -> Contents:
-    """GEO. A characteristic is written "key: value", and its line can differ between samples."""
+    """Read a GEO series matrix. A characteristic, "key: value", can be on different lines."""
     starts = [row.partition("\t")[0] for row in grid.rows]
     if "!series_matrix_table_end" not in starts:
         raise InputError("The GEO series matrix has no end, so it is cut short. Download it again.")
@@ -82,7 +82,7 @@ def _series_matrix(grid: Grid, as_text: list[str], notes: list[str]) -> Contents
 
 
 def _characteristics(grid: Grid, n_samples: int, notes: list[str]) -> dict[str, dict[int, str]]:
-    """By key, each sample's value. A sample's second value for one key gets a numbered one."""
+    """Return each sample's value by key. A second value for one key gets a numbered key."""
     about: dict[str, dict[int, str]] = {}
     numbered: dict[str, str] = {}
     for i in range(len(grid)):
@@ -93,7 +93,7 @@ def _characteristics(grid: Grid, n_samples: int, notes: list[str]) -> dict[str, 
             continue
         if len(cells) < n_samples or any(cells[n_samples:]):
             raise InputError(
-                f"In the GEO file, {grid.place(i)} has {counted(len(cells), 'cell')} for "
+                f"In the GEO file, {grid.location(i)} has {counted(len(cells), 'cell')} for "
                 f"{counted(n_samples, 'sample')}, so they cannot be matched. Correct that line."
             )
         for k, cell in enumerate(cells):
@@ -114,7 +114,7 @@ def _characteristics(grid: Grid, n_samples: int, notes: list[str]) -> dict[str, 
 
 
 def _plink(grid: Grid, as_text: list[str], notes: list[str]) -> Contents:
-    """A .raw file. −9 is a missing phenotype, as is 0 beside the 1 and 2 of controls and cases."""
+    """Read a .raw file. A phenotype of −9 is missing, as is 0 beside a status of 1 or 2."""
     heads, body = layout.aligned(grid.cells(0), grid[1:])
     heads = names.tidy(heads, notes)
     frame = body.to_frame(heads, ".", [*_PEDIGREE[:4], *names.matching(as_text, heads)])

@@ -1,4 +1,4 @@
-"""Parquet."""
+"""Read a Parquet file."""
 
 import io
 

@@ -146,7 +146,7 @@ def _subjects(frame: pd.DataFrame, exclude: Sequence[str]) -> list[str]:
 
 
 def _as_numbers_if_all(column: pd.Series) -> pd.Series:
-    """An excluded column was left as text, with either decimal mark."""
+    """Convert an excluded column, left as text, if it is all numbers with either decimal mark."""
     if column.dtype.kind == "f":
         return column
     numbers = pd.to_numeric(column.astype(str).str.replace(",", "."), errors="coerce")

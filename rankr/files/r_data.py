@@ -37,7 +37,7 @@ def _parsed(rdata: Any, data: bytes, kind: str) -> Any:
         return rdata.parser.parse_data(data, extension=".rds" if kind == "rds" else ".rda").object
 
     class Parser(import_module("rdata.parser._xdr").ParserXDR):  # type: ignore[misc]
-        """Reads what rdata lacks, and a fitted model holds, as a type with the same layout."""
+        """Read what rdata lacks, and a fitted model holds, as a type with the same layout."""
 
         starts_object = False
 
@@ -58,7 +58,7 @@ def _parsed(rdata: Any, data: bytes, kind: str) -> Any:
 
 
 def _opened(objects: _Objects) -> _Objects:
-    """With plain lists, such as list(x, y), replaced by what they hold. A model has a class."""
+    """Replace plain lists, such as list(x, y), by what they hold. A model has a class."""
     found = []
     for name, each in objects:
         items = each.items() if each.kind == "VEC" and not each.classes else []
@@ -114,14 +114,14 @@ def _is_text(table: pd.DataFrame) -> bool:
 
 
 def _describes_columns(table: pd.DataFrame, tables: Iterable[pd.DataFrame]) -> bool:
-    """As a table of genes' names does."""
+    """Return whether the table describes another's columns, as a table of gene names does."""
     return _is_text(table) and any(
         len(table) == each.shape[1] and not _is_text(each) for each in tables
     )
 
 
 def _has_samples_in_columns(table: pd.DataFrame, vectors: Iterable[pd.DataFrame]) -> bool:
-    """By the vectors' names, or else lengths. Text that never repeats may name either side."""
+    """Judge by the vectors' names, or else lengths. Unique text may name either side."""
     telling = [each for each in vectors if not (_is_text(each) and each.iloc[:, 0].is_unique)]
     down, across = (
         sum(each.index.isin(side).sum() for each in telling if _has_names(each))
@@ -134,7 +134,7 @@ def _has_samples_in_columns(table: pd.DataFrame, vectors: Iterable[pd.DataFrame]
 
 
 def _beside(table: pd.DataFrame, others: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """Those that go with the table's rows: by name where there are names, and else by position."""
+    """Return the others that go with the table's rows, matched by name or else by position."""
     rows = table.index if _has_names(table) else pd.Index(map(str, range(1, len(table) + 1)))
     is_named, found = _has_names(table), {}
     for name, other in others.items():

@@ -1,4 +1,4 @@
-"""R's objects, as rdata parses them, to columns. What is not data, such as a model, gives None."""
+"""Turn R's objects, as rdata parses them, into columns. What is not data gives None."""
 
 import re
 from typing import Any
@@ -37,7 +37,7 @@ class RObject:
         return set() if found is None else set(found)
 
     def vector(self) -> Any:
-        """Floats or text, with NaN or None for NA; None for any other kind of object."""
+        """Return floats or text, with NaN or None for NA. Any other kind of object gives None."""
         if self.kind == "STR":
             return np.array([_text(each, self._encoding) for each in self.value], dtype=object)
         if self.kind not in ("LGL", "INT", "REAL"):
@@ -54,7 +54,7 @@ class RObject:
         return [(name or "", each) for name, each in zip(names, objects, strict=True)]
 
     def table(self, name: str, notes: list[str]) -> pd.DataFrame | None:
-        """Its columns, with its row names as the index."""
+        """Return its columns, with its row names as the index."""
         if "data.frame" in self.classes:
             return self._data_frame(notes)
         if "POSIXlt" in self.classes:  # only that they are dates matters, as they are set aside
@@ -137,7 +137,7 @@ class RObject:
 
 
 def tagged(node: Any) -> dict[str, Any]:
-    """A pairlist's values, by their tags."""
+    """Return a pairlist's values, by their tags."""
     found = {}
     while node.info.type.name == "LIST":
         tag = node.tag.referenced_object or node.tag

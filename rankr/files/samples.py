@@ -21,7 +21,7 @@ _ROW_NAMES = "(row names)"  # as a key. A column may be called "sample" too
 
 
 def _loosely(name: str) -> str:
-    """Without what tools do to a name: a folder, an ending, R's X and dots, leading zeros."""
+    """Undo what tools do to a name: a folder, an ending, R's X and dots, and leading zeros."""
     if _ENDINGS.search(name):  # where only an ending is left, the folder has the sample's name
         *folders, file = re.split(r"[/\\]", name)
         name = _ENDINGS.sub("", file) or "".join(folders[-1:]) or name
@@ -117,7 +117,7 @@ class Sheet:
 
 
 def may_be_names(table: Table) -> list[str]:
-    """A first column of fractions, such as 1.1 and 1.10, in a sheet with no other names."""
+    """Return the first column if it has fractions (1.1, 1.10) and the sheet has no other names."""
     first, *others = table.frame.columns
     column = table.frame[first]
     has_fractions = column.dtype.kind == "f" and (column % 1).any()
@@ -132,7 +132,7 @@ def _is_number(word: str) -> bool:
 
 
 def _possible_keys(frame: pd.DataFrame, columns: Sequence[str]) -> dict[str, pd.Series]:
-    """Columns of mostly different labels or whole numbers, as text. Row numbers are not names."""
+    """Return as text the columns of mostly different labels or integers, but no row numbers."""
     found = {}
     if frame.index.name == "sample":
         found[_ROW_NAMES] = pd.Series(list(frame.index), dtype=object)

@@ -10,7 +10,7 @@ from rankr.errors import InputError
 
 
 def clr(X: Any) -> Any:
-    """Centred log-ratios of shares or counts: each one's log, less the median of those in its row.
+    """Return centred log-ratios of shares or counts: each log, less the median of its row's.
 
     The mean would leave the columns summing to zero, so that each still followed from the others.
     A zero becomes half of the smallest positive share in the table. Gaps stay gaps.
@@ -38,9 +38,9 @@ def clr(X: Any) -> Any:
         raise InputError("Log-ratios need numbers. Leave out the columns of text.") from error
     if (negative := values < 0).any():
         j = negative.any(axis=0).argmax()
-        place = first_row(pd.Series(negative[:, j], frame.index))
+        row = first_row(pd.Series(negative[:, j], frame.index))
         raise InputError(
-            f"Column {quoted(frame.columns[j])} is negative in {place}, so it is not a share."
+            f"Column {quoted(frame.columns[j])} is negative in {row}, so it is not a share."
         )
     if not (totals := np.nansum(values, axis=1, keepdims=True)).all():
         raise InputError(

@@ -102,7 +102,7 @@ def _unpack(data: bytes, limit: int) -> bytes:
 
 
 def _decompressed(opener: Callable[..., Any], data: bytes, limit: int) -> bytes:
-    """Large contents are measured before they are kept, so that a refusal costs little."""
+    """Decompress the data. Large contents are measured first, so that a refusal costs little."""
     packed = io.BytesIO(data)
     with opener(packed) as stream:
         start = stream.read(_SAMPLE)

@@ -136,7 +136,7 @@ def _frame(
         at = next(tops, None)
         transpose = at is not None
         if at is not None and header is None:
-            header = grid.places[at]
+            header = grid.positions[at]
     heads, body = layout.split(grid, header, transpose, notes)
     if transpose:
         return turned(heads, body, decimal, as_text, notes)

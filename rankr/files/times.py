@@ -32,7 +32,7 @@ _DURATIONS = {"SPSS": r"[DM]?TIME", "SAS": r"TIME|HHMM|HOUR|MMSS|TOD"}
 
 
 def by_format(values: pd.Series, format: str, package: str) -> pd.Series:
-    """As dates or durations, if the format says so."""
+    """Return the values as dates or durations, if the format says so."""
     if values.dtype.kind not in "fiu":
         return values
     for pattern, unit in _DATES[package].items():

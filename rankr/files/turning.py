@@ -24,7 +24,7 @@ _DESCRIBES = re.compile(
 def turned(
     heads: list[str], body: Grid, decimal: str, as_text: list[str], notes: list[str]
 ) -> pd.DataFrame:
-    """A row for each sample. Columns of text at the sides describe the variables."""
+    """Return a row for each sample. Columns of text at the sides describe the variables."""
     limits.check_cells(len(body), len(heads))
     top = list(zip(*(row.split("\t") for row in body.rows[:_ROWS]), strict=True))
     filled = [j for j, column in enumerate(top) if heads[j] or any(map(str.strip, column))]
@@ -62,7 +62,7 @@ def of_samples(
     as_text: list[str],
     notes: list[str],
 ) -> pd.DataFrame:
-    """These columns as rows, named by their heads."""
+    """Return the columns in ``samples`` as rows, named by their heads."""
     variables, blocks = names.tidy(variables, notes), []
     text = set(names.matching(as_text, variables))
     sample_names = [heads[j] or str(j + 1) for j in samples]

@@ -24,7 +24,7 @@ def filtered(
     max_missing: float | None = None,
     region: str | None = None,
 ) -> Genotypes:
-    """Those that pass, each with its ``frequency``.
+    """Return the variants that pass the filters, each with its ``frequency``.
 
     The rarer allele is counted, so that a result does not depend on the format of the file.
     """
@@ -81,7 +81,7 @@ def in_region(variants: pd.DataFrame, region: str | None) -> Array:
 
 
 def _counting_the_rarer(genotypes: Genotypes) -> Genotypes:
-    """Of two that are as common, the first in the alphabet."""
+    """Count each variant's rarer allele or, if both are as common, the first in the alphabet."""
     means, n_gaps = np.hstack([centre(block) for block in genotypes.in_blocks()])
     variants = genotypes.variants
     first, second = variants["allele"].to_numpy(), variants["other_allele"].to_numpy()

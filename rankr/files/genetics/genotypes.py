@@ -43,7 +43,7 @@ class Genotypes:
 
     calls: Calls
     variants: pd.DataFrame  # with each one's ``place`` in the file, and whether it ``is_flipped``
-    people: Array  # their places in the file
+    people: Array  # their positions in the file
     index: pd.Index
 
     @classmethod
@@ -72,13 +72,13 @@ class Genotypes:
         return replace(self, variants=self.variants.iloc[which])
 
     def named(self, names: Array) -> "Genotypes":
-        places = self.columns.get_indexer(names)
-        if (places < 0).any():
-            raise InputError(f"The genotypes lack the variant {listed(names[places < 0])}.")
-        return self.of_variants(places)
+        indices = self.columns.get_indexer(names)
+        if (indices < 0).any():
+            raise InputError(f"The genotypes lack the variant {listed(names[indices < 0])}.")
+        return self.of_variants(indices)
 
     def read(self, which: Array | slice) -> Array:
-        """A row for each of these variants: copies of its allele, with NaN for a missing call."""
+        """Return a row of allele counts for each of these variants, with NaN for a missing call."""
         copies = self.calls(self.variants["place"].to_numpy()[which], self.people)
         is_flipped = self.variants["is_flipped"].to_numpy()[which]
         copies[is_flipped] = 2 - copies[is_flipped]
@@ -88,7 +88,7 @@ class Genotypes:
         return map(self.read, blocks(len(self.variants), len(self)))
 
     def to_frame(self) -> pd.DataFrame:
-        """The whole table, in memory."""
+        """Return the whole table, in memory."""
         n, p = self.shape
         way_out = "`rankr locate` reads them from disk. Or choose a --region."
         require_memory(12.0 * n * p, f"A table of {n:,} × {p:,} genotypes", way_out)
@@ -97,12 +97,12 @@ class Genotypes:
 
 
 def described(variants: pd.DataFrame) -> dict[str, list[object]]:
-    """What a result keeps of them."""
+    """Return the columns of the variants that a result keeps."""
     return {name: variants[name].tolist() for name in VARIANT_COLUMNS}
 
 
 def centre(copies: Array) -> tuple[Array, Array]:
-    """In place, with 0 for a gap. Returns each variant's mean, and its number of gaps."""
+    """Centre each variant in place, with 0 for a gap. Return the means and the counts of gaps."""
     n = copies.shape[1]
     ones = np.ones(n, copies.dtype)
     sums, n_gaps = copies @ ones, np.zeros(len(copies), int)
@@ -118,7 +118,7 @@ def centre(copies: Array) -> tuple[Array, Array]:
 
 
 def source_at(file: str | os.PathLike[str]) -> Source | None:
-    """The genotypes that the path names, by any file of a PLINK set or by their prefix."""
+    """Return the genotypes that the path names, by any file of a PLINK set or by their prefix."""
     path = main_file(file)
     if path is None:
         return None
@@ -133,7 +133,7 @@ def source_at(file: str | os.PathLike[str]) -> Source | None:
 
 
 def main_file(file: str | os.PathLike[str]) -> Path | None:
-    """None for a pipe, which must not be read twice."""
+    """Return the file with the calls, or None for a pipe, which must not be read twice."""
     path = Path(os.path.expanduser(file))
     paths = [path, Path(f"{path}.bed"), Path(f"{path}.pgen")]
     if path.suffix in _COMPANIONS:

@@ -29,7 +29,7 @@ class GenotypePanel:
 
 
 class MatrixPanel:
-    """Text or .npy. Its variants are those of a .bim or .pvar, by default of the same name."""
+    """A matrix as text or .npy. A .bim or .pvar, by default of its name, lists the variants."""
 
     def __init__(
         self,
@@ -58,8 +58,8 @@ class MatrixPanel:
             raise InputError("The matrix must hold correlations, and has no 1 on its diagonal.")
 
     def correlations(self, which: Array) -> Array:
-        places = self.variants["place"].to_numpy()[which]
-        matrix = self._matrix[np.ix_(places, places)].astype(float)
+        indices = self.variants["place"].to_numpy()[which]
+        matrix = self._matrix[np.ix_(indices, indices)].astype(float)
         if not (np.abs(matrix - matrix.T) < _ROUNDING).all():
             raise InputError("The matrix of correlations is not symmetric, or has gaps.")
         return matrix

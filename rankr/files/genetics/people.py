@@ -20,7 +20,7 @@ def is_plink_sheet(table: Table) -> bool:
 
 
 def as_table(people: pd.DataFrame) -> Table:
-    """What a .fam or .psam says of them, as annotations."""
+    """Return what a .fam or .psam says of the people, as annotations."""
     first = ["FID", "IID"]
     frame = people[[*first, *people.columns.drop([*first, "PAT", "MAT"], errors="ignore")]]
     frame = frame.set_axis(pd.Index(frame["IID"], name="sample"))
@@ -30,7 +30,7 @@ def as_table(people: pd.DataFrame) -> Table:
 
 
 def joined(table: Table, sheet: Table, key: str | None) -> Table:
-    """PLINK's sheets go by the IID, with the FID where only both together name a person.
+    """Join the sheet. PLINK's go by the IID, with the FID where only both name a person.
 
     A VCF has no FID, and PLINK writes the two there with an underscore between.
     """
@@ -48,7 +48,7 @@ def joined(table: Table, sheet: Table, key: str | None) -> Table:
 
 
 def with_conventions(table: Table, status: str | Sequence[str] | None) -> Table:
-    """−9 is missing. So is 0 beside 1 and 2, for sex and for a response that may be a status."""
+    """Read −9 as missing, and also 0 beside 1 and 2 in sex or a response that may be a status."""
     frame, notes = table.frame.copy(), list(table.notes)
     typed = [status] if isinstance(status, str) else status or ()
     statuses = {*names.matching(typed, frame), *names.like(typed, frame)}

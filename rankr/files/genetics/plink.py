@@ -90,7 +90,7 @@ def read_pgen(path: Path) -> Source:
 
 
 def read_variants(path: Path) -> pd.DataFrame:
-    """A .bim, whose first allele is the one counted, or a .pvar, where that is ALT."""
+    """Read a .bim, whose first allele is the one counted, or a .pvar, where that is ALT."""
     table = _text_table(path, _BIM).rename(columns=_PVAR)
     if not set(_PVAR.values()) <= set(table):
         raise InputError(f"{quoted(path.name)} lacks one of the columns {', '.join(_PVAR)}.")
@@ -110,7 +110,7 @@ def _beside(path: Path, *suffixes: str) -> Path:
 
 
 def _text_table(path: Path, default_names: list[str]) -> pd.DataFrame:
-    """PLINK 2's header is the last line that starts with #. PLINK 1 has none."""
+    """Read a table. PLINK 2's header is the last line that starts with #. PLINK 1 has none."""
     names, skipped = default_names, 0
     try:
         with path.open(encoding="utf-8", errors="replace") as file:

@@ -15,7 +15,7 @@ _CHROMOSOMES = {"23": "X", "24": "Y", "25": "XY", "26": "MT", "M": "MT"}
 
 class Calls(Protocol):
     def __call__(self, variants: Array, people: Array) -> Array:
-        """Copies of the allele in single precision, a row for each variant. A gap is NaN."""
+        """Return allele counts in single precision, a row for each variant. A gap is NaN."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Source:
 
 
 def variant_table(table: pd.DataFrame) -> pd.DataFrame:
-    """From text with a column ``name``. A variant with no ID is named by its place and alleles."""
+    """Parse the variants and index them by ``name``, or with no ID by position and alleles."""
     positions = pd.to_numeric(table["position"], errors="coerce")
     if positions.isna().any():
         wrong = table["position"][positions.isna()]
@@ -66,7 +66,7 @@ def chromosome_name(text: str) -> str:
 
 
 def comparable(chromosomes: pd.Series) -> pd.Series:
-    """PLINK numbers the human chromosomes that other programs name."""
+    """Name the human chromosomes that PLINK numbers, as other programs do."""
     return _by_value(chromosomes, lambda name: _CHROMOSOMES.get(name, name))
 
 
@@ -79,7 +79,7 @@ def require_unique(names: pd.Index, subject: str) -> None:
 
 
 def _by_value(column: pd.Series, function: object) -> pd.Series:
-    """Each of a few values is converted, and stored, once."""
+    """Apply the function to a column of few values, converting and storing each one once."""
     codes, values = pd.factorize(column.fillna(""))
     converted = pd.Series(values, dtype=object).map(function).to_numpy(object)
     return pd.Series(converted[codes], column.index, dtype=object)

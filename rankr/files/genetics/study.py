@@ -17,7 +17,7 @@ from rankr.files.genetics.source import Source
 from rankr.files.prepare import prepare
 from rankr.files.table import Table
 
-_PLACE = "(genotypes)"  # a column that stands for them all, with each row's place in the file
+_FILE_ROW = "(genotypes)"  # a column that stands for them all, with each row's position in the file
 _FOR_TABLES = ("log", "clr", "include")
 
 
@@ -31,13 +31,13 @@ def prepare_genotypes(
     exclude: Sequence[str] = (),
     **roles: Any,
 ) -> Dataset:
-    """As ``prepare``. A variant can be excluded, or adjusted for, by its name."""
+    """Prepare the data as ``prepare`` does. A variant can be excluded or adjusted for by name."""
     for flag in filter(roles.get, _FOR_TABLES):
         raise InputError(f"--{flag} is for tables, and does not apply to genotypes.")
     genotypes = Genotypes.of(source)
     table = _phenotypes(source, sheet, key, roles["response"] if family == "auto" else None)
     notes = list(table.notes)
-    genotypes = filtered(genotypes.of_people(_places(table.frame)), notes, **filters)
+    genotypes = filtered(genotypes.of_people(_file_rows(table.frame)), notes, **filters)
 
     adjusted = genotypes.columns.get_indexer(list(roles.get("adjust", ())))
     covariates = genotypes.of_variants(adjusted[adjusted >= 0]).to_frame()
@@ -52,7 +52,7 @@ def prepare_genotypes(
     genotypes = genotypes.of_variants(np.flatnonzero(~genotypes.columns.isin(left_out)))
     if not len(genotypes.variants):
         raise InputError("--exclude and --adjust leave no variant.")
-    genotypes = replace(genotypes, people=_places(data.X), index=data.X.index)
+    genotypes = replace(genotypes, people=_file_rows(data.X), index=data.X.index)
     changes = data.changes | {"variant_filters": in_words(**filters)}
     # A family's ID is meant to repeat. The polygenic background, or its doubt, covers relatives.
     return replace(data, X=genotypes, doubts=(), changes=changes)
@@ -64,7 +64,9 @@ def _phenotypes(source: Source, sheet: Table | None, key: str | None, status: An
         replaced = set(names.matching(sheet.frame, table.frame)) - set(people.IDS)
         table = replace(table, frame=table.frame.drop(columns=list(replaced)))
     # Not whole numbers, which could be taken for the samples' names.
-    table = replace(table, frame=table.frame.assign(**{_PLACE: np.arange(len(table.frame)) + 0.5}))
+    table = replace(
+        table, frame=table.frame.assign(**{_FILE_ROW: np.arange(len(table.frame)) + 0.5})
+    )
     if sheet is not None:
         table = people.joined(table, sheet, key)
     has_families = "FID" in table.frame and table.frame["FID"].duplicated().any()
@@ -72,8 +74,8 @@ def _phenotypes(source: Source, sheet: Table | None, key: str | None, status: An
     return replace(table, frame=table.frame.drop(columns=unused, errors="ignore"))
 
 
-def _places(frame: pd.DataFrame) -> np.ndarray:
-    return frame[_PLACE].to_numpy().astype(int)
+def _file_rows(frame: pd.DataFrame) -> np.ndarray:
+    return frame[_FILE_ROW].to_numpy().astype(int)
 
 
 def _names_a_column(typed: str, columns: Sequence[str]) -> bool:

@@ -63,7 +63,7 @@ def _packed(calls: Array) -> Array:
 
 
 def _require_whole(path: Path) -> None:
-    """The library takes a file that stops between two blocks, or in a line, as complete."""
+    """Refuse a file that stops between two blocks or in a line, which the library would accept."""
     with path.open("rb") as file:
         start = file.read(len(_BGZF_START))
         file.seek(max(path.stat().st_size - len(_BGZF_END), 0))
