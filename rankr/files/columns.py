@@ -70,8 +70,9 @@ def convert(
 
     # One block of floats keeps later steps quick on wide tables.
     plain = frame.drop(columns=list(converted))
-    numbers = plain.to_numpy(float, na_value=np.nan)
-    block = pd.DataFrame(numbers, frame.index, plain.columns, copy=False)
+    block = pd.DataFrame(
+        plain.to_numpy(float, na_value=np.nan), frame.index, plain.columns, copy=False
+    )
     if converted:
         block = pd.concat([block, pd.DataFrame(converted)], axis=1)[frame.columns]
     if codes := {numerals.parse(word, mark) for word in markers for mark in ".,"} - {None}:
