@@ -5,29 +5,30 @@ import pandas as pd
 
 from rankr.evidence import ConditionalTests
 from rankr.findings import Findings
-from rankr.report.ranges import with_range
-from rankr.report.table import by_group
+from rankr.report.table import by_discovery, by_group
 from rankr.report.words import (
     AUDIT,
     LEVEL_AFTERWARDS,
     at_level,
     covariance,
+    fdr_target,
     found_in_groups,
     is_predicted,
     level,
+    nearest,
     next_step,
     nonlinear_terms,
     noun,
     prediction,
-    round_levels,
     some_of,
 )
 
+# Each rule's short name, and its name with a citation.
 _RULES = {
-    "fdr": "Benjamini-Hochberg",
-    "fdr_bh": "Benjamini-Hochberg",
-    "fdr_by": "Benjamini-Yekutieli",
-    "fwer": "Holm's procedure",
+    "fdr": ("Benjamini-Hochberg", "the Benjamini-Hochberg procedure [Benjamini]"),
+    "fdr_bh": ("Benjamini-Hochberg", "the Benjamini-Hochberg procedure [Benjamini]"),
+    "fdr_by": ("Benjamini-Yekutieli", "the Benjamini-Yekutieli procedure [Yekutieli]"),
+    "fwer": ("Holm's procedure", "Holm's procedure [Holm]"),
 }
 _ADJUSTMENTS = {
     "all": "by score tests in the full regression",
@@ -40,12 +41,6 @@ _REGRESSIONS = {
     "ordinal": "a proportional-odds regression",
     "counts": "a Poisson or negative binomial regression",
     "survival": "a Cox regression",
-}
-_CITED_RULES = {
-    "fdr": "the Benjamini-Hochberg procedure [Benjamini]",
-    "fdr_bh": "the Benjamini-Hochberg procedure [Benjamini]",
-    "fdr_by": "the Benjamini-Yekutieli procedure [Yekutieli]",
-    "fwer": "Holm's procedure [Holm]",
 }
 _MOST_MEMBERS = 20
 NEARLY_DETERMINED = 0.8  # the share of the median column that the others explain
@@ -66,19 +61,15 @@ def preface(result: Findings) -> list[str]:
 
 def outcome(result: Findings) -> list[str]:
     if not result.selected:
-        return [f"Nothing selected {at_level(result)}.", *prediction(result), *_nearest(result)]
+        return [f"Nothing selected {at_level(result)}.", *prediction(result), *_alternative(result)]
     return found_in_groups(result, "Selected", "promising")
 
 
 def guarantee(result: Findings) -> list[str]:
-    share = f"{100 * result.fdr:g}%"
+    claim = fdr_target(result, "discoveries")
     if result.evidence_as(ConditionalTests).control == "fwer":
+        share = f"{100 * result.fdr:g}%"
         claim = f"The target is a chance of at most {share} that any discovery is false."
-    else:
-        claim = (
-            f"The target is that, on average over repeated studies, at most {share} of the "
-            "discoveries are false."
-        )
     if result.settings.adjustment == "all":
         basis = "a regression on all the features"
     else:
@@ -93,7 +84,7 @@ def guarantee(result: Findings) -> list[str]:
 
 def method(result: Findings) -> list[str | None]:
     tree = result.settings.groups == "tree"
-    rule = _RULES[result.evidence_as(ConditionalTests).control]
+    rule, _ = _RULES[result.evidence_as(ConditionalTests).control]
     if has_learnt_weights(result):
         rule = f"weighted {rule}"
     adjustment = _ADJUSTMENTS.get(result.settings.adjustment or "")
@@ -104,7 +95,7 @@ def methods(result: Findings) -> list[str]:
     settings = result.settings
     control = result.evidence_as(ConditionalTests).control
     error = "familywise error" if control == "fwer" else "false discovery"
-    rule = _CITED_RULES[control]
+    _, rule = _RULES[control]
     if has_learnt_weights(result):
         rule += ", with weights that favour the features to which the other features point,"
     return [
@@ -200,10 +191,6 @@ def effects(result: Findings) -> str:
     )
 
 
-def footnote(result: Findings) -> str:
-    return ""
-
-
 def rows(result: Findings) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row for each discovery, and for the features that come next."""
     summary, tests = result.summary(), result.evidence_as(ConditionalTests)
@@ -211,32 +198,22 @@ def rows(result: Findings) -> tuple[pd.DataFrame, pd.DataFrame]:
         summary = by_group(summary)
         return summary[summary["selected"]], summary[~summary["selected"]]
     summary = summary.drop(columns="group")
-    found = [result.named(tests.members(node)) for node in tests.discovered(result.fdr)]
-    selected = summary.loc[[names[0] for names in found]].copy()
+    selected = by_discovery(result, summary, lambda others: some_of(others, _MOST_MEMBERS))
     selected["p_value"] = tests.p_values[tests.discovered(result.fdr)]
-    grouped = np.array([len(names) > 1 for names in found], dtype=bool)
+    grouped = np.array([len(names) > 1 for names in result.discoveries], dtype=bool)
     selected.loc[grouped, selected.columns.intersection(["effect", "lower", "upper"])] = np.nan
-    selected.loc[grouped, "note"] = [
-        with_range(result, units, f"or {some_of(names[1:], _MOST_MEMBERS)}")
-        for units, names in zip(result.decision.discoveries, found, strict=True)
-        if len(names) > 1
-    ]
-    selected.index = pd.Index(
-        [f"{n[0]} (group of {len(n)})" if len(n) > 1 else n[0] for n in found], name="feature"
-    )
     return selected, summary[~summary["selected"] & (summary["p_value"] < 0.5)]
 
 
-def _nearest(result: Findings) -> list[str]:
+def _alternative(result: Findings) -> list[str]:
     least = float(result.evidence_as(ConditionalTests).node_q_values.min())
-    for other in map(result.at, round_levels(least) if least <= 0.5 else []):
-        if found := other.discoveries:
-            at, first = level(other.fdr), found[0]
-            if len(first) == 1:
-                return [f"{first[0]} would be selected at {at}. {LEVEL_AFTERWARDS}"]
-            return [
-                f"A group of {len(first):,} ({some_of(first, 3)}) would be selected at {at}, "
-                "though none of them alone: the table's q-values are for single features. "
-                + LEVEL_AFTERWARDS
-            ]
-    return []
+    other = nearest(result, least) if least <= 0.5 else None
+    if other is None:
+        return []
+    at, first = level(other.fdr), other.discoveries[0]
+    if len(first) == 1:
+        return [f"{first[0]} would be selected at {at}. {LEVEL_AFTERWARDS}"]
+    return [
+        f"A group of {len(first):,} ({some_of(first, 3)}) would be selected at {at}, though none "
+        f"of them alone: the table's q-values are for single features. {LEVEL_AFTERWARDS}"
+    ]

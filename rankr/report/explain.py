@@ -45,7 +45,6 @@ class Words(Protocol):
     def advice(self, result: Findings) -> tuple[str, str] | None: ...
     def legend(self, result: Findings) -> str: ...
     def effects(self, result: Findings) -> str: ...
-    def footnote(self, result: Findings) -> str: ...
     def rows(self, result: Findings) -> tuple[pd.DataFrame, pd.DataFrame]: ...
 
 
@@ -83,10 +82,9 @@ def _with_contrasts(result: Findings, selected: pd.DataFrame) -> pd.DataFrame:
         members = [result.named((result.groups.index(group),)) for group in selected.index]
     found = ["; ".join(words[name] for name in each if name in words) for each in members]
     notes = selected["note"] if "note" in selected else [""] * len(selected)
-    pairs = zip(found, notes, strict=True)
-    return selected.assign(
-        note=["; ".join(filter(None, [new and f"{label}: {new}", old])) for new, old in pairs]
-    )
+    contrasts = [each and f"{label}: {each}" for each in found]
+    pairs = zip(contrasts, notes, strict=True)
+    return selected.assign(note=["; ".join(filter(None, pair)) for pair in pairs])
 
 
 def alone(result: Findings) -> str:
@@ -115,9 +113,8 @@ def heading_of_rest(result: Findings) -> str:
 
 def effects(result: Findings) -> str:
     """How to read the effects."""
-    has_own = (
-        result.effects is not None and result.groups is None and not np.isnan(result.effects).all()
-    )
+    has_effects = result.effects is not None and not np.isnan(result.effects).all()
+    has_own = has_effects and result.groups is None
     settings = result.settings
     other_level = settings.effects_level and (
         f"Effects were fitted for the discoveries at {level(settings.effects_level)}, which are "
@@ -153,9 +150,8 @@ def _one_more(result: Findings) -> str:
         return "one unit more of the feature"
     if set(result.features) <= set(logged):
         return "one unit more of the feature's natural log"
-    return (
-        f"one unit more of the feature, or of its natural log for {some_of(logged, _MOST_LOGGED)}"
-    )
+    some = some_of(logged, _MOST_LOGGED)
+    return f"one unit more of the feature, or of its natural log for {some}"
 
 
 def _family(result: Findings) -> str | None:
@@ -168,6 +164,7 @@ def facts(result: Findings, *, is_one_of_many: bool = False) -> dict[str, str]:
     """The few settings that every reader needs. A selector may leave any of them out."""
     settings = result.settings
     untested = int(np.sum(result.units < 0))
+    covariance = settings.covariance or settings.precision
     parts: dict[str, list[Any]] = {
         "Data": [
             settings.n_rows
@@ -203,9 +200,7 @@ def facts(result: Findings, *, is_one_of_many: bool = False) -> dict[str, str]:
             settings.backend and f"{_BACKENDS.get(settings.backend, settings.backend)} back end",
         ],
         "Nonlinear": [nonlinear_terms(result) and f"adjusted for {nonlinear_terms(result)}"],
-        "Covariance": [
-            settings.adjustment != "all" and (settings.covariance or settings.precision)
-        ],
+        "Covariance": [settings.adjustment != "all" and covariance],
         "Seed": [settings.seed is not None and str(settings.seed)],
     }
     return {key: ", ".join(filter(None, each)) for key, each in parts.items() if any(each)}

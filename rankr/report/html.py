@@ -76,16 +76,15 @@ def _selection(result: Findings) -> str:
     headline, *more = words.outcome(result)
     advice = None if result.selected else words.advice(result)
     selected, rest = explain.leaders(result)
-    return "\n".join(
-        [
-            *map(markup.doubt, result.doubts),
-            *map(prose, words.preface(result)),
-            markup.outcome(headline, more),
-            prose(advice[0]) + tag("pre", advice[1]) if advice else "",
-            markup.table_with_notes(selected, "Selected"),
-            markup.table_with_notes(rest, explain.heading_of_rest(result)),
-        ]
-    )
+    parts = [
+        *map(markup.doubt, result.doubts),
+        *map(prose, words.preface(result)),
+        markup.outcome(headline, more),
+        prose(advice[0]) + tag("pre", advice[1]) if advice else "",
+        markup.table_with_notes(selected, "Selected"),
+        markup.table_with_notes(rest, explain.heading_of_rest(result)),
+    ]
+    return "\n".join(parts)
 
 
 def _small(sentences: list[str]) -> str:
@@ -120,10 +119,8 @@ def _figures(result: Findings) -> str:
 def _everything(result: Findings) -> str:
     summary, count = result.summary().head(MOST_FEATURES), len(result.features)
     cells = table.as_strings(summary, result.settings.effect_scale)
-    which = (
-        f"all {count:,}" if count == len(cells) else f"the strongest {len(cells):,} of {count:,}"
-    )
-    return f"<details><summary>Show {which}</summary>{markup.searchable(cells)}</details>"
+    which = "all" if count == len(cells) else f"the strongest {len(cells):,} of"
+    return f"<details><summary>Show {which} {count:,}</summary>{markup.searchable(cells)}</details>"
 
 
 def _record(result: Findings) -> Iterator[tuple[str, object]]:

@@ -13,13 +13,14 @@ from rankr.report.words import (
     LEVEL_AFTERWARDS,
     at_level,
     covariance,
+    fdr_target,
     has_scad,
     is_predicted,
     level,
+    nearest,
     next_step,
     noun,
     prediction,
-    round_levels,
 )
 from rankr.settings import Settings
 from rankr.threshold import knockoff_threshold
@@ -54,12 +55,9 @@ def outcome(result: Findings) -> list[str]:
 
 def guarantee(result: Findings) -> list[str]:
     """What is controlled, and under which conditions."""
-    q, units = level(result.fdr), f"{noun(result)}s"
+    q = level(result.fdr)
     if result.plus or len(result.draws) > 1:  # e-values always count as knockoff+ does
-        claim = [
-            f"The target is that, on average over repeated studies, at most {100 * result.fdr:g}% "
-            f"of the selected {units} are false."
-        ]
+        claim = [fdr_target(result, f"selected {noun(result)}s")]
     else:
         claim = [
             "The plain threshold does not control the FDR; knockoff+ does. Its target is a weaker "
@@ -67,9 +65,7 @@ def guarantee(result: Findings) -> list[str]:
         ]
     claim.append(_conditions(result.settings))
     if len(result.draws) == 1:
-        claim.append(
-            "This is one random draw of the knockoffs: another seed may give another list."
-        )
+        claim += ["This is one random draw of the knockoffs: another seed may give another list."]
     if result.groups is not None:
         claim.append(
             "The rate is over groups: a selected group says that at least one of its features "
@@ -91,11 +87,9 @@ def methods(result: Findings) -> list[str]:
     model = _MODELS.get(settings.model, f"the importances of {settings.model}")
     if has_scad(result):
         model = model.replace("lasso", "SCAD penalty")
-    rule = (
-        "the knockoff+ threshold"
-        if result.plus
-        else "the plain knockoff threshold, which is weaker,"
-    )
+    rule = "the knockoff+ threshold"
+    if not result.plus:
+        rule = "the plain knockoff threshold, which is weaker,"
     return [
         "We used the fixed-X knockoff filter [Barber]."
         if fixed
@@ -146,10 +140,6 @@ def effects(result: Findings) -> str:
     )
 
 
-def footnote(result: Findings) -> str:
-    return "With several draws, a higher level can select fewer." * (len(result.draws) > 1)
-
-
 def rows(result: Findings) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Every selected feature or group, and the others that have some evidence."""
     summary = result.summary() if result.groups is None else by_group(result.summary())
@@ -164,14 +154,12 @@ def _threshold(result: Findings) -> str:
 
 
 def _conditions(settings: Settings) -> str:
-    method = settings.method
     linear = "y is linear in X with independent Gaussian errors of one variance"
-    if method.startswith("KF"):
-        return f"That bound is exact if {linear}."
-    if method.startswith("HKF"):
-        return (
-            f"That bound is exact if {linear}, and the screening kept every feature that matters."
-        )
+    exact = f"That bound is exact if {linear}"
+    if settings.method.startswith("KF"):
+        return f"{exact}."
+    if settings.method.startswith("HKF"):
+        return f"{exact}, and the screening kept every feature that matters."
     adjusted = settings.adjust or settings.u or settings.strata or settings.entry or settings.offset
     estimated = adjusted or settings.n_filled
     if settings.precision == "known" and (estimated or settings.knockoffs == "matched"):
@@ -217,25 +205,15 @@ def _alternatives(result: Findings) -> list[str]:
     if not (result.draws > 0).any():
         return []
     lines = [f"No {'higher ' * (len(result.draws) > 1)}level up to 0.99 would select anything."]
-    if nearest := _nearest(result):
-        count = len(nearest.decision.discoveries)
+    if other := nearest(result, float(result.q_values.min())):
+        count, q = len(other.decision.discoveries), level(other.fdr)
         strongest = f"{count:,}" if count > 1 else noun(result)
-        lines = [
-            f"The strongest {strongest} would be selected at FDR {level(nearest.fdr)}. "
-            + LEVEL_AFTERWARDS
-        ]
+        lines = [f"The strongest {strongest} would be selected at FDR {q}. {LEVEL_AFTERWARDS}"]
     if len(result.draws) > 1:
-        alone = sum(
-            knockoff_threshold(W, result.fdr, plus=result.plus) < np.inf for W in result.draws
-        )
+        thresholds = [knockoff_threshold(W, result.fdr, plus=result.plus) for W in result.draws]
+        alone = sum(threshold < np.inf for threshold in thresholds)
         lines.append(
             "One draw needs fewer signals and can find more, but varies with the seed: "
             f"{alone} of these {len(result.draws)} would select something alone."
         )
     return lines
-
-
-def _nearest(result: Findings) -> Findings | None:
-    """The result at the closest round level that selects anything."""
-    others = map(result.at, round_levels(float(result.q_values.min())))
-    return next((other for other in others if other.support.any()), None)

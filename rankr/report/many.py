@@ -30,14 +30,6 @@ def outcome(results: Many) -> list[str]:
     return lines + [f"Not fitted: {quoted(name)}. {cause}" for name, cause in failures.items()]
 
 
-def scope(results: Many) -> str:
-    return (
-        f"The {rate(first(results))} is held for each response on its own, and not over the whole "
-        "table. A response with no signal can still get a false discovery, so if few responses "
-        "have any, the table's rate is higher."
-    )
-
-
 def discoveries(results: Many) -> pd.DataFrame:
     """As strings."""
     parts = {printable(name): explain.leaders(each)[0] for name, each in results.items()}
@@ -65,14 +57,18 @@ def facts(results: Many) -> list[tuple[str, str]]:
         for label in dict.fromkeys(label for each in table.values() for label in each):
             values = _by_value({name: [each.get(label, "")] for name, each in table.items()})
             if len(values) <= _MOST_OWN_FACTS:
-                pairs += [
-                    (label, _for(names, len(values) > 1) + each) for each, names in values.items()
-                ]
+                differ = len(values) > 1
+                pairs += [(label, _for(names, differ) + each) for each, names in values.items()]
     return pairs
 
 
 def guarantee(results: Many) -> str:
-    return " ".join([scope(results), *explain.of(first(results)).guarantee(first(results))])
+    scope = (
+        f"The {rate(first(results))} is held for each response on its own, and not over the whole "
+        "table. A response with no signal can still get a false discovery, so if few responses "
+        "have any, the table's rate is higher."
+    )
+    return " ".join([scope, *explain.of(first(results)).guarantee(first(results))])
 
 
 def text(results: Many, *, rows: bool = True, notes: bool = True) -> str:

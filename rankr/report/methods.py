@@ -1,5 +1,7 @@
 """A paragraph for the methods of a paper, in words and not in the names of settings."""
 
+from typing import Any
+
 from rankr._support.wording import counted
 from rankr.findings import Findings
 from rankr.report import explain
@@ -54,39 +56,35 @@ _REFERENCES = {
 
 def paragraphs(result: Findings) -> list[str]:
     """The paragraph, then each reference."""
-    sentences = [_data(result), *explain.of(result).methods(result), _software(result)]
+    sentences = [_question(result), *_data(result), *explain.of(result).methods(result)]
+    if version := result.versions.get("rankr"):
+        sentences.append(f"The analysis used rankr {version} with the seed {result.settings.seed}.")
     text = " ".join(filter(None, sentences))
-    cited = sorted(
-        (key for key in _REFERENCES if f"[{key}]" in text), key=lambda key: text.index(f"[{key}]")
-    )
+    cited = [key for key in _REFERENCES if f"[{key}]" in text]
+    cited.sort(key=lambda key: text.index(f"[{key}]"))
     for number, key in enumerate(cited, 1):
         text = text.replace(f"[{key}]", f"[{number}]")
     return [text, *(f"[{number}] {_REFERENCES[key]}" for number, key in enumerate(cited, 1))]
 
 
-def _data(result: Findings) -> str:
+def _question(result: Findings) -> str:
     settings = result.settings
     words = f"We tested {counted(len(result.features), 'feature')} for association with "
     words += _FAMILIES.get(settings.response_kind, "the response")
     words += f" in {counted(settings.n_rows or 0, 'observation')}" * bool(settings.n_rows)
     words += f" from {settings.n_clusters:,} clusters" * bool(settings.cluster)
-    covariates = [
-        *map(str, settings.adjust),
-        *[f"a smooth function of {settings.u}"] * bool(settings.u),
-    ]
+    covariates = list(map(str, settings.adjust))
+    if settings.u:
+        covariates.append(f"a smooth function of {settings.u}")
     words += ", each conditionally on all the others"
-    words += f" and on {', '.join(covariates)}" * bool(covariates) + "."
-    words += " Observations were weighted in the fit." * bool(settings.weights)
-    words += "".join(f" {each}" for each in _design(result))
-    return words + (
-        f" {counted(settings.n_filled, 'missing value')} of the predictors were replaced by their "
-        "conditional means given the other predictors, without using the response."
-    ) * bool(settings.n_filled)
+    return words + f" and on {', '.join(covariates)}" * bool(covariates) + "."
 
 
-def _design(result: Findings) -> list[str]:
+def _data(result: Findings) -> list[Any]:
+    """Return a sentence for each thing that was done to the data, and a false value otherwise."""
     settings = result.settings
-    sentences = [
+    return [
+        settings.weights and "Observations were weighted in the fit.",
         settings.panel_size
         and "We used summary statistics, and the correlations in a panel of "
         f"{settings.panel_size:,} people.",
@@ -109,15 +107,12 @@ def _design(result: Findings) -> list[str]:
         settings.competing_events
         and f"{settings.competing_events:,} competing events were treated as censoring, so the "
         "hazards are cause-specific.",
+        settings.n_filled
+        and f"{counted(settings.n_filled, 'missing value')} of the predictors were replaced by "
+        "their conditional means given the other predictors, without using the response.",
     ]
-    return [str(each) for each in sentences if each]
 
 
 def _logged(result: Findings) -> str:
     logged = result.settings.logged
     return "all features" if set(logged) == set(result.features) else some_of(logged, _MOST_LOGGED)
-
-
-def _software(result: Findings) -> str:
-    version, seed = result.versions.get("rankr"), result.settings.seed
-    return f"The analysis used rankr {version} with the seed {seed}." * bool(version)

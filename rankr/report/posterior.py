@@ -1,5 +1,6 @@
 """What the result of a sparse posterior means."""
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -7,8 +8,7 @@ import pandas as pd
 from rankr._support.wording import counted
 from rankr.findings import Findings
 from rankr.report import knockoffs
-from rankr.report.ranges import with_range
-from rankr.report.table import by_group
+from rankr.report.table import by_discovery, by_group
 from rankr.report.words import (
     AUDIT,
     at_level,
@@ -104,11 +104,11 @@ def _sweeps(result: Findings) -> str:
 def _model(result: Findings) -> str:
     settings = result.settings
     terms = "each feature's linear and curved terms"
-    if settings.background_variants:
-        terms = (
-            f"the additive and dominance effects of the likeliest {settings.n_sampled:,} variants"
-        )
-    terms = "each variant's effect" if settings.windows else terms
+    if settings.windows:
+        terms = "each variant's effect"
+    elif settings.background_variants:
+        sampled = f"the likeliest {settings.n_sampled:,} variants"
+        terms = f"the additive and dominance effects of {sampled}"
     fit = "We drew from the posterior of a sparse additive model, with a spike-and-slab prior on "
     fit += terms
     if settings.backend == "r":
@@ -118,25 +118,23 @@ def _model(result: Findings) -> str:
             f"{fit}, in windows of z-scores with flanks of {settings.reach / 1e6:g} Mb. Their "
             "variance was widened for the error of the panel's correlations."
         )
-    background = (
-        f" A polygenic random effect had the kinship of {settings.background_variants:,} variants "
-        "as its covariance."
-    )
-    likelihood = _LIKELIHOODS[settings.response_kind]
-    return f"{fit}, in {likelihood}." + background * bool(settings.background_variants)
+    fit += f", in {_LIKELIHOODS[settings.response_kind]}."
+    if count := settings.background_variants:
+        kinship = f"the kinship of {count:,} variants"
+        fit += f" A polygenic random effect had {kinship} as its covariance."
+    return fit
 
 
 def advice(result: Findings) -> tuple[str, str] | None:
     if result.variants:
         return None
-    cause = "The effects may be many and small, and then more rows would help. "
-    return (
-        cause
-        * bool(is_predicted(result))
-        + "Trying procedures until one answers voids the guarantee. An audit shows how strong an "
-        "effect must be to be found here.",
-        next_step(result, "audit", "--method locate", "rankr.audit(X, selector)"),
+    words = (
+        "Trying procedures until one answers voids the guarantee. An audit shows how strong an "
+        "effect must be to be found here."
     )
+    if is_predicted(result):
+        words = f"The effects may be many and small, and then more rows would help. {words}"
+    return words, next_step(result, "audit", "--method locate", "rankr.audit(X, selector)")
 
 
 def legend(result: Findings) -> str:
@@ -147,40 +145,25 @@ def legend(result: Findings) -> str:
 
 
 def effects(result: Findings) -> str:
-    has_groups = any(len(each) > 1 for each in result.discoveries)
     words = knockoffs.effects(result).replace("selected features", "discoveries")
     if count := result.settings.effect_components:
         words += f" For ancestry, it also holds {counted(count, 'principal component')} fixed."
-    return (
-        words + " A group's effect is that of its first member, which stands for it." * has_groups
-    )
-
-
-def footnote(result: Findings) -> str:
-    return ""
+    if any(len(each) > 1 for each in result.discoveries):
+        words += " A group's effect is that of its first member, which stands for it."
+    return words
 
 
 def rows(result: Findings) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row for each discovery, and for the features that come next."""
     summary = result.summary()
-    is_next = ~summary["selected"] & (summary["probability"] >= _WORTH_SHOWING)
+    summary = summary[summary["selected"] | (summary["probability"] >= _WORTH_SHOWING)]
     if result.groups is not None:
-        summary = by_group(summary[summary["selected"] | is_next]).drop(columns="chance")
+        summary = by_group(summary).drop(columns="chance")
         return summary[summary["selected"]], summary[~summary["selected"]]
-    summary = summary[summary["selected"] | is_next].drop(columns="group")
-    found = result.discoveries
-    selected = summary.loc[[names[0] for names in found]].copy()
-    selected["note"] = [
-        with_range(result, units, _members(summary, names)) if len(names) > 1 else note
-        for units, names, note in zip(
-            result.decision.discoveries, found, selected["note"], strict=True
-        )
-    ]
-    labels = [f"{n[0]} (group of {len(n)})" if len(n) > 1 else n[0] for n in found]
-    selected.index = pd.Index(labels, name="feature")
-    return selected, summary[~summary["selected"]]
+    summary = summary.drop(columns="group")
+    return by_discovery(result, summary, partial(_members, summary)), summary[~summary["selected"]]
 
 
 def _members(summary: pd.DataFrame, names: tuple) -> str:
-    each = [f"{name} ({summary.at[name, 'probability']:.2f})" for name in names[1:]]
-    return f"or {some_of(each, _MOST_MEMBERS)}"
+    each = [f"{name} ({summary.at[name, 'probability']:.2f})" for name in names]
+    return some_of(each, _MOST_MEMBERS)

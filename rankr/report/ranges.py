@@ -11,11 +11,6 @@ _LEAST_MEMBERS = 3
 _LEAST_FILLED = 0.5  # of the columns in the range
 
 
-def with_range(result: Findings, units: tuple[int, ...], members: str) -> str:
-    found = range_of(result, units)
-    return f"within {found}: {members}" if found else members
-
-
 def range_of(result: Findings, units: tuple[int, ...]) -> str:
     """Empty if its members are not neighbours."""
     places = np.sort(result.positions(units))

@@ -33,6 +33,8 @@ _OPTIONAL = ("effects", "doubts", *_IF_ANY)
 
 
 def to_json(result: Findings) -> str:
+    optional = {name: getattr(result, name) for name in _IF_ANY}
+    optional["refits"] = [each._asdict() for each in result.refits]
     document = {
         "format": FORMAT,
         "version": result.evidence.format_version,
@@ -44,8 +46,7 @@ def to_json(result: Findings) -> str:
         **result.evidence.for_other_programs(result.fdr, result.units),
         "effects": result.effects,
         "doubts": result.doubts,
-        **{name: each for name in _IF_ANY if len(each := _or_empty(getattr(result, name)))},
-        **({"refits": [each._asdict() for each in result.refits]} if result.refits else {}),
+        **{name: each for name, each in optional.items() if each is not None and len(each)},
         "profiles": [{"feature": name, **each} for name, each in result.profiles.items()],
         "q_values": result.q_values,
         # A list, because the keys of a JSON object cannot be integers.
@@ -54,10 +55,6 @@ def to_json(result: Findings) -> str:
     # A line for each field: readable, and not a line for each of a million numbers.
     lines = [f'  "{key}": {json.dumps(_strict(value))}' for key, value in document.items()]
     return "{\n" + ",\n".join(lines) + "\n}\n"
-
-
-def _or_empty(value: Any) -> Any:
-    return () if value is None else value
 
 
 def load(path: str | os.PathLike[str]) -> Findings:

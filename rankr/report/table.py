@@ -10,6 +10,7 @@ import pandas as pd
 from rankr._support.wording import quoted
 from rankr.findings import Findings
 from rankr.report.names import printable
+from rankr.report.ranges import range_of
 from rankr.report.words import some_of
 
 
@@ -84,6 +85,21 @@ def by_group(summary: pd.DataFrame) -> pd.DataFrame:
     return groups.drop(columns=_OF_ONE_FEATURE, errors="ignore").assign(features=rows)
 
 
+def by_discovery(
+    result: Findings, summary: pd.DataFrame, others: Callable[[tuple], str]
+) -> pd.DataFrame:
+    """Return the row of each discovery's first feature. A group's note describes the ``others``."""
+    rows = summary.loc[[names[0] for names in result.discoveries]]
+    labels, notes = list(rows.index), list(rows["note"])
+    for row, units in enumerate(result.decision.discoveries):
+        if len(names := result.named(units)) > 1:
+            labels[row] = f"{names[0]} (group of {len(names)})"
+            notes[row] = f"or {others(names[1:])}"
+            if found := range_of(result, units):
+                notes[row] = f"within {found}: {notes[row]}"
+    return rows.assign(note=notes).set_axis(pd.Index(labels, name="feature"))
+
+
 def contrasts_in_words(result: Findings, as_ratios: bool) -> dict[Any, str]:
     """By feature."""
     parts: dict[Any, list[str]] = {}
@@ -104,10 +120,7 @@ def _interval(values: np.ndarray, ratio: bool) -> tuple[str, str]:
     if ratio:
         values = np.exp(values.clip(-700, 700))
     size, width = np.abs(values).max(), max(values[2] - values[1], 1e-300)
-    digits = int(
-        np.clip(np.floor(np.log10(max(size, width))) - np.floor(np.log10(width)) + 2, 3, 9)
-    )
-    effect, lower, upper = (
-        f"{value:#.{digits}g}".replace(".e", "e").rstrip(".") for value in values
-    )
+    digits = np.floor(np.log10(max(size, width))) - np.floor(np.log10(width)) + 2
+    spec = f"#.{int(np.clip(digits, 3, 9))}g"
+    effect, lower, upper = (format(value, spec).replace(".e", "e").rstrip(".") for value in values)
     return effect, f"{lower} to {upper}"

@@ -8,6 +8,7 @@ import pandas as pd
 from rankr.findings import Findings
 from rankr.report import explain, table
 from rankr.report.names import printable
+from rankr.report.words import has_several_draws
 
 _WIDTH = 88
 _LABEL = 12
@@ -44,8 +45,8 @@ def _rows(result: Findings) -> list[str]:
     lines = aligned(cells)
     header, above, below = lines[0], lines[1 : 1 + len(selected)], lines[1 + len(selected) :]
     heading = f"{explain.heading_of_rest(result)}:"
-    if footnote := explain.of(result).footnote(result):
-        (below or above).append(f"  ({footnote})")
+    if has_several_draws(result):
+        (below or above).append("  (With several draws, a higher level can select fewer.)")
     if not selected.empty:
         return [header, *above, *(["", heading, *below] if below else [])]
     return [heading, header, *below]

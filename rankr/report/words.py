@@ -4,6 +4,7 @@ import math
 from collections.abc import Hashable, Sequence
 
 from rankr._support.wording import counted
+from rankr.evidence import KnockoffDraws
 from rankr.findings import Findings
 
 AUDIT = "Check it on your own covariates with `rankr audit` (in Python, rankr.audit)."
@@ -26,6 +27,13 @@ def level(fdr: float) -> str:
 
 def at_level(result: Findings) -> str:
     return f"at {rate(result)} {level(result.fdr)}"
+
+
+def fdr_target(result: Findings, discoveries: str) -> str:
+    return (
+        f"The target is that, on average over repeated studies, at most {100 * result.fdr:g}% of "
+        f"the {discoveries} are false."
+    )
 
 
 def some_of(names: Sequence[Hashable], most: int) -> str:
@@ -52,6 +60,10 @@ def found_in_groups(result: Findings, verb: str, best: str) -> list[str]:
     ]
 
 
+def has_several_draws(result: Findings) -> bool:
+    return isinstance(result.evidence, KnockoffDraws) and len(result.draws) > 1
+
+
 def has_scad(result: Findings) -> bool:
     return (result.settings.model_settings or {}).get("penalty") == "scad"
 
@@ -68,11 +80,12 @@ def nonlinear_terms(result: Findings) -> str:
     return some_of(words, _MOST_TERMS)
 
 
-def round_levels(least: float) -> list[float]:
-    """Levels near this one, the roundest first."""
+def nearest(result: Findings, least: float) -> Findings | None:
+    """Return the result at the roundest level near the least q-value that selects anything."""
     steps = 100 if least >= 0.01 else 10_000
     below = math.floor(least * steps)
-    return [q for q in (below / steps, (below + 1) / steps, least) if 0 < q < 1]
+    others = (result.at(q) for q in (below / steps, (below + 1) / steps, least) if 0 < q < 1)
+    return next((other for other in others if other.selected), None)
 
 
 def is_predicted(result: Findings) -> bool | None:

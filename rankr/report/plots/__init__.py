@@ -10,6 +10,7 @@ from rankr.errors import InputError
 from rankr.evidence import ConditionalTests, KnockoffDraws, Posterior
 from rankr.findings import Findings
 from rankr.report.plots import effects, evidence, genome, levels, tree
+from rankr.report.words import has_several_draws
 
 
 class _Plot(NamedTuple):
@@ -38,7 +39,6 @@ def caption(result: Findings, kind: str) -> str:
 
 
 def _plots(result: Findings) -> dict[str, _Plot]:
-    knockoffs = result.evidence.kind == KnockoffDraws.kind
     no_variants = None if result.variants else "That plot is for genotypes or summary statistics."
     return {
         "genome": _Plot(
@@ -87,13 +87,13 @@ def _plots(result: Findings) -> dict[str, _Plot]:
             "Each draw makes new knockoffs. The bars show how often one draw alone selects a "
             "feature. The selection itself follows from the e-values of all the draws.",
             None
-            if knockoffs and len(result.draws) > 1
+            if has_several_draws(result)
             else "Selection frequencies need several draws. Fit with n_draws above 1.",
         ),
         "curves": _Plot(
             effects.curves,
             "The penalty shrinks these curves towards zero: read their shape, not their size."
-            if knockoffs
+            if result.evidence.kind == KnockoffDraws.kind
             else "Each curve is fitted to what the other features leave of the response.",
             _why_no_curves(result),
         ),
@@ -108,19 +108,19 @@ def _why_no_curves(result: Findings) -> str | None:
     return None
 
 
-_W = _Plot(
-    evidence.statistics,
-    "W compares a feature with its knockoff, a synthetic copy that has no effect. Without an "
-    "effect W is as likely to be negative as positive, so the large negative values show how many "
-    "of the large positive ones are false.",
-)
-_P = _Plot(
-    evidence.p_values,
-    "If no feature mattered, the points would follow the dashed line.",
-)
-_PROBABILITIES = _Plot(
-    evidence.probabilities,
-    "Features that stand in for each other share their probability, so a group can be sure when "
-    "none of its members is.",
-)
-_STATISTICS = {KnockoffDraws.kind: _W, ConditionalTests.kind: _P, Posterior.kind: _PROBABILITIES}
+_STATISTICS = {
+    KnockoffDraws.kind: _Plot(
+        evidence.statistics,
+        "W compares a feature with its knockoff, a synthetic copy that has no effect. Without an "
+        "effect W is as likely to be negative as positive, so the large negative values show how "
+        "many of the large positive ones are false.",
+    ),
+    ConditionalTests.kind: _Plot(
+        evidence.p_values, "If no feature mattered, the points would follow the dashed line."
+    ),
+    Posterior.kind: _Plot(
+        evidence.probabilities,
+        "Features that stand in for each other share their probability, so a group can be sure "
+        "when none of its members is.",
+    ),
+}

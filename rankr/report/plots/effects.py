@@ -10,14 +10,7 @@ from matplotlib.figure import Figure
 
 from rankr.findings import Findings
 from rankr.report.names import shortened
-from rankr.report.plots.style import (
-    LITERAL,
-    MARK,
-    MOST_NAMES,
-    OTHER,
-    SELECTED,
-    new_figure,
-)
+from rankr.report.plots.style import LITERAL, MARK, MOST_NAMES, OTHER, SELECTED, new_figure
 from rankr.report.table import as_strings
 
 _MOST_CURVES = 12
@@ -64,13 +57,11 @@ def curves(result: Findings) -> Figure:
     summary = result.summary()
     names = [name for name in summary.index[summary["selected"]] if name in result.curves]
     shown = names[:_MOST_CURVES]
-    figure, grid = _panels(len(shown))
+    figure, grid = _panels(shown)
     for axes, name in zip(grid, shown, strict=False):
         x, effect = result.curves[name]
         axes.axhline(0, color=OTHER, linewidth=0.6)
         axes.plot(x, effect, "o-" if len(x) <= 10 else "-", color=SELECTED)
-        axes.set_title(shortened(name, 24), fontsize="medium", **LITERAL)
-        axes.locator_params(nbins=4)
     binary = result.settings.response_kind == "binary"
     scale = result.settings.effect_scale or ("odds ratio" if binary else "difference")
     on = "y" if scale == "difference" else f"the log-{scale.split()[0]}"
@@ -83,7 +74,7 @@ def curves(result: Findings) -> Figure:
 
 def response(result: Findings) -> Figure:
     names = shown_profiles(result)
-    figure, grid = _panels(len(names))
+    figure, grid = _panels(names)
     for axes, name in zip(grid, names, strict=True):
         x, series = result.profiles[name]["x"], result.profiles[name]["series"]
         is_labels = isinstance(x[0], str)
@@ -96,17 +87,13 @@ def response(result: Findings) -> Figure:
                 color=SELECTED if len(series) == 1 else None,
                 label=" " + shortened(label, 20),  # matplotlib hides a label that starts with _
             )
-        axes.locator_params(nbins=4)
         if is_labels:
-            axes.set_xticks(
-                range(len(x)), [shortened(each, 10) for each in x], rotation=30, **LITERAL
-            )
+            ticks = [shortened(each, 10) for each in x]
+            axes.set_xticks(range(len(x)), ticks, rotation=30, **LITERAL)
         axes.margins(x=0.15)
-        axes.set_title(shortened(name, 24), fontsize="medium", **LITERAL)
     if len(series) > 1:
-        legend = figure.legend(
-            *grid[0].get_legend_handles_labels(), loc="outside right upper", frameon=False
-        )
+        handles, labels = grid[0].get_legend_handles_labels()
+        legend = figure.legend(handles, labels, loc="outside right upper", frameon=False)
         for text in legend.get_texts():
             text.set(**LITERAL)
     kind, classes = result.settings.response_kind, result.settings.classes
@@ -121,11 +108,15 @@ def shown_profiles(result: Findings) -> list[Hashable]:
     return [name for name in result.profiles if name in selected]
 
 
-def _panels(count: int) -> tuple[Figure, list[Axes]]:
+def _panels(names: list[Hashable]) -> tuple[Figure, list[Axes]]:
+    count = len(names)
     columns = min(count, 3 if count in (5, 6, 9) else 4)
     rows = math.ceil(count / columns)
     figure = new_figure(min(9, 1.5 + 3 * columns), 0.9 + 2.1 * rows)
     grid = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+    for axes, name in zip(grid, names, strict=False):
+        axes.set_title(shortened(name, 24), fontsize="medium", **LITERAL)
+        axes.locator_params(nbins=4)
     for axes in grid[count:]:
         axes.remove()
     return figure, list(grid[:count])

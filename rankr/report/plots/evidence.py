@@ -47,57 +47,39 @@ def frequency(result: Findings) -> Figure:
 
 
 def p_values(result: Findings) -> Figure:
-    figure = new_figure(9, 4.2)
-    whole, top = figure.subplots(1, 2, width_ratios=[3, 2])
+    figure, whole, top = _two_panels(result, "selected")
     size, first = -np.log10(result.p_values.clip(1e-300)), _representatives(result)
     order = first[np.argsort(-size[first], kind="stable")]
     by_chance = -np.log10((np.arange(len(order)) + 0.5) / len(order))
-    for label, where, colour in (
-        ("not selected", ~result.support[order], OTHER),
-        ("selected, alone or in a group", result.support[order], SELECTED),
-    ):
-        if where.any():
-            points = by_chance[where], size[order][where]
-            whole.plot(*points, "o", ms=4, color=colour, label=label)
+    _points(whole, by_chance, size[order], result.support[order])
     whole.plot([0, by_chance[0]], [0, by_chance[0]], **MARK, label="if nothing mattered")
     whole.set(xlabel="−log10 p expected by chance", ylabel="−log10 p")
     whole.set_title(f"All {counted(len(first), noun(result))} tested")
     whole.legend(frameon=False)
     _bars(top, result, order[:MOST_NAMES], size)
     top.set(xlabel="−log10 p", title="The strongest")
-    count = f"{len(result.decision.discoveries):,}" if result.selected else "Nothing"
-    figure.suptitle(f"{count} selected {at_level(result)}")
     return figure
 
 
 def probabilities(result: Findings) -> Figure:
-    """Along the columns, as they may follow a genome or a spectrum."""
-    figure = new_figure(9, 4.2)
-    whole, top = figure.subplots(1, 2, width_ratios=[3, 2])
+    """Draw the probabilities along the columns, as those may follow a genome or a spectrum."""
+    figure, whole, top = _two_panels(result, "located")
     values, first = result.probabilities, _representatives(result)
-    for label, where, colour in (
-        ("not selected", ~result.support & (values > _VISIBLE), OTHER),
-        ("selected, alone or in a group", result.support, SELECTED),
-    ):
-        if where.any():
-            whole.plot(
-                1 + np.flatnonzero(where), values[where], "o", ms=4, color=colour, label=label
-            )
+    shown = np.flatnonzero(result.support | (values > _VISIBLE))
+    _points(whole, 1 + shown, values[shown], result.support[shown])
     whole.set(xlim=(0, len(values) + 1), ylim=(0, 1.03), xlabel="Column", ylabel="Probability")
     whole.set_title(f"All {counted(len(first), noun(result))}")
     _bars(top, result, first[np.argsort(-values[first], kind="stable")][:MOST_NAMES], values)
     top.set(xlim=(0, 1), xlabel="Probability", title="The most probable")
-    count = f"{len(result.decision.discoveries):,}" if result.selected else "Nothing"
-    figure.suptitle(f"{count} located {at_level(result)}")
     if whole.lines:
         figure.legend(loc="outside lower center", ncols=2, frameon=False)
     return figure
 
 
 def _ranking(result: Findings, values: Array, label: str, key: str) -> Figure:
-    """A value for each unit: all of them on the left, and the largest by name on the right."""
-    figure = new_figure(9, 4.2)
-    whole, top = figure.subplots(1, 2, width_ratios=[3, 2])
+    """Draw a value for each unit: all of them on the left, and the largest by name on the right."""
+    verb = "selected by the draws together" if len(result.draws) > 1 else "selected"
+    figure, whole, top = _two_panels(result, verb)
     first = _representatives(result)
     order = first[np.lexsort((-result.statistics[first], -np.abs(values[first])))]
     order = order[values[order] != 0]
@@ -108,10 +90,21 @@ def _ranking(result: Findings, values: Array, label: str, key: str) -> Figure:
     whole.set(xlabel=f"Rank by {key}{zeros}", ylabel=label, title=everything)
     _bars(top, result, order[values[order] > 0][:MOST_NAMES], values)
     top.set(xlabel=label, title="The strongest")
-    count = f"{len(result.decision.discoveries):,}" if result.selected else "Nothing"
-    together = " by the draws together" * (len(result.draws) > 1)
-    figure.suptitle(f"{count} selected{together} {at_level(result)}")
     return figure
+
+
+def _two_panels(result: Findings, verb: str) -> tuple[Figure, Axes, Axes]:
+    figure = new_figure(9, 4.2)
+    count = f"{len(result.decision.discoveries):,}" if result.selected else "Nothing"
+    figure.suptitle(f"{count} {verb} {at_level(result)}")
+    return figure, *figure.subplots(1, 2, width_ratios=[3, 2])
+
+
+def _points(axes: Axes, x: Array, y: Array, chosen: Array) -> None:
+    layers = {"not selected": (~chosen, OTHER), "selected, alone or in a group": (chosen, SELECTED)}
+    for name, (where, colour) in layers.items():
+        if where.any():
+            axes.plot(x[where], y[where], "o", ms=4, color=colour, label=name)
 
 
 def _skyline(axes: Axes, values: Array, chosen: Array) -> None:

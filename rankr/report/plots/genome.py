@@ -58,9 +58,7 @@ def loci(result: Findings) -> Figure:
     rows = math.ceil(len(shown) / columns)
     figure = new_figure(9 if columns > 1 else 6, 0.4 + 3.4 * rows)
     grid = figure.subplots(2 * rows, columns, squeeze=False)
-    panels = [
-        grid[2 * row : 2 * row + 2, column] for row in range(rows) for column in range(columns)
-    ]
+    panels = [pair for row in np.split(grid, rows) for pair in row.T]
     for (top, bottom), (lead, stretch) in zip(panels, shown, strict=False):
         _locus(top, bottom, result, lead, stretch)
     for axes in np.ravel(panels[len(shown) :]):
@@ -68,11 +66,9 @@ def loci(result: Findings) -> Figure:
     for top, bottom in panels[::columns]:
         top.set_ylabel(_MARGINAL)
         bottom.set_ylabel(result.evidence.strength_name)
-    some = (
-        f"The surest {len(shown)} of {len(found):,} loci"
-        if len(shown) < len(found)
-        else "Each locus"
-    )
+    some = "Each locus"
+    if len(shown) < len(found):
+        some = f"The surest {len(shown)} of {len(found):,} loci"
     figure.suptitle(f"{some}, with the discoveries in blue")
     return figure
 
@@ -82,10 +78,11 @@ def _loci(result: Findings) -> list[tuple[int, Array]]:
     chromosome = np.array(result.variants["chromosome"], object)
     is_near, leads = np.zeros(len(chromosome), bool), []
     for units in result.decision.discoveries:
-        leads.append((places := result.positions(units))[0])
-        own = [j for j in places if chromosome[j] == chromosome[places[0]]]
+        members = result.positions(units)
+        leads.append(members[0])
+        own = [j for j in members if chromosome[j] == chromosome[members[0]]]
         around = np.arange(max(min(own) - _FLANK, 0), min(max(own) + _FLANK + 1, len(chromosome)))
-        is_near[around[chromosome[around] == chromosome[places[0]]]] = True
+        is_near[around[chromosome[around] == chromosome[members[0]]]] = True
     changes = (is_near[1:] != is_near[:-1]) | (chromosome[1:] != chromosome[:-1])
     run = np.r_[0, np.cumsum(changes)]
     firsts = pd.Series(leads).groupby(run[leads], sort=False).first()

@@ -5,11 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from rankr.findings import Findings
-from rankr.report.plots.style import (
-    MARK,
-    SELECTED,
-    new_figure,
-)
+from rankr.report.plots.style import MARK, SELECTED, new_figure
 from rankr.report.words import at_level, rate
 
 

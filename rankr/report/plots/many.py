@@ -27,21 +27,19 @@ def by_response(results: Mapping[Any, Findings]) -> Figure:
     )
     if not leads:
         raise InputError("No response has a discovery, so there is nothing to map.")
-    rows = sorted(place for place, _ in leads.most_common(_MOST_ROWS))
+    rows = sorted(column for column, _ in leads.most_common(_MOST_ROWS))
     cells = np.column_stack([_directions(each)[rows] for each in results.values()])
     figure = new_figure(9, 2.4 + 0.2 * len(rows))
     axes = figure.subplots()
     colours = ListedColormap(list(_KEY.values()))
-    axes.pcolormesh(
-        np.ma.masked_invalid(cells), cmap=colours, vmin=0, vmax=2, edgecolor="white", lw=0.5
-    )
+    axes.pcolormesh(cells, cmap=colours, vmin=0, vmax=2, edgecolor="white", lw=0.5)
     features = next(iter(results.values())).features
     names = [shortened(features[j]) for j in rows]
     axes.set_yticks(np.arange(len(rows)) + 0.5, names, fontsize="small", **LITERAL)
     step = -(-len(results) // _MOST_NAMED_RESPONSES)
     responses = [shortened(name, 18) for name in results][::step]
-    places = np.arange(len(results))[::step] + 0.5
-    axes.set_xticks(places, responses, rotation=90, fontsize="small", **LITERAL)
+    ticks = np.arange(len(results))[::step] + 0.5
+    axes.set_xticks(ticks, responses, rotation=90, fontsize="small", **LITERAL)
     axes.invert_yaxis()
     some = f": the {len(rows)} commonest of {len(leads):,}" * (len(rows) < len(leads))
     axes.set_title(f"Discoveries by response{some}")
@@ -52,8 +50,8 @@ def by_response(results: Mapping[Any, Findings]) -> Figure:
 
 def _directions(result: Findings) -> np.ndarray:
     cells = np.where(result.support, _UNCLEAR, np.nan)
-    for places in map(result.positions, result.decision.discoveries):
-        effect = np.nan if result.effects is None else result.effects[0, places[0]]
-        if len(places) == 1 and np.isfinite(effect):
-            cells[places[0]] = _RAISES if effect > 0 else _LOWERS
+    for members in map(result.positions, result.decision.discoveries):
+        effect = np.nan if result.effects is None else result.effects[0, members[0]]
+        if len(members) == 1 and np.isfinite(effect):
+            cells[members[0]] = _RAISES if effect > 0 else _LOWERS
     return cells
