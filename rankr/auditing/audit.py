@@ -162,10 +162,8 @@ def audit(
 
     tasks = [(strength, run) for strength in strengths for run in range(n_runs)]
     outcomes = run_tasks(trial, tasks, n_jobs, "Audit", verbose)
-    runs = pd.DataFrame(
-        [(*task, *outcome) for task, outcome in zip(tasks, list(outcomes), strict=True)],
-        columns=["strength", "run", "selected", "fdp", "power"],
-    )
+    rows = [(*task, *outcome) for task, outcome in zip(tasks, outcomes, strict=True)]
+    runs = pd.DataFrame(rows, columns=["strength", "run", "selected", "fdp", "power"])
     planted = Settings(
         seed=fit_seed,
         audit_seed=seed,

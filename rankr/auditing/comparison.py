@@ -81,9 +81,8 @@ class Comparison:
     def _advice(self, count: int) -> str:
         audits = {name: each for (name, k), each in self.audits.items() if k == count}
         failed = [name for name, each in audits.items() if each.verdict == "fails"]
-        power = pd.DataFrame(
-            {name: each.runs.groupby("run")["power"].mean() for name, each in audits.items()}
-        ).drop(columns=failed)
+        by_run = {name: each.runs.groupby("run")["power"].mean() for name, each in audits.items()}
+        power = pd.DataFrame(by_run).drop(columns=failed)
         words = [f"the FDR of {name} does NOT hold" for name in failed]
         if len(means := power.mean().sort_values(ascending=False)) > 1:
             gain = power[means.index[0]] - power[means.index[1]]
@@ -134,10 +133,9 @@ def compare(
     if n_signals is None:
         n_signals = np.unique(np.minimum([3, 15], max(np.shape(X)[-1] // 3, 1))).tolist()
     seed = resolve_seed(deepcopy(random_state))
-    return Comparison(
-        {
-            (name, count): audit(X, selector, n_signals=count, random_state=seed, **settings)
-            for count in n_signals
-            for name, selector in selectors.items()
-        }
-    )
+    audits = {
+        (name, count): audit(X, selector, n_signals=count, random_state=seed, **settings)
+        for count in n_signals
+        for name, selector in selectors.items()
+    }
+    return Comparison(audits)

@@ -9,6 +9,7 @@ from rankr._support.wording import counted, listed
 from rankr.auditing.verdict import TOO_CLOSE, Rates
 from rankr.report.names import printable
 from rankr.report.words import level
+from rankr.settings import Settings
 
 _KINDS = {
     "continuous": "continuous",
@@ -37,35 +38,32 @@ def html(audit: Rates) -> str:
 
 
 def _table(audit: Rates) -> pd.DataFrame:
+    summary = audit.summary()
     rows = [
         (f"{r.Index:g}", f"{r.fdr:.3f} ({r.fdr_se:.3f})", f"{r.power:.3f} ({r.power_se:.3f})")
-        for r in audit.summary().itertuples()
+        for r in summary.itertuples()
     ]
     table = pd.DataFrame(rows, columns=["strength (z)", "FDR (s.e.)", "power (s.e.)"])
     if rows_used := audit.recorded.n_rows:
-        effects = audit.summary().index / rows_used**0.5
-        table.insert(1, "effect (s.d.)", [f"{effect:#.2g}" for effect in effects])
-    return table.assign(selected=audit.summary()["selected"].round(1).to_numpy())
+        table.insert(1, "effect (s.d.)", [f"{z / rows_used**0.5:#.2g}" for z in summary.index])
+    return table.assign(selected=summary["selected"].round(1).to_numpy())
 
 
 def _sentences(audit: Rates) -> list[str]:
     table, settings, q = audit.summary(), audit.recorded, level(audit.fdr)
     worst = f"{table['fdr'].max():.2f} at strength {table['fdr'].idxmax():g}"
-    lines = [
-        {
-            "holds": f"The FDR holds at {q} on these covariates; the highest is {worst}.",
-            "fails": f"The FDR does NOT hold at {q} on these covariates: it reaches {worst}. "
-            "Do not publish a selection made with these settings.",
-            "unclear": f"Unclear whether the FDR holds at {q}: the highest is {worst}. "
-            "More runs would settle it.",
-        }[audit.verdict]
-    ]
+    verdicts = {
+        "holds": f"The FDR holds at {q} on these covariates; the highest is {worst}.",
+        "fails": f"The FDR does NOT hold at {q} on these covariates: it reaches {worst}. "
+        "Do not publish a selection made with these settings.",
+        "unclear": f"Unclear whether the FDR holds at {q}: the highest is {worst}. "
+        "More runs would settle it.",
+    }
+    lines = [verdicts[audit.verdict]]
     if audit.verdict == "fails":
-        lines.append(_remedy(audit))
+        lines.append(_remedy(settings))
     elif table["power"].max() < 0.25:
-        lines.append(
-            "Even the strongest signals are seldom found, so an empty selection says little."
-        )
+        lines += ["Even the strongest signals are seldom found, so an empty selection says little."]
     if "group" in audit.knockoffs:
         sizes = audit.knockoffs.groupby("group", sort=False)["group_size"].first()
         lines.append(
@@ -103,14 +101,14 @@ def _too_close(audit: Rates) -> list[str]:
     ]
 
 
-def _remedy(audit: Rates) -> str:
-    if audit.recorded.plus is False:
+def _remedy(settings: Settings) -> str:
+    if settings.plus is False:
         return "The plain threshold does not control the FDR. Use knockoff+."
-    if audit.recorded.precision is None:
+    if settings.precision is None:
         return "The posterior's model does not suit these data. Try conditional tests."
-    if audit.recorded.precision != "auto":
+    if settings.precision != "auto":
         return 'The covariance model may not fit these data. Try precision "auto".'
-    if audit.recorded.plus is None:
+    if settings.plus is None:
         return 'Try transformed columns, the additive model or control "fdr_by", and audit again.'
     return (
         'Try several draws, groups, transformed columns or s method "eigenvalue", and audit again.'
