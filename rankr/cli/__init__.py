@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from rankr._support.notices import keep
 from rankr._support.version import __version__
@@ -26,10 +26,6 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, **settings: Any) -> None:
-        # An abbreviation in someone's script would break whenever a flag is added.
-        super().__init__(**{**settings, "allow_abbrev": False})
-
     def error(self, message: str) -> NoReturn:
         tell("error", f"{message}. See '{self.prog} --help'.")
         self.exit(2)
@@ -66,10 +62,9 @@ def _run(argv: list[str]) -> int:
         parser.print_help()
         return 0
     args.argv = argv
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _fewer_collections():
         warnings.showwarning = _show_warning
-        with _fewer_collections():
-            return args.run(args)
+        return args.run(args)
 
 
 def _show_warning(message: object, *_: object, **__: object) -> None:
@@ -94,6 +89,7 @@ def _parser() -> argparse.ArgumentParser:
         prog="rankr",
         description="Find the variables that matter, at a stated false discovery rate.",
         epilog="Start with 'rankr demo'. 'rankr COMMAND --help' lists a command's flags.",
+        allow_abbrev=False,  # an abbreviation in a script would break whenever a flag is added
     )
     parser.add_argument("--version", action="version", version=f"rankr {__version__}")
     parser.set_defaults(run=None, parser=parser)
@@ -102,7 +98,7 @@ def _parser() -> argparse.ArgumentParser:
         home = "fitting" if name in fitting.METHODS else name.replace("-", "_")
         module = import_module(f"{__name__}.{home}")
         summary = fitting.METHODS.get(name) or (module.__doc__ or "").partition("\n")[0]
-        command = commands.add_parser(name, help=summary, description=summary)
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         command.set_defaults(run=module.run, parser=command, command=name)
         module.add_arguments(command)
     return parser

@@ -88,9 +88,8 @@ def _compare(args: argparse.Namespace, dataset: Dataset) -> Any:
     from rankr.auditing import compare
 
     # Like against like: one level, and the same groups.
-    args = argparse.Namespace(
-        **vars(args) | {"fdr": args.fdr or 0.2, "groups": args.groups or "none"}
-    )
+    shared = {"fdr": args.fdr or 0.2, "groups": args.groups or "none"}
+    args = argparse.Namespace(**vars(args) | shared)
     selectors = {name: options.selector(args, dataset, name) for name in _COMPARED[args.method]}
     counts = None if args.signals is None else [args.signals]
     settings = _settings(args, dataset)
@@ -98,8 +97,7 @@ def _compare(args: argparse.Namespace, dataset: Dataset) -> Any:
 
 
 def _settings(args: argparse.Namespace, dataset: Dataset) -> dict[str, Any]:
-    asked = {"n_runs": args.runs, "strengths": args.strengths, "n_jobs": args.jobs}
-    given = {key: value for key, value in asked.items() if value is not None}
+    given = options.given({"n_runs": args.runs, "strengths": args.strengths, "n_jobs": args.jobs})
     return {**dataset.beside, "entry": dataset.entry, "curved": args.curved, **given}
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 import shlex
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from rankr.errors import InputError
@@ -26,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
     add = parser.add_argument_group("columns").add_argument
+    add_list = partial(add, **several)
     add(
         "--response", metavar="COLUMN", nargs="+", help="the column to explain; or several, or 'a*'"
     )
@@ -33,18 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--key", metavar="COLUMN", help="the sheet's column of names, if that is unclear")
     add("--event", metavar="COLUMN", help="for survival: whether the time ended in the event")
     add("--event-value", metavar="TEXT", help="the value that means the event, if that is unclear")
-    add(
-        "--order",
-        metavar="LEVEL",
-        **several,
-        help="the levels of an ordinal response, lowest first",
-    )
-    add(
-        "--reference",
-        metavar="[COLUMN=]LEVEL",
-        **several,
-        help="what other levels are compared with",
-    )
+    add_list("--order", metavar="LEVEL", help="the levels of an ordinal response, lowest first")
+    add_list("--reference", metavar="[COLUMN=]LEVEL", help="what other levels are compared with")
     add(
         "--family",
         choices=["auto", "gaussian", "binomial", "multinomial", "ordinal", "poisson", "cox"],
@@ -57,13 +49,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--entry", metavar="COLUMN", help="for survival: when the row came under observation")
     add("--exposure", metavar="COLUMN", help="for counts: the time or size that they arose from")
     add("--offset", metavar="COLUMN", help="a term with coefficient 1")
-    add("--exclude", metavar="COLUMN", **several, help="columns to leave out")
-    add("--include", metavar="COLUMN", **several, help="columns of a sample sheet to test too")
-    add("--categorical", metavar="COLUMN", **several, help="columns whose numbers are labels")
-    add("--adjust", metavar="COLUMN", **several, help="columns to adjust for, never selected")
+    add_list("--exclude", metavar="COLUMN", help="columns to leave out")
+    add_list("--include", metavar="COLUMN", help="columns of a sample sheet to test too")
+    add_list("--categorical", metavar="COLUMN", help="columns whose numbers are labels")
+    add_list("--adjust", metavar="COLUMN", help="columns to adjust for, never selected")
     add("--u", metavar="COLUMN", help="the smooth term of the partially linear model")
     add("--log", action="store_true", help="take logs of the numeric predictors and response")
-    add("--log-columns", metavar="COLUMN", **several, help="take logs of only these")
+    add_list("--log-columns", metavar="COLUMN", help="take logs of only these")
     add("--clr", action="store_true", help="the predictors are shares: take centred log-ratios")
     add("--log-response", action="store_true", help="take logs of the response")
     add("--non-detects", choices=["half"], help="read <x as x/2, and ND as half the least value")
@@ -112,15 +104,18 @@ def given(args: argparse.Namespace) -> list[str]:
     return [name for name, default in _defaults().items() if getattr(args, name) != default]
 
 
+def as_flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
 def source(args: argparse.Namespace) -> str:
     """The file and these flags, for a command that is to read it the same way."""
     words = [f"./{args.file}" if args.file.startswith("-") and args.file != "-" else args.file]
-    for name, default in _defaults().items():
-        if name != "file" and (value := getattr(args, name)) != default:
-            flag = f"--{name.replace('_', '-')}"
-            if name == "response" and len(value) > 1:
-                words += [flag, *value]
-                continue
+    for name in given(args):
+        flag, value = as_flag(name), getattr(args, name)
+        if name == "response" and len(value) > 1:
+            words += [flag, *value]
+        elif name != "file":
             for each in value if isinstance(value, list) else [value]:
                 apart = [flag] if each is True else [flag, str(each)]
                 words += [f"{flag}={each}"] if str(each).startswith("-") else apart

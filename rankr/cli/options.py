@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rankr._support.wording import listed, quoted
+from rankr.cli.data import as_flag
 from rankr.errors import InputError
 from rankr.r.scripts import EXAMPLES
 
@@ -49,9 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser, methods: Sequence[str] = ("se
     )
     levels = ", ".join(f"{'0.2' if each == 'select' else '0.1'} for {each}" for each in methods)
     add("--fdr", metavar="Q", type=_level, help=f"the false discovery rate to hold ({levels})")
-    add(
-        "--seed", metavar="N", type=whole_number(0), help="fixes the result; else drawn and printed"
-    )
+    add("--seed", "fixes the result; else drawn and printed", metavar="N", type=whole_number(0))
     add(
         "--groups",
         metavar="{tree,auto,none,FILE}" if has_tree else "{auto,none,FILE}",
@@ -66,17 +66,9 @@ def add_arguments(parser: argparse.ArgumentParser, methods: Sequence[str] = ("se
         help="the covariance model: auto (the default), isee, factor, ledoit_wolf or "
         "graphical_lasso",
     )
-    add(
-        "--backend",
-        type=_NAMED["type"],
-        choices=["auto", "python", "r"],
-        help="what fits the model",
-    )
-    add(
-        "--r-function",
-        metavar="FILE",
-        help=f"your own R function as the model, or {', '.join(EXAMPLES)}",
-    )
+    add("--backend", "what fits the model", type=_NAMED["type"], choices=["auto", "python", "r"])
+    examples = ", ".join(EXAMPLES)
+    add("--r-function", f"your own R function as the model, or {examples}", metavar="FILE")
     if "discover" in methods:
         parser.add_argument_group("conditional tests").add_argument(
             "--control",
@@ -99,11 +91,8 @@ def _add_knockoff_arguments(parser: argparse.ArgumentParser, shown: bool) -> Non
     add("--no-plus", "the plain threshold: does not control the FDR", action="store_true")
     add("--split", "RANKs: screen on half the rows, test on the rest", action="store_true")
     add("--scad", "the linear model with the SCAD penalty", action="store_true")
-    add(
-        "--knockoffs",
-        "matched ones take their columns' values",
-        choices=["auto", "gaussian", "matched"],
-    )
+    kinds = ["auto", "gaussian", "matched"]
+    add("--knockoffs", "matched ones take their columns' values", choices=kinds)
     add("--screening", "with --split: by the model, or correlation", choices=["model", "sis"])
     add("--max-screened", "with --split: keep at most N features", **count)
     add("--s-method", "max_entropy (the default), mvr, sdp, equicorrelated or eigenvalue", **_NAMED)
@@ -119,15 +108,11 @@ def refuse_foreign(args: argparse.Namespace, method: str) -> None:
     owners = dict.fromkeys(_FOR_KNOCKOFFS, "select") | {"control": "discover"}
     if method == "locate":
         owners |= dict.fromkeys(_FOR_MODELS, "discover")
-    flags = {
-        f"--{name.replace('_', '-')}": owner
-        for name, owner in owners.items()
-        if owner != method and getattr(args, name, None)
-    }
+    for name, owner in owners.items():
+        if owner != method and getattr(args, name, None):
+            raise InputError(f"{as_flag(name)} belongs to 'rankr {owner}', and not to {method}.")
     if method == "select" and args.groups == "tree":
-        flags["--groups tree"] = "discover"
-    for flag, owner in flags.items():
-        raise InputError(f"{flag} belongs to 'rankr {owner}', and not to {method}.")
+        raise InputError("--groups tree belongs to 'rankr discover', and not to select.")
 
 
 def selector(args: argparse.Namespace, source: Source, method: str = "select") -> ModelSelector:
@@ -138,7 +123,6 @@ def selector(args: argparse.Namespace, source: Source, method: str = "select") -
     data = source if isinstance(source, Dataset) else None
     features = source.X.columns if isinstance(source, Dataset) else source.variants.index
     groups = _read_groups(args.groups, features) if files(args)[0] else _GROUPINGS.get(args.groups)
-    make: Any = RankSelector.paper if args.paper else RankSelector
     settings = {
         "model": _model(args, has_u=bool(data and data.u is not None)),
         "fdr": args.fdr,
@@ -152,16 +136,21 @@ def selector(args: argparse.Namespace, source: Source, method: str = "select") -
     }
     if method == "locate":
         shared = PosteriorSelector().get_params().keys() & settings.keys()
-        given: Any = {key: settings[key] for key in shared if settings[key] is not None}
-        return PosteriorSelector(**given | ({"groups": None} if args.groups == "none" else {}))
+        posterior = PosteriorSelector(**given({key: settings[key] for key in shared}))
+        return posterior.set_params(groups=None) if args.groups == "none" else posterior
     if method == "discover":
-        make = ConditionalSelector
-        settings |= {"control": args.control} | ({"groups": "tree"} if args.groups is None else {})
-    else:
-        settings |= _knockoff_settings(args) | (
-            {"model": _scad(settings["model"])} if args.scad else {}
-        )
-    return make(**{key: value for key, value in settings.items() if value is not None})
+        settings |= {"control": args.control, "groups": "tree" if args.groups is None else groups}
+        return ConditionalSelector(**given(settings))
+    settings |= _knockoff_settings(args)
+    if args.scad:
+        settings["model"] = _scad(settings["model"])
+    make = RankSelector.paper if args.paper else RankSelector
+    return make(**given(settings))
+
+
+def given(settings: dict[str, Any]) -> dict[str, Any]:
+    """Leave out the settings that are None, so that the callee's own defaults apply."""
+    return {key: value for key, value in settings.items() if value is not None}
 
 
 def _knockoff_settings(args: argparse.Namespace) -> dict[str, Any]:
@@ -229,22 +218,18 @@ def _read_groups(path: str, features: Sequence[str]) -> list[str]:
     return [group_of[name] for name in features]
 
 
-def _level(text: str) -> float:
-    try:
-        if 0 < float(text) < 1:
-            return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"must be between 0 and 1, such as 0.1, not {text!r}")
-
-
 def whole_number(least: int) -> Callable[[str], int]:
     def parse(text: str) -> int:
-        try:
+        with suppress(ValueError):
             if int(text) >= least:
                 return int(text)
-        except ValueError:
-            pass
         raise argparse.ArgumentTypeError(f"must be a whole number from {least} up, not {text!r}")
 
     return parse
+
+
+def _level(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) < 1:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"must be between 0 and 1, such as 0.1, not {text!r}")

@@ -6,7 +6,7 @@ import argparse
 import io
 import os
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -34,11 +34,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--save",
         metavar="FILE",
-        type=_saved_name,
+        type=ending_in(".csv", ".json"),
         action="append",
         default=[],
         help="also write FILE.csv or FILE.json; may be repeated",
     )
+
+
+def ending_in(*suffixes: str) -> Callable[[str], str]:
+    """Return the type of a flag whose path must end in one of these suffixes."""
+    choices = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
+
+    def parse(path: str) -> str:
+        if not path.lower().endswith(suffixes):
+            raise argparse.ArgumentTypeError(f"{path!r} must end in {choices}")
+        return path
+
+    return parse
 
 
 def tell(kind: str, message: object) -> None:
@@ -86,18 +98,18 @@ def save_picture(figure: Figure, path: str) -> None:
     write_atomically(path, picture.getvalue())
 
 
-def show(result: Result | Results, form: str) -> None:
+def show(result: Result | Results, output_format: str) -> None:
     from rankr.report import explain, many, text
 
     words: Any = many if isinstance(result, Mapping) else text
     for note in many.notes(result) if isinstance(result, Mapping) else explain.notes(result):
         tell("note", note)
-    if form == "table":
+    if output_format == "table":
         print(words.text(result, notes=False), flush=True)
         return
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")  # data must not depend on the locale
-    print(result.to_csv() if form == "csv" else result.to_json(), end="", flush=True)
+    print(result.to_csv() if output_format == "csv" else result.to_json(), end="", flush=True)
     print(words.text(result, rows=False, notes=False), file=sys.stderr)
 
 
@@ -108,12 +120,6 @@ def _save(result: Result | Results, path: str) -> None:
         table = result.to_csv()
         # Excel needs the mark to see UTF-8; plain ASCII is better off without it.
         write_atomically(path, table.encode("ascii" if table.isascii() else "utf-8-sig"))
-
-
-def _saved_name(path: str) -> str:
-    if not path.lower().endswith((".csv", ".json")):
-        raise argparse.ArgumentTypeError(f"{path!r} must end in .csv or .json")
-    return path
 
 
 def _same_file(output: str, other: str) -> bool:

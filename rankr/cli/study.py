@@ -7,7 +7,8 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from rankr.cli import output
-from rankr.cli.options import whole_number
+from rankr.cli.data import as_flag
+from rankr.cli.options import given, whole_number
 from rankr.errors import InputError
 
 if TYPE_CHECKING:
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
     from rankr.study import Study
 
-_PICTURES = (".png", ".pdf", ".svg")
+_PICTURE = output.ending_in(".png", ".pdf", ".svg")
 _PAPER_FLAGS = ("p", "rho", "backend", "basis", "hkf_screening")
 _RUN_FLAGS = ("repetitions", "seed", "runs", "jobs", "scheduler")
 
@@ -45,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=["table", "csv"], default="table", help="how to print the table")
-    add("--plot", metavar="FILE", type=_picture, help="also draw FILE.png, FILE.pdf or FILE.svg")
+    add("--plot", metavar="FILE", type=_PICTURE, help="also draw FILE.png, FILE.pdf or FILE.svg")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -83,16 +84,11 @@ def _study(args: argparse.Namespace) -> Study:
     if args.show is not None:
         return Study.load(args.show)
     grid = None if args.grid is None else read_grid(args.grid)
-    settings: dict[str, Any] = {
-        **{name: getattr(args, name) for name in (*_PAPER_FLAGS, "repetitions")},
-        "path": args.runs,
-        "n_jobs": args.jobs,
-        "random_state": args.seed,
-        "verbose": True,
-    }
-    given = {key: value for key, value in settings.items() if value is not None}
+    asked = {name: getattr(args, name) for name in (*_PAPER_FLAGS, "repetitions")}
+    asked |= {"path": args.runs, "n_jobs": args.jobs, "random_state": args.seed, "verbose": True}
+    settings = given(asked)
     with on_cluster(args.scheduler):
-        return paper_study(args.table, **given) if grid is None else run_study(*grid, **given)
+        return paper_study(args.table, **settings) if grid is None else run_study(*grid, **settings)
 
 
 def _text(table: pd.DataFrame) -> str:
@@ -128,10 +124,4 @@ def _estimate(mean: float, error: float) -> str:
 def _refuse(args: argparse.Namespace, flags: Any, cause: str) -> None:
     for flag in flags:
         if getattr(args, flag) is not None:
-            raise InputError(f"--{flag.replace('_', '-')} {cause}. Leave it out.")
-
-
-def _picture(path: str) -> str:
-    if not path.lower().endswith(_PICTURES):
-        raise argparse.ArgumentTypeError(f"{path!r} must end in .png, .pdf or .svg")
-    return path
+            raise InputError(f"{as_flag(flag)} {cause}. Leave it out.")

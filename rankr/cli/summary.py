@@ -32,7 +32,7 @@ def is_asked_for(args: argparse.Namespace) -> bool:
         raise InputError("Summary statistics need both --summary FILE and --ld PANEL.")
     for name in data.given(args) + [name for name in ("runs", "scheduler") if getattr(args, name)]:
         if name not in _FILTERS:
-            flag = "A FILE" if name == "file" else f"--{name.replace('_', '-')}"
+            flag = "A FILE" if name == "file" else data.as_flag(name)
             raise InputError(f"{flag} is for rows of data, and does not go with --summary.")
     return True
 
