@@ -42,14 +42,14 @@ class Comparison:
     audits: Mapping[tuple[str, int], Audit]
 
     def summary(self) -> pd.DataFrame:
-        """The FDR and the power, by number of signals, strength and method."""
+        """Return the FDR and the power, by number of signals, strength and method."""
         tables = {key: each.summary() for key, each in self.audits.items()}
         table = pd.concat(tables, names=["method", "signals"])
         return table.reorder_levels(["signals", "strength", "method"]).sort_index()
 
     @property
     def verdict(self) -> str:
-        """The worst of the audits' verdicts."""
+        """Return the worst of the audits' verdicts."""
         verdicts = {each.verdict for each in self.audits.values()}
         return next(each for each in ("fails", "unclear", "holds") if each in verdicts)
 
@@ -58,7 +58,7 @@ class Comparison:
         return tuple(dict.fromkeys(note for each in self.audits.values() for note in each.notes))
 
     def to_json(self) -> str:
-        """A list of the audits."""
+        """Return the audits as a list in JSON."""
         audits = [json.loads(each.to_json()) for each in self.audits.values()]
         return json.dumps(audits, indent=1) + "\n"
 

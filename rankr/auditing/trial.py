@@ -50,7 +50,7 @@ class Trial:
         terms, n = self.complete[:, columns], len(design.X)
         if self.curved:
             terms = standardised(np.cos(1.5 * terms) + np.tanh(2 * terms) / 2)
-        elif self.procedure.model.curved:  # curves show faults that lines do not
+        elif self.procedure.model.curved:  # curves show faults that linear terms do not
             terms[:, ::2] = standardised(terms[:, ::2] + terms[:, ::2] ** 2)
         signs = rng.choice([-1, 1], len(columns))
         y = terms @ signs * strength / np.sqrt(n) + (noise := rng.standard_normal(n))

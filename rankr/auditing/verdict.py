@@ -40,10 +40,10 @@ class Rates:
 
     @property
     def verdict(self) -> Literal["holds", "fails", "unclear"]:
-        """It is "fails" if the FDR exceeds the level at any strength, by a test at 1% overall.
+        """Return "fails" if the FDR exceeds the level at any strength, by a test at 1% overall.
 
-        "holds" if every FDR is within two standard errors of the level or below it, from enough
-        runs to rule out one and a half times the level. Otherwise more runs are needed.
+        Return "holds" if every FDR is within two standard errors of the level or below it, from
+        enough runs to rule out one and a half times the level. Otherwise more runs are needed.
         """
         table = self.summary()
         excess, error = table["fdr"] - self.fdr, table["fdr_se"]

@@ -82,7 +82,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def find_file(args: argparse.Namespace) -> None:
-    """In --response y study.csv, the last word is the file."""
+    """Take the file from the end of --response, as in --response y study.csv, or report none."""
     if args.file is None and len(args.response or ()) > 1:
         args.file = args.response.pop()
     if args.file is None:
@@ -90,7 +90,7 @@ def find_file(args: argparse.Namespace) -> None:
 
 
 def files(args: argparse.Namespace) -> list[str | None]:
-    """All that may be read, with the companions of a PLINK file."""
+    """Return every file that may be read, with the companions of a PLINK file."""
     return [args.file, args.samples, *companions(args.file)]
 
 
@@ -100,7 +100,7 @@ def companions(file: str) -> list[str]:
 
 
 def given(args: argparse.Namespace) -> list[str]:
-    """The names of those of these arguments that were used."""
+    """Return the names of this module's arguments that differ from their defaults."""
     return [name for name, default in _defaults().items() if getattr(args, name) != default]
 
 
@@ -109,7 +109,7 @@ def as_flag(name: str) -> str:
 
 
 def source(args: argparse.Namespace) -> str:
-    """The file and these flags, for a command that is to read it the same way."""
+    """Return the file and these flags, for a command that is to read it the same way."""
     words = [f"./{args.file}" if args.file.startswith("-") and args.file != "-" else args.file]
     for name in given(args):
         flag, value = as_flag(name), getattr(args, name)

@@ -54,7 +54,7 @@ def ending_in(*suffixes: str) -> Callable[[str], str]:
 
 
 def tell(kind: str, message: object) -> None:
-    """One line on standard error."""
+    """Print one line on standard error."""
     with suppress(OSError):  # with nobody listening, the exit status must still get through
         if sys.stderr is not None:
             print(f"rankr: {kind}: {printable(' '.join(str(message).split()))}", file=sys.stderr)
@@ -92,7 +92,7 @@ def deliver(result: Result | Results, args: argparse.Namespace) -> None:
 
 
 def save_picture(figure: Figure, path: str) -> None:
-    """In the format that the path's suffix names."""
+    """Save a figure in the format that the path's suffix names."""
     picture = io.BytesIO()
     figure.savefig(picture, format=Path(path).suffix[1:].lower())
     write_atomically(path, picture.getvalue())

@@ -92,7 +92,7 @@ def _study(args: argparse.Namespace) -> Study:
 
 
 def _text(table: pd.DataFrame) -> str:
-    """A block for each table or model, headed by the settings that its rows share."""
+    """Return a block for each table or model, headed by the settings that its rows share."""
     family = [name for name in ("table", "model") if name in table]
     settings = [name for name in table.loc[:, :"repetitions"] if name != "method"]
     blocks = []

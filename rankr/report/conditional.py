@@ -47,7 +47,7 @@ NEARLY_DETERMINED = 0.8  # the share of the median column that the others explai
 
 
 def preface(result: Findings) -> list[str]:
-    """From X alone, so that following it costs nothing."""
+    """Return advice that rests on X alone, so that following it costs nothing."""
     explained = result.settings.explained
     if explained < NEARLY_DETERMINED:
         return []
@@ -109,7 +109,7 @@ def methods(result: Findings) -> list[str]:
 
 
 def _score_tests(result: Findings) -> list[str]:
-    """From what the procedure recorded of itself, so that it is true of any model."""
+    """Describe the tests from what the procedure recorded, so that it is true of any model."""
     settings = result.settings
     sought = " and ".join(settings.sought)
     regression = _REGRESSIONS[settings.response_kind]
@@ -142,7 +142,7 @@ def _score_tests(result: Findings) -> list[str]:
 
 
 def _distilled_tests(result: Findings) -> list[str]:
-    """For a saved result that records no adjustment."""
+    """Describe the tests of a saved result that records no adjustment."""
     return [
         "We used a modified distilled conditional randomization test [Liu], with the response "
         "distilled by the lasso on linear and curved terms, a large-sample p-value, and more of "
@@ -152,7 +152,7 @@ def _distilled_tests(result: Findings) -> list[str]:
 
 
 def has_learnt_weights(result: Findings) -> bool:
-    """As in saved results of the distilled test, which record no adjustment."""
+    """Tell whether the weights were learnt, as in saved results of the distilled test."""
     is_distilled = result.settings.adjustment is None
     return is_distilled and result.evidence_as(ConditionalTests).control == "fdr"
 
@@ -192,7 +192,7 @@ def effects(result: Findings) -> str:
 
 
 def rows(result: Findings) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A row for each discovery, and for the features that come next."""
+    """Return a row for each discovery, and the rows of the features that come next."""
     summary, tests = result.summary(), result.evidence_as(ConditionalTests)
     if result.groups is not None:
         summary = by_group(summary)

@@ -35,7 +35,7 @@ _FAMILIES = {
 
 
 class Words(Protocol):
-    """What a module says for one kind of evidence."""
+    """A module with these functions words the reports of one kind of evidence."""
 
     def preface(self, result: Findings) -> list[str]: ...
     def outcome(self, result: Findings) -> list[str]: ...
@@ -60,7 +60,7 @@ def of(result: Findings) -> Words:
 
 
 def leaders(result: Findings) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Every discovery and the few that come next, as strings."""
+    """Return the rows of every discovery, and of the few that come next, as strings."""
     selected, rest = of(result).rows(result)
     if result.contrasts:
         selected = _with_contrasts(result, selected)
@@ -71,7 +71,7 @@ def leaders(result: Findings) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def _with_contrasts(result: Findings, selected: pd.DataFrame) -> pd.DataFrame:
-    """In the note of each discovery's row."""
+    """Add each discovery's contrasts to the note in its row."""
     scale = result.settings.effect_scale or "difference"
     words = table.contrasts_in_words(result, as_ratios=scale != "difference")
     label = "effect" if scale == "difference" else scale
@@ -88,7 +88,7 @@ def _with_contrasts(result: Findings, selected: pd.DataFrame) -> pd.DataFrame:
 
 
 def alone(result: Findings) -> str:
-    """Why tests of one feature at a time find another number."""
+    """Explain why tests of one feature at a time find another number."""
     if result.marginal_p_values is None:
         return ""
     p_values = result.marginal_p_values[~np.isnan(result.marginal_p_values)]
@@ -103,7 +103,7 @@ def alone(result: Findings) -> str:
 
 
 def notes(result: Findings) -> list[str]:
-    """Without the doubts, which stand at the top."""
+    """Return the notes without the doubts, which stand at the top."""
     return [note for note in result.notes if note not in result.doubts]
 
 
@@ -112,7 +112,7 @@ def heading_of_rest(result: Findings) -> str:
 
 
 def effects(result: Findings) -> str:
-    """How to read the effects."""
+    """Explain how to read the effects."""
     has_effects = result.effects is not None and not np.isnan(result.effects).all()
     has_own = has_effects and result.groups is None
     settings = result.settings
@@ -155,13 +155,13 @@ def _one_more(result: Findings) -> str:
 
 
 def _family(result: Findings) -> str | None:
-    """The posterior names its own likelihood, which for classes is not the usual one."""
+    """Name the family, but not a posterior's likelihood, which for classes is not the usual one."""
     words = _FAMILIES.get(result.settings.response_kind)
     return words and (words.partition(" (")[0] if result.evidence.kind == Posterior.kind else words)
 
 
 def facts(result: Findings, *, is_one_of_many: bool = False) -> dict[str, str]:
-    """The few settings that every reader needs. A selector may leave any of them out."""
+    """Return the few settings that every reader needs. A selector may leave any of them out."""
     settings = result.settings
     untested = int(np.sum(result.units < 0))
     covariance = settings.covariance or settings.precision

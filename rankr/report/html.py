@@ -22,7 +22,7 @@ _CHOICES = {
 
 
 def fragment(result: Findings) -> str:
-    """With no style of its own, so that it follows the notebook's theme."""
+    """Return HTML with no style sheet of its own, so that it follows the notebook's theme."""
     parts = [_selection(result), _facts(result), _guarantee(result), bullets(explain.notes(result))]
     # These classes stop MathJax from reading a name with dollar signs as a formula.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

@@ -42,7 +42,7 @@ def preface(result: Findings) -> list[str]:
 
 
 def outcome(result: Findings) -> list[str]:
-    """What was selected; or why nothing was, and the nearest level that selects something."""
+    """Say what was selected; or why nothing was, and the nearest level that selects something."""
     at, chosen = at_level(result), len(result.selected)
     if not chosen:
         headline = f"Nothing selected {at}: {_why_empty(result)}."
@@ -54,7 +54,7 @@ def outcome(result: Findings) -> list[str]:
 
 
 def guarantee(result: Findings) -> list[str]:
-    """What is controlled, and under which conditions."""
+    """Say what is controlled, and under which conditions."""
     q = level(result.fdr)
     if result.plus or len(result.draws) > 1:  # e-values always count as knockoff+ does
         claim = [fdr_target(result, f"selected {noun(result)}s")]
@@ -110,7 +110,7 @@ def methods(result: Findings) -> list[str]:
 
 
 def advice(result: Findings) -> tuple[str, str] | None:
-    """After an empty selection: what to do next, and the command."""
+    """Return what to do after an empty selection, and the command that does it."""
     if is_predicted(result) is None:
         return None
     return (
@@ -141,7 +141,7 @@ def effects(result: Findings) -> str:
 
 
 def rows(result: Findings) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Every selected feature or group, and the others that have some evidence."""
+    """Return the rows of the selected features or groups, and of others with some evidence."""
     summary = result.summary() if result.groups is None else by_group(result.summary())
     rest = summary[~summary["selected"] & (summary["statistic"] > 0)]
     return summary[summary["selected"]], rest

@@ -31,7 +31,7 @@ def outcome(results: Many) -> list[str]:
 
 
 def discoveries(results: Many) -> pd.DataFrame:
-    """As strings."""
+    """Return a row for each discovery of each response, as strings."""
     parts = {printable(name): explain.leaders(each)[0] for name, each in results.items()}
     if not (parts := {name: part for name, part in parts.items() if len(part)}):
         return pd.DataFrame()
@@ -49,7 +49,7 @@ def notes(results: Many) -> list[str]:
 
 
 def facts(results: Many) -> list[tuple[str, str]]:
-    """Each once if all responses share it."""
+    """Return the labelled facts, each only once if all responses share it."""
     every = {name: explain.facts(each, is_one_of_many=True) for name, each in results.items()}
     effects = {name: {"Effects": explain.effects(each)} for name, each in results.items()}
     pairs = []
@@ -92,7 +92,7 @@ def first(results: Many) -> Findings:
 
 
 def _merged(results: Many, sentences: Callable[[Findings], Iterable[str]]) -> list[str]:
-    """Each once, with the responses that it is about, unless that is all of them."""
+    """Return each sentence once, with the responses that it is about, unless that is all."""
     values = _by_value({name: sentences(each) for name, each in results.items()})
     return [_for(names, len(names) < len(results)) + each for each, names in values.items()]
 

@@ -23,7 +23,7 @@ _MOST_POINTS = 2000  # of a shape in a figure; a larger one is drawn as pixels
 
 
 def page(title: str, top: str, sections: Mapping[str, str]) -> str:
-    """It fetches nothing and runs only its own script, and tells the browser to hold it to that."""
+    """Return a page whose policy lets it fetch nothing, and run only its own script."""
     body = "\n".join(f"<h2>{name}</h2>\n{part}" for name, part in sections.items() if part)
     digest = base64.b64encode(hashlib.sha256(_source("table.js").encode()).digest()).decode()
     policy = f"{_POLICY}; script-src 'sha256-{digest}'"
@@ -55,7 +55,7 @@ def tags(name: str, values: Iterable[object]) -> str:
 
 
 def prose(words: str) -> str:
-    """A paragraph of our own words, whose commands are between backticks."""
+    """Return a paragraph of our own words, with the commands between backticks set as code."""
     return re.sub("`([^`]*)`", r"<code>\1</code>", tag("p", words))
 
 
@@ -78,12 +78,12 @@ def pairs(items: Iterable[tuple[str, object]]) -> str:
 
 
 def table_with_notes(cells: pd.DataFrame, caption: str) -> str:
-    """Each note goes under its row, where it has the width of the table."""
+    """Return a table with each note under its row, where it has the width of the table."""
     return table(cells.drop(columns="note", errors="ignore"), caption, cells.get("note"))
 
 
 def table(cells: pd.DataFrame, caption: str, notes: Iterable[str] | None = None) -> str:
-    """Aligned by a style of each cell's own as well, for a notebook."""
+    """Return a table. Each cell also carries its own alignment, for a notebook."""
     if cells.empty:
         return ""
     right, left = ' class="number" style="text-align:right"', ' style="text-align:left"'
@@ -102,7 +102,7 @@ def table(cells: pd.DataFrame, caption: str, notes: Iterable[str] | None = None)
 
 
 def searchable(cells: pd.DataFrame) -> str:
-    """The first rows as a plain table, and all of them packed for the script."""
+    """Return the first rows as a plain table, and all of them packed for the script."""
     rows = json.dumps(cells.to_numpy().tolist(), separators=(",", ":")).encode()
     packed = base64.b64encode(gzip.compress(rows, mtime=0)).decode()
     caption = "The strongest first"

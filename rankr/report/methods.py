@@ -55,7 +55,7 @@ _REFERENCES = {
 
 
 def paragraphs(result: Findings) -> list[str]:
-    """The paragraph, then each reference."""
+    """Return the paragraph, and then each reference that it cites."""
     sentences = [_question(result), *_data(result), *explain.of(result).methods(result)]
     if version := result.versions.get("rankr"):
         sentences.append(f"The analysis used rankr {version} with the seed {result.settings.seed}.")

@@ -9,11 +9,11 @@ _UNSAFE = re.compile(
 
 
 def printable(value: object) -> str:
-    """One line, with anything that a terminal would act on written as its escape."""
+    """Return one line, with anything that a terminal would act on written as its escape."""
     return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], str(value))
 
 
 def shortened(value: object, most: int = 28) -> str:
-    """Cut in the middle, since long names tend to differ at an end."""
+    """Cut a long name in the middle, since long names tend to differ at an end."""
     text = printable(value)
     return text if len(text) <= most else f"{text[: most // 2]}…{text[-(most // 2 - 1) :]}"

@@ -154,7 +154,7 @@ def effects(result: Findings) -> str:
 
 
 def rows(result: Findings) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A row for each discovery, and for the features that come next."""
+    """Return a row for each discovery, and the rows of the features that come next."""
     summary = result.summary()
     summary = summary[summary["selected"] | (summary["probability"] >= _WORTH_SHOWING)]
     if result.groups is not None:

@@ -12,20 +12,20 @@ _LEAST_FILLED = 0.5  # of the columns in the range
 
 
 def range_of(result: Findings, units: tuple[int, ...]) -> str:
-    """Empty if its members are not neighbours."""
-    places = np.sort(result.positions(units))
+    """Return the range that a group spans, or an empty string if its members are not neighbours."""
+    members = np.sort(result.positions(units))
     if result.variants:
-        chromosomes = {result.variants["chromosome"][j] for j in places}
-        positions = [result.variants["position"][j] for j in places]
-        is_one_locus = len(chromosomes) == 1 and len(places) > 1
+        chromosomes = {result.variants["chromosome"][j] for j in members}
+        positions = [result.variants["position"][j] for j in members]
+        is_one_locus = len(chromosomes) == 1 and len(members) > 1
         return f"{chromosomes.pop()}:{min(positions):,}-{max(positions):,}" * is_one_locus
-    names = result.features[places[0] : places[-1] + 1]
-    is_dense = len(places) >= max(_LEAST_MEMBERS, _LEAST_FILLED * len(names))
+    names = result.features[members[0] : members[-1] + 1]
+    is_dense = len(members) >= max(_LEAST_MEMBERS, _LEAST_FILLED * len(names))
     return f"{names[0]} to {names[-1]}" if is_dense and _form_a_scale(names) else ""
 
 
 def _form_a_scale(names: tuple[object, ...]) -> bool:
-    """As nm900, nm902 and nm904 do."""
+    """Tell whether the names form a scale, as nm900, nm902 and nm904 do."""
     matches = [_NUMBER.fullmatch(str(name)) for name in names]
     parts = [match.groups() for match in matches if match]
     if len(parts) < len(names) or len({(before, after) for before, _, after in parts}) > 1:

@@ -112,9 +112,9 @@ def _result(document: dict[str, Any]) -> Findings:
 
 
 def _strict(value: Any) -> Any:
-    """Strict JSON has no infinity. Python, R and JavaScript all convert the text "Infinity".
+    """Return the value in types that strict JSON holds. NaN, a missing value, becomes null.
 
-    NaN, a missing value, becomes null.
+    Strict JSON has no infinity. Python, R and JavaScript all convert the text "Infinity".
     """
     if hasattr(value, "tolist"):
         value = value.tolist()

@@ -39,7 +39,7 @@ def to_csv(result: Findings) -> str:
 
 
 def with_contrasts(result: Findings) -> pd.DataFrame:
-    """The summary, with any contrasts in a column of text, on the scale of the effects."""
+    """Return the summary, with any contrasts in a column of text, on the scale of the effects."""
     summary = result.summary()
     if not result.contrasts:
         return summary
@@ -54,7 +54,7 @@ def as_csv(summary: pd.DataFrame) -> str:
 
 
 def _as_text(value: str | int) -> str:
-    """An apostrophe goes before whatever a spreadsheet would run or convert."""
+    """Put an apostrophe before whatever a spreadsheet would run or convert."""
     text = printable(value)
     if isinstance(value, int):
         return text

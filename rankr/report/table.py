@@ -15,7 +15,7 @@ from rankr.report.words import some_of
 
 
 def _probability(value: float) -> str:
-    """The draws cannot show that anything is certain."""
+    """Format a probability, never as 0 or 1: the draws cannot show that anything is certain."""
     return ">0.99" if value > 0.99 else "<0.01" if value < 0.01 else f"{value:.2f}"
 
 
@@ -24,7 +24,7 @@ def _p_value(p: float) -> str:
 
 
 def _q_value(q: float) -> str:
-    """Rounded up, so that a feature just over the level never seems to meet it."""
+    """Round a q-value up, so that a feature just over the level never seems to meet it."""
     if q < 1e-15:
         return "<1e-15"
     step = 0.001 if q >= 0.001 else 10.0 ** (math.floor(math.log10(q)) - 1)
@@ -55,8 +55,8 @@ def as_strings(summary: pd.DataFrame, effect_scale: str | None) -> pd.DataFrame:
     table = summary.drop(columns=_NOT_SHOWN, errors="ignore").reset_index()
     table = table.rename(columns={"marginal_p_value": "p_alone"})
     if "position" in table:
-        places = zip(table.pop("chromosome"), table["position"], strict=True)
-        table["position"] = [f"{chromosome}:{position:,}" for chromosome, position in places]
+        loci = zip(table.pop("chromosome"), table["position"], strict=True)
+        table["position"] = [f"{chromosome}:{position:,}" for chromosome, position in loci]
     for column in table.columns.intersection(["note", "group", *_EFFECTS]):
         if (table[column].isna() | (table[column] == "")).all():
             del table[column]
@@ -73,7 +73,7 @@ def as_strings(summary: pd.DataFrame, effect_scale: str | None) -> pd.DataFrame:
 
 
 def by_group(summary: pd.DataFrame) -> pd.DataFrame:
-    """A row for each group, which ends with its features."""
+    """Return a row for each group, which ends with its features."""
     members: dict[object, list[str]] = {}
     for name, group, note in summary[["group", "note"]].itertuples():
         members.setdefault(group, []).append(f"{name} ({note})" if note else str(name))
@@ -101,7 +101,7 @@ def by_discovery(
 
 
 def contrasts_in_words(result: Findings, as_ratios: bool) -> dict[Any, str]:
-    """By feature."""
+    """Return each feature's contrasts as one string."""
     parts: dict[Any, list[str]] = {}
     for each in result.contrasts:
         effect, interval = _interval(np.array([each[key] for key in _EFFECTS], float), as_ratios)
@@ -114,7 +114,7 @@ def contrasts_in_words(result: Findings, as_ratios: bool) -> dict[Any, str]:
 
 
 def _interval(values: np.ndarray, ratio: bool) -> tuple[str, str]:
-    """With as many digits as the interval's width supports."""
+    """Format an effect and its interval, with as many digits as the interval's width supports."""
     if np.isnan(values).any():
         return "", ""
     if ratio:

@@ -53,7 +53,7 @@ def _rows(result: Findings) -> list[str]:
 
 
 def aligned(cells: pd.DataFrame) -> list[str]:
-    """The header, then the rows. Long notes go under their rows."""
+    """Return the header and then the rows, in aligned columns. Long notes go under their rows."""
     if "note" in cells and cells["note"].str.len().max() > _WIDEST_NOTE:
         header, *lines = aligned(cells.drop(columns="note"))
         notes = [note and "\n" + wrapped(note, " " * 6) for note in cells["note"]]
@@ -69,13 +69,13 @@ def aligned(cells: pd.DataFrame) -> list[str]:
 
 
 def _width(text: str) -> int:
-    """In a terminal's cells: two for a Chinese character, none for a combining accent."""
+    """Count a terminal's cells: two for a Chinese character, none for a combining accent."""
     visible = (c for c in text if not unicodedata.combining(c))
     return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in visible)
 
 
 def labelled(label: str, words: str, *, wrap: bool = True) -> str:
-    """A command is not wrapped, so that it can be pasted."""
+    """Put a label before the words. A command is not wrapped, so that it can be pasted."""
     start = f"{label}:".ljust(_LABEL)
     return wrapped(words, start) if wrap else start + printable(words)
 

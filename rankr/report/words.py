@@ -13,7 +13,7 @@ LEVEL_AFTERWARDS = "A level chosen after seeing the result carries no guarantee.
 
 
 def noun(result: Findings) -> str:
-    """What is tested, and so what the FDR counts."""
+    """Name what is tested, and so what the FDR counts."""
     return "feature" if result.groups is None else "group"
 
 
@@ -43,7 +43,7 @@ def some_of(names: Sequence[Hashable], most: int) -> str:
 
 
 def found_in_groups(result: Findings, verb: str, best: str) -> list[str]:
-    """What was found, by a procedure whose discoveries can be groups that it chose."""
+    """Say what was found, by a procedure whose discoveries can be groups that it chose."""
     found, at = result.discoveries, at_level(result)
     if result.groups is not None:
         groups = f"{len(found):,} of {counted(len(result.groups), 'group')}"
@@ -74,7 +74,7 @@ def covariance(result: Findings) -> str:
 
 
 def nonlinear_terms(result: Findings) -> str:
-    """The curves and products that the response called for, if any."""
+    """List the curves and products that the response called for, if any."""
     terms = dict.fromkeys(map(tuple, result.settings.nonlinear_terms))
     words = [" x ".join(map(str, each)) if each[1:] else f"a curve in {each[0]}" for each in terms]
     return some_of(words, _MOST_TERMS)
@@ -89,12 +89,12 @@ def nearest(result: Findings, least: float) -> Findings | None:
 
 
 def is_predicted(result: Findings) -> bool | None:
-    """Whether the features together predict the response; None if that was not measured."""
+    """Tell whether the features together predict the response, or return None if not measured."""
     return (result.settings.prediction or {}).get("clear")
 
 
 def prediction(result: Findings) -> list[str]:
-    """Which of two things an empty selection means."""
+    """Say whether the features together predict the response, to explain an empty selection."""
     if result.settings.prediction is None:
         return []
     share = max(0, result.settings.prediction["share"])  # in this order, −0.0 gives 0
@@ -108,6 +108,6 @@ def prediction(result: Findings) -> list[str]:
 
 
 def next_step(result: Findings, command: str, flags: str, python: str) -> str:
-    """A command on the same file, or if there was none the same in Python."""
+    """Return a command on the same file, or if there was no file the same step in Python."""
     source = result.settings.source
     return " ".join(filter(None, ["rankr", command, source, flags])) if source else python

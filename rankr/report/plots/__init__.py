@@ -30,7 +30,7 @@ def plot(result: Findings, kind: str) -> Figure:
 
 
 def kinds(result: Findings) -> list[str]:
-    """The plots that this result can give."""
+    """Return the kinds of plot that this result can give."""
     return [kind for kind, each in _plots(result).items() if not each.obstacle]
 
 

@@ -23,7 +23,7 @@ _MEANS = {
 
 
 def intervals(result: Findings) -> Figure:
-    """A forest plot. Each effect is for its own feature's unit, so each row has its own scale."""
+    """Draw a forest plot. Each row has its own scale, as each feature has its own unit."""
     table = shown_effects(result)
     ratio = result.settings.effect_scale != "difference"
     cells = as_strings(table, result.settings.effect_scale)
@@ -47,7 +47,7 @@ def intervals(result: Findings) -> Figure:
 
 
 def shown_effects(result: Findings) -> pd.DataFrame:
-    """The strongest features that were selected alone or stand for a group, and have an effect."""
+    """Return the strongest rows with an effect that were selected alone or stand for a group."""
     stands_for_group = result.evidence.describes_effects and result.groups is None
     alone = [names[0] for names in result.discoveries if len(names) == 1 or stands_for_group]
     return result.summary().loc[alone].dropna(subset="effect").head(MOST_NAMES)

@@ -133,13 +133,13 @@ def _with_legend(figure: Figure) -> Figure:
 
 
 def _representatives(result: Findings) -> Array:
-    """The position of the first feature of each unit."""
+    """Return the position of the first feature of each unit."""
     units, first = np.unique(result.units, return_index=True)
     return first[units >= 0]
 
 
 def _bars(axes: Axes, result: Findings, positions: Array, values: Array) -> None:
-    """A named bar for the unit of each of these features, from the top down."""
+    """Draw a named bar for the unit of each of these features, from the top down."""
     rows = np.arange(len(positions))
     colours = [SELECTED if chosen else OTHER for chosen in result.support[positions]]
     axes.barh(rows, values[positions], color=colours or None)

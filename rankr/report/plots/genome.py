@@ -74,7 +74,7 @@ def loci(result: Findings) -> Figure:
 
 
 def _loci(result: Findings) -> list[tuple[int, Array]]:
-    """A lead, and the variants around it. Discoveries that overlap share a locus."""
+    """Return each locus's lead and the variants around it. Discoveries that overlap share one."""
     chromosome = np.array(result.variants["chromosome"], object)
     is_near, leads = np.zeros(len(chromosome), bool), []
     for units in result.decision.discoveries:

@@ -21,7 +21,7 @@ _LOWERS, _RAISES, _UNCLEAR = range(3)
 
 
 def by_response(results: Mapping[Any, Findings]) -> Figure:
-    """A row for each feature that leads a discovery, in the order of the columns."""
+    """Draw a row for each feature that leads a discovery, in the order of the columns."""
     leads = Counter(
         each.positions(units)[0] for each in results.values() for units in each.decision.discoveries
     )

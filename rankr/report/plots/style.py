@@ -12,7 +12,7 @@ MOST_NAMES = 20
 
 
 class NotebookFigure(Figure):
-    """Shows in a notebook even if pyplot, which normally arranges that, was never imported."""
+    """This figure shows in a notebook even if pyplot, which arranges that, was never imported."""
 
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
