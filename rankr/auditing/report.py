@@ -63,7 +63,9 @@ def _sentences(audit: Rates) -> list[str]:
     if audit.verdict == "fails":
         lines.append(_remedy(settings))
     elif table["power"].max() < 0.25:
-        lines += ["Even the strongest signals are seldom found, so an empty selection says little."]
+        lines.append(
+            "Even the strongest signals are seldom found, so an empty selection says little."
+        )
     if "group" in audit.knockoffs:
         sizes = audit.knockoffs.groupby("group", sort=False)["group_size"].first()
         lines.append(

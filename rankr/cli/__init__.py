@@ -75,7 +75,7 @@ def _show_warning(message: object, *_: object, **__: object) -> None:
 
 @contextmanager
 def _fewer_collections() -> Iterator[None]:
-    """Collect garbage less often: that takes a fifth of the time in which the libraries load."""
+    """Search for garbage less often, as it takes a fifth of the time in which libraries load."""
     before = gc.get_threshold()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:

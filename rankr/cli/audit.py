@@ -97,7 +97,8 @@ def _compare(args: argparse.Namespace, dataset: Dataset) -> Any:
 
 
 def _settings(args: argparse.Namespace, dataset: Dataset) -> dict[str, Any]:
-    given = options.given({"n_runs": args.runs, "strengths": args.strengths, "n_jobs": args.jobs})
+    asked = {"n_runs": args.runs, "strengths": args.strengths, "n_jobs": args.jobs}
+    given = options.without_none(asked)
     return {**dataset.beside, "entry": dataset.entry, "curved": args.curved, **given}
 
 

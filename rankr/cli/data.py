@@ -82,7 +82,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def find_file(args: argparse.Namespace) -> None:
-    """Take the file from the end of --response, as in --response y study.csv, or report none."""
+    """Require a file. In --response y study.csv, take the last word as the file."""
     if args.file is None and len(args.response or ()) > 1:
         args.file = args.response.pop()
     if args.file is None:
@@ -112,7 +112,8 @@ def source(args: argparse.Namespace) -> str:
     """Return the file and these flags, for a command that is to read it the same way."""
     words = [f"./{args.file}" if args.file.startswith("-") and args.file != "-" else args.file]
     for name in given(args):
-        flag, value = as_flag(name), getattr(args, name)
+        flag = as_flag(name)
+        value = getattr(args, name)
         if name == "response" and len(value) > 1:
             words += [flag, *value]
         elif name != "file":

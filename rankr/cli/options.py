@@ -136,19 +136,19 @@ def selector(args: argparse.Namespace, source: Source, method: str = "select") -
     }
     if method == "locate":
         shared = PosteriorSelector().get_params().keys() & settings.keys()
-        posterior = PosteriorSelector(**given({key: settings[key] for key in shared}))
+        posterior = PosteriorSelector(**without_none({key: settings[key] for key in shared}))
         return posterior.set_params(groups=None) if args.groups == "none" else posterior
     if method == "discover":
         settings |= {"control": args.control, "groups": "tree" if args.groups is None else groups}
-        return ConditionalSelector(**given(settings))
+        return ConditionalSelector(**without_none(settings))
     settings |= _knockoff_settings(args)
     if args.scad:
         settings["model"] = _scad(settings["model"])
     make = RankSelector.paper if args.paper else RankSelector
-    return make(**given(settings))
+    return make(**without_none(settings))
 
 
-def given(settings: dict[str, Any]) -> dict[str, Any]:
+def without_none(settings: dict[str, Any]) -> dict[str, Any]:
     """Leave out the settings that are None, so that the callee's own defaults apply."""
     return {key: value for key, value in settings.items() if value is not None}
 

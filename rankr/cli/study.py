@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from rankr.cli import output
 from rankr.cli.data import as_flag
-from rankr.cli.options import given, whole_number
+from rankr.cli.options import whole_number, without_none
 from rankr.errors import InputError
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ def _study(args: argparse.Namespace) -> Study:
     grid = None if args.grid is None else read_grid(args.grid)
     asked = {name: getattr(args, name) for name in (*_PAPER_FLAGS, "repetitions")}
     asked |= {"path": args.runs, "n_jobs": args.jobs, "random_state": args.seed, "verbose": True}
-    settings = given(asked)
+    settings = without_none(asked)
     with on_cluster(args.scheduler):
         return paper_study(args.table, **settings) if grid is None else run_study(*grid, **settings)
 

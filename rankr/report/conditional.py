@@ -23,12 +23,11 @@ from rankr.report.words import (
     some_of,
 )
 
-# Each rule's short name, and its name with a citation.
 _RULES = {
-    "fdr": ("Benjamini-Hochberg", "the Benjamini-Hochberg procedure [Benjamini]"),
-    "fdr_bh": ("Benjamini-Hochberg", "the Benjamini-Hochberg procedure [Benjamini]"),
-    "fdr_by": ("Benjamini-Yekutieli", "the Benjamini-Yekutieli procedure [Yekutieli]"),
-    "fwer": ("Holm's procedure", "Holm's procedure [Holm]"),
+    "fdr": "Benjamini-Hochberg",
+    "fdr_bh": "Benjamini-Hochberg",
+    "fdr_by": "Benjamini-Yekutieli",
+    "fwer": "Holm's procedure",
 }
 _ADJUSTMENTS = {
     "all": "by score tests in the full regression",
@@ -41,6 +40,12 @@ _REGRESSIONS = {
     "ordinal": "a proportional-odds regression",
     "counts": "a Poisson or negative binomial regression",
     "survival": "a Cox regression",
+}
+_CITED_RULES = {
+    "fdr": "the Benjamini-Hochberg procedure [Benjamini]",
+    "fdr_bh": "the Benjamini-Hochberg procedure [Benjamini]",
+    "fdr_by": "the Benjamini-Yekutieli procedure [Yekutieli]",
+    "fwer": "Holm's procedure [Holm]",
 }
 _MOST_MEMBERS = 20
 NEARLY_DETERMINED = 0.8  # the share of the median column that the others explain
@@ -84,7 +89,7 @@ def guarantee(result: Findings) -> list[str]:
 
 def method(result: Findings) -> list[str | None]:
     tree = result.settings.groups == "tree"
-    rule, _ = _RULES[result.evidence_as(ConditionalTests).control]
+    rule = _RULES[result.evidence_as(ConditionalTests).control]
     if has_learnt_weights(result):
         rule = f"weighted {rule}"
     adjustment = _ADJUSTMENTS.get(result.settings.adjustment or "")
@@ -95,7 +100,7 @@ def methods(result: Findings) -> list[str]:
     settings = result.settings
     control = result.evidence_as(ConditionalTests).control
     error = "familywise error" if control == "fwer" else "false discovery"
-    _, rule = _RULES[control]
+    rule = _CITED_RULES[control]
     if has_learnt_weights(result):
         rule += ", with weights that favour the features to which the other features point,"
     return [

@@ -65,7 +65,9 @@ def guarantee(result: Findings) -> list[str]:
         ]
     claim.append(_conditions(result.settings))
     if len(result.draws) == 1:
-        claim += ["This is one random draw of the knockoffs: another seed may give another list."]
+        claim.append(
+            "This is one random draw of the knockoffs: another seed may give another list."
+        )
     if result.groups is not None:
         claim.append(
             "The rate is over groups: a selected group says that at least one of its features "
@@ -206,7 +208,8 @@ def _alternatives(result: Findings) -> list[str]:
         return []
     lines = [f"No {'higher ' * (len(result.draws) > 1)}level up to 0.99 would select anything."]
     if other := nearest(result, float(result.q_values.min())):
-        count, q = len(other.decision.discoveries), level(other.fdr)
+        count = len(other.decision.discoveries)
+        q = level(other.fdr)
         strongest = f"{count:,}" if count > 1 else noun(result)
         lines = [f"The strongest {strongest} would be selected at FDR {q}. {LEVEL_AFTERWARDS}"]
     if len(result.draws) > 1:

@@ -90,7 +90,8 @@ def by_discovery(
 ) -> pd.DataFrame:
     """Return the row of each discovery's first feature. A group's note describes the ``others``."""
     rows = summary.loc[[names[0] for names in result.discoveries]]
-    labels, notes = list(rows.index), list(rows["note"])
+    labels = list(rows.index)
+    notes = list(rows["note"])
     for row, units in enumerate(result.decision.discoveries):
         if len(names := result.named(units)) > 1:
             labels[row] = f"{names[0]} (group of {len(names)})"

@@ -47,7 +47,8 @@ def frequency(result: Findings) -> Figure:
 
 
 def p_values(result: Findings) -> Figure:
-    figure, whole, top = _two_panels(result, "selected")
+    figure = _two_panels(result, "selected")
+    whole, top = figure.axes
     size, first = -np.log10(result.p_values.clip(1e-300)), _representatives(result)
     order = first[np.argsort(-size[first], kind="stable")]
     by_chance = -np.log10((np.arange(len(order)) + 0.5) / len(order))
@@ -63,7 +64,8 @@ def p_values(result: Findings) -> Figure:
 
 def probabilities(result: Findings) -> Figure:
     """Draw the probabilities along the columns, as those may follow a genome or a spectrum."""
-    figure, whole, top = _two_panels(result, "located")
+    figure = _two_panels(result, "located")
+    whole, top = figure.axes
     values, first = result.probabilities, _representatives(result)
     shown = np.flatnonzero(result.support | (values > _VISIBLE))
     _points(whole, 1 + shown, values[shown], result.support[shown])
@@ -79,7 +81,8 @@ def probabilities(result: Findings) -> Figure:
 def _ranking(result: Findings, values: Array, label: str, key: str) -> Figure:
     """Draw a value for each unit: all of them on the left, and the largest by name on the right."""
     verb = "selected by the draws together" if len(result.draws) > 1 else "selected"
-    figure, whole, top = _two_panels(result, verb)
+    figure = _two_panels(result, verb)
+    whole, top = figure.axes
     first = _representatives(result)
     order = first[np.lexsort((-result.statistics[first], -np.abs(values[first])))]
     order = order[values[order] != 0]
@@ -93,11 +96,12 @@ def _ranking(result: Findings, values: Array, label: str, key: str) -> Figure:
     return figure
 
 
-def _two_panels(result: Findings, verb: str) -> tuple[Figure, Axes, Axes]:
+def _two_panels(result: Findings, verb: str) -> Figure:
     figure = new_figure(9, 4.2)
     count = f"{len(result.decision.discoveries):,}" if result.selected else "Nothing"
     figure.suptitle(f"{count} {verb} {at_level(result)}")
-    return figure, *figure.subplots(1, 2, width_ratios=[3, 2])
+    figure.subplots(1, 2, width_ratios=[3, 2])
+    return figure
 
 
 def _points(axes: Axes, x: Array, y: Array, chosen: Array) -> None:
