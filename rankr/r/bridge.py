@@ -5,7 +5,6 @@ call and a call cannot affect them. Check with ``diagnosis.require`` first: star
 can end the interpreter.
 """
 
-import os
 import signal
 import sys
 import threading
@@ -19,7 +18,7 @@ import numpy as np
 
 from rankr._support.notices import notify
 from rankr.errors import RankrError
-from rankr.r.installation import no_profiles, user_libraries
+from rankr.r.installation import no_profiles, restoring, user_libraries
 from rankr.r.scripts import SCRIPTS
 
 _SOURCES = (
@@ -40,18 +39,27 @@ class RError(RankrError, RuntimeError):
 
 
 def call(function: str, /, seed: int = 0, **arguments: Any) -> dict[str, Any]:
-    """Call an R function that returns a named list of vectors and matrices."""
+    """Call an R function that returns a named list of vectors and matrices.
+
+    An argument that is None is left out, so that R uses its default.
+    """
+    arguments = {name: value for name, value in arguments.items() if value is not None}
     embedded, openrlib = _rpy2()
     with openrlib.rlock:  # rpy2's own, so that the host's threads wait too
         scripts = _scripts()
-        with _undisturbed(), _as_our_error(embedded.RRuntimeError):
-            outcome = _from_r(
-                scripts["rankr_guarded"](
-                    scripts[function],
-                    _to_r(seed % 2**31),
-                    **{name: _to_r(value) for name, value in arguments.items()},
+        with _undisturbed():
+            try:
+                # R's objects get no names here, so that they are freed while the lock is held.
+                outcome = _from_r(
+                    scripts["rankr_guarded"](
+                        scripts[function],
+                        _to_r(seed % 2**31),
+                        **{name: _to_r(value) for name, value in arguments.items()},
+                    )
                 )
-            )
+            except embedded.RRuntimeError as error:
+                # R's own handlers cannot catch this, as with a condition that is not an error.
+                raise RError(f"R stopped: {_one_line(str(error)) or 'no message'}") from None
     if outcome["interrupted"][0]:
         raise KeyboardInterrupt
     for message in outcome["warnings"]:
@@ -86,16 +94,13 @@ def _scripts() -> Any:
 
     if ours := not is_running():
         embedded.set_initoptions(OPTIONS)
-        handler, libraries = signal.getsignal(signal.SIGINT), os.environ.get("LD_LIBRARY_PATH")
+        handler = signal.getsignal(signal.SIGINT)
         try:
-            with warnings.catch_warnings(), no_profiles():
+            # R's library path does nothing here, and can hand a worker the wrong libpython.
+            with restoring("LD_LIBRARY_PATH"), warnings.catch_warnings(), no_profiles():
                 warnings.simplefilter("ignore")  # about threads, and R's environment variables
                 rinterface.initr()
         finally:
-            # R's value does nothing for this process, and can hand a worker the wrong libpython.
-            os.environ.pop("LD_LIBRARY_PATH", None)
-            if libraries is not None:
-                os.environ["LD_LIBRARY_PATH"] = libraries
             if handler is not None and _in_main_thread():
                 signal.signal(signal.SIGINT, handler)
     with _undisturbed():
@@ -105,15 +110,6 @@ def _scripts() -> Any:
         if ours and (paths := user_libraries()):
             scripts["rankr_libraries"](_to_r(paths))
     return scripts
-
-
-@contextmanager
-def _as_our_error(kind: type[Exception]) -> Iterator[None]:
-    """For what R's own handlers cannot catch, such as a condition that is not an error."""
-    try:
-        yield
-    except kind as error:
-        raise RError(f"R stopped: {_one_line(str(error)) or 'no message'}") from None
 
 
 @contextmanager

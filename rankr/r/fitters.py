@@ -35,13 +35,6 @@ class RModel(Model):
         require(*self.packages)  # a worker is a new process, which has not looked at R yet
         return bridge.call(function, seed=problem.seed, **arguments)
 
-    def _regress(
-        self, function: str, problem: Problem, folds: int, **arguments: Any
-    ) -> dict[str, Any]:
-        """Call a cross-validated regression of y on X."""
-        data = {"X": problem.X, "y": problem.y, "binary": problem.binary}
-        return self._call(function, problem, foldid=problem.folds(folds) + 1, **data, **arguments)
-
 
 class RLinear(RModel, Linear):
     packages = ("glmnet",)
@@ -51,9 +44,8 @@ class RLinear(RModel, Linear):
             raise InputError('glmnet has no SCAD penalty. Use backend="python".')
         X, n_unpenalised = with_covariates(problem)
         arguments = glmnet_arguments(loss_of(problem), n_unpenalised)
-        fit = self._call(
-            "rankr_lasso", problem, X=X, foldid=problem.folds(self.folds) + 1, **arguments
-        )
+        foldid = problem.folds(self.folds) + 1
+        fit = self._call("rankr_lasso", problem, X=X, foldid=foldid, **arguments)
         return Scores(fit["coefficients"][: problem.X.shape[1]].T)
 
 
@@ -68,17 +60,17 @@ def glmnet_arguments(loss: Loss, n_unpenalised: int) -> dict[str, Any]:
             "glmnet has no conditional likelihood for counts, or for strata with several cases. "
             'Use backend="python".'
         )
-    rows = loss.rows
-    optional = {
+    return {
+        "y": loss.y,
+        "family": loss.family,
+        "weights": loss.weights * len(loss.y),
+        "free": n_unpenalised,
         "event": getattr(loss, "event", None),
         "dispersion": getattr(loss, "dispersion", None),
-        "offset": None if rows.offset is None else loss.offset,
-        "entry": rows.entry,
-        "strata": rows.strata if isinstance(loss, Cox) else None,
+        "offset": None if loss.rows.offset is None else loss.offset,
+        "entry": loss.rows.entry,
+        "strata": loss.rows.strata if isinstance(loss, Cox) else None,
     }
-    given = {name: value for name, value in optional.items() if value is not None}
-    weights = loss.weights * len(loss.y)
-    return {"y": loss.y, "family": loss.family, "weights": weights, "free": n_unpenalised, **given}
 
 
 class RPartiallyLinear(RLinear, PartiallyLinear):
@@ -106,17 +98,12 @@ class RAdditive(RModel, Additive):
         return sum(terms.values(), np.zeros(len(y)))
 
     def _terms(self, problem: Problem, degree: Array, df: Array) -> tuple[dict[int, Array], None]:
-        fit = self._regress(
-            "rankr_gamsel",
-            problem,
-            self.folds,
-            gamma=float(self.gamma),
-            degree=degree,
-            df=df,
-        )
-        return {
-            int(j) - 1: term for j, term in zip(fit["columns"], fit["terms"].T, strict=True)
-        }, None
+        data = {"X": problem.X, "y": problem.y, "binary": problem.binary}
+        settings = {"gamma": float(self.gamma), "degree": degree, "df": df}
+        foldid = problem.folds(self.folds) + 1
+        fit = self._call("rankr_gamsel", problem, foldid=foldid, **data, **settings)
+        columns = [int(j) - 1 for j in fit["columns"]]
+        return dict(zip(columns, fit["terms"].T, strict=True)), None
 
 
 FITTERS: dict[type[Model], type[RModel]] = {

@@ -96,29 +96,26 @@ class RFunction(RModel):
         """For conditional tests. An example has a second file for them."""
         model = clone(self)
         if isinstance(self.source, Path) and self.source.parent == SCRIPTS / "examples":
-            model.source = self.source.with_stem(
-                self.source.stem.removesuffix("_fitted") + "_fitted"
-            )
+            package = self.source.stem.removesuffix("_fitted")
+            model.source = self.source.with_stem(f"{package}_fitted")
         model._wants_fitted_values = True
         return model
 
     def fitted(self, problem: Problem) -> Array:
-        given = {"X": problem.X, "y": problem.y} | _if_any(weights=problem.weights)
+        given = {"X": problem.X, "y": problem.y, "weights": problem.weights}
         return self._call("rankr_fitted", problem, code=self._code(), **given)["fitted"]
 
     def responses(self, rows: Rows, response: Response) -> list[Response]:
         y = rows.of(response)
-        covariates = (
-            rows.adjuster.columns(None) if rows.adjuster and "covariates" in self._asks else None
-        )
+        adjuster = rows.adjuster if "covariates" in self._asks else None
+        covariates = adjuster.columns(None) if adjuster else None
         if y.family.is_survival and "surv" in self._asks:
             return [replace(y, covariates=covariates)]
         if covariates is None or y.rows.is_matched:
             return super().responses(rows, response)
         if y.levels:
-            return [
-                replace(each, covariates=covariates) for each in super().responses(rows, response)
-            ]
+            responses = super().responses(rows, response)
+            return [replace(each, covariates=covariates) for each in responses]
         numbers = y.as_numbers()
         return [replace(numbers, values=_standardised(numbers.values), covariates=covariates)]
 
@@ -134,20 +131,15 @@ class RFunction(RModel):
     def contrast(self, problem: Problem) -> Scores:
         assert problem.groups is not None
         X, Xk = np.split(problem.X, 2, axis=1)
-        y, more = problem.y, _if_any(weights=problem.weights, covariates=problem.covariates)
+        given: dict[str, Any] = {"X": X, "Xk": Xk, "y": problem.y, "weights": problem.weights}
+        given["classes"] = problem.family.is_multinomial
+        if problem.covariates is not None and problem.covariates.size:
+            given["covariates"] = problem.covariates
         if problem.event is not None:
-            more |= _if_any(time=y, event=problem.event, entry=problem.entry)
-            y = _standardised(problem.family.as_numbers(y, problem.event, problem.rows))
-        fit = self._call(
-            "rankr_statistic",
-            problem,
-            code=self._code(),
-            X=X,
-            Xk=Xk,
-            y=y,
-            classes=problem.family.is_multinomial,
-            **more,
-        )
+            residuals = problem.family.as_numbers(problem.y, problem.event, problem.rows)
+            given["y"] = _standardised(residuals)
+            given |= {"time": problem.y, "event": problem.event, "entry": problem.entry}
+        fit = self._call("rankr_statistic", problem, code=self._code(), **given)
         return Scores(np.bincount(problem.groups, fit["W"]))
 
     def _code(self) -> str:
@@ -163,10 +155,6 @@ class RFunction(RModel):
             raise InputError(f"Cannot read {str(source)!r}: {error.strerror}.") from None
         except UnicodeDecodeError:
             raise InputError(f"Cannot read {str(source)!r}. Save it as UTF-8.") from None
-
-
-def _if_any(**values: Array | None) -> dict[str, Any]:
-    return {name: each for name, each in values.items() if each is not None and each.size}
 
 
 def _standardised(values: Array) -> Array:

@@ -35,16 +35,23 @@ def user_libraries() -> str:
 
 
 @contextmanager
-def no_profiles() -> Iterator[None]:
-    """rpy2 asks Rscript about R as it starts, and takes a profile's greeting for the answer."""
-    before = {name: os.environ.get(name) for name in _PROFILES}
-    os.environ.update(dict.fromkeys(_PROFILES, os.devnull))
+def restoring(*names: str) -> Iterator[None]:
+    """Put these environment variables back as they were when the block ends."""
+    before = {name: os.environ[name] for name in names if name in os.environ}
     try:
         yield
     finally:
-        for name, value in before.items():
+        for name in names:
             os.environ.pop(name, None)
-            os.environ.update({} if value is None else {name: value})
+        os.environ.update(before)
+
+
+@contextmanager
+def no_profiles() -> Iterator[None]:
+    """Hide R's profiles, since rpy2 would take a profile's greeting for Rscript's answer."""
+    with restoring(*_PROFILES):
+        os.environ.update(dict.fromkeys(_PROFILES, os.devnull))
+        yield
 
 
 def run(*command: str) -> tuple[bool, str]:

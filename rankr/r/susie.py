@@ -52,19 +52,16 @@ def _fitted(target: Target) -> tuple[Array, Array]:
     require("susieR")  # a worker is a new process, which has not looked at R yet
     terms, noise = target.terms, target.noise
     feature = np.repeat(np.arange(len(terms.kind)), np.diff(terms.starts))
-    linear = np.flatnonzero(
-        ~terms.is_curve & (feature < terms.n_features) & terms.values.any(axis=1)
-    )
+    is_linear = ~terms.is_curve & (feature < terms.n_features)
+    linear = np.flatnonzero(is_linear & terms.values.any(axis=1))
     # SuSiE counts every row, where the covariates and strata leave fewer.
-    inflation = noise.inflation * (
-        len(target.y) / noise.residual_df if noise.estimates_variance else 1
-    )
+    correction = len(target.y) / noise.residual_df if noise.estimates_variance else 1
     fit = bridge.call(
         "rankr_susie",
         X=terms.values[linear].T,
         y=target.y,
         prior=np.exp(-terms.tail_correction[linear].clip(max=100)),
-        inflation=inflation,
+        inflation=noise.inflation * correction,
         is_free=bool(noise.estimates_variance),
         effects=EFFECTS,
     )
