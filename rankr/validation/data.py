@@ -13,7 +13,7 @@ from rankr.design.families import Family
 from rankr.design.folds import systematic_folds
 from rankr.design.response import Response, from_frame, response_frame
 from rankr.errors import InputError
-from rankr.row_design import RowDesign
+from rankr.row_design import RowDesign, group_maxima
 from rankr.selector import ConditionalSelector
 
 MOST_ROWS = 1000
@@ -117,9 +117,8 @@ def _simulated(family: Family, eta: Array, rows: RowDesign, rng: np.random.Gener
     if family.is_count:
         return Response(1.0 * rng.poisson(np.exp(eta.clip(max=4))), family)
     if family.is_survival:  # with many ties
-        times = np.ceil(8 * rng.exponential(np.exp(-eta))) + (
-            0 if rows.entry is None else rows.entry
-        )
+        entry = 0 if rows.entry is None else rows.entry
+        times = np.ceil(8 * rng.exponential(np.exp(-eta))) + entry
         return Response(times, family, event=1.0 * (rng.random(n) < 0.7))
     latent = eta + rng.logistic(size=n)
     if family.is_multinomial:
@@ -127,5 +126,5 @@ def _simulated(family: Family, eta: Array, rows: RowDesign, rng: np.random.Gener
         return Response(1.0 * classes, family, levels=("a", "b", "c"))
     if rows.strata is None:
         return Response(1.0 * (latent > 0), family, levels=("0", "1"))
-    largest = np.maximum.reduceat(latent, np.arange(0, n, _SET))[rows.strata]
+    largest = group_maxima(latent, rows.strata)[rows.strata]
     return Response(1.0 * (latent == largest), family, levels=("0", "1"))

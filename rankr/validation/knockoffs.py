@@ -1,6 +1,7 @@
 """The knockoff filter, against R's knockoff."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -24,9 +25,8 @@ _PENALTIES = np.geomspace(1, 1 / 2000, 501)[:-1]  # of the largest, as knockoff 
 
 def _threshold(data: Data, plus: bool) -> Measured:
     rng = stream(0, Stream.VALIDATION_KNOCKOFFS)
-    W = np.ceil(20 * rng.exponential(size=(100, 200))) * rng.choice(
-        [-1, 1], (100, 200), p=[0.25, 0.75]
-    )
+    sizes = np.ceil(20 * rng.exponential(size=(100, 200)))
+    W = sizes * rng.choice([-1, 1], sizes.shape, p=[0.25, 0.75])
     theirs = bridge.call("reference_threshold", W=W, levels=_LEVELS, offset=int(plus))["thresholds"]
     ours = [[knockoff_threshold(each, level, plus=plus) for level in _LEVELS] for each in W.T]
     selections = [W.T[:, :, None] >= np.array(each)[:, None] for each in (ours, theirs)]
@@ -38,14 +38,14 @@ def _sampler(X: Array, s_method: str) -> tuple[GaussianKnockoffs, Array, Array]:
     return GaussianKnockoffs(np.linalg.inv(sigma), s_method=s_method).fit(X), X, sigma
 
 
-def _s(data: Data, method: str) -> Measured:
+def _s(method: str, data: Data) -> Measured:
     """Only the sum of the SDP's s is unique."""
     sampler, X, sigma = _sampler(data.columns(_COLUMNS), method)
     theirs = bridge.call("reference_s", Sigma=sigma, method=method)["s"]
     return Measured(abs(sampler.s_.mean() - theirs.mean()), data.described(X))
 
 
-def _moments(data: Data, moment: str) -> Measured:
+def _moments(moment: str, data: Data) -> Measured:
     sampler, X, sigma = _sampler(data.columns(_COLUMNS), "max_entropy")
     theirs = bridge.call("reference_moments", Sigma=sigma, s=sampler.s_)[moment]
     p = len(sigma)
@@ -61,51 +61,28 @@ def _statistic(data: Data) -> Measured:
     sampler, X, _ = _sampler(data.distinct_columns(_COLUMNS), "max_entropy")
     y, folds, n = data.response(GAUSSIAN), data.folds(), len(X)
     knockoffs = sampler.sample(X, 0)
-    theirs = bridge.call("reference_statistic", X=X, Xk=knockoffs, y=y.values, foldid=folds + 1)[
-        "W"
-    ]
+    given: dict[str, Any] = {"y": y.values, "foldid": folds + 1}
+    theirs = bridge.call("reference_statistic", X=X, Xk=knockoffs, **given)["W"]
     pairs = np.asfortranarray(standardised(np.c_[X, knockoffs]) * np.sqrt((n - 1) / n))
     grid = np.abs(y.values @ pairs).max() / n * _PENALTIES
     # Where the error is flat, a path's tolerance decides between penalties. So both take R's.
-    chosen = bridge.call(
-        "reference_cross_validation", X=pairs, y=y.values, foldid=folds + 1, grid=grid
-    )
+    chosen = bridge.call("reference_cross_validation", X=pairs, grid=grid, **given)
     own, copied = np.split(np.abs(lasso(pairs, y.values, chosen["lambda"][0]).coef), 2)
     return Measured(largest_difference(own - copied, theirs), data.described(X, y))
 
 
 _KNOCKOFF = ("knockoff",)
-_COUNT, _LARGEST = "features selected by only one", "the largest difference"
+_COUNT = "features selected by only one"
+_MEANS = "the difference of the means"
+_SLOPE = "the largest difference in a slope on X"
+_COVARIANCE = "the largest difference, with ours from 200,000 draws"
+_STATISTIC = "the largest difference, for a standardised y"
 CHECKS = (
     Check("Threshold, knockoff+", _KNOCKOFF, _COUNT, 0, partial(_threshold, plus=True)),
     Check("Threshold, plain", _KNOCKOFF, _COUNT, 0, partial(_threshold, plus=False)),
-    Check(
-        "s, equicorrelated",
-        _KNOCKOFF,
-        "the difference of the means",
-        1e-3,
-        partial(_s, method="equicorrelated"),
-    ),
-    Check("s, SDP", _KNOCKOFF, "the difference of the means", 5e-3, partial(_s, method="sdp")),
-    Check(
-        "Knockoffs' mean",
-        _KNOCKOFF,
-        f"{_LARGEST} in a slope on X",
-        1e-8,
-        partial(_moments, moment="slopes"),
-    ),
-    Check(
-        "Knockoffs' covariance",
-        _KNOCKOFF,
-        f"{_LARGEST}, with ours from 200,000 draws",
-        0.015,
-        partial(_moments, moment="covariance"),
-    ),
-    Check(
-        "W of the lasso",
-        ("knockoff", "glmnet"),
-        f"{_LARGEST}, for a standardised y",
-        0.01,
-        _statistic,
-    ),
+    Check("s, equicorrelated", _KNOCKOFF, _MEANS, 1e-3, partial(_s, "equicorrelated")),
+    Check("s, SDP", _KNOCKOFF, _MEANS, 5e-3, partial(_s, "sdp")),
+    Check("Knockoffs' mean", _KNOCKOFF, _SLOPE, 1e-8, partial(_moments, "slopes")),
+    Check("Knockoffs' covariance", _KNOCKOFF, _COVARIANCE, 0.015, partial(_moments, "covariance")),
+    Check("W of the lasso", ("knockoff", "glmnet"), _STATISTIC, 0.01, _statistic),
 )

@@ -39,32 +39,22 @@ def _given_one(terms: Terms, y: Array) -> Array:
     """With a fixed prior, under which one feature is often in."""
     slab, chance = _Z**2 / len(y), min(0.02, 0.2 / terms.n_features)
     prior = Prior(
-        (_FIXED * chance, _FIXED * (1 - chance)),
-        (4.0, 1.0),
-        (0.5, 4.0),
-        (_FIXED, _FIXED * slab),
-        (1.0, 1.0),
-        0.0,
+        feature=(_FIXED * chance, _FIXED * (1 - chance)),
+        linear=(4.0, 1.0),
+        curve=(0.5, 4.0),
+        slab=(_FIXED, _FIXED * slab),
+        noise=(1.0, 1.0),
+        product_log_odds=0.0,
     )
-    state, noise = (
-        State.empty(terms, (chance, 0.8, 0.1, slab, 1.0)),
-        Noise(float(len(y)), 1.0, False),
-    )
+    state = State.empty(terms, (chance, 0.8, 0.1, slab, 1.0))
+    noise = Noise(float(len(y)), 1.0, False)
     features, counts = sample(terms, y, prior, noise, state, Gram.empty(terms), _SWEEPS, 0)
     alone = features[np.repeat(counts, counts) == 1]
     return np.bincount(alone, minlength=terms.n_features) / len(alone)
 
 
 _MEASURE = "the largest difference in a probability, with ours from 100,000 sweeps"
-CHECKS = (
-    Check(
-        "Posterior, from rows", ("susieR",), _MEASURE, 0.015, partial(_one_signal, from_rows=True)
-    ),
-    Check(
-        "Posterior, from z-scores",
-        ("susieR",),
-        _MEASURE,
-        0.015,
-        partial(_one_signal, from_rows=False),
-    ),
+CHECKS = tuple(
+    Check(name, ("susieR",), _MEASURE, 0.015, partial(_one_signal, from_rows=from_rows))
+    for name, from_rows in (("Posterior, from rows", True), ("Posterior, from z-scores", False))
 )

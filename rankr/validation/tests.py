@@ -1,17 +1,17 @@
 """The conditional tests, against R's classical fits and p.adjust."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
-from rankr._support.notices import silencing
 from rankr._support.seed import Stream, stream
 from rankr._support.types import Array
 from rankr.design.families import BINOMIAL, COX, GAUSSIAN, POISSON, Family
 from rankr.design.response import Response
-from rankr.errors import InputError, RankrWarning
+from rankr.errors import InputError
 from rankr.evidence import ConditionalTests
 from rankr.r import bridge
 from rankr.selector import ConditionalSelector
@@ -30,16 +30,9 @@ _DECISIVE = 4.0  # a z beyond which all tests agree on the decision, and their t
 
 def _in_r(X: Array, y: Response) -> dict[str, Any]:
     family = "clogit" if y.family.is_binary and y.rows.strata is not None else y.loss().family
-    optional = {
-        "event": y.event,
-        "offset": y.rows.offset,
-        "entry": y.rows.entry,
-        "strata": y.rows.strata,
-    }
-    given: dict[str, Any] = {
-        name: values for name, values in optional.items() if values is not None
-    }
-    return bridge.call("reference_regression", X=X, y=y.values, family=family, **given)
+    given: dict[str, Any] = {"y": y.values, "event": y.event, "family": family}
+    given |= {"offset": y.rows.offset, "entry": y.rows.entry, "strata": y.rows.strata}
+    return bridge.call("reference_regression", X=X, **given)
 
 
 def _regression(data: Data, family: Family, design: str) -> Measured:
@@ -72,11 +65,9 @@ def _discover(_: Data, family: Family, design: str) -> Measured:
     X, y = data.columns(_COLUMNS), data.response(family, design)
     theirs = _in_r(X, y)
     columns = [each for each in (y.rows.entry, y.values, y.event) if each is not None]
-    with silencing(RankrWarning):
-        selector = ConditionalSelector(family=family.name)
-        result = selector.fit(
-            X, np.column_stack(columns), strata=y.rows.strata, offset=y.rows.offset
-        ).result_
+    response = np.column_stack(columns)
+    selector = ConditionalSelector(family=family.name)
+    result = selector.fit(X, response, strata=y.rows.strata, offset=y.rows.offset).result_
     assert result.effects is not None
     z, effects = -ndtri(result.p_values / 2), result.effects / theirs["errors"]
     if family.is_gaussian:
@@ -112,35 +103,20 @@ _WHOLE = (
     "rankr's allowances for a small sample"
 )
 _ADJUSTMENTS = {"BH": "fdr", "BY": "fdr_by", "holm": "fwer"}
-CHECKS = (
-    *(
-        Check(
-            f"Fit, {name}",
-            (package, "survival"),
-            _PARTS,
-            _NEAR_CERTAIN if family.is_binary and not design else 1e-4,
-            partial(_regression, family=family, design=design),
-        )
-        for name, (package, family, design, _) in _FITS.items()
-    ),
-    *(
-        Check(
-            f"discover, {name}",
-            (package, "survival"),
-            _WHOLE,
-            bound,
-            partial(_discover, family=family, design=design),
-        )
-        for name, (package, family, design, bound) in _FITS.items()
-    ),
-    *(
-        Check(
-            f"p.adjust, {method}",
-            ("stats",),
-            "the largest difference in a q-value",
-            1e-12,
-            partial(_adjustment, control=control, method=method),
-        )
-        for method, control in _ADJUSTMENTS.items()
-    ),
-)
+_Q_VALUE = "the largest difference in a q-value"
+
+
+def _checks() -> Iterator[Check]:
+    for name, (package, family, design, _) in _FITS.items():
+        bound = _NEAR_CERTAIN if family.is_binary and not design else 1e-4
+        run = partial(_regression, family=family, design=design)
+        yield Check(f"Fit, {name}", (package, "survival"), _PARTS, bound, run)
+    for name, (package, family, design, bound) in _FITS.items():
+        run = partial(_discover, family=family, design=design)
+        yield Check(f"discover, {name}", (package, "survival"), _WHOLE, bound, run)
+    for method, control in _ADJUSTMENTS.items():
+        run = partial(_adjustment, control=control, method=method)
+        yield Check(f"p.adjust, {method}", ("stats",), _Q_VALUE, 1e-12, run)
+
+
+CHECKS = tuple(_checks())

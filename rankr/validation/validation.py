@@ -57,10 +57,10 @@ class Validation:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a report, as .html, .csv or .txt."""
-        forms = dict(zip(SUFFIXES, (self._page, self.table.to_csv, self.__str__), strict=True))
-        if (suffix := Path(path).suffix.lower()) not in forms:
+        writers = dict(zip(SUFFIXES, (self._page, self.table.to_csv, self.__str__), strict=True))
+        if (suffix := Path(path).suffix.lower()) not in writers:
             raise InputError(f"A validation's report must end in {', '.join(SUFFIXES)}.")
-        write_atomically(path, forms[suffix]())
+        write_atomically(path, writers[suffix]())
 
     def __str__(self) -> str:
         software = ", ".join(f"{name} {version}" for name, version in self.versions.items())
@@ -74,10 +74,8 @@ class Validation:
             f"{counts.get(DISAGREES, 0)} disagree and {counts.get(NOT_CHECKED, 0)} could not run."
         )
         reasons = self.table["reason"][self.table["reason"] != ""].value_counts(sort=False)
-        return [
-            headline,
-            *(f"{counted(count, 'check')}: {reason}" for reason, count in reasons.items()),
-        ]
+        notes = [f"{counted(count, 'check')}: {reason}" for reason, count in reasons.items()]
+        return [headline, *notes]
 
     def _cells(self) -> pd.DataFrame:
         table = self.table
