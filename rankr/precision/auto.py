@@ -163,9 +163,8 @@ def _losses(Z: Array, held_out: Array, running: Array, candidates: Array | None)
     has_many = candidates is not None
     columns = slice(None, None, -(-2 * components.p // MANY_COLUMNS) if has_many else 1)
     losses = np.full((len(_TARGETS), len(_WEIGHTS)), np.inf)
-    for _, i, omega in nsmallest(
-        1 if has_many else 2, map(fitted, np.flatnonzero(running).tolist())
-    ):
+    fits = map(fitted, np.flatnonzero(running).tolist())
+    for _, i, omega in nsmallest(1 if has_many else 2, fits):
         losses[i] = blend_losses(omega, components.root, held, _WEIGHTS, columns)
     losses[:, 1:] += _WORTH_BLENDING * has_many
     return losses

@@ -67,9 +67,8 @@ class LedoitWolf(PrecisionEstimator):
     """
 
     def _estimate(self, Z: Array) -> tuple[Structured, str]:
-        shrinkage = max(
-            covariance.ledoit_wolf_shrinkage(Z, assume_centered=True), _LEAST_EIGENVALUE
-        )
+        shrinkage = covariance.ledoit_wolf_shrinkage(Z, assume_centered=True)
+        shrinkage = max(shrinkage, _LEAST_EIGENVALUE)
         identity = Structured.of(sparse.eye_array(Z.shape[1], format="csr"))
         omega = blended(identity, Root.of(Z), 1 - shrinkage)
         return omega, f"Ledoit-Wolf with shrinkage {shrinkage:.2g}"

@@ -47,9 +47,8 @@ def filled(matrix: Array, cluster: Array | None, seed: int | None) -> tuple[Arra
     if cluster is not None:  # what never changes in a cluster is known from any of its rows
         seen = ~np.isnan(matrix)
         with np.errstate(invalid="ignore"):
-            own = (group_means(np.nan_to_num(matrix), cluster) / group_means(1.0 * seen, cluster))[
-                cluster
-            ]
+            own = group_means(np.nan_to_num(matrix), cluster) / group_means(1.0 * seen, cluster)
+        own = own[cluster]
         steady = (np.isclose(own, matrix) | ~seen).all(axis=0)
         means[:, steady] = own[:, steady]
     mask = np.isnan(means)

@@ -54,9 +54,8 @@ class ISEE(PrecisionEstimator):
         innovated = _innovated(Z)
         # Thresholding on the correlation scale treats all entries alike.
         size = np.sqrt(np.mean(innovated**2, axis=0))
-        omega, threshold = _thresholded(
-            innovated / size, stream(resolve_seed(self.random_state), Stream.PRECISION)
-        )
+        rng = stream(resolve_seed(self.random_state), Stream.PRECISION)
+        omega, threshold = _thresholded(innovated / size, rng)
         description = f"ISEE with threshold {threshold:.2g}"
         if cholesky(omega - _LEAST_EIGENVALUE * np.eye(len(omega))) is None:
             lift = _LEAST_EIGENVALUE - eigenvalue(omega, 0)

@@ -42,9 +42,8 @@ def for_design(precision: Any, design: Design, rows: Rows) -> Array:
     if isinstance(precision, pd.DataFrame) and set(precision) == set(design.names):
         order = precision.columns.get_indexer(design.names)
         has_names = set(precision.index) == set(design.names)
-        precision = precision.iloc[
-            precision.index.get_indexer(design.names) if has_names else order, order
-        ]
+        row_order = precision.index.get_indexer(design.names) if has_names else order
+        precision = precision.iloc[row_order, order]
     omega = _marginal(_checked(precision, len(design.names)), design.columns)
     scale = design.scale * np.where(rows.scale > 0, rows.scale, 1)
     return omega * np.outer(scale, scale)

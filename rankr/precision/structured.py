@@ -103,9 +103,8 @@ class Structured:
         root = linalg.cholesky(np.eye(len(F)) / weight + inner, lower=True, check_finite=False)
         root = root.astype(dtype, copy=False)
         for at in _runs(F):
-            extra[:, at] = linalg.solve_triangular(
-                root, extra[:, at], lower=True, check_finite=False
-            )
+            block = extra[:, at]
+            block[:] = linalg.solve_triangular(root, block, lower=True, check_finite=False)
         return Structured(self.theta, U)
 
     def divided_by(self, number: float) -> "Structured":

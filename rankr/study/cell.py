@@ -95,9 +95,8 @@ def seeds(seed: int, design: Simulation, repetition: int) -> tuple[int, int]:
 
 
 def _takes_u(selector: Any) -> bool:
-    return isinstance(selector, ModelSelector) and isinstance(
-        resolve_model(selector.model), PartiallyLinear
-    )
+    has_model = isinstance(selector, ModelSelector)
+    return has_model and isinstance(resolve_model(selector.model), PartiallyLinear)
 
 
 def _is_left_out(key: str, value: Any) -> bool:
@@ -122,7 +121,7 @@ def _described(value: Any) -> Any:
         return {str(key): _described(item) for key, item in value.items()}
     if isinstance(value, Path):  # a script, whose text is the setting
         return {"sha256": hashlib.sha256(value.expanduser().read_bytes()).hexdigest()}
-    if np.ndim(value) == 2 if isinstance(value, np.ndarray | pd.DataFrame) else False:
+    if isinstance(value, np.ndarray | pd.DataFrame) and value.ndim == 2:
         rounded = np.asarray(value, dtype=float).round(8) + 0.0  # machines round differently
         return {"sha256": hashlib.sha256(rounded.tobytes()).hexdigest()}
     if pd.api.types.is_list_like(value, allow_sets=False):

@@ -41,9 +41,8 @@ class Journal:
         try:
             lines = self.path.read_bytes().split(b"\n")[:-1]
         except OSError as error:
-            raise InputError(
-                f"Cannot read {self.name}: {error.strerror}. Check the path."
-            ) from error
+            message = f"Cannot read {self.name}: {error.strerror}. Check the path."
+            raise InputError(message) from error
         header, runs = self._header(lines[0] if lines else b""), {}
         for number, line in enumerate(lines[1:], 2):
             try:

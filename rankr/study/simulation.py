@@ -113,15 +113,15 @@ class Simulation:
     def __post_init__(self) -> None:
         check_choice("model", self.model, _DEFAULTS)
         signals, amplitude = _DEFAULTS[self.model]
+        signals = signals if self.signals is None else self.signals
+        amplitude = amplitude if self.amplitude is None else self.amplitude
         # Plain numbers, so that equal designs have equal seeds and can be saved.
         own = {
             "n": check_count("n", self.n, 4),
             "p": check_count("p", self.p, 1),
-            "signals": check_count("signals", signals if self.signals is None else self.signals, 0),
+            "signals": check_count("signals", signals, 0),
             "rho": _between("rho", self.rho, -1, 1),
-            "amplitude": _between(
-                "amplitude", amplitude if self.amplitude is None else self.amplitude, 0, math.inf
-            ),
+            "amplitude": _between("amplitude", amplitude, 0, math.inf),
             "noise": _between("noise", self.noise, 0, math.inf),
         }
         if own["signals"] > own["p"]:
