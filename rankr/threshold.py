@@ -18,7 +18,7 @@ def check_level(fdr: object) -> float:
 
 
 def knockoff_threshold(W: ArrayLike, fdr: float, *, plus: bool = True) -> float:
-    """The smallest t with (offset + #{W ≤ −t}) / max(1, #{W ≥ t}) ≤ fdr, or infinity.
+    """Return the smallest t with (offset + #{W ≤ −t}) / max(1, #{W ≥ t}) ≤ fdr, or infinity.
 
     Select the features with W ≥ t. The offset is 1 for knockoff+ and 0 for the plain filter.
 
@@ -49,7 +49,7 @@ def knockoff_threshold(W: ArrayLike, fdr: float, *, plus: bool = True) -> float:
 
 
 def q_values(W: ArrayLike, *, plus: bool = True) -> Array:
-    """The smallest level at which each feature is selected; 1 if there is none.
+    """Return the smallest level at which each feature is selected; 1 if there is none.
 
     Parameters
     ----------
@@ -79,7 +79,7 @@ def q_values(W: ArrayLike, *, plus: bool = True) -> Array:
 
 
 def e_values(W: ArrayLike, level: float) -> Array:
-    """One draw's e-values, p·1{W ≥ T}/(1 + #{W ≤ −T}) (Ren and Barber 2024).
+    """Return one draw's e-values, p·1{W ≥ T}/(1 + #{W ≤ −T}) (Ren and Barber 2024).
 
     T is the knockoff+ threshold at ``level``, or the first t at which too few features are left
     for that level to be reached.
@@ -89,7 +89,7 @@ def e_values(W: ArrayLike, level: float) -> Array:
     W : array of shape (p,)
         Knockoff statistics, or one for each group.
     level : float
-        That of the draw's own threshold.
+        The level of the draw's own threshold.
 
     References
     ----------
@@ -108,7 +108,7 @@ def e_values(W: ArrayLike, level: float) -> Array:
 
 
 def e_values_at(W: Array, levels: Array, features: Array) -> Array:
-    """``e_values`` of some features, with a row for each level."""
+    """Return the ``e_values`` of some features, with a row for each level."""
     t, above, below = _counts(W)
     stops = ((1 + below) / np.maximum(1, above) <= levels[:, None]) | (
         above * levels[:, None] < 1 - 1e-12
@@ -119,7 +119,7 @@ def e_values_at(W: Array, levels: Array, features: Array) -> Array:
 
 
 def e_bh_q_values(e: ArrayLike) -> Array:
-    """The smallest level at which e-BH selects each feature: the k largest if e_(k) ≥ p/(qk).
+    """Return each feature's least level for e-BH, which selects the k largest if e_(k) ≥ p/(qk).
 
     Parameters
     ----------
@@ -141,7 +141,7 @@ def e_bh_q_values(e: ArrayLike) -> Array:
 
 
 def e_bh_levels(e: Array, count: int) -> Array:
-    """The same for some of ``count`` features, if the others' e-values are 0."""
+    """Return the e-BH q-values of some of ``count`` features, if the others' e-values are 0."""
     order = np.argsort(-e)
     with np.errstate(divide="ignore"):
         levels = count / (e[order] * np.arange(1, len(e) + 1))
@@ -152,10 +152,10 @@ def e_bh_levels(e: Array, count: int) -> Array:
 
 
 def focused_q_values(p: Array, weights: Array, parents: Array, any_dependence: bool) -> Array:
-    """Focused BH (Katsevich, Sabatti and Bogomolov 2023) on a forest, with weights that sum to 1.
+    """Return the q-values of focused BH (Katsevich, Sabatti and Bogomolov 2023) on a forest.
 
-    Only a rejected node with none rejected below it counts as a discovery. With no parents this is
-    weighted Benjamini-Hochberg, or with ``any_dependence`` Benjamini-Yekutieli.
+    The weights sum to 1. Only a rejected node with none rejected below it is a discovery. With no
+    parents this is weighted Benjamini-Hochberg, or with ``any_dependence`` Benjamini-Yekutieli.
     """
     order = np.argsort(p / weights, kind="stable")
     # A node adds to the count unless it lies above a counted one, or takes its ancestor's place.
@@ -175,7 +175,7 @@ def focused_q_values(p: Array, weights: Array, parents: Array, any_dependence: b
 
 
 def holm_levels(p: Array, weights: Array) -> Array:
-    """The smallest level at which Holm's weighted procedure rejects each hypothesis."""
+    """Return the smallest level at which Holm's weighted procedure rejects each hypothesis."""
     order = np.argsort(p / weights, kind="stable")
     levels = np.empty(len(p))
     left = np.cumsum(weights[order][::-1])[::-1]
@@ -191,6 +191,6 @@ def _checked(W: ArrayLike) -> Array:
 
 
 def _counts(W: Array) -> tuple[Array, Array, Array]:
-    """Each candidate t in increasing order, #{W ≥ t} and #{W ≤ −t}."""
+    """Return each candidate t in increasing order, #{W ≥ t} and #{W ≤ −t}."""
     t, ordered = np.unique(np.abs(W[W != 0])), np.sort(W)
     return t, len(W) - np.searchsorted(ordered, t), np.searchsorted(ordered, -t, side="right")

@@ -25,7 +25,7 @@ ESTIMATORS = {
 
 
 def resolve_precision(precision: Any, seed: int) -> PrecisionEstimator:
-    """A new estimator for any value of the ``precision`` argument."""
+    """Return a new estimator for any value of the ``precision`` argument."""
     if isinstance(precision, str):
         if precision not in ESTIMATORS:
             raise InputError(

@@ -108,11 +108,11 @@ class Auto(PrecisionEstimator):
         return omega if scale is None else omega.scaled(1 / scale), description + tails
 
     def folds(self, Z: Array, count: int) -> Array:
-        """Each standardised row's fold, for the choice of the model."""
+        """Return each standardised row's fold, for the choice of the model."""
         return stream(resolve_seed(self.random_state), Stream.PRECISION).permutation(len(Z)) % count
 
     def refitted(self, Z: Array) -> Structured:
-        """The model that was chosen from all rows is kept, and only fitted again."""
+        """Fit the model that was chosen from all rows again, to these rows."""
         scale = standardise(Z)[1] if self._tails is None else _even_out(Z, self._tails.sizes(Z))
         components, (target, weight, candidates) = Components(Z), self._choice
         omega = blended(target.fit(components, candidates), components.root, weight)
@@ -123,14 +123,17 @@ class Auto(PrecisionEstimator):
 
 
 def _even_out(Z: Array, sizes: Array) -> Array:
-    """Rows of one size tell more about Ω than a few large ones. Returns the columns' scales."""
+    """Divide the rows by their sizes, in place, and return the scales of the columns.
+
+    Rows of one size tell more about Ω than a few large ones.
+    """
     Z -= (sizes**-2 / np.sum(sizes**-2)) @ Z
     Z /= sizes[:, None]
     return standardise(Z)[1]
 
 
 def _choose(Z: Array, components: Components, fold: Array) -> tuple[_Choice, Structured, str]:
-    """The best choice, its fitted target, and a description."""
+    """Return the best choice, its fitted target, and a description."""
     candidates = None
     if components.p > MANY_COLUMNS:
         candidates = likely_parents(components.without(components.rank), len(Z))
@@ -148,7 +151,7 @@ def _choose(Z: Array, components: Components, fold: Array) -> tuple[_Choice, Str
 
 
 def _losses(Z: Array, held_out: Array, running: Array, candidates: Array | None) -> Array:
-    """Each target's loss at each weight. Only the best are blended; the rest get infinity."""
+    """Return each target's loss at each weight. Only the best are blended; the rest get inf."""
     train, rows, usable = _split(Z, held_out)
     if not usable.any():
         return np.zeros((len(_TARGETS), len(_WEIGHTS)))
@@ -171,7 +174,7 @@ def _losses(Z: Array, held_out: Array, running: Array, candidates: Array | None)
 
 
 def _split(Z: Array, held_out: Array) -> tuple[Array, Array, Array]:
-    """Training and held-out rows, centred on the first, and a mask of the columns that they keep.
+    """Return the training and held-out rows, centred on the first, and a mask of kept columns.
 
     A column that varies mostly in the held-out rows would decide the choice by itself.
     """

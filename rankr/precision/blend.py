@@ -15,14 +15,14 @@ _WELL_CONDITIONED = 0.9  # the most weight on the sample covariance that single 
 
 
 class Root(NamedTuple):
-    """The sample covariance RᵀR/n of n rows, where R has no more rows than columns."""
+    """RᵀR/n is the sample covariance of n rows, and R has no more rows than columns."""
 
     R: Array
     n: int
 
     @classmethod
     def of(cls, Z: Array) -> "Root":
-        """A wide table is its own root, and is not copied."""
+        """Return the root of these rows. A wide table is its own root, and is not copied."""
         n, p = Z.shape
         if n <= p:
             return cls(Z, n)
@@ -31,7 +31,7 @@ class Root(NamedTuple):
 
 
 def blended(target: Structured, root: Root, weight: float) -> Structured:
-    """The precision of (1 − weight)·target⁻¹ + weight·RᵀR/n."""
+    """Return the precision of (1 − weight)·target⁻¹ + weight·RᵀR/n."""
     if weight == 0:
         return target
     way_out = 'Use precision="factor", or leave out columns without looking at y.'
@@ -41,12 +41,12 @@ def blended(target: Structured, root: Root, weight: float) -> Structured:
 
 
 def is_very_wide(R: Array) -> bool:
-    """Whether single precision, which halves the time of a product, is worth its rounding."""
+    """Tell whether single precision, which halves a product's time, is worth its rounding."""
     return R.shape[1] > MANY_COLUMNS and len(R) > _MANY_ROWS
 
 
 def pseudo_loss(diagonal: Array, product: Array, n: int) -> float:
-    """The mean over j of Ω_jj·e_j² − log Ω_jj, where e_j is the error in predicting column j.
+    """Return the mean over j of Ω_jj·e_j² − log Ω_jj, where e_j is column j's prediction error.
 
     ``product`` is RΩ for the root of n held-out rows.
     """
@@ -56,7 +56,7 @@ def pseudo_loss(diagonal: Array, product: Array, n: int) -> float:
 def blend_losses(
     target: Structured, root: Root, held: Root, weights: Array, columns: slice = slice(None)
 ) -> Array:
-    """The held-out loss of these columns at each weight, or infinity once it has clearly turned.
+    """Return these columns' held-out loss at each weight, or inf once it has clearly turned.
 
     One eigendecomposition serves all the weights.
     """

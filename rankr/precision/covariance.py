@@ -21,7 +21,7 @@ _LEAST_EIGENVALUE = 1e-6
 
 
 class FromCovariance(PrecisionEstimator):
-    """Any estimator with ``covariance_`` or ``precision_``. It sees standardised columns."""
+    """This fits any estimator with ``covariance_`` or ``precision_`` to standardised columns."""
 
     def __init__(self, estimator: Any, *, random_state: int | None = None) -> None:
         self.estimator = estimator

@@ -43,11 +43,11 @@ class PrecisionEstimator(BaseEstimator):
 
     @property
     def omega_(self) -> Structured:
-        """Ω for the standardised columns, in a form that need not be p × p."""
+        """Return Ω for the standardised columns, stored so that it need not be p × p."""
         return self._structured
 
     def refitted(self, Z: Array) -> Structured:
-        """Ω from some of the standardised rows that were fitted, in their units. Overwrites Z."""
+        """Return Ω from some of the fitted, standardised rows, in their units. Z is overwritten."""
         scale = standardise(Z)[1]
         return copy(self)._estimate(Z)[0].scaled(1 / scale)
 
@@ -55,7 +55,7 @@ class PrecisionEstimator(BaseEstimator):
         raise NotImplementedError
 
     def row_sizes(self, Z: Array, rng: np.random.Generator) -> Array | None:
-        """What each standardised row's knockoff noise is multiplied by, if the tails are heavy."""
+        """Return the multiplier of each standardised row's knockoff noise, if tails are heavy."""
         return None
 
 
@@ -65,7 +65,7 @@ def constant_column(X: object, position: int) -> InputError:
 
 
 def training_rows(Z: Array, rows: Array, rng: np.random.Generator) -> Array:
-    """A copy of these standardised rows, with noise in any column that hardly varies in them.
+    """Copy these standardised rows, and add noise to any column that hardly varies in them.
 
     Otherwise that column's residuals would explode in the other rows.
     """

@@ -64,7 +64,7 @@ class Factor(PrecisionEstimator):
 
 
 class Components:
-    """The principal components of standardised rows."""
+    """This holds the principal components of standardised rows."""
 
     def __init__(self, Z: Array) -> None:
         self.root, (self.n, self.p) = Root.of(Z), Z.shape
@@ -72,12 +72,12 @@ class Components:
 
     @cached_property
     def rank(self) -> int:
-        """The number of eigenvalues beyond the Marchenko-Pastur edge."""
+        """Return the number of eigenvalues beyond the Marchenko-Pastur edge."""
         edge = (1 + np.sqrt(self.p / self.n)) ** 2
         return min(int(np.sum(self._spectrum[0] > edge)), self.most)
 
     def without(self, rank: int) -> Correlations:
-        """What the leading components leave."""
+        """Return the correlations of the residuals from the leading components."""
         scores = self._spectrum[1][:, -rank:] if rank else None
         return Correlations(self.root.R, scores, self.n * LEAST_VARIANCE)
 

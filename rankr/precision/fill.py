@@ -23,7 +23,7 @@ _RIDGE = 1e-3  # for columns that determine each other
 
 
 class _Sample(PrecisionEstimator):
-    """The inverse of the sample covariance. With so many rows, no model would do much better."""
+    """This inverts the sample covariance. With so many rows, no model would do much better."""
 
     def _estimate(self, Z: Array) -> tuple[Structured, str]:
         covariance = Z.T @ Z / len(Z) + _RIDGE * np.eye(Z.shape[1])
@@ -95,7 +95,10 @@ def _unseeded_em(Z: Array, mask: Array) -> tuple[Array, Array]:
 
 
 def _stochastic_em(Z: Array, mask: Array, seed: int) -> tuple[Array, Array]:
-    """Ω comes from the draws, as means would overstate it, and never from the row being filled."""
+    """Return the table filled with conditional means, and with draws, by stochastic EM.
+
+    Ω comes from the draws, as means would overstate it, and never from the row being filled.
+    """
     rng, (n, p) = stream(seed, Stream.FILL), Z.shape
     folds = 5 if n * p * min(n, p) < _LARGE else 2
     means, drawn, fold = Z.copy(), Z.copy(), rng.permutation(n) % folds

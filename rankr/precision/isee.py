@@ -66,7 +66,7 @@ class ISEE(PrecisionEstimator):
 
 
 def _innovated(Z: Array) -> Array:
-    """X̂, from each block's residuals E on all other columns: E(EᵀE/n)⁻¹."""
+    """Return X̂, from each block's residuals E on all other columns: E(EᵀE/n)⁻¹."""
     n, p = Z.shape
     block = np.minimum(np.arange(p) // 2, max(p // 2 - 1, 0))
     tail = min(np.sqrt(n) / (2 * p * np.log(max(p, 2))), 0.25)  # the cap serves small p
@@ -81,7 +81,7 @@ def _innovated(Z: Array) -> Array:
 
 
 def _thresholded(X: Array, rng: np.random.Generator) -> tuple[Array, float]:
-    """XᵀX/n, cut where 90% of the rows best predict the other 10% in Frobenius norm."""
+    """Return XᵀX/n, cut where 90% of the rows best predict the other 10% in Frobenius norm."""
     n, whole = len(X), X.T @ X
     gains, n_held = np.zeros(_THRESHOLDS), max(n // 10, 1)
     for _ in range(_SPLITS):

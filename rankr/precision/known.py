@@ -32,7 +32,7 @@ def is_matrix(precision: object) -> bool:
 
 
 def for_design(precision: Any, design: Design, rows: Rows) -> Array:
-    """A known Ω, for the tested columns in the units of these rows."""
+    """Return a known Ω, for the tested columns in the units of these rows."""
     if rows.design.blocks is not None:
         raise InputError(
             "A known precision matrix describes independent rows, not clusters or matched sets."
@@ -72,7 +72,7 @@ def _checked(precision: object, p: int) -> Array:
 
 
 def _marginal(omega: Array, kept: Array) -> Array:
-    """The precision of some of the columns alone."""
+    """Return the precision of some of the columns alone."""
     if len(kept) == len(omega):
         return omega
     return inverse(inverse(omega)[np.ix_(kept, kept)])

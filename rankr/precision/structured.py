@@ -38,7 +38,7 @@ class Structured:
         return self.theta.diagonal() - np.einsum("kj,kj->j", self.U, self.U, dtype=float)
 
     def multiplier(self, X: Array) -> Callable[[slice], Array]:
-        """A function that gives some columns of XΩ."""
+        """Return a function that gives some columns of XΩ."""
         if self.is_sparse and X.shape[1] <= min(len(X) / 4, _SMALL):
             return Structured.of(self.dense()).multiplier(X)
         Xt, scores = np.ascontiguousarray(X.T) if self.is_sparse else X.T, self._scores(X)
@@ -53,13 +53,13 @@ class Structured:
         return columns
 
     def _scores(self, X: Array) -> Array:
-        """UXᵀ, in the precision of U."""
+        """Return UXᵀ, in the precision of U."""
         if self.U.dtype == X.dtype or not len(self.U):
             return self.U @ X.T
         return reduce(iadd, (self.U[:, at] @ X[:, at].T.astype(self.U.dtype) for at in _runs(X)))
 
     def times(self, X: Array, out: Array | None = None) -> Array:
-        """XΩ."""
+        """Return XΩ."""
         product, runs = self.multiplier(X), _runs(X)
         if out is None and len(runs) == 1:
             return product(runs[0])
@@ -68,7 +68,7 @@ class Structured:
         return whole
 
     def inner(self, X: Array, *others: Array) -> Array:
-        """XΩYᵀ for each Y, side by side. XΩ is never held whole."""
+        """Return XΩYᵀ for each Y, side by side. XΩ is never held whole."""
         product = self.multiplier(X)
 
         def share(at: slice) -> Array:
@@ -78,22 +78,22 @@ class Structured:
         return reduce(iadd, mapped(share, _runs(X)))
 
     def transformed(self, T: Any) -> "Structured":
-        """TᵀΩT, for a sparse T."""
+        """Return TᵀΩT, for a sparse T."""
         return Structured(T.T @ (T.T @ self.theta).T, (T.T.astype(self.U.dtype) @ self.U.T).T)
 
     def scaled(self, factors: Array) -> "Structured":
-        """Row and column j multiplied by ``factors[j]``."""
+        """Return Ω with row and column j multiplied by ``factors[j]``."""
         return self.transformed(sparse.diags_array(factors).tocsr())
 
     def blocks(self, members: Array) -> Array:
-        """Ω[G, G] for each row G of ``members``."""
+        """Return Ω[G, G] for each row G of ``members``."""
         rows, columns = np.broadcast_arrays(members[:, :, None], members[:, None, :])
         theta = np.asarray(self.theta[rows.ravel(), columns.ravel()]).reshape(rows.shape)
         U = self.U.T[members].astype(float, copy=False)
         return theta - U @ U.transpose(0, 2, 1)
 
     def with_factors(self, F: Array, weight: float = 1, dtype: type = float) -> "Structured":
-        """The precision of Ω⁻¹ + weight·FᵀF, by Woodbury's identity, with U of this type."""
+        """Return the inverse of Ω⁻¹ + weight·FᵀF, by Woodbury's identity, with U of this type."""
         if not len(F):
             return self
         U: Array = np.empty((len(self.U) + len(F), F.shape[1]), dtype, order="F")

@@ -27,14 +27,14 @@ class Tails:
     unit: float
 
     def sizes(self, Z: Array, rng: np.random.Generator | None = None) -> Array:
-        """Each row's τ: a draw from its posterior, or with no generator a central value."""
+        """Return each row's τ: a draw from its posterior, or with no generator a central value."""
         count = self.freedom + self.dimension
         spread = count if rng is None else rng.chisquare(count, len(Z))
         return np.sqrt((self.freedom + _distances(self.omega, Z) / self.unit) / spread)
 
 
 def fit_tails(Z: Array, omega: Structured) -> Tails | None:
-    """Match the moments of log zᵀΩz. None if the rows vary no more than Gaussian ones would."""
+    """Match the moments of log zᵀΩz, or return None if the rows vary as Gaussian ones would."""
     distance = _distances(omega, Z)
     distance = distance.clip(1e-3 * distance.mean())
 
@@ -49,9 +49,9 @@ def fit_tails(Z: Array, omega: Structured) -> Tails | None:
     excess = np.log(distance).var() - chance
     if excess < max(_LEAST_SPREAD, 4 * chance * np.sqrt(2 / len(Z))):
         return None
-    freedom = 2 * optimize.brentq(lambda x: special.polygamma(1, x) - excess, 1e-2, 1e3)
-    expected = special.digamma(dimension / 2) - special.digamma(freedom / 2) + np.log(freedom)
-    return Tails(omega, dimension, freedom, float(np.exp(np.log(distance).mean() - expected)))
+    df = 2 * optimize.brentq(lambda x: special.polygamma(1, x) - excess, 1e-2, 1e3)
+    expected = special.digamma(dimension / 2) - special.digamma(df / 2) + np.log(df)
+    return Tails(omega, dimension, df, float(np.exp(np.log(distance).mean() - expected)))
 
 
 def _distances(omega: Structured, Z: Array) -> Array:

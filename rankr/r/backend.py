@@ -15,7 +15,7 @@ BACKENDS = ("auto", "python", "r")
 
 
 def on_backend(model: Model, backend: str) -> Model:
-    """The model itself, or its counterpart in R with the same settings."""
+    """Return the model itself, or its counterpart in R with the same settings."""
     check_choice("backend", backend, BACKENDS)
     kind = type(model)  # the exact type: a subclass has behaviour that R's fitter would drop
     if isinstance(model, RModel):
@@ -46,7 +46,10 @@ def for_posterior(backend: str) -> Sampler:
 
 
 def for_conditional_tests(model: Model, backend: str) -> tuple[Model, Engine]:
-    """With "r", glmnet makes the fits, and gamsel then sharpens those of the additive model."""
+    """Return the model and the engine that the conditional tests use on this back end.
+
+    With "r", glmnet makes the fits, and gamsel then sharpens those of the additive model.
+    """
     if isinstance(model, RFunction):
         model = model.for_fitted_values()
     if isinstance(model, RModel) or (backend == "r" and type(model) is Additive):

@@ -70,7 +70,7 @@ def call(function: str, /, seed: int = 0, **arguments: Any) -> dict[str, Any]:
 
 
 def is_running() -> bool:
-    """Whether this process has started R already."""
+    """Tell whether this process has started R already."""
     embedded: Any = sys.modules.get("rpy2.rinterface_lib.embedded")
     return hasattr(embedded, "isinitialized") and embedded.isinitialized()
 
@@ -134,7 +134,7 @@ def _undisturbed() -> Iterator[None]:
 
 @contextmanager
 def _interruptible(rlib: Any) -> Iterator[None]:
-    """Python handles Ctrl-C inside one of R's callbacks, where an exception would be lost."""
+    """Relay Ctrl-C to R. Python handles it in an R callback, where an exception would be lost."""
     host = signal.getsignal(signal.SIGINT)
     if not (callable(host) and _in_main_thread()):
         yield
@@ -164,7 +164,7 @@ def _in_main_thread() -> bool:
 
 
 def _to_r(value: Any) -> Any:
-    """Text and flags as they are; numbers as doubles, in one copy of memory."""
+    """Convert a value for R. Text and flags keep their type; numbers become doubles in one copy."""
     from rpy2 import rinterface
 
     if isinstance(value, str):
@@ -179,7 +179,7 @@ def _to_r(value: Any) -> Any:
 
 
 def _from_r(value: Any) -> Any:
-    """A copy that holds nothing of R's, so that it may outlive the lock."""
+    """Return a copy that holds nothing of R's, so that it may outlive the lock."""
     from rpy2 import rinterface
 
     if isinstance(value, rinterface.ListSexpVector):

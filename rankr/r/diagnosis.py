@@ -24,7 +24,7 @@ _LOCK = threading.Lock()
 
 
 class Finding(NamedTuple):
-    """One piece of software. It is usable if there is no problem."""
+    """This describes one piece of software, which is usable if there is no problem."""
 
     name: str
     version: str = ""
@@ -37,7 +37,7 @@ class Finding(NamedTuple):
 
 
 def require(*packages: str) -> dict[str, str]:
-    """The versions of R, rpy2 and these R packages; an error for the first that is unusable."""
+    """Return the versions of R, rpy2 and these R packages, or raise for the first unusable one."""
     with _LOCK:
         findings = [check_r(), check_rpy2()]
     for finding in findings:
@@ -92,7 +92,7 @@ def check_rpy2() -> Finding:
 
 
 def check_package(name: str) -> Finding:
-    """Loads the package, since one that was built for another R is there but useless."""
+    """Check a package by loading it, since one built for another R is present but useless."""
     if check_rpy2().problem:
         code = (
             "a <- commandArgs(TRUE); source(a[1]); cat('', rankr_package(a[2])$status, sep='\\n')"

@@ -18,13 +18,13 @@ from rankr.solvers.matched import MatchedCases, MatchedCounts
 
 
 class RModel(Model):
-    """A model whose fit runs in R."""
+    """This model's fit runs in R."""
 
     backend = "r"
     packages: tuple[str, ...] = ()
 
     def ready(self) -> "RModel":
-        """The model to send to the workers. Raises if R or a package cannot be used."""
+        """Return the model to send to the workers, or raise if R or a package cannot be used."""
         require(*self.packages)
         return self
 
@@ -50,7 +50,7 @@ class RLinear(RModel, Linear):
 
 
 def glmnet_arguments(loss: Loss, n_unpenalised: int) -> dict[str, Any]:
-    """The response, as rankr_lasso takes it."""
+    """Return the response, as rankr_lasso takes it."""
     if loss.family == "ordinal":
         raise InputError('glmnet has no ordinal family. Use backend="python".')
     if isinstance(loss, MatchedCases) and loss.has_single_cases:

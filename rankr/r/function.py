@@ -65,7 +65,7 @@ class RFunction(RModel):
 
     @classmethod
     def example(cls, name: str) -> "RFunction":
-        """One of the functions that come with rankr: earth, gbm, grpreg, mgcv or ranger."""
+        """Return one of the functions that come with rankr: earth, gbm, grpreg, mgcv or ranger."""
         package = name.removesuffix("_fitted")
         if package not in EXAMPLES:
             raise InputError(f"The examples are {listed(EXAMPLES)}; got {quoted(name)}.")
@@ -88,12 +88,12 @@ class RFunction(RModel):
                 "Knockoffs need an R function(X, Xk, y) that returns W, and conditional tests a "
                 "function(X, y) that returns fitted values. This function is for the other one."
             )
-        if model.predicts:  # it may see what lines cannot
+        if model.predicts:  # it may see what linear terms cannot
             model.curved = model.interacting = 1.0
         return model
 
     def for_fitted_values(self) -> "RFunction":
-        """For conditional tests. An example has a second file for them."""
+        """Return a copy for conditional tests. An example has a second file for them."""
         model = clone(self)
         if isinstance(self.source, Path) and self.source.parent == SCRIPTS / "examples":
             package = self.source.stem.removesuffix("_fitted")

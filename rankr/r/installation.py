@@ -16,7 +16,7 @@ _PATIENCE = 120  # seconds; R starts in one, but not from a slow network drive
 
 
 def rscript() -> str | None:
-    """The Rscript of the R that rpy2 would load."""
+    """Return the Rscript of the R that rpy2 would load."""
     if home := os.environ.get("R_HOME"):
         # /usr has a bin/Rscript too, and is not the home of R.
         is_home = Path(home, "library", "base").is_dir()
@@ -27,7 +27,7 @@ def rscript() -> str | None:
 
 
 def user_libraries() -> str:
-    """The libraries that the user's own R would have here, one a line; empty if it cannot say."""
+    """Return the libraries that the user's own R would have here, one a line, or "" if unknown."""
     with tempfile.TemporaryDirectory() as folder:
         found = Path(folder, "libraries")
         run(str(rscript()), "--no-init-file", str(SCRIPTS / "libraries.R"), str(found))
@@ -72,7 +72,7 @@ def run(*command: str) -> tuple[bool, str]:
 
 
 def _registered_bin() -> str:
-    """R's installer for Windows leaves the PATH alone, and writes to the registry."""
+    """Return R's bin folder from the Windows registry, as its installer leaves the PATH alone."""
     if sys.platform == "win32":
         import winreg
 

@@ -72,9 +72,9 @@ def compare(
     check_choice("method", method, _METHODS)
     if method == "locate" and model != "linear":
         raise InputError("The posterior takes no model.")
-    make, placed = _METHODS[method]
+    make, resolve_backend = _METHODS[method]
     for backend in ("python", "r"):  # refuse before either fit, and start R off the clock
-        placed(resolve_model(model), backend)
+        resolve_backend(resolve_model(model), backend)
     if settings.get("random_state") is None:
         settings["random_state"] = resolve_seed(None)
 

@@ -14,7 +14,7 @@ from rankr.models import Model, Problem, Scores
 
 
 def fixed_x_knockoffs(X: Array, s_method: str, rng: np.random.Generator) -> Array:
-    """X̃ with the means of X and, once centred, X̃ᵀX̃ = XᵀX and XᵀX̃ = XᵀX − nD.
+    """Return X̃ with the means of X and, once centred, X̃ᵀX̃ = XᵀX and XᵀX̃ = XᵀX − nD.
 
     X must have more than twice as many rows as columns, and pass ``independent_columns``.
     """
@@ -30,7 +30,7 @@ def fixed_x_knockoffs(X: Array, s_method: str, rng: np.random.Generator) -> Arra
 
 
 def independent_columns(X: Array) -> Array:
-    """A mask of columns, none of which a constant and the others in the mask explain."""
+    """Return a mask of columns, none of which a constant and the others in the mask explain."""
     R, order = linalg.qr(standardised(X), mode="r", pivoting=True)
     rank = np.count_nonzero(np.abs(R.diagonal()) > 1e-4 * np.sqrt(len(X)))
     return np.isin(np.arange(X.shape[1]), order[:rank])

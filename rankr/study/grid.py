@@ -27,7 +27,7 @@ _KINDS: dict[str, Callable[..., Any]] = {
 
 
 def read_grid(path: str) -> tuple[list[Simulation], dict[str, Any]]:
-    """The first two arguments of ``run_study``."""
+    """Read a grid, and return the first two arguments of ``run_study``."""
     try:
         grid = json.loads(Path(path).expanduser().read_bytes(), object_pairs_hook=_once_each)
         _check_keys("The grid", grid, ("designs", "selectors"))
@@ -77,7 +77,7 @@ def _check_keys(what: str, value: Any, known: Collection[str]) -> None:
 
 
 def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """JSON would keep only the last of two equal keys."""
+    """Build a JSON object, and refuse equal keys, of which JSON would keep only the last."""
     keys = [key for key, _ in pairs]
     if repeated := {key: None for key in keys if keys.count(key) > 1}:
         raise InputError(f"{listed(repeated)} is given twice. Rename or remove one.")

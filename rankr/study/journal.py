@@ -37,7 +37,7 @@ class Journal:
         return self.path.is_file() and self.path.stat().st_size > 0
 
     def read(self) -> tuple[dict[str, Any], Runs]:
-        """The header and the runs. A last line with no end was torn by a kill, and is ignored."""
+        """Return the header and the runs. A last line that a kill left unfinished is ignored."""
         try:
             lines = self.path.read_bytes().split(b"\n")[:-1]
         except OSError as error:
@@ -135,7 +135,7 @@ def _is_run(key: tuple[Any, Any], scores: Any, cells: int) -> bool:
 
 
 def _difference(name: str, saved: Any, asked: Any) -> str | None:
-    """The first place where two settings differ, in words."""
+    """Describe the first difference between two settings, or return None if there is none."""
     if saved == asked:
         return None
     if isinstance(saved, dict) and isinstance(asked, dict):

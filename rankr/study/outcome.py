@@ -49,7 +49,7 @@ class Study:
         return Study(*Journal(path).read())
 
     def runs(self) -> pd.DataFrame:
-        """A row for each design, method and repetition."""
+        """Return a row for each design, method and repetition."""
         rows = []
         for repetition, index in sorted(self._runs, key=lambda key: key[::-1]):
             cell, run = self._cells[index], self._runs[repetition, index]
@@ -62,7 +62,7 @@ class Study:
         return pd.DataFrame(rows, columns=columns).astype(numbers)
 
     def table(self) -> pd.DataFrame:
-        """A row for each design and method: means over the repetitions, and standard errors."""
+        """Return a row for each design and method, with the runs' means and standard errors."""
         groups = self.runs().groupby(self._keys(), sort=False, dropna=False)
         table = groups.agg(
             repetitions=("fdp", "size"),
@@ -79,7 +79,7 @@ class Study:
         return table.join(paper, on=keys)
 
     def plot(self) -> "Figure":
-        """The FDR and the power of each method, with the paper's figures if there are any."""
+        """Plot the FDR and the power of each method, with the paper's figures if there are any."""
         from rankr.study.plot import plot
 
         return plot(self.table())

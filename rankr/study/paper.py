@@ -59,7 +59,7 @@ def paper_cells(
 
 
 def reading(cell: dict[str, Any]) -> str:
-    """How a saved cell of the paper reads what the paper leaves open."""
+    """Name the reading that a saved cell takes of what the paper leaves open."""
     if cell["design"]["amplitude"] == _AMPLITUDES["half"]:
         return "half basis"
     return "SIS" if cell["selector"].get("screening") == "sis" else "default"

@@ -16,7 +16,7 @@ _NUMERIC = ("p", "n", "amplitude", "signals", "noise", "rho")
 
 
 def plot(table: pd.DataFrame) -> Figure:
-    """A pair of panels for each setting, along the first number of the design that varies."""
+    """Draw a pair of panels for each setting, along the first number of the design that varies."""
     if table.empty:
         raise InputError("The study has no runs yet, so there is nothing to plot.")
     family = "table" if "table" in table else "model"
@@ -72,7 +72,7 @@ def _panel(axes: Axes, rows: pd.DataFrame, along: str, measure: str, colours: di
 
 
 def _line(method: str, colours: dict) -> Line2D:
-    """The two thresholds of one fit share a colour."""
+    """Return a method's line for the legend. The two thresholds of one fit share a colour."""
     colour, plus = colours[method.removesuffix("+")], method.endswith("+")
     return Line2D([], [], color=colour, linestyle="-" if plus else "--", label=method)
 

@@ -131,11 +131,11 @@ class Simulation:
 
     @property
     def precision(self) -> Array:
-        """The true Ω of X, for exact knockoffs."""
+        """Return the true Ω of X, for exact knockoffs."""
         return np.linalg.inv(linalg.toeplitz(self.rho ** np.arange(self.p)))
 
     def sample(self, random_state: int | np.random.Generator | None = None) -> Sample:
-        """New rows, new places for the signals, and new coefficients."""
+        """Draw a data set with new rows, new positions for the signals, and new coefficients."""
         assert self.signals is not None and self.amplitude is not None
         rng = np.random.default_rng(resolve_seed(random_state))
         shocks = rng.standard_normal((self.n, self.p))
@@ -193,6 +193,6 @@ def _between(name: str, value: object, low: float, high: float) -> float:
 
 
 def _cubic_basis(x: Array) -> Array:
-    """The polynomials of degrees 1 to 3 in x that are centred, orthogonal and of unit norm."""
+    """Return the centred, orthonormal polynomials of degrees 1 to 3 in x."""
     Q, R = np.linalg.qr(np.vander(x, 4, increasing=True))
     return (Q * np.sign(R.diagonal()))[:, 1:]

@@ -10,7 +10,7 @@ from rankr.validation.data import Data, Measured
 
 
 class Check(NamedTuple):
-    """It passes if the ``measure`` of the difference is at most the ``bound``."""
+    """A check passes if the ``measure`` of the difference is at most the ``bound``."""
 
     name: str
     packages: tuple[str, ...]  # the reference, and then any that it needs
@@ -20,5 +20,5 @@ class Check(NamedTuple):
 
 
 def largest_difference(ours: ArrayLike, theirs: ArrayLike) -> float:
-    """NaN, which passes no bound, if either has one."""
+    """Return the largest absolute difference. A NaN in either gives NaN, which passes no bound."""
     return float(np.max(np.abs(np.subtract(ours, theirs))))

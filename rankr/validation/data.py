@@ -29,7 +29,7 @@ _CENTRES = 3
 
 @dataclass(frozen=True)
 class Data:
-    """Standardised columns, those that go most with the user's response first, if there is one."""
+    """The columns are standardised. Those most correlated with any user's response come first."""
 
     X: Array
     own: Response | None
@@ -39,7 +39,7 @@ class Data:
         return np.asfortranarray(self.X[:, :most])
 
     def distinct_columns(self, most: int, y: Response | None = None) -> Array:
-        """Few enough, and different enough, for a fit of y with no penalty."""
+        """Return columns that are few and different enough for a fit of y with no penalty."""
         count = len(self.X)
         if y is not None and (y.family.is_binary or y.family.is_survival):
             count = y.effective_size * (2 if y.family.is_binary else 1)
@@ -84,7 +84,7 @@ class Measured(NamedTuple):
 
 
 def built_in() -> Data:
-    """A chain of correlated columns, one of them 0 or 1 and one skewed."""
+    """Return a chain of correlated columns, one of them 0 or 1 and one skewed."""
     rng, n, p = stream(0, Stream.VALIDATION_TABLE), 400, 40
     X = rng.standard_normal((n, p)) @ linalg.cholesky(linalg.toeplitz(0.5 ** np.arange(p)))
     X[:, 3], X[:, 4] = X[:, 3] > 0, np.exp(X[:, 4] / 3)
@@ -92,7 +92,7 @@ def built_in() -> Data:
 
 
 def of_user(X: Any, y: Any, family: str) -> Data:
-    """With gaps filled, and at most ``MOST_ROWS`` rows at even steps."""
+    """Return the user's data with gaps filled, and at most ``MOST_ROWS`` rows at even steps."""
     frame = None if y is None else response_frame(y, X, len(X))
     answered = None if frame is None else frame.notna().to_numpy().all(axis=1)
     design = ConditionalSelector(missing="impute").design(X, answered=answered)

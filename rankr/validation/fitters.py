@@ -23,7 +23,7 @@ _PENALTY = 0.15  # of the least that leaves every column out
 
 
 def _lasso(family: Family, design: str, data: Data) -> Measured:
-    """By the linear predictor, since the coefficients of collinear columns are not unique."""
+    """Compare linear predictors, since the coefficients of collinear columns are not unique."""
     X, y = data.columns(_LASSO_COLUMNS), data.response(family, design)
     loss = y.loss()
     penalty = _PENALTY * fits_for(X, loss, None, 0, False).entry_penalty()
@@ -44,7 +44,7 @@ def _cross_validation(data: Data) -> Measured:
 
 
 def _gamsel(family: Family, data: Data) -> Measured:
-    """Each side builds its own bases."""
+    """Compare GAMSEL's fitted values. Each side builds its own bases."""
     X, y, model = data.distinct_columns(_ADDITIVE_COLUMNS), data.response(family), Additive()
     degree = model.degrees(Problem.of(X, y, 0))
     bases = pseudo_splines(X, degree, 1.0 * degree)

@@ -39,7 +39,7 @@ def _sampler(X: Array, s_method: str) -> tuple[GaussianKnockoffs, Array, Array]:
 
 
 def _s(method: str, data: Data) -> Measured:
-    """Only the sum of the SDP's s is unique."""
+    """Compare the means of s, because only the sum of the SDP's s is unique."""
     sampler, X, sigma = _sampler(data.columns(_COLUMNS), method)
     theirs = bridge.call("reference_s", Sigma=sigma, method=method)["s"]
     return Measured(abs(sampler.s_.mean() - theirs.mean()), data.described(X))
@@ -57,7 +57,10 @@ def _moments(moment: str, data: Data) -> Measured:
 
 
 def _statistic(data: Data) -> Measured:
-    """Among near copies the lasso's objective is flat, and two solvers stop at different points."""
+    """Compare the lasso's W on distinct columns.
+
+    Among near copies the lasso's objective is flat, and two solvers stop at different points.
+    """
     sampler, X, _ = _sampler(data.distinct_columns(_COLUMNS), "max_entropy")
     y, folds, n = data.response(GAUSSIAN), data.folds(), len(X)
     knockoffs = sampler.sample(X, 0)

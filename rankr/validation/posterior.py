@@ -36,7 +36,10 @@ def _one_signal(data: Data, from_rows: bool) -> Measured:
 
 
 def _given_one(terms: Terms, y: Array) -> Array:
-    """With a fixed prior, under which one feature is often in."""
+    """Return each feature's posterior probability, given that exactly one feature is in.
+
+    The prior is fixed, and under it one feature is often in.
+    """
     slab, chance = _Z**2 / len(y), min(0.02, 0.2 / terms.n_features)
     prior = Prior(
         feature=(_FIXED * chance, _FIXED * (1 - chance)),

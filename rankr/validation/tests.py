@@ -36,7 +36,7 @@ def _in_r(X: Array, y: Response) -> dict[str, Any]:
 
 
 def _regression(data: Data, family: Family, design: str) -> Measured:
-    """The coefficients in standard errors, and each column's score z given the others."""
+    """Compare the coefficients in standard errors, and each column's score z given the others."""
     y = data.response(family, design)
     X = data.distinct_columns(_COLUMNS, y)
     theirs, likelihood = _in_r(X, y), Likelihood(y.loss())
@@ -58,7 +58,9 @@ def _regression(data: Data, family: Family, design: str) -> Measured:
 
 
 def _discover(_: Data, family: Family, design: str) -> Measured:
-    """On real data the tests add curves and robust variances where those are called for, and so
+    """Compare a whole fit with R's classical one, always on the built-in data.
+
+    On real data the tests add curves and robust variances where those are called for, and so
     differ from the classical fit by design. This input calls for none.
     """
     data = built_in()

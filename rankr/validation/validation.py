@@ -140,7 +140,7 @@ def validate(
 
 
 def run(check: Check, data: Data, found: dict[str, str]) -> dict[str, Any]:
-    """A row of the table. The versions that it used are added to ``found``."""
+    """Run a check, and return its row of the table. The versions it used are added to ``found``."""
     row = {"check": check.name, "package": check.packages[0], "version": "", "data": ""}
     figures = {"difference": math.nan, "measure": check.measure, "bound": check.bound}
     try:
