@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from rankr._support.memo import Memo
 from rankr._support.notices import with_notes
-from rankr._support.parallel import as_threads
+from rankr._support.parallel import Workers, as_threads
 from rankr._support.progress import phase
 from rankr._support.seed import resolve_seed
 from rankr._support.types import Array
@@ -83,7 +83,7 @@ def _steps(method: Method, source: Source, memo: Memo) -> Result:
         design = procedure.design
         method.caution(design)
     with phase(_fitting(procedure), verbose):
-        outcome = procedure.examine(response, seed, method.n_jobs, verbose)
+        outcome = procedure.examine(response, seed, Workers(method.n_jobs, verbose))
     with phase("Checking the result", verbose):
         effects = describe(procedure, response, outcome, method.fdr)
         marginal = marginal_p_values(design, response, outcome.marginal_z)

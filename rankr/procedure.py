@@ -5,7 +5,10 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from rankr._support.doubt import Code, Doubt
+from rankr._support.parallel import SERIAL, Workers
 from rankr._support.types import Array
 from rankr.design.design import CheckedDesign
 from rankr.evidence import Curve, Evidence
@@ -18,13 +21,13 @@ class Outcome:
     """An outcome is the evidence about one response, with whatever else the procedure learnt."""
 
     evidence: Evidence
+    settings: Settings = field(default_factory=Settings)
     notes: tuple[str, ...] = ()
     doubts: Sequence[Doubt] = ()
-    settings: Settings = field(default_factory=Settings)
     curves: Mapping[Hashable, Curve] = field(default_factory=dict)
     effects: Array | None = None  # of every feature, if the procedure estimates them itself
     effect_notes: Sequence[str] = ()  # for each feature, what that effect compares
-    marginal_z: Array | None = None  # for each class and feature, if the procedure computed it
+    marginal_z: ArrayLike | None = None  # for each class and feature, if the procedure computed it
     components: Array | tuple[()] = ()  # of ancestry, which the effects must be adjusted for
 
 
@@ -36,9 +39,7 @@ class Procedure(ABC):
     allows_for: frozenset[Code] = frozenset()  # faults of the data that need raise no doubt
 
     @abstractmethod
-    def examine(
-        self, response: Any, seed: int, n_jobs: int | None = None, verbose: bool = False
-    ) -> Outcome:
+    def examine(self, response: Any, seed: int, workers: Workers = SERIAL) -> Outcome:
         """Return the evidence about a ``Response``, which is None for summary statistics.
 
         The seed fixes the outcome, for any number of jobs.

@@ -26,10 +26,7 @@ class Value:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, type(self)):
             return NotImplemented
-        return all(
-            _same(a, b)
-            for a, b in zip(self.content().values(), other.content().values(), strict=True)
-        )
+        return all(map(_same, self.content().values(), other.content().values()))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, because pickle would hand back arrays that can be written.

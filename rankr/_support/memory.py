@@ -20,11 +20,8 @@ def require_memory(size: float, what: str, way_out: str) -> None:
 
 def require_dense(p: int, what: str, copies: int = 6) -> None:
     """Refuse work on ``copies`` dense p × p matrices if they would not fit."""
-    require_memory(
-        8.0 * copies * p**2,
-        f"{what} with {p:,} features",
-        'The defaults, precision="auto" with s_method="max_entropy", form no p × p matrix.',
-    )
+    way_out = 'The defaults, precision="auto" with s_method="max_entropy", form no p × p matrix.'
+    require_memory(8.0 * copies * p**2, f"{what} with {p:,} features", way_out)
 
 
 def available(root: Path = Path("/")) -> int:
@@ -43,14 +40,9 @@ def available(root: Path = Path("/")) -> int:
 def _cgroups(root: Path) -> list[Path]:
     top, paths = root / "sys/fs/cgroup", ["/"]
     with suppress(OSError):
-        lines = [
-            line.split(":", 2) for line in (root / "proc/self/cgroup").read_text().splitlines()
-        ]
+        text = (root / "proc/self/cgroup").read_text()
+        lines = [line.split(":", 2) for line in text.splitlines()]
         paths += [path for _, kinds, path in lines if not kinds or "memory" in kinds.split(",")]
     own = [Path(path.lstrip("/")) for path in paths]
-    return [
-        base / each
-        for base in (top, top / "memory")
-        for path in own
-        for each in (path, *path.parents)
-    ]
+    enclosing = [each for path in own for each in (path, *path.parents)]
+    return [base / each for base in (top, top / "memory") for each in enclosing]

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from multiprocessing import resource_tracker
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from joblib.externals.loky.backend import resource_tracker as loky_tracker
@@ -40,45 +40,49 @@ def as_threads(n_jobs: int | None, cells: int) -> AbstractContextManager[Any]:
     if n_jobs is None or cells < _LARGE:
         return nullcontext()
     cores = cpu_count()
-    return blas().limit(
-        limits=int(min(n_jobs, cores) if n_jobs > 0 else max(cores + 1 + n_jobs, 1))
-    )
+    count = min(n_jobs, cores) if n_jobs > 0 else max(cores + 1 + n_jobs, 1)
+    return blas().limit(limits=int(count))
+
+
+class Workers(NamedTuple):
+    """These say how many workers share the tasks, as in joblib, and whether progress is shown."""
+
+    n_jobs: int | None = None
+    verbose: bool = False
+
+
+SERIAL = Workers(1)
 
 
 def run_tasks(
-    function: Callable[[Any], T],
-    tasks: Sequence[Any],
-    n_jobs: int | None,
-    label: str,
-    verbose: bool,
-    ordered: bool = True,
+    work: Callable[[Any], T], tasks: Sequence, workers: Workers, label: str, ordered: bool = True
 ) -> Iterator[T]:
-    """Yield ``function(task)`` for each task, in order or as they end.
+    """Yield ``work(task)`` for each task, in order or as they end.
 
     Each task gets one BLAS thread. Workers then cannot oversubscribe the machine, and sums are
     taken in the same order however many workers there are.
     """
-    check_jobs(n_jobs)
+    check_jobs(workers.n_jobs)
     if len(tasks) == 1 and ordered:  # not worth a worker, and free to use every thread
-        yield function(tasks[0])
+        yield work(tasks[0])
         return
     # Tasks in one batch share one copy of their data, but are handed back together.
-    workers = effective_n_jobs(n_jobs)
-    batch = max(min(len(tasks) // (2 * workers), 5), 1) if ordered and workers > 1 else 1
+    count = effective_n_jobs(workers.n_jobs)
+    batch = max(min(len(tasks) // (2 * count), 5), 1) if ordered and count > 1 else 1
     # joblib's "multiprocessing" back end can only hand back all results at once.
     backend = get_active_backend()[0]
     streams = getattr(backend, "supports_return_generator", False)
-    form = "list" if not streams else "generator" if ordered else "generator_unordered"
-    parallel = Parallel(n_jobs, batch_size=batch, return_as=form)
-    remote = workers > 1 and hasattr(backend, "client") and not inspect.isfunction(function)
-    sending = kept_on_workers(backend.client, function) if remote else nullcontext(function)
+    returned = "list" if not streams else "generator" if ordered else "generator_unordered"
+    parallel = Parallel(workers.n_jobs, batch_size=batch, return_as=returned)
+    remote = count > 1 and hasattr(backend, "client") and not inspect.isfunction(work)
+    sending = kept_on_workers(backend.client, work) if remote else nullcontext(work)
     # Threads share the limit, so the outermost one restores it.
     with sending as call, blas().limit(limits=1):
-        with _deaf_children(streams and workers > 1):
+        with _deaf_children(streams and count > 1):
             silenced = SILENCED.get()
             results = parallel(delayed(_run_task)(call, task, silenced) for task in tasks)
         try:
-            for result, notes in progress(results, len(tasks), label, verbose):
+            for result, notes in progress(results, len(tasks), label, workers.verbose):
                 keep(notes)
                 yield result
         finally:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from rankr._support.arguments import check_count, check_flag
 from rankr._support.notices import with_notes
-from rankr._support.parallel import run_tasks
+from rankr._support.parallel import Workers, run_tasks
 from rankr._support.progress import phase
 from rankr._support.seed import resolve_seed
 from rankr.auditing import report
@@ -161,7 +161,7 @@ def audit(
     notes += selector.check_response(trial.planted(strengths[0], 0)[0], design)
 
     tasks = [(strength, run) for strength in strengths for run in range(n_runs)]
-    outcomes = run_tasks(trial, tasks, n_jobs, "Audit", verbose)
+    outcomes = run_tasks(trial, tasks, Workers(n_jobs, verbose), "Audit")
     rows = [(*task, *outcome) for task, outcome in zip(tasks, outcomes, strict=True)]
     runs = pd.DataFrame(rows, columns=["strength", "run", "selected", "fdp", "power"])
     planted = Settings(

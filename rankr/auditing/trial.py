@@ -34,7 +34,7 @@ class Trial:
 
     def __call__(self, task: tuple[float, int]) -> tuple[int, float, float]:
         response, columns, rng = self.planted(*task)
-        evidence = self.procedure.examine(response, int(rng.integers(2**31)), n_jobs=1).evidence
+        evidence = self.procedure.examine(response, int(rng.integers(2**31))).evidence
         return rates(evidence.decide(self.level).discoveries, self.design.unit[columns])
 
     def planted(self, strength: float, run: int) -> tuple[Response, Array, np.random.Generator]:

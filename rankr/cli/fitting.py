@@ -74,12 +74,13 @@ def fit(args: argparse.Namespace, source: Source, method: str, file: str | None 
 
 def _fit_each(args: argparse.Namespace, dataset: Dataset, method: str) -> Results:
     from rankr._support.cluster import on_cluster
+    from rankr._support.parallel import Workers
     from rankr.selector.many import fit_each
 
     selector = options.selector(args, dataset, method).set_params(n_jobs=None)
     jobs = args.jobs or (-1 if args.scheduler else None)
     with on_cluster(args.scheduler):
-        results = fit_each(selector, dataset, jobs, args.runs, verbose=True)
+        results = fit_each(selector, dataset, Workers(jobs, verbose=True), args.runs)
     recorded = {name: _with_command(result, args) for name, result in results.items()}
     return type(results)(recorded, results.failures)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rankr._support.linalg import copied
-from rankr._support.parallel import run_tasks
+from rankr._support.parallel import Workers, run_tasks
 from rankr._support.seed import Stream, stream
 from rankr._support.threads import blocks
 from rankr._support.types import Array
@@ -47,21 +47,21 @@ def residuals(omega: Structured, Z: Array, sets: list[Array]) -> Array:
 
 
 def held_out_residuals(
-    design: Design, sets: list[Array], precision: Any, seed: int, n_jobs: int | None, verbose: bool
+    design: Design, sets: list[Array], precision: Any, seed: int, workers: Workers
 ) -> tuple[Array, str]:
     """Return ``residuals`` with Ω estimated from other rows, and a description of the model.
 
     The seed serves only an estimator of the user's that asks for one.
     """
     rows = design.all_rows
-    found, description = _of_modelled_rows(design, sets, precision, seed, n_jobs, verbose)
+    found, description = _of_modelled_rows(design, sets, precision, seed, workers)
     if rows.modelled is not rows:
         found *= rows.relative_scale[np.concatenate(sets), None]
     return found, description
 
 
 def _of_modelled_rows(
-    design: Design, sets: list[Array], precision: Any, seed: int, n_jobs: int | None, verbose: bool
+    design: Design, sets: list[Array], precision: Any, seed: int, workers: Workers
 ) -> tuple[Array, str]:
     rows = design.all_rows.modelled
     if is_matrix(precision):
@@ -71,7 +71,7 @@ def _of_modelled_rows(
     estimator = _UnseededAuto() if is_auto else resolve_precision(precision, seed % 2**32)
     parts = components(design, design.all_rows, canonical_shuffle(rows.X))
     if rows.design.blocks is None:
-        found = _cross_fitted(estimator, parts[0].fittable, sets, n_jobs, verbose)
+        found = _cross_fitted(estimator, parts[0].fittable, sets, workers)
         return found, estimator.description_
 
     columns = np.concatenate(sets)
@@ -82,24 +82,24 @@ def _of_modelled_rows(
         position[part.columns] = np.arange(len(part.columns))
         own_sets = [position[each][position[each] >= 0] for each in sets]
         own_sets = [each for each in own_sets if len(each)]
-        found = _cross_fitted(estimator, part.fittable, own_sets, n_jobs, verbose)
+        found = _cross_fitted(estimator, part.fittable, own_sets, workers)
         total[position[columns] >= 0] += part.lift(found.T, np.concatenate(own_sets)).T
         models.append(estimator.description_)
     return total, described(parts, models)
 
 
 def _cross_fitted(
-    estimator: PrecisionEstimator, Z: Array, sets: list[Array], n_jobs: int | None, verbose: bool
+    estimator: PrecisionEstimator, Z: Array, sets: list[Array], workers: Workers
 ) -> Array:
     """Cross-fit the residuals. The default estimator gets the table in a canonical order.
 
     Its result must not depend on the order of the columns, whereas a user's may rely on that order.
     """
     if not isinstance(estimator, _UnseededAuto):
-        return _by_folds(estimator, Z, sets, n_jobs, verbose)
+        return _by_folds(estimator, Z, sets, workers)
     table = Canonical.of(Z)
     position = table.position
-    found = _by_folds(estimator, table.Z, [position[each] for each in sets], n_jobs, verbose)
+    found = _by_folds(estimator, table.Z, [position[each] for each in sets], workers)
     if table.Z is Z:
         return found
     return found[:, np.argsort(table.rows)] * table.signs[np.concatenate(sets), None]
@@ -118,7 +118,7 @@ def without_rounding_error(found: Array, X: Array, columns: Array) -> Array:
 
 
 def _by_folds(
-    estimator: PrecisionEstimator, Z: Array, sets: list[Array], n_jobs: int | None, verbose: bool
+    estimator: PrecisionEstimator, Z: Array, sets: list[Array], workers: Workers
 ) -> Array:
     """Fit the estimator to all rows, to choose its structure, then refit it without each fold."""
     estimator.fit(Z)
@@ -126,7 +126,7 @@ def _by_folds(
     held_out = [fold == k for k in np.unique(fold)]
     refit = partial(_one_fold, estimator, Z, sets)
     found = np.empty((sum(map(len, sets)), len(Z)))
-    parts = run_tasks(refit, held_out, n_jobs, "Cross-fits", verbose)
+    parts = run_tasks(refit, held_out, workers, "Cross-fits")
     for rows, part in zip(held_out, parts, strict=True):
         found[:, rows] = part
     return found

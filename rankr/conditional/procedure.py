@@ -7,12 +7,12 @@ import numpy as np
 
 from rankr._support.memory import require_memory
 from rankr._support.notices import notify
+from rankr._support.parallel import SERIAL, Workers
 from rankr._support.seed import Stream, derived_seed
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Regressions
-from rankr.conditional.common import CommonModel, common_model
+from rankr.conditional.common import CommonModel, common_model, curves_of
 from rankr.conditional.crossfit import held_out_residuals, without_rounding_error
-from rankr.conditional.curves import curves_of
 from rankr.conditional.engine import PYTHON, Engine
 from rankr.conditional.hypotheses import NO_EFFECT, Hypotheses
 from rankr.conditional.intervals import LEVEL
@@ -22,7 +22,7 @@ from rankr.conditional.tester import NodeTester, Results, Shares
 from rankr.design.basis import MOST_CURVED
 from rankr.design.design import Design
 from rankr.design.response import Response
-from rankr.effects.tested import tested_effects
+from rankr.effects.table import tested_effects
 from rankr.evidence import ConditionalTests
 from rankr.models import Model
 from rankr.precision.known import is_matrix
@@ -50,8 +50,7 @@ class ConditionalTesting(Procedure):
         precision: Any,
         control: str,
         seed: int,
-        n_jobs: int | None = None,
-        verbose: bool = False,
+        workers: Workers = SERIAL,
         engine: Engine = PYTHON,
     ) -> None:
         self.design = design
@@ -59,7 +58,7 @@ class ConditionalTesting(Procedure):
         self.precision = precision
         self.control = control
         self.engine = engine
-        self._crossfit_settings = (precision, seed, n_jobs, verbose)
+        self._crossfit_settings = (precision, seed, workers)
         self.hypotheses = Hypotheses(design)
         p = len(design.unit)
         self.curves = Curves(design, np.arange(p)) if p <= MOST_CURVED else None
@@ -67,36 +66,31 @@ class ConditionalTesting(Procedure):
         self.is_classical = design.is_tall and isinstance(precision, str) and precision == "auto"
         self.covariance = None if self.is_classical else self._model_of_x[1]
 
-    def examine(
-        self, response: Response, seed: int, n_jobs: int | None = None, verbose: bool = False
-    ) -> Outcome:
+    def examine(self, response: Response, seed: int, workers: Workers = SERIAL) -> Outcome:
         design, hypotheses, tree = self.design, self.hypotheses, self.hypotheses.tree
         seed = derived_seed(seed, Stream.MODEL)
         y = design.all_rows.response(response)
         responses, weights = zip(*self.model.views(y), strict=True)
         examined = [
-            self._examined(each, self._shares(weight / sum(weights)), seed, n_jobs, verbose)
+            self._examined(each, self._shares(weight / sum(weights)), seed, workers)
             for each, weight in zip(responses, weights, strict=True)
         ]
         by_member = np.min([each.results.p_values for each in examined], axis=0)
         p_values, leads = hypotheses.combined(by_member)
-        evidence = ConditionalTests(
-            p_values, tree.weights, tree.parents, design.unit[leads], self.control
-        )
+        leads = design.unit[leads]
+        evidence = ConditionalTests(p_values, tree.weights, tree.parents, leads, self.control)
         if not all(each.results.converged.all() for each in examined):
             notify(UNCONVERGED)
         settings = self._record([each.common for each in examined])
 
         if not y.family.is_multinomial and responses[0] is not y:  # an effect is one on y itself
-            examined = [self._examined(y, self._shares(1), seed, n_jobs, verbose)]
+            examined = [self._examined(y, self._shares(1), seed, workers)]
         effects, notes = self._effects(y, [each.results for each in examined], by_member)
         curves = {}
         if self.model.curved and not y.family.is_multinomial:
             shown = np.flatnonzero(p_values[design.unit] <= LEVEL)
             curves = curves_of(design, examined[0].common, y, shown)
-        return Outcome(
-            evidence, settings=settings, curves=curves, effects=effects, effect_notes=notes
-        )
+        return Outcome(evidence, settings, curves=curves, effects=effects, effect_notes=notes)
 
     def _effects(
         self, y: Response, results: list[Results], p_values: Array
@@ -109,9 +103,7 @@ class ConditionalTesting(Procedure):
         is_significant = p_values[members] < LEVEL
         return tested_effects(self.design, y.by_class(), columns, intervals, surest, is_significant)
 
-    def _examined(
-        self, y: Response, shares: Shares, seed: int, n_jobs: int | None, verbose: bool
-    ) -> _Examined:
+    def _examined(self, y: Response, shares: Shares, seed: int, workers: Workers) -> _Examined:
         # Step 1: one regression on all columns, or on those that the lasso keeps.
         regressions = self._regressions(y)
         common = common_model(self.design, regressions, self.curves, self.is_classical)
@@ -120,12 +112,12 @@ class ConditionalTesting(Procedure):
         # Step 2: the same without each node, and a score test of adding the node's features.
         residuals = self._model_of_x[0] if common.lasso else None
         tester = NodeTester(self.design, self.hypotheses, common, residuals, shares)
-        results = tester.all_nodes(n_jobs, verbose)
+        results = tester.all_nodes(workers)
         # Step 3: again for the strongest units, with the prediction of any learner as a term.
         if self.model.predicts:
             p_values = self.hypotheses.combined(results.p_values)[0]
             learner = LearnerTerm(self.design, self.model, y, p_values, seed)
-            tester.retest(results, learner.units, learner, n_jobs, verbose)
+            tester.retest(results, learner.units, learner, workers)
         return _Examined(common, results)
 
     def _regressions(self, y: Response) -> Regressions:

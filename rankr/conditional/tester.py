@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rankr._support.linalg import standardised
-from rankr._support.parallel import run_tasks
+from rankr._support.parallel import Workers, run_tasks
 from rankr._support.threads import blocks
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Adjustment, Term
@@ -64,7 +64,7 @@ class NodeTester:
         self._shares = shares
         self._design_effect = _design_effect(common, residuals, len(design.unit))
 
-    def all_nodes(self, n_jobs: int | None, verbose: bool) -> Results:
+    def all_nodes(self, workers: Workers) -> Results:
         hypotheses = self._hypotheses
         n_members = len(hypotheses.node)
         converged = np.full(n_members, self._common.adjustment.converged)
@@ -74,21 +74,16 @@ class NodeTester:
         others = np.flatnonzero(~np.isin(hypotheses.node, in_the_model))
         if len(others):
             _put(results, others, self._tested(self._common.fit, others)[0])
-        self.retest(results, in_the_model, None, n_jobs, verbose)
+        self.retest(results, in_the_model, None, workers)
         return results
 
     def retest(
-        self,
-        results: Results,
-        nodes: Array,
-        extra: ExtraTerms | None,
-        n_jobs: int | None,
-        verbose: bool,
+        self, results: Results, nodes: Array, extra: ExtraTerms | None, workers: Workers
     ) -> None:
         """Give each of these nodes a regression of its own, and update the results."""
         size = 1 if extra else _NODES_A_TASK
         tasks = [nodes[first : first + size] for first in range(0, len(nodes), size)]
-        found = run_tasks(partial(self._each_node, extra), tasks, n_jobs, "Tests", verbose)
+        found = run_tasks(partial(self._each_node, extra), tasks, workers, "Tests")
         for node, own in zip(nodes, chain.from_iterable(found), strict=True):
             _put(results, self._hypotheses.members_of(node), own)
 

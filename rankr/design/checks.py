@@ -197,9 +197,8 @@ def _indicators(values: pd.Categorical, title: str) -> tuple[Array, list[str]]:
         )
     if len(levels) < 2:
         return np.zeros((1, len(codes))), []
-    others = np.delete(
-        np.arange(len(levels)), commonest := np.bincount(codes + 1, minlength=2)[1:].argmax()
-    )
+    commonest = np.bincount(codes + 1, minlength=2)[1:].argmax()
+    others = np.delete(np.arange(len(levels)), commonest)
     names = [str(values.categories[int(levels[k])]) for k in (commonest, *others)]
     rows = np.where(codes < 0, np.nan, codes == others[:, None])
     return rows, names

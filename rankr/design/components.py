@@ -39,9 +39,8 @@ class Component(NamedTuple):
         if not is_flat.any():
             return self.Z
         Z = self.Z.copy(order="F")
-        Z[:, is_flat] = stream(FIXED_SEED, Stream.CONSTANT_COLUMNS).standard_normal(
-            (len(Z), is_flat.sum())
-        )
+        rng = stream(FIXED_SEED, Stream.CONSTANT_COLUMNS)
+        Z[:, is_flat] = rng.standard_normal((len(Z), is_flat.sum()))
         return Z
 
 

@@ -66,12 +66,10 @@ class Covariates:
     def plus(self, other: "Covariates") -> "Covariates":
         """Return these covariates together with the other's columns."""
         shift = self.linear.shape[1]
-        return replace(
-            self,
-            linear=np.c_[self.linear, other.linear],
-            few_valued=self.few_valued | {j + shift: v for j, v in other.few_valued.items()},
-            curved=(*self.curved, *(j + shift for j in other.curved)),
-        )
+        few_valued = self.few_valued | {j + shift: v for j, v in other.few_valued.items()}
+        curved = (*self.curved, *(j + shift for j in other.curved))
+        linear = np.c_[self.linear, other.linear]
+        return replace(self, linear=linear, few_valued=few_valued, curved=curved)
 
     def terms(self) -> Array:
         """Return the standardised terms. A filled gap is shared by its two nearest values."""

@@ -178,9 +178,8 @@ class Design(CheckedDesign):
         if cluster.max() + 1 < 2 * LEAST_ROWS:
             raise InputError(f"A split needs at least {2 * LEAST_ROWS} clusters or sets.")
         halves = np.array_split(rng.permutation(cluster.max() + 1), 2)
-        return [
-            Rows(self.X, self.sample, np.flatnonzero(np.isin(cluster, half))) for half in halves
-        ]
+        indices = [np.flatnonzero(np.isin(cluster, half)) for half in halves]
+        return [Rows(self.X, self.sample, index) for index in indices]
 
     def span(self, rows: Rows, column: int) -> tuple[Array, Array]:
         """Return a few rows that span a column, from the least, and its measured values there."""
@@ -247,9 +246,8 @@ class Design(CheckedDesign):
                 continue
             tested_as[j] = first
             is_copy = widths[j] == widths[first]
-            self.feature_notes[j] = (
-                f"{'copy of' if is_copy else 'follows from'} {name}, tested in its place"
-            )
+            relation = "copy of" if is_copy else "follows from"
+            self.feature_notes[j] = f"{relation} {name}, tested in its place"
             if is_copy:
                 copies.setdefault(first, []).append(self.names[j])
         for first, names in copies.items():

@@ -68,10 +68,9 @@ class Response:
         """Return each class of a multinomial response against the rest, and any other as it is."""
         if not self.family.is_multinomial:
             return [self]
+        binary = replace(self, family=BINOMIAL)
         return [
-            replace(
-                self, values=1.0 * (self.values == k), family=BINOMIAL, levels=("the rest", name)
-            )
+            replace(binary, values=1.0 * (self.values == k), levels=("the rest", name))
             for k, name in enumerate(self.levels)
         ]
 

@@ -33,7 +33,7 @@ class Sample:
     roles: dict[int, str]  # columns of X that serve as something else
     subjects: list[str]  # tested columns, or the index, that look like a repeating identifier
     settings: Settings
-    notes: tuple[str, ...]
+    notes: list[str]
 
 
 def as_sample(
@@ -52,7 +52,8 @@ def as_sample(
     u = _columns(data.X, table, "u", data.u)
     adjust = _columns(data.X, table, "adjust", data.adjust)
     rows = data.rows.mapped(lambda role, given: _columns(data.X, table, role, given))
-    kept, notes = _rows_to_keep(table, adjust, u, rows, missing, answered)
+    needed = [u, *rows.given.values(), *([adjust, table] if missing == "drop" else [])]
+    kept, notes = _rows_to_keep(table, needed, rows.weights, missing, answered)
     y = data.y.iloc[:, 0] if data.y is not None and data.y.shape[1] == 1 else None
     if not kept.all():
         table, adjust, u, y = (
@@ -90,17 +91,10 @@ def as_sample(
         u=smooth and (smooth.names[0] or "u"),
     ).without_blanks()
     repeats = subjects(table) + subjects(table.index.to_frame(index=False)) * any(table.index.names)
-    return Sample(
-        features,
-        covariates,
-        checked.rows,
-        kept,
-        table.index,
-        serving,
-        [name for name in repeats if name not in declared],
-        settings | checked.settings,
-        tuple(notes),
-    )
+    repeats = [name for name in repeats if name not in declared]
+    settings |= checked.settings
+    rows = checked.rows
+    return Sample(features, covariates, rows, kept, table.index, serving, repeats, settings, notes)
 
 
 def with_matrix(sample: Sample, matrix: Array) -> Sample:
@@ -134,21 +128,16 @@ def _columns(X: Any, table: pd.DataFrame, role: str, given: Any) -> Any:
 
 
 def _rows_to_keep(
-    table: pd.DataFrame,
-    adjust: pd.DataFrame | None,
-    u: pd.Series | None,
-    rows: RowDesign,
-    missing: str,
-    answered: Array | None,
+    table: pd.DataFrame, needed: list[Any], weights: Any, missing: str, answered: Array | None
 ) -> tuple[Array, list[str]]:
+    """Mark the rows with a weight above 0 and, unless a gap is an error, all ``needed`` values."""
     lost, notes = np.zeros(len(table), dtype=bool), []
     causes: dict[str, Array] = {}
     if missing != "error":
-        needed = [u, *rows.given.values(), *([adjust, table] if missing == "drop" else [])]
         gaps = [pd.DataFrame(each).isna().any(axis=1) for each in needed if each is not None]
         causes["a missing value"] = np.any([lost if answered is None else ~answered, *gaps], axis=0)
-    if rows.weights is not None:
-        causes["a weight of zero"] = checked_weights(rows.weights, gaps=missing != "error") == 0
+    if weights is not None:
+        causes["a weight of zero"] = checked_weights(weights, gaps=missing != "error") == 0
     for cause, is_lost in causes.items():
         if len(is_lost) and is_lost.all():
             raise InputError(f"Every row has {cause}, so nothing is left to analyse.")

@@ -47,11 +47,6 @@ class Case:
     def name(self, column: int) -> Hashable:
         return self.design.names[self.design.feature[column]]
 
-    def values(self, columns: Array | int) -> Array:
-        """Return these columns in the units of the data."""
-        design = self.design
-        return design.location[columns] + design.scale[columns] * design.X[:, columns]
-
     @cached_property
     def y(self) -> Array:
         """Return y, or its first class, as standardised residuals on the covariates."""

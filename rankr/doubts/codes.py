@@ -57,7 +57,8 @@ def _suspects(case: Case) -> list[tuple[Hashable, Array]]:
     design = case.design
     ends = design.location + design.scale * np.array([design.X.min(axis=0), design.X.max(axis=0)])
     ends_in_code = np.isin(ends.round(_DIGITS), _CODES).any(axis=0)
-    suspects = [(case.name(j), case.values(j)) for j in np.flatnonzero(ends_in_code).tolist()]
+    columns = np.flatnonzero(ends_in_code)
+    suspects = list(zip(map(case.name, columns.tolist()), design.measured(columns), strict=True))
     if not case.response.levels:
         suspects.append((case.response.name or "y", case.response.values))
     if design.covariates is not None:

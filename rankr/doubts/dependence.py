@@ -30,8 +30,8 @@ def dependent(case: Case) -> Doubt | None:
     if len(members) < _LEAST_MEMBERS or len(set(design.unit[members])) < 2:
         return None
     names = listed(dict.fromkeys(map(case.name, members)))
-    values = case.values(members)
-    has_constant_sum = values.sum(axis=1).std() < _CONSTANT * np.linalg.norm(design.scale[members])
+    values = design.measured(members)
+    has_constant_sum = values.sum(axis=0).std() < _CONSTANT * np.linalg.norm(design.scale[members])
     if has_constant_sum and values.min() > -_ROUNDING:
         return Doubt(
             Code.DEPENDENT_COLUMNS,

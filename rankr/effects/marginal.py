@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import fdtrc, ndtr
 
 from rankr._support.threads import blocks
@@ -15,7 +16,7 @@ from rankr.solvers.regression import Fit, regress
 _TINY = 1e-12
 
 
-def marginal_p_values(design: CheckedDesign, response: Any, z: Array | None) -> Array:
+def marginal_p_values(design: CheckedDesign, response: Any, z: ArrayLike | None) -> Array:
     """Return each feature's p-value, or NaN if it was not tested.
 
     ``z`` holds the z-scores, if the procedure has them. Of several classes, Bonferroni's bound for

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import linalg
 
 from rankr._support.memory import require_memory
+from rankr._support.parallel import SERIAL, Workers
 from rankr._support.seed import Stream, stream
 from rankr._support.types import Array
 from rankr.design.design import Design
@@ -54,10 +55,8 @@ class SummaryFilter(Procedure):
         self._filter = KnockoffFilter(root, model, recipe, seed)
         self.design, self.model = design.with_units_of(root), model
 
-    def examine(
-        self, response: None, seed: int, n_jobs: int | None = None, verbose: bool = False
-    ) -> Outcome:
-        outcome = self._filter.examine(Response(self._y, GAUSSIAN), seed, n_jobs, verbose)
+    def examine(self, response: None, seed: int, workers: Workers = SERIAL) -> Outcome:
+        outcome = self._filter.examine(Response(self._y, GAUSSIAN), seed, workers)
         return replace(outcome, marginal_z=self.design.marginal_z)
 
     @property

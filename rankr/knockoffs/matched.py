@@ -6,6 +6,7 @@ A flexible learner can tell a 0/1 or skewed column from a Gaussian knockoff, and
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 from scipy import stats
 from scipy.special import ndtr, softmax
 
@@ -43,23 +44,17 @@ class MatchedPairs(Pairs):
     """
 
     def __init__(
-        self,
-        design: Design,
-        learning: Rows,
-        testing: Rows,
-        precision: Any,
-        s_method: str,
-        rng: np.random.Generator,
+        self, design: Design, halves: list[Rows], precision: Any, s_method: str, rng: Generator
     ) -> None:
         self.few = _has_few_values(design.X)
-        self.real, latent = testing, design.X
+        self.real, latent = halves[1], design.X
         if not is_matrix(precision):
             latent = standardised(np.where(self.few, design.X, normal_scores(design.X)))
-        index = [None if isinstance(r.index, slice) else r.index for r in (learning, testing)]
-        learning, testing = (Rows(latent, design.sample, each) for each in index)
-        super().__init__(design, learning, testing, precision, s_method, rng)
+        index = [None if isinstance(r.index, slice) else r.index for r in halves]
+        halves = [Rows(latent, design.sample, each) for each in index]
+        super().__init__(design, halves, precision, s_method, rng)
 
-    def _both(self, residuals: bool, rng: np.random.Generator) -> tuple[Array, Array]:
+    def _both(self, residuals: bool, rng: Generator) -> tuple[Array, Array]:
         rows, X, feature = self.rows, self.real.measured, self.design.feature
         gaussian = super()._both(False, rng)[1]
         ties = "ordinal" if rows.design.cluster is None else "average"

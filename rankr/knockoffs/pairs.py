@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from rankr._support.threads import blocks, for_each
 from rankr._support.types import Array
@@ -19,16 +20,10 @@ class Pairs:
     """It learns the law of the knockoffs from some rows, and draws them for others or the same."""
 
     def __init__(
-        self,
-        design: Design,
-        learning: Rows,
-        testing: Rows,
-        precision: Any,
-        s_method: str,
-        rng: np.random.Generator,
+        self, design: Design, halves: list[Rows], precision: Any, s_method: str, rng: Generator
     ) -> None:
-        self.design = design
-        self.rows = testing
+        learning, testing = halves
+        self.design, self.rows = design, testing
         if is_matrix(precision):
             learning = testing
             precision = for_design(precision, design, testing.modelled)
@@ -45,16 +40,15 @@ class Pairs:
             self.s[part.columns] += share * sampler.s_ / sampler.estimator_.scale_**2
         if testing.modelled is not testing:
             self.s *= testing.relative_scale.clip(1e-6) ** 2
-        self.description = described(
-            self.parts, [each.estimator_.description_ for each in self.samplers]
-        )
+        models = [each.estimator_.description_ for each in self.samplers]
+        self.description = described(self.parts, models)
 
     def weights(self, discount: float) -> Array:
         """Return each unit's √(s / (s + discount)), relative to the largest."""
         s = np.bincount(self.design.unit, self.s) / np.bincount(self.design.unit)
         return np.sqrt((1 + discount / s.max()) / (1 + discount / s))
 
-    def draw(self, columns: Array, residuals: bool, rng: np.random.Generator) -> Array:
+    def draw(self, columns: Array, residuals: bool, rng: Generator) -> Array:
         """Draw [X, X̃] for some columns, with the signs that the user gave them.
 
         With ``residuals`` they are what the covariates leave, and otherwise as measured.
@@ -72,7 +66,7 @@ class Pairs:
         for_each(partial(fill, real, X), runs)
         return pairs
 
-    def _both(self, residuals: bool, rng: np.random.Generator) -> tuple[Array, Array]:
+    def _both(self, residuals: bool, rng: Generator) -> tuple[Array, Array]:
         rows = self.rows
         if rows.design.blocks is None and rows.modelled is rows:
             knockoffs = self.samplers[0].draw(rows.X, rng, self._adjust if rows.adjuster else None)
@@ -104,6 +98,6 @@ class Pairs:
             noise *= np.sqrt(1 + rows.adjuster.n_terms / rows.residual_df)
 
 
-def _shuffled_components(design: Design, rows: Rows, rng: np.random.Generator) -> list[Component]:
+def _shuffled_components(design: Design, rows: Rows, rng: Generator) -> list[Component]:
     order = np.arange(len(rows.X))
     return components(design, rows, order if rows.design.blocks is None else rng.permutation(order))

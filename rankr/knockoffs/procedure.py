@@ -9,7 +9,7 @@ import numpy as np
 
 from rankr._support.linalg import standardised
 from rankr._support.notices import notify
-from rankr._support.parallel import run_tasks
+from rankr._support.parallel import SERIAL, Workers, run_tasks
 from rankr._support.seed import Stream, derived_seed, stream
 from rankr._support.types import Array
 from rankr.design.design import Design
@@ -48,21 +48,18 @@ class KnockoffFilter(Procedure):
         self.design, self.model, self.recipe = design, model, recipe
         rng = stream(seed, Stream.ROWS_AND_COVARIANCE)
         # Step 1: RANKs learns from one half of the rows and tests on the other. RANK uses all.
-        self.learning, self.testing = design.halves(rng) if recipe.split else [design.all_rows] * 2
+        halves = design.halves(rng) if recipe.split else [design.all_rows] * 2
+        self.learning, self.testing = halves
         # Step 2: the precision matrix, and with it the law of the knockoffs.
         make = MatchedPairs if recipe.matched else Pairs
-        self.pairs = make(
-            design, self.learning, self.testing, recipe.precision, recipe.s_method, rng
-        )
+        self.pairs = make(design, halves, recipe.precision, recipe.s_method, rng)
 
-    def examine(
-        self, response: Response, seed: int, n_jobs: int | None = None, verbose: bool = False
-    ) -> Outcome:
+    def examine(self, response: Response, seed: int, workers: Workers = SERIAL) -> Outcome:
         y = self.model.responses(self.testing, response)
         # Step 2, continued: the reduced model.
         units = self._reduced_model(response, seed)
         draw, count = partial(self._draw, y, units, seed), self.recipe.n_draws
-        draws = list(run_tasks(draw, range(count), n_jobs, "Draws", verbose))
+        draws = list(run_tasks(draw, range(count), workers, "Draws"))
         # Step 5, the threshold, is taken by the evidence, at any level.
         evidence = KnockoffDraws(np.array([each.values for each in draws]), self.recipe.plus)
         curves = mean_curves(self.design, self.testing, draws)
@@ -70,7 +67,7 @@ class KnockoffFilter(Procedure):
         settings = Settings(chosen=dict(chosen.most_common())).without_blanks()
         if not all(draw.converged for draw in draws):
             notify(UNCONVERGED)
-        return Outcome(evidence, self._notes(len(units)), settings=settings, curves=curves)
+        return Outcome(evidence, settings, self._notes(len(units)), curves=curves)
 
     def _draw(self, y: list[Response], units: Array, seed: int, index: int) -> Scores:
         design, rng = self.design, stream(seed, Stream.KNOCKOFF_DRAWS, index)

@@ -90,9 +90,8 @@ class Learner(Model):
 
     def _fit(self, problem: Problem, rows: Any) -> Any:
         estimator = clone(self.estimator)
-        seeds = [
-            k for k, v in estimator.get_params().items() if k.endswith("random_state") and v is None
-        ]
+        unset = [name for name, value in estimator.get_params().items() if value is None]
+        seeds = [name for name in unset if name.endswith("random_state")]
         estimator.set_params(**dict.fromkeys(seeds, problem.seed))
         weights = {} if problem.weights is None else {"sample_weight": problem.weights[rows]}
         try:

@@ -1,6 +1,7 @@
 """The linear model, of any family."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -13,7 +14,6 @@ from rankr.models.model import Model
 from rankr.models.problem import Problem, Scores
 from rankr.solvers.lasso import lasso_cv
 from rankr.solvers.losses import Counts, Loss
-from rankr.solvers.path import Solution
 
 
 class Linear(Model):
@@ -75,20 +75,16 @@ class Linear(Model):
         return replace(fit, values=np.linalg.norm(np.atleast_2d(fit.values), axis=0))
 
     def _coefficients(self, problem: Problem) -> Scores:
-        fit = penalised_fit(problem, problem.folds(self.folds), self.penalty == "scad")
+        X, n_unpenalised = with_covariates(problem)
+        options: dict[str, Any] = {"scad": self.penalty == "scad", "hurry": problem.hurry}
+        folds = problem.folds(self.folds)
+        fit = lasso_cv(X, loss_of(problem), folds, n_unpenalised=n_unpenalised, **options)
         coef = fit.coef[..., : problem.X.shape[1]]
         return Scores(coef, error=fit.error, converged=fit.converged)
 
 
-def penalised_fit(problem: Problem, folds: Array | None, scad: bool = False) -> Solution:
-    """Fit the cross-validated lasso. The coefficients of any covariates follow those of X."""
-    X, n_unpenalised = with_covariates(problem)
-    return lasso_cv(
-        X, loss_of(problem), folds, n_unpenalised=n_unpenalised, scad=scad, hurry=problem.hurry
-    )
-
-
 def with_covariates(problem: Problem) -> tuple[Array, int]:
+    """Return X followed by the covariates, which have no penalty, and their number."""
     if problem.covariates is None:
         return problem.X, 0
     return np.r_[problem.X.T, problem.covariates.T].T, problem.covariates.shape[1]
@@ -108,7 +104,6 @@ def loss_of(problem: Problem) -> Loss:
     def excess(dispersion: float) -> float:
         return float(np.mean((y - mean) ** 2 / (mean + dispersion * mean**2)) / left - 1)
 
-    dispersion = (
-        0 if excess(0) < 0.5 else 100 if excess(100) > 0 else optimize.brentq(excess, 0, 100)
-    )
-    return Counts(y, problem.rows, dispersion)
+    if excess(0) < 0.5:
+        return loss
+    return Counts(y, problem.rows, 100 if excess(100) > 0 else optimize.brentq(excess, 0, 100))

@@ -61,16 +61,8 @@ class Problem:
 
     @classmethod
     def of(cls, X: Array, y: Response, seed: int, groups: Array | None = None) -> "Problem":
-        return cls(
-            X,
-            y.values,
-            y.family.kind,
-            seed,
-            groups,
-            y.event,
-            covariates=y.covariates,
-            **vars(y.rows),
-        )
+        beside = {"event": y.event, "covariates": y.covariates, **vars(y.rows)}
+        return cls(X, y.values, y.family.kind, seed, groups, **beside)
 
     @property
     def rows(self) -> RowDesign:

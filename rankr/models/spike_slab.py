@@ -56,12 +56,9 @@ class SpikeSlab(Model):
     def contrast(self, problem: Problem) -> Scores:
         assert problem.groups is not None
         layout = _layout(problem.X, problem.groups)
-        odds = sum(
-            side_probabilities(
-                *layout, problem.y, problem.binary, self.sweeps, self.sweeps // 10, seed
-            )
-            for seed in np.random.SeedSequence(problem.seed).generate_state(self.chains).tolist()
-        )
+        run = problem.y, problem.binary, self.sweeps, self.sweeps // 10
+        seeds = np.random.SeedSequence(problem.seed).generate_state(self.chains).tolist()
+        odds = sum(side_probabilities(*layout, *run, seed) for seed in seeds)
         first, second = np.log(np.maximum(odds, 1e-300)).T
         return Scores(first - second)
 
@@ -80,9 +77,5 @@ def _layout(X: Array, groups: Array) -> tuple[Array, Array, Array, Array]:
         widths += [1] * m + [m] * (m > 1)
         chances += [0.5 / m] * m + [0.5] if m > 1 else [1.0]
         at += 2 * m if m > 1 else 1
-    return (
-        columns,
-        np.cumsum([0, *widths]),
-        np.array(chances),
-        np.r_[0, np.cumsum(sizes + (sizes > 1))],
-    )
+    first_blocks = np.r_[0, np.cumsum(sizes + (sizes > 1))]
+    return columns, np.cumsum([0, *widths]), np.array(chances), first_blocks

@@ -8,6 +8,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from scipy import sparse
 
+from rankr._support.parallel import Workers
 from rankr._support.progress import progress
 from rankr._support.seed import Stream, derived_seed
 from rankr._support.types import Array
@@ -38,9 +39,8 @@ class Draws:
         """Return each unit's probability of being included, and its standard error."""
         n_draws, n_units = self.table.shape
         ends = self.table.indptr[n_draws // CHAINS :: n_draws // CHAINS][:-1]
-        counts = [
-            np.bincount(each, minlength=n_units) for each in np.split(self.table.indices, ends)
-        ]
+        by_chain = np.split(self.table.indices, ends)
+        counts = [np.bincount(each, minlength=n_units) for each in by_chain]
         return mean_and_error(np.array(counts) * CHAINS / n_draws)
 
     def bits(self, units: Array) -> Array:
@@ -59,17 +59,16 @@ class Chains:
     """The chains run side by side. With several regressions, a unit is included if any has it."""
 
     def __init__(
-        self, targets: Sequence[Target], n_units: int, seed: int, n_jobs: int | None, verbose: bool
+        self, targets: Sequence[Target], n_units: int, seed: int, workers: Workers
     ) -> None:
         self._targets = targets
         self._n_units = n_units
         self._seed = seed
-        self._n_jobs = n_jobs
-        self._verbose = verbose
+        self._workers = workers
         self._states = [[_start(each) for each in targets] for _ in range(CHAINS)]
         # A row of the Gram matrix is the same whoever computes it, so chains in turn share them.
         self._grams = [[Gram.empty(each.terms) for each in targets]] * CHAINS
-        if n_jobs not in (None, 1):
+        if workers.n_jobs not in (None, 1):
             self._grams = [[Gram.empty(each.terms) for each in targets] for _ in range(CHAINS)]
         self._parts: list[list[sparse.csr_array]] = [[] for _ in range(CHAINS)]
         self.sweeps = 0
@@ -77,9 +76,10 @@ class Chains:
     def doubled(self) -> Draws:
         """Run each chain for as long again."""
         more = self.sweeps or FIRST_SWEEPS
-        threads = Parallel(self._n_jobs or 1, require="sharedmem", return_as="generator")
+        threads = Parallel(self._workers.n_jobs or 1, require="sharedmem", return_as="generator")
         runs = threads(delayed(self._advanced)(chain, more) for chain in range(CHAINS))
-        shown = progress(runs, CHAINS, f"Chains, to {self.sweeps + more:,} sweeps", self._verbose)
+        label = f"Chains, to {self.sweeps + more:,} sweeps"
+        shown = progress(runs, CHAINS, label, self._workers.verbose)
         for parts, part in zip(self._parts, list(shown), strict=True):
             parts.append(part)
         self.sweeps += more
@@ -100,7 +100,5 @@ class Chains:
 def _start(target: Target) -> State:
     """Return a state with no feature included, and the parameters near their prior means."""
     prior = target.prior
-    means = [
-        first / (first + second) for first, second in (prior.feature, prior.linear, prior.curve)
-    ]
+    means = [a / (a + b) for a, b in (prior.feature, prior.linear, prior.curve)]  # of Beta(a, b)
     return State.empty(target.terms, (*means, prior.slab[1] / prior.slab[0], 1.0))

@@ -4,6 +4,7 @@ from math import comb, log
 
 import numpy as np
 
+from rankr._support.parallel import SERIAL, Workers
 from rankr._support.types import Array
 from rankr.conditional.nonlinear import likeliest_columns
 from rankr.design.design import Design
@@ -57,19 +58,15 @@ class PosteriorSampling(Sampling):
         self._regressions = RegressionMaker(design)
         self._terms = TermMaker(design) if len(design.unit) <= MOST_COLUMNS else None
 
-    def examine(
-        self, response: Response, seed: int, n_jobs: int | None = None, verbose: bool = False
-    ) -> Outcome:
+    def examine(self, response: Response, seed: int, workers: Workers = SERIAL) -> Outcome:
         # Step 1: the response as regressions with even, independent, Gaussian noise.
         regressions = self._regressions(response)
         # Step 2: each feature's terms, and their prior.
         targets = [self._target(each) for each in regressions]
         # Step 3: draws, and the groups that they suggest, until the chains agree.
-        evidence, run = self._sampler(
-            targets, self.design.n_units, self._groups(), seed, n_jobs, verbose
-        )
+        evidence, run = self._sampler(targets, self.design.n_units, self._groups(), seed, workers)
         # Step 4, the decision, is taken by the evidence, at any level.
-        return Outcome(evidence, settings=run | Settings(called_for=steps_of(regressions)))
+        return Outcome(evidence, run | Settings(called_for=steps_of(regressions)))
 
     def _target(self, regression: Regression) -> Target:
         design = self.design

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from rankr._support.parallel import SERIAL, Workers
 from rankr.evidence import Posterior
 from rankr.posterior.candidates import Grouping, settled
 from rankr.posterior.chains import CHAINS, Chains, Target
@@ -17,11 +18,10 @@ class Sampler:
         n_units: int,
         grouping: Grouping,
         seed: int,
-        n_jobs: int | None = None,
-        verbose: bool = False,
+        workers: Workers = SERIAL,
     ) -> tuple[Posterior, Settings]:
         """Return the posterior, and what a result records of the run."""
-        chains = Chains(targets, n_units, seed, n_jobs, verbose)
+        chains = Chains(targets, n_units, seed, workers)
         return settled(chains, grouping), Settings(chains=CHAINS, sweeps=chains.sweeps)
 
     def versions(self) -> dict[str, str]:

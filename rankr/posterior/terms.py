@@ -70,7 +70,7 @@ def packed(
     widths: Array,
     is_curve: Array,
     neighbourhood: Array,
-    tail_correction: Array | None = None,
+    tail_correction: Array | float = 0,
 ) -> Terms:
     """Pack the sampler's terms from each feature's ``widths`` rows of ``values``, in place.
 
@@ -94,9 +94,7 @@ def packed(
         neighbourhood=neighbourhood,
         neighbours=np.argsort(neighbourhood, kind="stable"),
         neighbour_starts=np.r_[0, np.cumsum(np.bincount(neighbourhood))],
-        tail_correction=np.zeros(is_kept.sum())
-        if tail_correction is None
-        else tail_correction[is_kept].astype(float),
+        tail_correction=(np.zeros(len(values)) + tail_correction)[is_kept],
     )
 
 
@@ -118,10 +116,9 @@ def cosines(variables: Array) -> Array:
     for j in np.flatnonzero(is_gap.any(axis=1)):
         seen = ~is_gap[j]
         linear_terms = np.c_[np.ones(seen.sum()), variables[j, seen]]
-        bends = (
-            curves[j][:, seen]
-            - (linear_terms @ np.linalg.lstsq(linear_terms, curves[j][:, seen].T, rcond=None)[0]).T
-        )
+        observed = curves[j][:, seen]
+        slopes = np.linalg.lstsq(linear_terms, observed.T, rcond=None)[0]
+        bends = observed - (linear_terms @ slopes).T
         curves[j] = 0
         curves[j][:, seen] = bends * (np.abs(bends).max(initial=0) > _LEAST_LEFT)
     return curves

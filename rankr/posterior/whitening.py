@@ -65,6 +65,5 @@ class Whitening:
     def _unit_vectors(self, group: Array) -> sparse.csr_array:
         """Return a unit vector for each group, along its weighted mean."""
         lengths = np.sqrt(np.bincount(group, self.root_weights**2)).clip(_TINY)
-        return sparse.csr_array(
-            (self.root_weights / lengths[group], (group, np.arange(len(group))))
-        )
+        entries = self.root_weights / lengths[group]
+        return sparse.csr_array((entries, (group, np.arange(len(group)))))

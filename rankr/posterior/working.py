@@ -137,20 +137,11 @@ class RegressionMaker:
             left = whitening.residual_df - pilot.fit.n_terms + pilot.regressions.n_fixed
             inflation *= residual @ residual / max(left, 1)
         model = Noise(float(whitening.residual_df), max(float(inflation), 1.0), estimates_variance)
-        scores = whitening.root_weights * [values, residual]
-        prior_rows = (
-            CLASSES_PRIOR * whitening.residual_df / model.inflation if y.levels else PRIOR_ROWS
-        )
-        return Regression(
-            values,
-            whitening,
-            model,
-            prior_rows,
-            scores[0],
-            scores[1],
-            pilot.adjustment.columns,
-            working.steps,
-        )
+        marginal, residual = whitening.root_weights * [values, residual]
+        of_classes = CLASSES_PRIOR * whitening.residual_df / model.inflation
+        prior_rows = of_classes if y.levels else PRIOR_ROWS
+        columns, steps = pilot.adjustment.columns, working.steps
+        return Regression(values, whitening, model, prior_rows, marginal, residual, columns, steps)
 
 
 def _exact_share(quadratic: Quadratic, X: Array) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from rankr._support.notices import notify
+from rankr._support.parallel import SERIAL, Workers
 from rankr._support.seed import Stream, stream
 from rankr._support.types import Array
 from rankr.evidence import Posterior
@@ -31,8 +32,7 @@ class Susie(Sampler):
         n_units: int,
         grouping: Grouping,
         seed: int,
-        n_jobs: int | None = None,
-        verbose: bool = False,
+        workers: Workers = SERIAL,
     ) -> tuple[Posterior, Settings]:
         rng, table = stream(seed, Stream.SUSIE), sparse.csr_array((DRAWS, n_units), dtype=bool)
         for target in targets:

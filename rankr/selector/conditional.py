@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from typing import Any
 
 from rankr._support.arguments import check_choice
+from rankr._support.parallel import Workers
 from rankr._support.types import Array
 from rankr.conditional.procedure import ConditionalTesting
 from rankr.design.basis import MOST_CURVED
@@ -113,8 +114,9 @@ class ConditionalSelector(ModelSelector):
 
     def prepare(self, design: Design, seed: int) -> ConditionalTesting:
         model, engine = for_conditional_tests(resolve_model(self.model), self.backend)
+        workers = Workers(self.n_jobs, self.verbose)
         return ConditionalTesting(
-            design, model, self.precision, self.control, seed, self.n_jobs, self.verbose, engine
+            design, model, self.precision, self.control, seed, workers, engine
         )
 
     def check_response(self, response: Response, design: Design) -> list[str]:

@@ -14,7 +14,7 @@ from sklearn.base import clone
 from rankr import driver
 from rankr._support.memo import Memo
 from rankr._support.notices import silencing
-from rankr._support.parallel import run_tasks
+from rankr._support.parallel import Workers, run_tasks
 from rankr._support.progress import progress
 from rankr._support.seed import resolve_seed
 from rankr._support.wording import listed, quoted
@@ -28,6 +28,7 @@ from rankr.selector.modelled import ModelSelector
 from rankr.settings import Settings
 
 _Name = str | int
+_Path = str | os.PathLike[str] | None
 _NO_MATTER = ("n_jobs", "verbose")
 
 
@@ -78,17 +79,11 @@ def fit_many(
     """
     if not isinstance(selector, ModelSelector):
         raise InputError("fit_many takes a selector first, and then X and Y.")
-    return fit_each(selector, Dataset.of(X, Y, **beside), n_jobs, folder, verbose)
+    return fit_each(selector, Dataset.of(X, Y, **beside), Workers(n_jobs, verbose), folder)
 
 
-def fit_each(
-    selector: ModelSelector,
-    data: Dataset,
-    n_jobs: int | None,
-    folder: str | os.PathLike[str] | None,
-    verbose: bool,
-) -> Results:
-    """Run the driver on each column of ``data.y``. The arguments are those of ``fit_many``."""
+def fit_each(selector: ModelSelector, data: Dataset, workers: Workers, folder: _Path) -> Results:
+    """Run the driver on each column of ``data.y``. ``fit_many`` describes the rest."""
     labels = row_labels(data.X)
     Y = as_rows_of(data.X, len(labels), data.y, "Y").rename(columns=as_label)
     if isinstance(data.X, pd.DataFrame | Genotypes):
@@ -102,20 +97,19 @@ def fit_each(
 
     own = clone(selector).set_params(verbose=False)
     earlier = [each.settings.seed for each in done.values() if isinstance(each, Result)]
-    own.random_state = (
-        earlier[0] if earlier and own.random_state is None else resolve_seed(own.random_state)
-    )
+    is_resumed = earlier and own.random_state is None
+    own.random_state = earlier[0] if is_resumed else resolve_seed(own.random_state)
     fitter = _Fitter(own, replace(data, y=Y), _digest(own, data) if saved else None)
     if saved:
         saved.require_same(fitter)
         done = {name: _migrated(result, data) for name, result in saved.results.items()}
 
     # Responses with the same gaps follow each other, and the commonest gaps come first.
-    gaps = pd.Series(
-        {name: Y[name].isna().to_numpy().tobytes() for name in Y if name not in done}, dtype=object
-    )
+    patterns = {name: Y[name].isna().to_numpy().tobytes() for name in Y if name not in done}
+    gaps = pd.Series(patterns, dtype=object)
     names = [name for each in gaps.value_counts().index for name in gaps.index[gaps == each]]
-    for name, result in progress(_fitted(fitter, names, n_jobs), len(names), "Responses", verbose):
+    fits = _fitted(fitter, names, workers.n_jobs)
+    for name, result in progress(fits, len(names), "Responses", workers.verbose):
         done[name] = result
         if saved and isinstance(result, Result):
             saved.add(name, result)
@@ -169,13 +163,12 @@ def _fitted(fitter: _Fitter, names: list[_Name], n_jobs: int | None) -> Any:
     """Yield each fit. The first is made here, so that the workers are sent what X alone decides."""
     yield from map(fitter, names[:1])
     if names[1:]:
-        yield from run_tasks(fitter, names[1:], n_jobs, "Responses", False, ordered=False)
+        yield from run_tasks(fitter, names[1:], Workers(n_jobs), "Responses", ordered=False)
 
 
 def _digest(selector: ModelSelector, data: Dataset) -> str:
-    settings = {
-        key: each for key, each in selector.get_params(deep=False).items() if key not in _NO_MATTER
-    }
+    parameters = selector.get_params(deep=False)
+    settings = {key: each for key, each in parameters.items() if key not in _NO_MATTER}
     given = {key: _content(each) for key, each in sorted(data.beside.items()) if each is not None}
     return joblib.hash([type(selector).__name__, repr(settings), _content(data.X), given])
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rankr._support.parallel import SERIAL, Workers
 from rankr._support.seed import Stream, derived_seed, stream
 from rankr._support.types import Array
 from rankr._support.wording import counted, listed
@@ -38,9 +39,7 @@ class FixedXFilter(Procedure):
                 "Leave such columns out."
             )
 
-    def examine(
-        self, response: Response, seed: int, n_jobs: int | None = None, verbose: bool = False
-    ) -> Outcome:
+    def examine(self, response: Response, seed: int, workers: Workers = SERIAL) -> Outcome:
         design, rng = self.design, stream(seed, Stream.KNOCKOFF_DRAWS)
         pairs = np.c_[design.X, fixed_x_knockoffs(design.X, self.s_method, rng)]
         W = _statistics(design, design.unit, pairs, design.all_rows.response(response), rng)
@@ -70,9 +69,7 @@ class ScreenedFixedXFilter(Procedure):
         self.recycle, self.screening, self.max_screened = recycle, screening, max_screened
         self.learning, self.testing = design.halves(stream(seed, Stream.ROWS_AND_COVARIANCE))
 
-    def examine(
-        self, response: Response, seed: int, n_jobs: int | None = None, verbose: bool = False
-    ) -> Outcome:
+    def examine(self, response: Response, seed: int, workers: Workers = SERIAL) -> Outcome:
         design, columns = self.design, self._screened(response, seed)
         W, rng = np.zeros(design.n_units), stream(seed, Stream.KNOCKOFF_DRAWS)
         if len(columns):
@@ -84,7 +81,7 @@ class ScreenedFixedXFilter(Procedure):
             W = _statistics(design, design.unit[columns], pairs, y, rng)
         kept = counted(len(np.unique(design.unit[columns])), "feature")
         note = f"Half of the rows kept {kept} for the other half to test."
-        return Outcome(KnockoffDraws(W[None], self.plus), (note,))
+        return Outcome(KnockoffDraws(W[None], self.plus), notes=(note,))
 
     def _screened(self, response: Response, seed: int) -> Array:
         unit, X = self.design.unit, self.testing.measured

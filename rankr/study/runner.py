@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any
 
 from rankr._support.arguments import check_count
-from rankr._support.parallel import check_jobs, run_tasks
+from rankr._support.parallel import Workers, check_jobs, run_tasks
 from rankr._support.seed import resolve_seed
 from rankr._support.wording import quoted
 from rankr.errors import InputError
@@ -61,7 +61,7 @@ def run_study(
     [1.0, 1.0]
     """
     cells = grid_cells(designs, selectors)
-    return run_cells(cells, repetitions, path, n_jobs, random_state, verbose)
+    return run_cells(cells, repetitions, path, random_state, Workers(n_jobs, verbose))
 
 
 def paper_study(
@@ -115,7 +115,7 @@ def paper_study(
     1.0
     """
     cells = paper_cells(tables, p, rho, backend, basis, hkf_screening)
-    return run_cells(cells, repetitions, path, n_jobs, random_state, verbose)
+    return run_cells(cells, repetitions, path, random_state, Workers(n_jobs, verbose))
 
 
 def grid_cells(designs: Any, selectors: Any) -> list[Cell]:
@@ -143,12 +143,11 @@ def run_cells(
     cells: list[Cell],
     repetitions: int,
     path: str | os.PathLike[str] | None,
-    n_jobs: int | None,
     random_state: int | None,
-    verbose: bool,
+    workers: Workers,
 ) -> Study:
     check_count("repetitions", repetitions, 1)
-    check_jobs(n_jobs)
+    check_jobs(workers.n_jobs)
     journal = None if path is None else Journal(path)
     if random_state is None and journal and journal.is_started():
         random_state = journal.read()[0]["seed"]
@@ -159,7 +158,7 @@ def run_cells(
     # Repetition by repetition, so that a study stopped early is balanced.
     keys = list(product(range(repetitions), range(len(cells))))
     tasks = [(key, cells[key[1]], seed) for key in keys if key not in runs]
-    for key, run in run_tasks(_run, tasks, n_jobs, "Runs", verbose, ordered=False):
+    for key, run in run_tasks(_run, tasks, workers, "Runs", ordered=False):
         runs[key] = run
         if journal:
             journal.add(*key, run)

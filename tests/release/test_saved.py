@@ -19,6 +19,7 @@ from rankr import (
     audit,
     fit_many,
 )
+from rankr._support.parallel import SERIAL
 from rankr.datasets import load_diabetes
 from rankr.files.dataset import Dataset
 from rankr.selector.many import fit_each
@@ -116,7 +117,7 @@ def test_a_folder_of_responses_is_taken_up_with_the_readers_notes(tmp_path, monk
     results = fit_many(ConditionalSelector(), X, Y, folder=folder, adjust=adjust)
     assert set(results.values()) == set(map(Result.load, folder.iterdir()))
     data = Dataset(X, Y, adjust=adjust, notes=("Read as text.",), dropped=2)
-    result = fit_each(ConditionalSelector(), data, None, folder, False)["bp"]
+    result = fit_each(ConditionalSelector(), data, SERIAL, folder)["bp"]
     assert ("Read as text." in result.notes, result.settings["n_dropped"]) == (True, 2)
 
 

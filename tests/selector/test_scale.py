@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from rankr import ConditionalSelector, RankSelector, audit
 from rankr._support import parallel, threads
-from rankr._support.parallel import run_tasks
+from rankr._support.parallel import Workers, run_tasks
 from rankr.conditional import nonlinear, tester
 from rankr.errors import TooLargeError
 from rankr.knockoffs import gaussian
@@ -128,7 +128,7 @@ def test_each_worker_gets_the_data_once(cluster, tmp_path):
 
     (holder := Holder()).X = np.ones(1000)
     with parallel_config(backend="dask"):
-        workers = set(run_tasks(holder, range(40), -1, "", False))
+        workers = set(run_tasks(holder, range(40), Workers(-1), ""))
     assert len(workers) == 2
     assert sorted(map(int, (tmp_path / "arrivals").read_text().split())) == sorted(workers)
     left = cluster.run(lambda dask_worker: [*dask_worker.plugins])

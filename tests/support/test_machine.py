@@ -12,7 +12,7 @@ from joblib import parallel_config
 from numba.core import caching
 
 from rankr._support.memory import available
-from rankr._support.parallel import run_tasks
+from rankr._support.parallel import Workers, run_tasks
 from rankr.solvers.jit import kernel
 
 
@@ -50,7 +50,7 @@ def test_a_full_disk_does_not_stop_a_kernel(monkeypatch):
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_joblib_s_multiprocessing_back_end():
     with parallel_config(backend="multiprocessing"):
-        assert list(run_tasks(abs, [-1, 2, -3], 2, "", False)) == [1, 2, 3]
+        assert list(run_tasks(abs, [-1, 2, -3], Workers(2), "")) == [1, 2, 3]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs process groups")

@@ -7,6 +7,7 @@ from scipy.special import chdtri
 
 from rankr._support.doubt import DEPENDENT_ROWS, Code
 from rankr._support.memo import Memo
+from rankr._support.parallel import SERIAL, Workers
 from rankr._support.progress import phase, progress
 from rankr._support.threads import blocks, mapped
 from rankr._support.types import Array
@@ -77,11 +78,9 @@ class GenomeSampling(Sampling):
         self._thinned = design.evenly_spaced(most)
         self._memo = Memo()
 
-    def examine(
-        self, response: Response, seed: int, n_jobs: int | None = None, verbose: bool = False
-    ) -> Outcome:
+    def examine(self, response: Response, seed: int, workers: Workers = SERIAL) -> Outcome:
         regressions = self._regressions(response)
-        screened = [self._screened(each, verbose) for each in regressions]
+        screened = [self._screened(each, workers.verbose) for each in regressions]
         variants = np.unique(np.concatenate([each.target.unit for each in screened]))
         targets = [
             each.target._replace(unit=np.searchsorted(variants, each.target.unit))
@@ -89,7 +88,7 @@ class GenomeSampling(Sampling):
         ]
         largest = LARGEST_GROUP if self._grouping else 1
         grouping = Grouping.of_rows(lambda at: self._centred(variants[at]), largest)
-        evidence, run = self._sampler(targets, len(variants), grouping, seed, n_jobs, verbose)
+        evidence, run = self._sampler(targets, len(variants), grouping, seed, workers)
         settings = Settings(
             called_for=steps_of(regressions),
             background_variants=len(self._thinned),
@@ -97,12 +96,9 @@ class GenomeSampling(Sampling):
             n_sampled=len(variants),
         )
         marginal_z = [by_feature(each.marginal_z, self.design.units, np.nan) for each in screened]
-        return Outcome(
-            among_all([(evidence, variants, np.ones(len(variants), bool))], self._p),
-            settings=run | settings,
-            marginal_z=np.array(marginal_z),
-            components=max((each.components for each in screened), key=len),
-        )
+        components = max((each.components for each in screened), key=len)
+        evidence = among_all([(evidence, variants, np.ones(len(variants), bool))], self._p)
+        return Outcome(evidence, run | settings, marginal_z=marginal_z, components=components)
 
     def _screened(self, regression: Regression, verbose: bool) -> _Screened:
         whitening = regression.whitening
@@ -132,9 +128,8 @@ class GenomeSampling(Sampling):
             last = pilot(np.union1d(last.variants, more))
 
         variances = weights @ np.array([y, residual]).T ** 2 / whitening.residual_df
-        marginal_z, residual_z = (
-            scores / np.sqrt(variances * (weights @ background.eigenvalues))[:, None]
-        )
+        errors = np.sqrt(variances * (weights @ background.eigenvalues))
+        marginal_z, residual_z = scores / errors[:, None]
         cluster = self.design.sample.rows.cluster
         sample = self._noise_sample.all_rows.X
         inflation = noise.sandwich_ratio(regression.y, sample, whitening, cluster)

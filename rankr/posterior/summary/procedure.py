@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rankr._support.doubt import Code, Doubt
-from rankr._support.parallel import run_tasks
+from rankr._support.parallel import SERIAL, Workers, run_tasks
 from rankr._support.seed import Stream, derived_seed
 from rankr._support.types import Array
 from rankr._support.wording import listed
@@ -48,9 +48,7 @@ class SummarySampling(Sampling):
         super().__init__(sampler, grouping)
         self.design = design
 
-    def examine(
-        self, response: None, seed: int, n_jobs: int | None = None, verbose: bool = False
-    ) -> Outcome:
+    def examine(self, response: None, seed: int, workers: Workers = SERIAL) -> Outcome:
         summary = self.design.summary
         z, p, reach = summary.z, len(summary.variants), reach_of(summary)
         every = list(windows(summary, reach))
@@ -61,14 +59,12 @@ class SummarySampling(Sampling):
 
         largest = LARGEST_GROUP if self._grouping else 1
         sample = partial(_sampled, summary, elsewhere, largest, self._sampler, seed)
-        found = list(run_tasks(sample, tasks, n_jobs, "Windows", verbose)) if tasks else []
+        found = list(run_tasks(sample, tasks, workers, "Windows")) if tasks else []
         longest = max((each.run for each in found), key=lambda run: run.sweeps, default=Settings())
-        return Outcome(
-            among_all([(each.posterior, *each.window) for each in found], p),
-            doubts=_doubts(summary, found),
-            settings=longest | Settings(windows=len(every), reach=reach),
-            marginal_z=self.design.marginal_z,
-        )
+        settings = longest | Settings(windows=len(every), reach=reach)
+        evidence = among_all([(each.posterior, *each.window) for each in found], p)
+        doubts = _doubts(summary, found)
+        return Outcome(evidence, settings, doubts=doubts, marginal_z=self.design.marginal_z)
 
 
 def _sampled(
