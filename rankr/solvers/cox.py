@@ -70,9 +70,6 @@ class Cox(Loss):
         self.scale = float(event.mean())
         self._risk_sets = RiskSets(y, event, rows)
 
-    def start(self) -> Array:
-        return np.zeros(1)
-
     def derivatives(self, eta: Array, channel: int = 0) -> tuple[Array, Array]:
         """Return each row's martingale residual and its expected number of events."""
         risk, _, jumps = self._hazard(eta[0])

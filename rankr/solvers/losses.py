@@ -7,7 +7,6 @@ and the others have one. η does not include the offset, which a loss adds itsel
 from collections.abc import Callable
 from copy import copy
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 from scipy.special import expit, logit, xlogy
@@ -15,7 +14,6 @@ from scipy.special import expit, logit, xlogy
 from rankr._support.types import Array
 from rankr.row_design import PLAIN, RowDesign
 
-L = TypeVar("L", bound="Loss")
 FLAT = 1e-5  # the least curvature, and the least probability that a held-out row is given
 LARGEST_ETA = 50
 
@@ -43,7 +41,7 @@ class Loss:
             0.0 if rows.offset is None else rows.offset - rows.offset.mean()
         )
 
-    def on(self: L, rows: Array) -> L:
+    def on(self, rows: Array) -> "Loss":
         """Return the loss of the rows in a mask. The other rows get no weight."""
         other = copy(self)
         other.weights = self.weights * rows / (self.weights @ rows)
@@ -51,7 +49,7 @@ class Loss:
 
     def start(self) -> Array:
         """Return each channel's best η with no features or, with an offset, a value near it."""
-        return np.array([self.weights @ self.y])
+        return np.array([self.weights @ self.y if self.has_intercept else 0.0])
 
     def derivatives(self, eta: Array, channel: int = 0) -> tuple[Array, Array]:
         """Return each row's unweighted residual and curvature: −∂loss/∂η and ∂²loss/∂η²."""

@@ -39,9 +39,6 @@ class MatchedCounts(Loss):
         self._strata = rows.strata
         self._members = sparse.csr_array((np.ones(len(y)), (rows.strata, np.arange(len(y)))))
 
-    def start(self) -> Array:
-        return np.zeros(1)
-
     def derivatives(self, eta: Array, channel: int = 0) -> tuple[Array, Array]:
         mean = self._shared_out(eta[0])
         return self.y - mean, mean
