@@ -55,8 +55,15 @@ def held_out_residuals(
     """
     rows = design.all_rows
     found, description = _of_modelled_rows(design, sets, precision, seed, workers)
+    columns = np.concatenate(sets)
     if rows.modelled is not rows:
-        found *= rows.relative_scale[np.concatenate(sets), None]
+        found *= rows.relative_scale[columns, None]
+    # Set the conditional mean μ to 0 where it is only rounding error. That error is a function of
+    # the column, so adjusting for it would remove the column's effect.
+    for block in blocks(len(columns), len(rows.X), least=1):
+        own = rows.X.T[columns[block]]
+        is_unexplained = np.abs(own - found[block]).max(axis=1) < _ROUNDING
+        found[block][is_unexplained] = own[is_unexplained]
     return found, description
 
 
@@ -103,18 +110,6 @@ def _cross_fitted(
     if table.Z is Z:
         return found
     return found[:, np.argsort(table.rows)] * table.signs[np.concatenate(sets), None]
-
-
-def without_rounding_error(found: Array, X: Array, columns: Array) -> Array:
-    """Set the conditional mean μ to 0 where it is only rounding error, by editing ``found``.
-
-    That error is a function of the column, so adjusting for it would remove the column's effect.
-    """
-    for block in blocks(len(columns), len(X), least=1):
-        own = X.T[columns[block]]
-        is_unexplained = np.abs(own - found[block]).max(axis=1) < _ROUNDING
-        found[block][is_unexplained] = own[is_unexplained]
-    return found
 
 
 def _by_folds(

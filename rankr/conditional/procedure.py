@@ -12,7 +12,7 @@ from rankr._support.seed import Stream, derived_seed
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Regressions
 from rankr.conditional.common import CommonModel, common_model, curves_of
-from rankr.conditional.crossfit import held_out_residuals, without_rounding_error
+from rankr.conditional.crossfit import held_out_residuals
 from rankr.conditional.engine import PYTHON, Engine
 from rankr.conditional.hypotheses import NO_EFFECT, Hypotheses
 from rankr.conditional.intervals import LEVEL
@@ -134,9 +134,7 @@ class ConditionalTesting(Procedure):
         sets = self.hypotheses.sets
         size = 1.5 * 8 * len(self.design.X) * len(self.hypotheses.columns)
         require_memory(size, f"Testing {len(sets):,} features and groups", "Use fewer, or no tree.")
-        residuals, description = held_out_residuals(self.design, sets, *self._crossfit_settings)
-        X = self.design.all_rows.X
-        return without_rounding_error(residuals, X, self.hypotheses.columns), description
+        return held_out_residuals(self.design, sets, *self._crossfit_settings)
 
     def _record(self, models: list[CommonModel]) -> Settings:
         """Return what the methods paragraph needs to know of this response."""
