@@ -105,7 +105,8 @@ class ConditionalTesting(Procedure):
 
     def _examined(self, y: Response, shares: Shares, seed: int, workers: Workers) -> _Examined:
         # Step 1: one regression on all columns, or on those that the lasso keeps.
-        regressions = self._regressions(y)
+        rows = self.design.all_rows
+        regressions = Regressions(rows.X, rows.covariates(y).T, Likelihood(y.loss()), self.engine)
         common = common_model(self.design, regressions, self.curves, self.is_classical)
         if self.is_classical and common.is_saturated:
             common = common_model(self.design, regressions, self.curves, is_classical=False)
@@ -119,10 +120,6 @@ class ConditionalTesting(Procedure):
             learner = LearnerTerm(self.design, self.model, y, p_values, seed)
             tester.retest(results, learner.units, learner, workers)
         return _Examined(common, results)
-
-    def _regressions(self, y: Response) -> Regressions:
-        rows = self.design.all_rows
-        return Regressions(rows.X, rows.covariates(y).T, Likelihood(y.loss()), self.engine)
 
     def _shares(self, share_of_response: float) -> Shares:
         weights = np.array([1, self.model.curved, self.model.interacting])

@@ -62,7 +62,8 @@ class NodeTester:
         self._common = common
         self._residuals = residuals
         self._shares = shares
-        self._design_effect = _design_effect(common, residuals, len(design.unit))
+        effect = _design_effect(common, residuals, len(design.unit))
+        self._score_tests = partial(score_tests, design_effect=effect)
 
     def all_nodes(self, workers: Workers) -> Results:
         hypotheses = self._hypotheses
@@ -175,11 +176,6 @@ class NodeTester:
             p_values = np.minimum(p_values, self._product_tests(null, members) / shares.products)
         effects = one_step_intervals(tests, shares.linear)
         return Results(p_values.clip(max=1), effects, np.full(len(members), True)), tests
-
-    def _score_tests(
-        self, null: NullFit, tested: Array, nuisance: Array | None = None
-    ) -> ScoreTests:
-        return score_tests(null, tested, nuisance, design_effect=self._design_effect)
 
     def _column_residuals(self, null: NullFit, positions: Array) -> Array:
         columns = self._hypotheses.columns[positions]
