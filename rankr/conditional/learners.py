@@ -43,6 +43,7 @@ class LearnerTerm:
         self._problem = replace(Problem.of(X, response, seed), covariates=None, weights=weights)
 
     def __call__(self, columns: Array, means: Array | None) -> list[Term]:
+        """Return the term for the node that has these columns, whose μ is ``means``."""
         X = np.delete(self._problem.X, np.flatnonzero(np.isin(self._columns, columns)), axis=1)
         if means is not None:
             X = np.c_[X, means.T]

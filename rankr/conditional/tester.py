@@ -1,6 +1,5 @@
 """Test every node against one response, transformed or not (specification, "Conditional tests")."""
 
-from collections.abc import Callable
 from functools import partial
 from itertools import chain
 from typing import NamedTuple
@@ -16,6 +15,7 @@ from rankr.conditional.common import CommonModel
 from rankr.conditional.engine import PYTHON
 from rankr.conditional.hypotheses import Hypotheses
 from rankr.conditional.intervals import inverted_interval, one_step_intervals
+from rankr.conditional.learners import LearnerTerm
 from rankr.design.basis import CURVES, spline_curves
 from rankr.design.design import Design
 from rankr.solvers.regression import Fit, NullFit, ReducedFit, refitted, regress
@@ -26,8 +26,6 @@ PROMISING = 0.05  # a node with a smaller p-value gets its own search for curves
 SMALL_STEP = 0.25  # in every row's η: within it, the common fit's quadratic stands in for a refit
 _USABLE_STEP = 5.0  # within this it is still a good start
 _NODES_A_TASK = 200
-
-ExtraTerms = Callable[[Array, Array | None], list[Term]]  # from a node's columns and their μ
 
 
 class Shares(NamedTuple):
@@ -79,25 +77,25 @@ class NodeTester:
         return results
 
     def retest(
-        self, results: Results, nodes: Array, extra: ExtraTerms | None, workers: Workers
+        self, results: Results, nodes: Array, learner: LearnerTerm | None, workers: Workers
     ) -> None:
         """Give each of these nodes a regression of its own, and update the results."""
-        size = 1 if extra else _NODES_A_TASK
+        size = 1 if learner else _NODES_A_TASK
         tasks = [nodes[first : first + size] for first in range(0, len(nodes), size)]
-        found = run_tasks(partial(self._each_node, extra), tasks, workers, "Tests")
+        found = run_tasks(partial(self._each_node, learner), tasks, workers, "Tests")
         for node, own in zip(nodes, chain.from_iterable(found), strict=True):
             _put(results, self._hypotheses.members_of(node), own)
 
-    def _each_node(self, extra: ExtraTerms | None, nodes: Array) -> list[Results]:
-        return [self._node(node, extra) for node in nodes]
+    def _each_node(self, learner: LearnerTerm | None, nodes: Array) -> list[Results]:
+        return [self._node(node, learner) for node in nodes]
 
-    def _node(self, node: int, extra: ExtraTerms | None) -> Results:
+    def _node(self, node: int, learner: LearnerTerm | None) -> Results:
         columns = self._hypotheses.sets[node]
         members = self._hypotheses.members_of(node)
         adjustment, null = self._null_fit(node)
         results, linear = self._tested(null, members)
 
-        more = extra(columns, self._means(node)) if extra else []
+        more = learner(columns, self._means(node)) if learner else []
         if results.p_values.min() < PROMISING:
             more += self._confounders(null, members[results.p_values.argmin()], columns)
         if more:
