@@ -84,16 +84,13 @@ class Cox(Loss):
         expected = risk * self._risk_sets.while_at_risk(jumps)
         return 2 * (expected - xlogy(self.event, relative.clip(FLAT)))
 
-    def centred(self, eta: Array, terms: Array) -> Array:
-        """Subtract each term's risk-set mean, averaged over the hazard that the row met."""
-        return self.centring(eta)(terms)
-
     def centring(self, eta: Array) -> Callable[[Array], Array]:
         risk, at_risk, jumps = self._hazard(eta)
         exposure = self._risk_sets.while_at_risk(jumps).clip(_TINY)
         return partial(self._centred, self.weights * risk, jumps / at_risk, exposure)
 
     def _centred(self, risk: Array, shares: Array, exposure: Array, terms: Array) -> Array:
+        """Subtract each term's risk-set mean, averaged over the hazard that the row met."""
         sets, centred = self._risk_sets, np.empty(terms.shape)
         flat, into = (each.reshape(-1, len(risk)) for each in (terms, centred))
         for at in blocks(len(flat), _CACHED * len(risk), least=1):

@@ -234,7 +234,7 @@ class _Newton(Fits):
                 residual, curvature = loss.derivatives(eta, channel)
                 Xt, columns = self.X.T, self.columns[k]
                 if loss.ignores_centring:  # the Hessian is diagonal in the centred columns
-                    Xt, columns = loss.centred(eta[0], Xt[columns]), np.arange(len(columns))
+                    Xt, columns = loss.centring(eta[0])(Xt[columns]), np.arange(len(columns))
                 shift, moved = newton_step(
                     Xt, columns, loss.weights * residual, loss.weights * curvature,
                     self._penalties(self.columns[k], coef, penalty), tol,

@@ -109,7 +109,7 @@ class Quadratic:
     @property
     def is_diagonal(self) -> bool:
         """Tell whether the information is a weighted sum over the rows."""
-        is_plain = type(self.likelihood.loss).centred is Loss.centred
+        is_plain = type(self.likelihood.loss).centring is Loss.centring
         return is_plain and not self.likelihood.correlation
 
     def standardised(self, terms: Array) -> Array:

@@ -6,7 +6,6 @@ and the others have one. η does not include the offset, which a loss adds itsel
 
 from collections.abc import Callable
 from copy import copy
-from functools import partial
 
 import numpy as np
 from scipy.special import expit, logit, xlogy
@@ -27,7 +26,7 @@ class Loss:
     has_dispersion = True  # the variance of y is not fixed by its mean
     is_binary = False
     is_diagonal = True  # whether ``derivatives`` gives the whole Hessian
-    ignores_centring = False  # whether terms give the same fit after ``centred``
+    ignores_centring = False  # whether terms give the same fit after ``centring``
     has_own_parameters = False  # which ``tune`` improves
 
     def __init__(self, y: Array, rows: RowDesign = PLAIN) -> None:
@@ -58,13 +57,9 @@ class Loss:
     def deviances(self, eta: Array) -> Array:
         return (self.y - eta[0]) ** 2
 
-    def centred(self, eta: Array, terms: Array) -> Array:
-        """Centre the terms as the Hessian does, before it weights each row by its curvature."""
-        return terms
-
     def centring(self, eta: Array) -> Callable[[Array], Array]:
-        """Return ``centred`` as a function of the terms, for repeated use at one η."""
-        return partial(self.centred, eta)
+        """Return a function that centres terms as the Hessian at η does, before it weights them."""
+        return np.asarray  # no centring; unlike a lambda, this can be pickled for a worker
 
     def tune(self, eta: Array) -> None:
         """Improve any parameters that are not part of η."""

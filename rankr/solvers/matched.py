@@ -4,6 +4,8 @@ No stratum has a coefficient. In pairs, one for each would double the log odds r
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -47,7 +49,10 @@ class MatchedCounts(Loss):
         mean = self._shared_out(eta[0]).clip(FLAT)
         return 2 * (xlogy(self.y, self.y / mean) - self.y + mean)
 
-    def centred(self, eta: Array, terms: Array) -> Array:
+    def centring(self, eta: Array) -> Callable[[Array], Array]:
+        return partial(self._centred, eta)
+
+    def _centred(self, eta: Array, terms: Array) -> Array:
         """Subtract each term's mean in the stratum, weighted by the curvature."""
         curvature = self.derivatives(eta[None])[1]
         flat = terms.reshape(-1, len(eta)) * curvature
