@@ -89,9 +89,8 @@ def _chances(levels: Array, shares: Array, mean: Array) -> Array:
     if levels.shape[1] == 1 and len(levels) > 2:
         wanted = _tilted(levels[:, 0], shares, mean[:, 0])
     else:  # the mean says all: solve for the chances
-        wanted = np.c_[mean, np.ones(len(mean))] @ np.linalg.pinv(
-            np.c_[levels, np.ones(len(levels))]
-        )
+        inverse = np.linalg.pinv(np.c_[levels, np.ones(len(levels))])
+        wanted = np.c_[mean, np.ones(len(mean))] @ inverse
     for _ in range(30):  # cut off, with the levels' totals restored
         chances = wanted.clip(1e-9)
         chances /= chances.sum(axis=1, keepdims=True)
