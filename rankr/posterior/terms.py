@@ -49,16 +49,15 @@ class TermMaker:
         require_memory(4.0 * n * starts[-1], "The table of terms", "Leave out some columns.")
 
         values = np.empty((starts[-1], n), np.float32)
-        is_curve = np.zeros(starts[-1], bool)
-        linear = np.repeat(starts[:n_features], self._widths) + _positions(self._widths)
+        with_curves = np.flatnonzero(has_curves)
+        positions = starts[with_curves, None] + 1 + np.arange(COSINES)
+        is_curve = np.isin(np.arange(starts[-1]), positions)
+        linear = np.flatnonzero(~is_curve[: starts[n_features]])
         for block in blocks(len(linear), n, least=1):
             values[linear[block]] = whitening(rows.X.T[self._columns[block]])
-        with_curves = np.flatnonzero(has_curves)
         for block in blocks(len(with_curves), n * COSINES, least=1):
-            positions = starts[with_curves[block], None] + 1 + np.arange(COSINES)
             curves = cosines(self._design.with_gaps(self.first_column[with_curves[block]]))
-            values[positions] = whitening(rows.residualised_terms(curves))
-            is_curve[positions] = True
+            values[positions[block]] = whitening(rows.residualised_terms(curves))
         if len(products):
             values[starts[n_features] :] = whitening(products)
 
@@ -127,11 +126,6 @@ def cosines(variables: Array) -> Array:
 def _unit_range(rows: Array) -> Array:
     least = np.fmin.reduce(rows, axis=1, keepdims=True)
     return (rows - least) / (np.fmax.reduce(rows, axis=1, keepdims=True) - least).clip(_LEAST_LEFT)
-
-
-def _positions(widths: Array) -> Array:
-    """Number the entries within each of these runs from 0."""
-    return np.arange(widths.sum()) - np.repeat(np.cumsum(widths) - widths, widths)
 
 
 @bare_kernel

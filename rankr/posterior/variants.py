@@ -33,9 +33,8 @@ def among_all(parts: list[tuple[Posterior, Array, Array]], n_variants: int) -> P
     probabilities, found = np.zeros(n_variants), {}
     for posterior, positions, is_own in parts:
         probabilities[positions[is_own]] = posterior.probabilities[is_own]
-        for group, *figures in zip(
-            posterior.groups, posterior.chances, posterior.errors, strict=True
-        ):
+        candidates = zip(posterior.groups, posterior.chances, posterior.errors, strict=True)
+        for group, *figures in candidates:
             if is_own[group[0]]:
                 found[tuple(np.sort(positions[list(group)]).tolist())] = figures
     return Posterior.of(probabilities, list(found), *np.reshape(list(found.values()), (-1, 2)).T)

@@ -17,7 +17,7 @@ class Whitening:
 
     Attributes
     ----------
-    freedom : int
+    residual_df : int
         The number of dimensions that are left.
     """
 

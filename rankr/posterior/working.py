@@ -90,7 +90,7 @@ class RegressionMaker:
         residual = quadratic.residual / curvature
         weights = quadratic.likelihood.weights * curvature
         working = _Working(quadratic.eta + residual, residual, weights)
-        return self._whitened(working, y, pilot, estimates_variance=False)
+        return self._whitened(working, y, pilot)
 
     def _by_least_squares(self, response: Response) -> Regression:
         y = response.as_numbers()
@@ -105,7 +105,7 @@ class RegressionMaker:
         working = _Working(y.values, _residual(y.values, fitting), weights)
         if is_measured:
             working = _evened(working, fitting, self._design)
-        return self._whitened(working, response, pilot, estimates_variance=True)
+        return self._whitened(working, response, pilot)
 
     def _pilot(self, y: Response, covariates: Array) -> CommonModel:
         X = self._design.all_rows.X
@@ -119,9 +119,8 @@ class RegressionMaker:
         fitted = y if y.family.models_rate else y.as_numbers()
         return (rows.modelled if is_left_out else rows).covariates(fitted).T
 
-    def _whitened(
-        self, working: _Working, y: Response, pilot: CommonModel, estimates_variance: bool
-    ) -> Regression:
+    def _whitened(self, working: _Working, y: Response, pilot: CommonModel) -> Regression:
+        estimates_variance = not y.family.models_rate
         cluster, shared = y.rows.cluster, 0.0
         if cluster is not None:
             correlation = pilot.fit.quadratic.likelihood.correlation

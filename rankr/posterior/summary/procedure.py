@@ -112,8 +112,8 @@ def _doubts(summary: Summary, found: list[_Sampled]) -> list[Doubt]:
             "Check which allele each file counts."
         )
         doubts.append(Doubt(Code.FLIPPED_Z, text))
-    if worst := [each for each in found if each.is_mismatched]:
-        leads = [_strongest(summary.z, each.window.variants) for each in worst]
+    if mismatched := [each.window.variants for each in found if each.is_mismatched]:
+        leads = [variants[np.abs(summary.z[variants]).argmax()] for variants in mismatched]
         text = (
             f"The z-scores do not follow the panel's correlations around "
             f"{listed(names[np.unique(leads)])}. The panel may be of another ancestry, or the "
@@ -121,7 +121,3 @@ def _doubts(summary: Summary, found: list[_Sampled]) -> list[Doubt]:
         )
         doubts.append(Doubt(Code.MISMATCHED_PANEL, text))
     return doubts
-
-
-def _strongest(z: Array, variants: Array) -> int:
-    return int(variants[np.abs(z[variants]).argmax()])
