@@ -22,11 +22,9 @@ def related(case: Case) -> Doubt | None:
     count = int(_PART * p)
     if not variants or count < _LEAST_VARIANTS:
         return None
-    inner = design.feature[[count - 1, p - count]]
-    chromosomes, positions = (
-        [variants[key][j] for j in inner] for key in ("chromosome", "position")
-    )
-    if chromosomes[0] == chromosomes[1] and positions[1] - positions[0] < _UNLINKED:
+    left, right = design.feature[[count - 1, p - count]]
+    is_one_chromosome = variants["chromosome"][left] == variants["chromosome"][right]
+    if is_one_chromosome and variants["position"][right] - variants["position"][left] < _UNLINKED:
         return None
     rows, columns = np.arange(min(n, _MOST_ROWS)), evenly_spaced(count, _MOST_VARIANTS)
     is_pair = rows[:, None] < rows

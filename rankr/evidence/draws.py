@@ -44,9 +44,8 @@ class KnockoffDraws(Evidence):
         return q_values(self.draws[0], plus=self.plus) if len(self.draws) == 1 else None
 
     def decide(self, level: float) -> Decision:
-        if len(self.draws) == 1:
-            q = q_values(self.draws[0], plus=self.plus)
-        else:
+        q = self.steps
+        if q is None:
             q = self._nearest_levels(level)
         order = np.lexsort((-self.strength, q))
         return Decision(q, [(unit,) for unit in order[q[order] <= level].tolist()])

@@ -68,14 +68,9 @@ class Learner(Model):
         total, folds = np.zeros(problem.X.shape[1]), problem.folds(_FOLDS)
         for k in range(_FOLDS):
             fit, held = self._fit(problem, folds != k), folds == k
-            total += permutation_importance(
-                fit,
-                problem.X[held],
-                problem.y[held],
-                scoring=_score,
-                n_repeats=2,
-                random_state=problem.seed,
-            ).importances_mean
+            options = {"scoring": _score, "n_repeats": 2, "random_state": problem.seed}
+            permuted = permutation_importance(fit, problem.X[held], problem.y[held], **options)
+            total += permuted.importances_mean
         return Scores(total.clip(0)[:p] / _FOLDS)
 
     def fitted(self, problem: Problem) -> Array:

@@ -43,10 +43,8 @@ class PartiallyLinear(Linear):
         discount: float = 0.05,
         penalty: str = "lasso",
     ) -> None:
+        super().__init__(folds=folds, discount=discount, penalty=penalty)
         self.bandwidth = bandwidth
-        self.folds = folds
-        self.discount = discount
-        self.penalty = penalty
 
     def check(self) -> None:
         super().check()
