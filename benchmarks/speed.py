@@ -77,7 +77,7 @@ def statistic(data: Data, model: Model, backend: str = "python") -> np.ndarray:
 
 def whole_path(data: Data) -> np.ndarray:
     problem = data.problem
-    return by_size(lasso_cv(problem.X, problem.y, problem.folds(10), stop_early=False).coef)
+    return by_size(lasso_cv(problem.X, problem.loss(), problem.folds(10), stop_early=False).coef)
 
 
 def knockpy_mlr(data: Data) -> np.ndarray:

@@ -4,10 +4,13 @@ source → checked design → procedure → evidence → effects → doubts → 
 """
 
 import platform
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, partial
 from importlib import metadata
-from typing import Any, NamedTuple
+from typing import Any
+
+import pandas as pd
 
 from rankr._support.memo import Memo
 from rankr._support.notices import with_notes
@@ -41,7 +44,9 @@ class Method:
     n_jobs: int | None = None
     verbose = False
 
-    def checked(self, source: Source, seed: int, answered: Array | None = None) -> CheckedDesign:
+    def check_design(
+        self, source: Source, seed: int, answered: Array | None = None
+    ) -> CheckedDesign:
         """Check the settings and the source, so that a mistake shows before any long work.
 
         ``answered`` marks the rows that have a response, and the seed fixes how gaps are filled.
@@ -60,15 +65,8 @@ class Method:
         """Give notice of anything that the settings cannot do on this design."""
 
 
-class _Checked(NamedTuple):
-    design: CheckedDesign
-    response: Response | None = None
-    notes: tuple[str, ...] = ()
-    key: object = None  # two responses with one key can share a procedure
-
-
 def fit(method: Method, source: Source, memo: Memo | None = None) -> Result:
-    """Fit a selector to any source. Responses that share a ``memo`` share the work on X."""
+    """Fit a selector to any source. The responses of one X, selector and seed may share a memo."""
     with as_threads(method.n_jobs, cells_of(getattr(source, "X", None))):
         result, notices = with_notes(partial(_steps, method, source, memo or Memo()))
     return with_reading(result, source, notices)
@@ -77,10 +75,15 @@ def fit(method: Method, source: Source, memo: Memo | None = None) -> Result:
 def _steps(method: Method, source: Source, memo: Memo) -> Result:
     seed, verbose = resolve_seed(method.random_state), method.verbose
     with phase("Checking the data", verbose):
-        design, response, notes, key = _checked(method, source, seed, memo)
+        notes: list[str] = []
+        if isinstance(source, Summary):
+            design, response = method.check_design(source, seed), None
+        else:
+            design, y = _design_and_y(method, source, seed, memo)
+            response, notes = _response(method, y, design.table_for_checks)
     with phase("Modelling the features", verbose):
-        procedure = memo.get("procedure", key, partial(method.prepare, design, seed))
-        design = procedure.design
+        procedure = memo.get("procedure", design.key, partial(method.prepare, design, seed))
+        design = procedure.design  # it has any groups that the procedure formed
         method.caution(design)
     with phase(_fitting(procedure), verbose):
         outcome = procedure.examine(response, seed, Workers(method.n_jobs, verbose))
@@ -112,31 +115,30 @@ def _steps(method: Method, source: Source, memo: Memo) -> Result:
     )
 
 
-def _checked(method: Method, source: Source, seed: int, memo: Memo) -> _Checked:
-    """Check the source and, if it has rows, the response in those that are kept."""
-    if isinstance(source, Summary):
-        return _Checked(method.checked(source, seed))
-    labels = row_labels(source.X)
-    y = response_frame(source.y, source.X, len(labels))
+def _design_and_y(method: Method, data: Dataset, seed: int, memo: Memo) -> tuple[Any, pd.DataFrame]:
+    """Check the design of the rows that have a response, and return it with the columns of y."""
+    labels = row_labels(data.X)
+    y = response_frame(data.y, data.X, len(labels))
     answered = y.notna().to_numpy().all(axis=1)
     entry = y.iloc[:, 0].set_axis(labels) if y.shape[1] == 3 else None
-    source = replace(source, y=y.set_axis(labels), entry=entry)
-    # Only y can tell whether clusters are matched sets, so such a design is never shared.
-    key = answered.tobytes() if source.cluster is None else object()
-    design = memo.get("design", key, partial(method.checked, source, seed, answered))
+    data = replace(data, y=y.set_axis(labels), entry=entry)
+    check = partial(method.check_design, data, seed, answered)
+    if data.cluster is not None:  # y tells whether clusters are matched sets, so nothing is shared
+        return check(), y
+    return memo.get("design", answered.tobytes(), check), y
 
-    table = design.in_memory
-    assert table is not None
+
+def _response(method: Method, y: pd.DataFrame, table: Any) -> tuple[Response, list[str]]:
+    """Check y in the rows that were kept. Return the response, and notes on how it is fitted."""
     response = from_frame(y[table.sample.kept], method.family)
     notes = [*response.notes, *method.check_response(response, table)]
-    notes += strata_notes(response, table.all_rows.of(response))
-    return _Checked(design, response, tuple(notes), (table.sample.kept.tobytes(), design.settings))
+    return response, notes + strata_notes(response, table.all_rows.of(response))
 
 
-def with_reading(result: Result, source: Source, notices: list[str]) -> Result:
+def with_reading(result: Result, source: Source, notices: Sequence[str] = ()) -> Result:
     """Record what the reader did to the source, and list the doubts and then each note once."""
     notes = dict.fromkeys([*result.doubts, *source.notes, *result.notes, *notices])
-    settings = result.settings
+    settings = result.recorded
     if isinstance(source, Dataset):
         dropped = Settings(n_dropped=source.dropped + settings.n_dropped)
         settings = settings | source.changes | dropped.without_blanks()

@@ -32,7 +32,7 @@ class Findings(Value):
     groups: tuple[Hashable, ...] | None = None
     feature_notes: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-    settings: Settings = field(default_factory=Settings)
+    settings: Mapping[str, Any] = field(default_factory=dict)
     versions: Mapping[str, str] = field(default_factory=dict)
     curves: Mapping[Hashable, Curve] = field(default_factory=dict)
     effects: Array | None = None
@@ -46,12 +46,13 @@ class Findings(Value):
     def __post_init__(self) -> None:
         curves = {
             _label(name): Curve(*(tuple(map(float, values)) for values in curve))
-            for name, curve in self.curves.items()
+            for name, curve in (self.curves or {}).items()
         }
         marginal = self.marginal_p_values
+        variants, profiles = self.variants or {}, self.profiles or {}
         self.own(
             contrasts=frozen(tuple(self.contrasts)),
-            variants=MappingProxyType({key: tuple(each) for key, each in self.variants.items()}),
+            variants=MappingProxyType({key: tuple(each) for key, each in variants.items()}),
             marginal_p_values=None if marginal is None else frozen_array(marginal, float),
             features=tuple(map(_label, self.features)),
             units=frozen_array(self.units, np.int64),
@@ -60,14 +61,19 @@ class Findings(Value):
             feature_notes=tuple(map(str, self.feature_notes)),
             notes=tuple(map(str, self.notes)),
             doubts=tuple(map(str, self.doubts)),
-            profiles=frozen({_label(name): each for name, each in self.profiles.items()}),
-            settings=Settings(**frozen(self.settings)),
+            profiles=frozen({_label(name): each for name, each in profiles.items()}),
+            settings=frozen(self.settings or {}),
             refits=tuple(Refit(*frozen(each)) for each in self.refits),
-            versions=frozen(self.versions),
+            versions=frozen(self.versions or {}),
             curves=MappingProxyType(curves),
             effects=None if self.effects is None else frozen_array(self.effects, float),
         )
         self._check()
+
+    @cached_property
+    def recorded(self) -> Settings:
+        """Return the typed record behind ``settings``, which is the mapping that is saved."""
+        return Settings(**self.settings)
 
     @cached_property
     def decision(self) -> Decision:
@@ -113,17 +119,17 @@ class Findings(Value):
         """Return the same evidence at another level, with the effects that were kept for it."""
         if fdr == self.fdr:
             return self
-        other = replace(self, fdr=fdr, settings=self.settings.without("command", "effects_level"))
+        other = replace(self, fdr=fdr, settings=self.recorded.without("command", "effects_level"))
         found = other.decision.discoveries
         # With no refits, the same effects served the usual levels, or are all that a release kept.
-        level = self.settings.effects_level or self.fdr
+        level = self.recorded.effects_level or self.fdr
         if self.refits:
             refit = min(self.refits, key=lambda each: _mismatch(each.discoveries, found))
             other, level = other._with_refit(refit), refit.level
-        depends_on_level = self.refits or self.settings.effects_fitted not in (None, "given")
+        depends_on_level = self.refits or self.recorded.effects_fitted not in (None, "given")
         fitted = self.evidence.decide(level).discoveries
         if found and depends_on_level and _leads(fitted) != _leads(found):
-            other = replace(other, settings=other.settings | Settings(effects_level=level))
+            other = replace(other, settings=other.recorded | Settings(effects_level=level))
         return other
 
     def _with_refit(self: F, refit: Refit) -> F:
@@ -132,7 +138,7 @@ class Findings(Value):
         for j, note in zip(refit.features, refit.notes, strict=True):
             notes[j] = note
         described: dict[str, Any] = {"contrasts": refit.contrasts, "feature_notes": notes}
-        return replace(self, effects=effects, settings=self.settings | refit.settings, **described)
+        return replace(self, effects=effects, settings=self.recorded | refit.settings, **described)
 
     def summary(self) -> pd.DataFrame:
         """Return a row for each feature, the strongest first."""
@@ -146,20 +152,19 @@ class Findings(Value):
         table |= self._explanatory_columns()
         index = pd.Index(self.features, name="feature", tupleize_cols=False)
         strength = by_feature(self.evidence.strength, self.units, 0.0)
-        return pd.DataFrame(table, index=index).iloc[
-            np.lexsort((self.units, -strength, self.q_values))
-        ]
+        order = np.lexsort((self.units, -strength, self.q_values))
+        return pd.DataFrame(table, index=index).iloc[order]
 
     def _explanatory_columns(self) -> dict[str, Any]:
         sizes = np.zeros(len(self.features), int)
         for positions in map(self.positions, self.decision.discoveries):
             sizes[positions] = len(positions)
         table: dict[str, Any] = {"discovery_size": sizes}
-        if self.effects is not None and (scale := self.settings.effect_scale):
+        if self.effects is not None and (scale := self.recorded.effect_scale):
             table["effect_scale"] = scale if scale == "difference" else f"log {scale}"
-            if self.settings.response in self.settings.logged_responses:
+            if self.recorded.response in self.recorded.logged_responses:
                 table["effect_scale"] += " in logs"
-            classes = [name for name, _ in self.settings.classes]
+            classes = [name for name, _ in self.recorded.classes]
             if len(classes) == 2:
                 table["comparison"] = f"{classes[1]} against {classes[0]}"
         if self.marginal_p_values is not None:

@@ -1,14 +1,13 @@
 """What a selection found, and the ways to show and save it."""
 
 import os
-from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from rankr._support.atomic import write_atomically
-from rankr.evidence import Curve, Evidence, KnockoffDraws, Refit
+from rankr.evidence import Curve, Evidence, KnockoffDraws
 from rankr.findings import Findings
 from rankr.report import html, methods, saving, spreadsheet, text
 from rankr.report.words import rate
@@ -74,49 +73,20 @@ class Result(Findings):
 
     def __init__(
         self,
-        features: Sequence[Hashable],
-        units: ArrayLike,
+        features: Any,
+        units: Any,
         draws: ArrayLike | None = None,
-        fdr: float | None = None,
+        fdr: Any = None,
         plus: bool | None = None,
-        groups: Sequence[Hashable] | None = None,
-        feature_notes: Sequence[str] = (),
-        notes: Sequence[str] = (),
-        settings: Mapping[str, Any] | None = None,
-        versions: Mapping[str, str] | None = None,
-        curves: Mapping[Hashable, Curve] | None = None,
-        *,
+        *fields: Any,
         evidence: Evidence | None = None,
-        effects: ArrayLike | None = None,
-        doubts: Sequence[str] = (),
-        profiles: Mapping[Hashable, Any] | None = None,
-        variants: Mapping[str, Sequence[Any]] | None = None,
-        marginal_p_values: ArrayLike | None = None,
-        contrasts: Sequence[Mapping[str, Any]] = (),
-        refits: Sequence[Refit] = (),
+        **named: Any,
     ) -> None:
+        """Take the fields of ``Findings``, with ``draws`` and ``plus`` as one kind of evidence."""
         given: dict[str, Any] = {"draws": draws, "plus": plus}
         given = {name: value for name, value in given.items() if value is not None}
-        self.own(
-            features=features,
-            units=units,
-            evidence=KnockoffDraws(**given) if evidence is None else replace(evidence, **given),
-            fdr=fdr,
-            groups=groups,
-            feature_notes=feature_notes,
-            notes=notes,
-            settings=settings or {},
-            versions=versions or {},
-            curves=curves or {},
-            effects=effects,
-            doubts=doubts,
-            profiles=profiles or {},
-            variants=variants or {},
-            marginal_p_values=marginal_p_values,
-            contrasts=contrasts,
-            refits=refits,
-        )
-        self.__post_init__()
+        evidence = KnockoffDraws(**given) if evidence is None else replace(evidence, **given)
+        super().__init__(features, units, evidence, fdr, *fields, **named)
 
     def plot(self, kind: str = "statistics") -> "Figure":
         """Draw the statistics, discoveries, effects, response, tree, frequency or curves.

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 class Settings(Mapping[str, Any]):
     """Each step of a fit fills in its own fields, and ``|`` joins the records.
 
-    rankr reads the fields as attributes. To users and to saved files, the record is a mapping of
-    the fields that were filled in, and of any others that a loaded file holds.
+    rankr reads the fields as attributes. A result saves the record as a mapping of the fields that
+    were filled in, and of any others that a loaded file held.
     """
 
     # The command, and what the reader did to the values.
@@ -106,7 +106,7 @@ class Settings(Mapping[str, Any]):
         return self.without(*(name for name in self if not self[name]))
 
     def __or__(self, other: Mapping[str, Any]) -> "Settings":
-        return Settings(**{**self, **other})
+        return Settings(**{**vars(self), **other})
 
     def __getitem__(self, name: str) -> Any:
         return vars(self)[name]
@@ -116,6 +116,3 @@ class Settings(Mapping[str, Any]):
 
     def __len__(self) -> int:
         return len(vars(self))
-
-    def __repr__(self) -> str:
-        return repr(vars(self))

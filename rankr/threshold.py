@@ -110,9 +110,8 @@ def e_values(W: ArrayLike, level: float) -> Array:
 def e_values_at(W: Array, levels: Array, features: Array) -> Array:
     """Return the ``e_values`` of some features, with a row for each level."""
     t, above, below = _counts(W)
-    stops = ((1 + below) / np.maximum(1, above) <= levels[:, None]) | (
-        above * levels[:, None] < 1 - 1e-12
-    )
+    is_under_level = (1 + below) / np.maximum(1, above) <= levels[:, None]
+    stops = is_under_level | (above * levels[:, None] < 1 - 1e-12)
     first = np.c_[stops, np.ones(len(levels), dtype=bool)].argmax(axis=1)
     t, below = np.append(t, np.inf)[first, None], np.append(below, 0)[first, None]
     return len(W) * (t <= W[features]) / (1 + below)

@@ -136,6 +136,23 @@ def test_a_fit_leaves_nothing_for_the_next(weak, make):
     assert fitted == {"result_", "n_features_in_", "feature_names_in_"}
 
 
+def test_many_responses_go_through_a_subclasss_own_fit(weak):
+    class Without(ConditionalSelector):
+        def fit(self, X, y, column):
+            return super().fit(X.drop(columns=column), y)
+
+    X, y = weak
+    assert "x0" not in fit_many(Without(), X, y.to_frame("y"), column="x0")["y"].features
+
+
+def test_a_warning_points_at_the_users_line(weak):
+    X, y = weak
+    with pytest.warns(RankrWarning) as caught:
+        RankSelector(fdr=0.01).fit(X, y + X["x9"] ** 2)
+        fit_many(ConditionalSelector(), X, pd.DataFrame({"y": y, "flat": 0}))
+    assert [each.filename for each in caught] == [__file__] * 3
+
+
 def test_settings_are_a_mapping_of_the_fields_that_were_filled_in(weak):
     settings = Settings(seed=1, groups=None) | {"from a later release": 2}
     assert (settings.seed, settings.n_dropped) == (1, 0)
@@ -143,6 +160,7 @@ def test_settings_are_a_mapping_of_the_fields_that_were_filled_in(weak):
     for make in SELECTORS:
         result = make(random_state=0).fit(*weak, adjust=["x9"], strata="arm").result_
         assert json.loads(result.to_json())["settings"].keys() <= Settings.__annotations__.keys()
+        assert {"run": 1} | result.settings == {"run": 1, **result.settings.copy()}
 
 
 def test_no_two_purposes_share_a_random_stream():

@@ -1,6 +1,5 @@
 """Sending joblib's work to a Dask cluster."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
@@ -11,9 +10,10 @@ from uuid import uuid4
 
 from joblib import parallel_config
 
+from rankr._support.notices import warn
 from rankr._support.version import __version__
 from rankr._support.wording import pip
-from rankr.errors import InputError, MissingDependencyError, RankrError, RankrWarning
+from rankr.errors import InputError, MissingDependencyError, RankrError
 
 
 @contextmanager
@@ -45,7 +45,7 @@ def on_cluster(address: str | None) -> Iterator[None]:
 
     with client:
         if not client.nthreads():
-            warnings.warn("The cluster has no workers. Waiting for one.", RankrWarning, 3)
+            warn("The cluster has no workers. Waiting for one.")
             client.wait_for_workers(1)
         for worker, version in client.run(installed).items():
             if version != __version__:

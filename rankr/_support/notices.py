@@ -7,6 +7,9 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from inspect import currentframe
+from itertools import takewhile
+from traceback import walk_stack
 from typing import TypeVar
 
 from rankr.errors import RankrWarning
@@ -21,12 +24,15 @@ SILENCED: ContextVar[Categories] = ContextVar("silenced", default=())
 def notify(text: str) -> None:
     """Give a warning, and make it a note of the fit that is running, if there is one."""
     keep([text])
-    warn(text, RankrWarning, stacklevel=3)
+    warn(text)
 
 
-def warn(text: str, category: type[Warning], stacklevel: int) -> None:
+def warn(text: str, category: type[Warning] = RankrWarning) -> None:
+    """Give a warning from the user's own line, unless its category is silenced."""
+    modules = (frame.f_globals.get("__package__") or "" for frame, _ in walk_stack(currentframe()))
+    depth = sum(1 for _ in takewhile(lambda name: name.partition(".")[0] == "rankr", modules))
     if not issubclass(category, SILENCED.get()):
-        warnings.warn(text, category, stacklevel=stacklevel)
+        warnings.warn(text, category, stacklevel=depth + 1)
 
 
 def keep(notes: Iterable[str]) -> bool:

@@ -63,13 +63,13 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def fit(args: argparse.Namespace, source: Source, method: str, file: str | None = None) -> Result:
+def fit(args: argparse.Namespace, source: Source, method: str, flags: str | None = None) -> Result:
     """Run the driver. The result shows every warning as a note, so none is also given."""
     from rankr import driver
 
     selector = options.selector(args, source, method).set_params(verbose=True)
     with silencing(RankrWarning):
-        return _with_command(driver.fit(selector, source), args, file)
+        return _with_command(driver.fit(selector, source), args, flags)
 
 
 def _fit_each(args: argparse.Namespace, dataset: Dataset, method: str) -> Results:
@@ -78,18 +78,18 @@ def _fit_each(args: argparse.Namespace, dataset: Dataset, method: str) -> Result
     from rankr.selector.many import fit_each
 
     selector = options.selector(args, dataset, method).set_params(n_jobs=None)
-    jobs = args.jobs or (-1 if args.scheduler else None)
+    workers = Workers(args.jobs or (-1 if args.scheduler else None), verbose=True)
     with on_cluster(args.scheduler):
-        results = fit_each(selector, dataset, Workers(jobs, verbose=True), args.runs)
+        results = fit_each(selector, dataset, dataset.beside, workers, args.runs)
     recorded = {name: _with_command(result, args) for name, result in results.items()}
     return type(results)(recorded, results.failures)
 
 
-def _with_command(result: Result, args: argparse.Namespace, file: str | None = None) -> Result:
-    """Record the command that repeats the result, and the words in it that read the file."""
+def _with_command(result: Result, args: argparse.Namespace, flags: str | None = None) -> Result:
+    """Record the command that repeats the result, and its ``flags`` that read the file."""
     words = ["rankr", *args.argv]
     if args.seed is None:
         end = words.index("--") if "--" in words else len(words)
-        words[end:end] = ["--seed", str(result.settings.seed)]
-    typed = Settings(source=file, command=shlex.join(words)).without_blanks()
-    return replace(result, settings=result.settings | typed)
+        words[end:end] = ["--seed", str(result.recorded.seed)]
+    typed = Settings(source=flags, command=shlex.join(words)).without_blanks()
+    return replace(result, settings=result.recorded | typed)

@@ -18,8 +18,4 @@ class Engine(NamedTuple):
     versions: Callable[[], dict[str, str]] = dict
 
 
-def _lasso(X: Array, loss: Loss, penalty: float, n_unpenalised: int) -> Solution:
-    return lasso(X, loss, penalty, n_unpenalised=n_unpenalised)
-
-
-PYTHON = Engine("python", _lasso, regress)
+PYTHON = Engine("python", lasso, regress)

@@ -59,9 +59,15 @@ class CheckedDesign:
         return int(self.units.max()) + 1
 
     @property
-    def in_memory(self) -> "Design | None":
-        """Return the table on which the rows and the response are checked, if there are rows."""
+    def table_for_checks(self) -> "Design | None":
+        """Return the columns that the checks read: all, a sample of variants, or none."""
         return None
+
+    @property
+    def key(self) -> object:
+        """Return what tells apart the designs that one source has for several responses."""
+        table = self.table_for_checks
+        return table and table.sample.kept.tobytes(), self.settings
 
 
 class Design(CheckedDesign):
@@ -126,7 +132,7 @@ class Design(CheckedDesign):
             self.labels = tuple(map(as_label, kept))
 
     @property
-    def in_memory(self) -> "Design":
+    def table_for_checks(self) -> "Design":
         return self
 
     @property

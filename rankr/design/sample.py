@@ -64,12 +64,11 @@ def as_sample(
 
     declared = [*(() if adjust is None else adjust), getattr(rows.strata, "name", None)]
     checked = checked_rows(rows, adjust, y, has_u=u is not None)
-    names: dict[str, Any] = {
-        role: name for role, name in data.rows.given.items() if isinstance(name, str)
-    }
-    if checked.adjust is not adjust and checked.settings.strata in table:
-        names["strata"] = checked.settings.strata
-    serving = {list(table).index(name): f"the {role}" for role, name in names.items()}
+    named = {role: each for role, each in data.rows.given.items() if isinstance(each, str)}
+    is_found_in_adjust = checked.adjust is not adjust  # the strata were among the covariates
+    if is_found_in_adjust and checked.settings.strata in table:
+        named["strata"] = str(checked.settings.strata)
+    serving = {list(table).index(name): f"the {role}" for role, name in named.items()}
     if serving:
         table = table.assign(**{table.columns[j]: 0.0 for j in serving})
     has_gaps = missing == "impute"
@@ -90,7 +89,9 @@ def as_sample(
         covariate_terms=terms,
         u=smooth and (smooth.names[0] or "u"),
     ).without_blanks()
-    repeats = subjects(table) + subjects(table.index.to_frame(index=False)) * any(table.index.names)
+    repeats = subjects(table)
+    if any(table.index.names):
+        repeats += subjects(table.index.to_frame(index=False))
     repeats = [name for name in repeats if name not in declared]
     settings |= checked.settings
     rows = checked.rows

@@ -38,7 +38,7 @@ def doubts_about(
     design, evidence = procedure.design, outcome.evidence
     found = [*source.doubts, *outcome.doubts]
     found += filter(None, [fit.lopsided(evidence), fit.unsettled(design, evidence, level)])
-    if (table := design.in_memory) is not None and isinstance(source, Dataset):
+    if (table := design.table_for_checks) is not None and isinstance(source, Dataset):
         case = Case(table, response, procedure.model, evidence, is_genetic=bool(design.variants))
         with np.errstate(all="ignore"):  # units near the ends of a float's range raise no doubt
             found += filter(None, (check(case) for check in _CHECKS))

@@ -34,7 +34,7 @@ def describe(procedure: Procedure, response: Any, outcome: Outcome, level: float
     design, found = procedure.design, outcome.evidence.decide(level).discoveries
     effects = _effects(design, response, outcome, found)
     fits = [_Fit(level, found, effects)]
-    is_costly = design.in_memory is not None and len(design.in_memory.X) > MOST_ROWS
+    is_costly = design.table_for_checks is not None and len(design.table_for_checks.X) > MOST_ROWS
     for other in () if found and is_costly else USUAL_LEVELS:
         others = outcome.evidence.decide(other).discoveries
         if all(set(others) != set(fit.found) for fit in fits):

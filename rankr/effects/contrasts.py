@@ -64,9 +64,8 @@ def _contrasts_of(design: Design, feature: int) -> list[_Contrast]:
     if len(values) < len(levels) - 1:  # some of its levels were set aside
         return []
     indicators = dict(zip(levels, [1 - values.sum(axis=0), *values], strict=True))
-    return [
-        _Contrast(feature, level, indicators[level]) for level in design.shown_levels[feature][1:]
-    ]
+    compared = design.shown_levels[feature][1:]
+    return [_Contrast(feature, level, indicators[level]) for level in compared]
 
 
 def _fitted(

@@ -60,9 +60,8 @@ def _score_tests(null: Fit, tested: Array) -> Array:
     width, left = tested.shape[1], likelihood.n_free_rows - null.n_terms
     is_robust = likelihood.cluster is not None or likelihood.is_weighted
     if is_robust:
-        parts = likelihood.cluster_sums(
-            quadratic.standardised(tested) * quadratic.pearson_residuals
-        )
+        by_row = quadratic.standardised(tested) * quadratic.pearson_residuals
+        parts = likelihood.cluster_sums(by_row)
         variance, left = parts @ parts.swapaxes(1, 2), min(left, parts.shape[-1])
     else:
         variance = tested @ quadratic.weighted(tested).swapaxes(1, 2)

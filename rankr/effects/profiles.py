@@ -48,10 +48,8 @@ def _binned(design: Design, feature: int, rows: Array) -> tuple[list[Any], Array
     values = design.measured(columns).T[rows]
     if design.categorical[feature]:
         own = design.columns[columns] - np.argmax(design.sample.features.feature == feature)
-        levels, bins = np.unique(
-            np.r_[0, own + 1][np.c_[1 - values.sum(axis=1), values].argmax(axis=1)],
-            return_inverse=True,
-        )
+        level = np.c_[1 - values.sum(axis=1), values].argmax(axis=1)  # the baseline is 0
+        levels, bins = np.unique(np.r_[0, own + 1][level], return_inverse=True)
         return [design.levels[feature][k] for k in levels], bins
     x = values[:, 0].round(9)
     if len(cuts := np.unique(x)) > _BINS + 2:

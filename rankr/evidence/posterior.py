@@ -40,11 +40,7 @@ class Posterior(Evidence):
 
     @classmethod
     def of(
-        cls,
-        probabilities: Array,
-        groups: Sequence[Sequence[int]],
-        chances: Array,
-        errors: Array,
+        cls, probabilities: Array, groups: Sequence[Sequence[int]], chances: Array, errors: Array
     ) -> "Posterior":
         members = np.array([unit for group in groups for unit in group])
         sizes = np.array([len(group) for group in groups])

@@ -13,10 +13,7 @@ _PUNCTUATION = r"[.,;:!'\"]+$|^['\"]+|(?<=[a-z])[\s_-]+(?=[a-z])"
 
 
 def with_categories(
-    frame: pd.DataFrame,
-    special: list[str],
-    categorical: list[str],
-    notes: list[str],
+    frame: pd.DataFrame, special: list[str], categorical: list[str], notes: list[str]
 ) -> pd.DataFrame:
     """Turn the columns of labels into categories, whose first level is the reference.
 

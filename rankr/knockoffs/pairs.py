@@ -71,9 +71,8 @@ class Pairs:
         if rows.design.blocks is None and rows.modelled is rows:
             knockoffs = self.samplers[0].draw(rows.X, rng, self._adjust if rows.adjuster else None)
         else:
-            knockoffs = rows.X + self._change(
-                lambda sampler, Z: sampler.draw(Z, rng, self._inflate)
-            )
+            change = self._change(lambda sampler, Z: sampler.draw(Z, rng, self._inflate))
+            knockoffs = rows.X + change
         if residuals:
             return rows.X, knockoffs
         return rows.measured, rows.measured + (knockoffs - rows.X) * rows.scale

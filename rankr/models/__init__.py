@@ -25,10 +25,8 @@ __all__ = [
     "SpikeSlab",
 ]
 
-MODELS = {
-    cls.name: cls
-    for cls in (Linear, PartiallyLinear, SingleIndex, Additive, SpikeSlab, Forest, AutoModel)
-}
+_BUILT_IN = Linear, PartiallyLinear, SingleIndex, Additive, SpikeSlab, Forest, AutoModel
+MODELS = {model.name: model for model in _BUILT_IN}
 
 
 def resolve_model(model: object) -> Model:

@@ -78,9 +78,8 @@ class Learner(Model):
         for k in range(_FOLDS):
             fit, X = self._fit(problem, folds != k), problem.X[folds == k]
             chances = is_classifier(fit) and hasattr(fit, "predict_proba")
-            fitted[folds == k] = (
-                fit.predict_proba(X) @ fit.classes_ if chances else np.ravel(fit.predict(X))
-            )
+            predicted = fit.predict_proba(X) @ fit.classes_ if chances else fit.predict(X)
+            fitted[folds == k] = np.ravel(predicted)
         return fitted
 
     def _fit(self, problem: Problem, rows: Any) -> Any:

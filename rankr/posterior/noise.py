@@ -23,16 +23,16 @@ _TINY = np.finfo(float).tiny
 
 def shifted_log(y: Array, whitening: Whitening) -> Array | None:
     """Return the likeliest ±log(shift ± y) given the pilot's terms, if it far outdoes y itself."""
-    forms, log_slopes = [y], [0.0]
+    transformed, log_slopes = [y], [0.0]
     for sign in (1, -1):
         distance = sign * y - np.min(sign * y)
         shifted = distance + _SHIFTS[:, None] * (np.median(distance) or distance.mean())
-        forms += list(sign * np.log(shifted))
+        transformed += list(sign * np.log(shifted))
         log_slopes += list(-np.log(shifted).mean(axis=1))
-    squares = np.sum(whitening(np.array(forms)) ** 2, axis=1).clip(_TINY)
+    squares = np.sum(whitening(np.array(transformed)) ** 2, axis=1).clip(_TINY)
     log_likelihoods = whitening.residual_df * (np.array(log_slopes) - np.log(squares) / 2)
     best = int(log_likelihoods.argmax())
-    return forms[best] if log_likelihoods[best] > log_likelihoods[0] + LEAST_GAIN else None
+    return transformed[best] if log_likelihoods[best] > log_likelihoods[0] + LEAST_GAIN else None
 
 
 def spread(residual: Array, fitted: Array, X: Array, n_gaps: Array) -> Array | None:

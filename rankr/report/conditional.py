@@ -53,7 +53,7 @@ NEARLY_DETERMINED = 0.8  # the share of the median column that the others explai
 
 def preface(result: Findings) -> list[str]:
     """Return advice that rests on X alone, so that following it costs nothing."""
-    explained = result.settings.explained
+    explained = result.recorded.explained
     if explained < NEARLY_DETERMINED:
         return []
     share = "over 99%" if explained > 0.99 else f"{explained:.0%}"
@@ -75,7 +75,7 @@ def guarantee(result: Findings) -> list[str]:
     if result.evidence_as(ConditionalTests).control == "fwer":
         share = f"{100 * result.fdr:g}%"
         claim = f"The target is a chance of at most {share} that any discovery is false."
-    if result.settings.adjustment == "all":
+    if result.recorded.adjustment == "all":
         basis = "a regression on all the features"
     else:
         basis = "a model of how the features depend on each other"
@@ -88,16 +88,16 @@ def guarantee(result: Findings) -> list[str]:
 
 
 def method(result: Findings) -> list[str | None]:
-    tree = result.settings.groups == "tree"
+    tree = result.recorded.groups == "tree"
     rule = _RULES[result.evidence_as(ConditionalTests).control]
     if has_learnt_weights(result):
         rule = f"weighted {rule}"
-    adjustment = _ADJUSTMENTS.get(result.settings.adjustment or "")
+    adjustment = _ADJUSTMENTS.get(result.recorded.adjustment or "")
     return ["conditional tests" + " of features and nested groups" * tree, adjustment, rule]
 
 
 def methods(result: Findings) -> list[str]:
-    settings = result.settings
+    settings = result.recorded
     control = result.evidence_as(ConditionalTests).control
     error = "familywise error" if control == "fwer" else "false discovery"
     rule = _CITED_RULES[control]
@@ -115,7 +115,7 @@ def methods(result: Findings) -> list[str]:
 
 def _score_tests(result: Findings) -> list[str]:
     """Describe the tests from what the procedure recorded, so that it is true of any model."""
-    settings = result.settings
+    settings = result.recorded
     sought = " and ".join(settings.sought)
     regression = _REGRESSIONS[settings.response_kind]
     if settings.likelihood:
@@ -158,12 +158,12 @@ def _distilled_tests(result: Findings) -> list[str]:
 
 def has_learnt_weights(result: Findings) -> bool:
     """Tell whether the weights were learnt, as in saved results of the distilled test."""
-    is_distilled = result.settings.adjustment is None
+    is_distilled = result.recorded.adjustment is None
     return is_distilled and result.evidence_as(ConditionalTests).control == "fdr"
 
 
 def advice(result: Findings) -> tuple[str, str] | None:
-    if is_predicted(result) and result.settings.groups != "tree":
+    if is_predicted(result) and result.recorded.groups != "tree":
         return (
             "They may be too correlated to tell apart. Test groups of them as well, and say that "
             "you ran both.",

@@ -66,13 +66,13 @@ def leaders(result: Findings) -> tuple[pd.DataFrame, pd.DataFrame]:
         selected = _with_contrasts(result, selected)
     parts = [selected, rest.head(5 if len(selected) else 10)]
     rows = pd.concat([part for part in parts if len(part)] or parts)  # pandas 2 warns of empty ones
-    shown = table.as_strings(rows, result.settings.effect_scale)
+    shown = table.as_strings(rows, result.recorded.effect_scale)
     return shown.iloc[: len(selected)], shown.iloc[len(selected) :]
 
 
 def _with_contrasts(result: Findings, selected: pd.DataFrame) -> pd.DataFrame:
     """Add each discovery's contrasts to the note in its row."""
-    scale = result.settings.effect_scale or "difference"
+    scale = result.recorded.effect_scale or "difference"
     words = table.contrasts_in_words(result, as_ratios=scale != "difference")
     label = "effect" if scale == "difference" else scale
     if result.groups is None:
@@ -115,7 +115,7 @@ def effects(result: Findings) -> str:
     """Explain how to read the effects."""
     has_effects = result.effects is not None and not np.isnan(result.effects).all()
     has_own = has_effects and result.groups is None
-    settings = result.settings
+    settings = result.recorded
     other_level = settings.effects_level and (
         f"Effects were fitted for the discoveries at {level(settings.effects_level)}, which are "
         "not the same as these. Fit again at this level for their own."
@@ -141,10 +141,10 @@ def effects(result: Findings) -> str:
 
 
 def _one_more(result: Findings) -> str:
-    logged = result.settings.logged
+    logged = result.recorded.logged
     if result.variants:
         return "each copy of the allele"
-    if result.settings.log_ratios:
+    if result.recorded.log_ratios:
         return "one unit more of the feature's centred log-ratio"
     if not logged:
         return "one unit more of the feature"
@@ -156,13 +156,13 @@ def _one_more(result: Findings) -> str:
 
 def _family(result: Findings) -> str | None:
     """Name the family, but not a posterior's likelihood, which for classes is not the usual one."""
-    words = _FAMILIES.get(result.settings.response_kind)
+    words = _FAMILIES.get(result.recorded.response_kind)
     return words and (words.partition(" (")[0] if result.evidence.kind == Posterior.kind else words)
 
 
 def facts(result: Findings, *, is_one_of_many: bool = False) -> dict[str, str]:
     """Return the few settings that every reader needs. A selector may leave any of them out."""
-    settings = result.settings
+    settings = result.recorded
     untested = int(np.sum(result.units < 0))
     covariance = settings.covariance or settings.precision
     parts: dict[str, list[Any]] = {

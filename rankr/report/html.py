@@ -29,7 +29,7 @@ def fragment(result: Findings) -> str:
 
 
 def page(result: Findings) -> str:
-    response = result.settings.response
+    response = result.recorded.response
     title = "Variable selection" + ("" if response is None else f" for {response}")
     sections = {
         "What is guaranteed": _guarantee(result),
@@ -101,7 +101,7 @@ def _guarantee(result: Findings) -> str:
 
 def _methods(result: Findings) -> str:
     paragraph, *references = methods.paragraphs(result)
-    command = result.settings.command
+    command = result.recorded.command
     exact = tag("p", "The command was:") + tag("pre", command) if command else ""
     return f'{tag("p", paragraph)}{exact}<div class="references">{tags("p", references)}</div>'
 
@@ -118,16 +118,16 @@ def _figures(result: Findings) -> str:
 
 def _everything(result: Findings) -> str:
     summary, count = result.summary().head(MOST_FEATURES), len(result.features)
-    cells = table.as_strings(summary, result.settings.effect_scale)
+    cells = table.as_strings(summary, result.recorded.effect_scale)
     which = "all" if count == len(cells) else f"the strongest {len(cells):,} of"
     return f"<details><summary>Show {which} {count:,}</summary>{markup.searchable(cells)}</details>"
 
 
 def _record(result: Findings) -> Iterator[tuple[str, object]]:
     for key, label in _CHOICES.items():
-        if result.settings.get(key) is not None:
-            yield label, str(result.settings[key]).replace("_", " ")
-    for name, value in (result.settings.model_settings or {}).items():
+        if result.recorded.get(key) is not None:
+            yield label, str(result.recorded[key]).replace("_", " ")
+    for name, value in (result.recorded.model_settings or {}).items():
         if value is not None:
             yield f"The model's {name.replace('_', ' ')}", value
     yield from result.versions.items()

@@ -63,7 +63,7 @@ def guarantee(result: Findings) -> list[str]:
             "The plain threshold does not control the FDR; knockoff+ does. Its target is a weaker "
             f"one: that false / (selected + 1/{q}) is at most {q} on average."
         ]
-    claim.append(_conditions(result.settings))
+    claim.append(_conditions(result.recorded))
     if len(result.draws) == 1:
         claim.append(
             "This is one random draw of the knockoffs: another seed may give another list."
@@ -80,11 +80,11 @@ def method(result: Findings) -> list[str | None]:
     rule = "the knockoff+ threshold" if result.plus else "the plain threshold"
     if len(result.draws) > 1:
         rule = f"{len(result.draws)} draws combined by e-values"
-    return [result.settings.method, rule, _threshold(result)]
+    return [result.recorded.method, rule, _threshold(result)]
 
 
 def methods(result: Findings) -> list[str]:
-    settings, draws = result.settings, len(result.draws)
+    settings, draws = result.recorded, len(result.draws)
     fixed = settings.method.startswith(("KF", "HKF"))
     model = _MODELS.get(settings.model, f"the importances of {settings.model}")
     if has_scad(result):
@@ -131,10 +131,10 @@ def legend(result: Findings) -> str:
 
 
 def effects(result: Findings) -> str:
-    if result.settings.effects_fitted == "given":
+    if result.recorded.effects_fitted == "given":
         return "as the summary statistics give it, with no other variant held fixed."
     fit = "in one ordinary regression on the selected features"
-    if result.settings.effects_fitted == "one by one":
+    if result.recorded.effects_fitted == "one by one":
         fit = "in a regression on that feature alone, as the rows are too few for a joint one"
     return (
         f"{fit}. That is descriptive: it ignores how the features were chosen, so the sizes are "

@@ -82,7 +82,7 @@ def text(results: Many, *, rows: bool = True, notes: bool = True) -> str:
         aligned(cells) if rows and len(cells) else [],
         [labelled(*pair) for pair in details],
     ]
-    if command := first(results).settings.command:
+    if command := first(results).recorded.command:
         blocks[-1].append(labelled("Repeat", command, wrap=False))
     return "\n\n".join(filter(None, map("\n".join, blocks)))
 

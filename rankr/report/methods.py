@@ -58,7 +58,7 @@ def paragraphs(result: Findings) -> list[str]:
     """Return the paragraph, and then each reference that it cites."""
     sentences = [_question(result), *_data(result), *explain.of(result).methods(result)]
     if version := result.versions.get("rankr"):
-        sentences.append(f"The analysis used rankr {version} with the seed {result.settings.seed}.")
+        sentences.append(f"The analysis used rankr {version} with the seed {result.recorded.seed}.")
     text = " ".join(filter(None, sentences))
     cited = [key for key in _REFERENCES if f"[{key}]" in text]
     cited.sort(key=lambda key: text.index(f"[{key}]"))
@@ -68,7 +68,7 @@ def paragraphs(result: Findings) -> list[str]:
 
 
 def _question(result: Findings) -> str:
-    settings = result.settings
+    settings = result.recorded
     words = f"We tested {counted(len(result.features), 'feature')} for association with "
     words += _FAMILIES.get(settings.response_kind, "the response")
     words += f" in {counted(settings.n_rows or 0, 'observation')}" * bool(settings.n_rows)
@@ -82,7 +82,7 @@ def _question(result: Findings) -> str:
 
 def _data(result: Findings) -> list[Any]:
     """Return a sentence for each thing that was done to the data, and a false value otherwise."""
-    settings = result.settings
+    settings = result.recorded
     return [
         settings.weights and "Observations were weighted in the fit.",
         settings.panel_size
@@ -114,5 +114,5 @@ def _data(result: Findings) -> list[Any]:
 
 
 def _logged(result: Findings) -> str:
-    logged = result.settings.logged
+    logged = result.recorded.logged
     return "all features" if set(logged) == set(result.features) else some_of(logged, _MOST_LOGGED)

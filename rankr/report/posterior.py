@@ -53,8 +53,8 @@ def outcome(result: Findings) -> list[str]:
 
 
 def guarantee(result: Findings) -> list[str]:
-    is_susie = result.settings.backend == "r"
-    model = _MODELS["susie" if is_susie else result.settings.model or "sparse additive"]
+    is_susie = result.recorded.backend == "r"
+    model = _MODELS["susie" if is_susie else result.recorded.model or "sparse additive"]
     return [
         f"This is a posterior FDR: the discoveries' chances of being false average at most "
         f"{100 * result.fdr:g}%. Those chances rest on a model of the response, in which {model}, "
@@ -69,7 +69,7 @@ def guarantee(result: Findings) -> list[str]:
 
 
 def method(result: Findings) -> list[Any]:
-    settings = result.settings
+    settings = result.recorded
     called_for = " and ".join(settings.called_for)
     return [
         "sparse posterior" + " from susieR" * (settings.backend == "r"),
@@ -82,7 +82,7 @@ def method(result: Findings) -> list[Any]:
 
 
 def methods(result: Findings) -> list[str]:
-    settings = result.settings
+    settings = result.recorded
     called_for = " and ".join(settings.called_for)
     return [
         _model(result),
@@ -97,12 +97,12 @@ def methods(result: Findings) -> list[str]:
 
 
 def _sweeps(result: Findings) -> str:
-    settings = result.settings
+    settings = result.recorded
     return "up to " * bool(settings.windows) + f"{settings.sweeps:,} sweeps"
 
 
 def _model(result: Findings) -> str:
-    settings = result.settings
+    settings = result.recorded
     terms = "each feature's linear and curved terms"
     if settings.windows:
         terms = "each variant's effect"
@@ -146,7 +146,7 @@ def legend(result: Findings) -> str:
 
 def effects(result: Findings) -> str:
     words = knockoffs.effects(result).replace("selected features", "discoveries")
-    if count := result.settings.effect_components:
+    if count := result.recorded.effect_components:
         words += f" For ancestry, it also holds {counted(count, 'principal component')} fixed."
     if any(len(each) > 1 for each in result.discoveries):
         words += " A group's effect is that of its first member, which stands for it."

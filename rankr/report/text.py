@@ -26,7 +26,7 @@ def text(result: Findings, *, rows: bool = True, notes: bool = True) -> str:
     if notes:
         facts += [("Note", note) for note in explain.notes(result)]
     details = [labelled(*fact) for fact in facts]
-    if command := result.settings.command:
+    if command := result.recorded.command:
         details.append(labelled("Repeat", command, wrap=False))
     outcome = list(map(wrapped, words.outcome(result)))
     if not result.selected and (advice := words.advice(result)):

@@ -65,17 +65,17 @@ def has_several_draws(result: Findings) -> bool:
 
 
 def has_scad(result: Findings) -> bool:
-    return (result.settings.model_settings or {}).get("penalty") == "scad"
+    return (result.recorded.model_settings or {}).get("penalty") == "scad"
 
 
 def covariance(result: Findings) -> str:
-    model = result.settings.covariance
+    model = result.recorded.covariance
     return f"The dependence among the features was modelled by {model}." * bool(model)
 
 
 def nonlinear_terms(result: Findings) -> str:
     """List the curves and products that the response called for, if any."""
-    terms = dict.fromkeys(map(tuple, result.settings.nonlinear_terms))
+    terms = dict.fromkeys(map(tuple, result.recorded.nonlinear_terms))
     words = [" x ".join(map(str, each)) if each[1:] else f"a curve in {each[0]}" for each in terms]
     return some_of(words, _MOST_TERMS)
 
@@ -90,14 +90,14 @@ def nearest(result: Findings, least: float) -> Findings | None:
 
 def is_predicted(result: Findings) -> bool | None:
     """Tell whether the features together predict the response, or return None if not measured."""
-    return (result.settings.prediction or {}).get("clear")
+    return (result.recorded.prediction or {}).get("clear")
 
 
 def prediction(result: Findings) -> list[str]:
     """Say whether the features together predict the response, to explain an empty selection."""
-    if result.settings.prediction is None:
+    if result.recorded.prediction is None:
         return []
-    share = max(0, result.settings.prediction["share"])  # in this order, −0.0 gives 0
+    share = max(0, result.recorded.prediction["share"])  # in this order, −0.0 gives 0
     figure = f"they explain {share:.0%} of its variation on held-out rows"
     if is_predicted(result):
         return [
@@ -109,5 +109,5 @@ def prediction(result: Findings) -> list[str]:
 
 def next_step(result: Findings, command: str, flags: str, python: str) -> str:
     """Return a command on the same file, or if there was no file the same step in Python."""
-    source = result.settings.source
+    source = result.recorded.source
     return " ".join(filter(None, ["rankr", command, source, flags])) if source else python

@@ -30,13 +30,18 @@ class Selector(driver.Method, SelectorMixin, BaseEstimator):
     result_: Result
 
     def design(self, X: Any, *, seed: int = 0, answered: Array | None = None, **beside: Any) -> Any:
-        """Return the checked design of X with no response, as ``prepare`` takes it."""
-        return self.checked(Dataset.of(X, **beside), seed, answered)
+        """Check X without a response, for a caller that takes the later steps by itself."""
+        return self.check_design(Dataset.of(X, **beside), seed, answered)
 
     @property
     def selected_(self) -> Array:
         """Return the selected features: names for a data frame, and otherwise positions."""
         return labels(self._result.features, self._result.support)
+
+    @property
+    def discoveries_(self) -> list[tuple[Hashable, ...]]:
+        """Return the features of each discovery, the strongest discovery first."""
+        return self._result.discoveries
 
     def summary(self) -> pd.DataFrame:
         """Return a row for each feature, the strongest first."""
@@ -62,7 +67,7 @@ class Selector(driver.Method, SelectorMixin, BaseEstimator):
     def _fit(self: S, source: driver.Source) -> S:
         result = driver.fit(self, source)
         for doubt in result.doubts:
-            warn(doubt, DoubtWarning, stacklevel=4)
+            warn(doubt, DoubtWarning)
         if isinstance(source, Dataset) and not result.variants:
             validate_data(self, _for_sklearn(source.X), skip_check_array=True)
         else:

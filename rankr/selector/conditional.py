@@ -1,6 +1,5 @@
 """A conditional test for each feature."""
 
-from collections.abc import Hashable
 from typing import Any
 
 from rankr._support.arguments import check_choice
@@ -106,11 +105,6 @@ class ConditionalSelector(ModelSelector):
     def p_values_(self) -> Array:
         """Return each column's p-value, or that of its group if the groups were fixed."""
         return self._result.p_values
-
-    @property
-    def discoveries_(self) -> list[tuple[Hashable, ...]]:
-        """Return each discovery's features, the strongest first."""
-        return self._result.discoveries
 
     def prepare(self, design: Design, seed: int) -> ConditionalTesting:
         model, engine = for_conditional_tests(resolve_model(self.model), self.backend)

@@ -1,7 +1,6 @@
 """One selector, and many responses."""
 
 import os
-import warnings
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from sklearn.base import clone
 
 from rankr import driver
 from rankr._support.memo import Memo
-from rankr._support.notices import silencing
+from rankr._support.notices import silencing, warn
 from rankr._support.parallel import Workers, run_tasks
 from rankr._support.progress import progress
 from rankr._support.seed import resolve_seed
@@ -79,11 +78,13 @@ def fit_many(
     """
     if not isinstance(selector, ModelSelector):
         raise InputError("fit_many takes a selector first, and then X and Y.")
-    return fit_each(selector, Dataset.of(X, Y, **beside), Workers(n_jobs, verbose), folder)
+    return fit_each(selector, Dataset(X, Y), beside, Workers(n_jobs, verbose), folder)
 
 
-def fit_each(selector: ModelSelector, data: Dataset, workers: Workers, folder: _Path) -> Results:
-    """Run the driver on each column of ``data.y``. ``fit_many`` describes the rest."""
+def fit_each(
+    selector: ModelSelector, data: Dataset, beside: dict[str, Any], workers: Workers, folder: _Path
+) -> Results:
+    """Run the driver on each column of ``data.y``. ``fit_many`` describes the other arguments."""
     labels = row_labels(data.X)
     Y = as_rows_of(data.X, len(labels), data.y, "Y").rename(columns=as_label)
     if isinstance(data.X, pd.DataFrame | Genotypes):
@@ -93,16 +94,19 @@ def fit_each(selector: ModelSelector, data: Dataset, workers: Workers, folder: _
             f"Y has several columns named {listed(Y.columns[Y.columns.duplicated()])}."
         )
     saved = _Folder(folder, list(Y)) if folder is not None else None
-    done: dict[_Name, Result | str] = dict(saved.results) if saved else {}
+    done: dict[_Name, Any] = dict(saved.results) if saved else {}
 
     own = clone(selector).set_params(verbose=False)
-    earlier = [each.settings.seed for each in done.values() if isinstance(each, Result)]
+    earlier = [each.recorded.seed for each in done.values()]
     is_resumed = earlier and own.random_state is None
     own.random_state = earlier[0] if is_resumed else resolve_seed(own.random_state)
-    fitter = _Fitter(own, replace(data, y=Y), _digest(own, data) if saved else None)
+    digest = _digest(own, data.X, beside) if saved else None
+    fitter = _Fitter(own, replace(data, y=Y), beside, digest)
     if saved:
         saved.require_same(fitter)
-        done = {name: _migrated(result, data) for name, result in saved.results.items()}
+        for name, result in saved.results.items():  # another reader may have made the data then
+            doubts = tuple(dict.fromkeys([*result.doubts, *data.doubts]))
+            done[name] = replace(result, doubts=doubts)
 
     # Responses with the same gaps follow each other, and the commonest gaps come first.
     patterns = {name: Y[name].isna().to_numpy().tobytes() for name in Y if name not in done}
@@ -114,12 +118,12 @@ def fit_each(selector: ModelSelector, data: Dataset, workers: Workers, folder: _
         if saved and isinstance(result, Result):
             saved.add(name, result)
 
-    results = {name: each for name in Y if isinstance(each := done[name], Result)}
     failures = {name: each for name in Y if isinstance(each := done[name], str)}
+    results = {name: driver.with_reading(done[name], data) for name in Y if name not in failures}
     if not results:
         raise InputError(next(iter(failures.values())))
     for name, cause in failures.items():
-        warnings.warn(f"{quoted(name)} was not fitted: {cause}", RankrWarning, stacklevel=2)
+        warn(f"{quoted(name)} was not fitted: {cause}")
     return Results(results, failures)
 
 
@@ -127,6 +131,7 @@ def fit_each(selector: ModelSelector, data: Dataset, workers: Workers, folder: _
 class _Fitter:
     selector: ModelSelector
     data: Dataset  # with a column of y for each response
+    beside: dict[str, Any]
     digest: str | None
     memo: Memo = field(default_factory=Memo)
 
@@ -137,26 +142,27 @@ class _Fitter:
             selector.missing = "drop"
         try:
             with silencing(RankrWarning):
-                result = driver.fit(selector, replace(self.data, y=y), self.memo)
+                result = self._fit(selector, y)
         except InputError as error:
             return name, str(error)
         inputs = Settings(inputs=self.digest and self.inputs(name)).without_blanks()
-        return name, replace(result, settings=result.settings | inputs)
+        return name, replace(result, settings=result.recorded | inputs)
+
+    def _fit(self, selector: ModelSelector, y: pd.Series) -> Result:
+        """Fit without the reader's notes, which a folder does not keep."""
+        if not type(selector).fit.__module__.startswith("rankr."):  # a user's own fit must run
+            return selector.fit(self.data.X, y, **self.beside).result_
+        source = Dataset.of(self.data.X, y, **self.beside)
+        source = replace(source, doubts=self.data.doubts, others=self.data.others)
+        return driver.fit(selector, source, self.memo)
 
     def inputs(self, name: _Name) -> str:
         """Return a digest of all that a response's result depends on."""
         return joblib.hash([self.digest, name, _content(self.data.y[name])])
 
     def _has_other_gaps(self) -> bool:
-        tables = [self.data.X, *self.data.beside.values()]
+        tables = [self.data.X, *self.beside.values()]
         return any(np.any(pd.isna(each)) for each in tables if each is not None)
-
-
-def _migrated(result: Result, data: Dataset) -> Result:
-    """Add what the reader knows, which release 0.3.0 left out of the results in a folder."""
-    if result.versions.get("rankr") != "0.3.0":
-        return result
-    return driver.with_reading(replace(result, doubts=(*data.doubts, *result.doubts)), data, [])
 
 
 def _fitted(fitter: _Fitter, names: list[_Name], n_jobs: int | None) -> Any:
@@ -166,11 +172,11 @@ def _fitted(fitter: _Fitter, names: list[_Name], n_jobs: int | None) -> Any:
         yield from run_tasks(fitter, names[1:], Workers(n_jobs), "Responses", ordered=False)
 
 
-def _digest(selector: ModelSelector, data: Dataset) -> str:
+def _digest(selector: ModelSelector, X: Any, beside: dict[str, Any]) -> str:
     parameters = selector.get_params(deep=False)
     settings = {key: each for key, each in parameters.items() if key not in _NO_MATTER}
-    given = {key: _content(each) for key, each in sorted(data.beside.items()) if each is not None}
-    return joblib.hash([type(selector).__name__, repr(settings), _content(data.X), given])
+    given = {key: _content(each) for key, each in sorted(beside.items()) if each is not None}
+    return joblib.hash([type(selector).__name__, repr(settings), _content(X), given])
 
 
 def _content(values: Any) -> Any:
@@ -200,7 +206,7 @@ class _Folder:
 
     def require_same(self, fitter: _Fitter) -> None:
         for name, result in self.results.items():
-            if result.settings.inputs != fitter.inputs(name):
+            if result.recorded.inputs != fitter.inputs(name):
                 raise InputError(
                     f"{str(self._folder)!r} holds a result for {quoted(name)} from other data or "
                     "settings. Use the same ones, or another folder."

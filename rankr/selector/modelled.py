@@ -81,7 +81,9 @@ class ModelSelector(Selector):
         )
         return self._fit(data)
 
-    def checked(self, source: Source, seed: int, answered: Array | None = None) -> CheckedDesign:
+    def check_design(
+        self, source: Source, seed: int, answered: Array | None = None
+    ) -> CheckedDesign:
         check_level(self.fdr)
         check_jobs(self.n_jobs)
         check_choice("family", self.family, ["auto", *FAMILIES])
@@ -93,7 +95,7 @@ class ModelSelector(Selector):
             raise InputError("The partially linear model needs u, the variable of its smooth term.")
         if source.u is not None and not isinstance(model, PartiallyLinear):
             raise InputError('u belongs to model="partially_linear". Other models take adjust.')
-        if isinstance(X, Genotypes) and self._streams_genotypes:
+        if isinstance(X, Genotypes) and self._reads_variants_as_needed:
             sample = as_sample(source, named_variants(source), self.missing, answered)
             return GenotypeDesign(X, sample, self.groups)
 
@@ -105,7 +107,7 @@ class ModelSelector(Selector):
         return design
 
     @property
-    def _streams_genotypes(self) -> bool:
+    def _reads_variants_as_needed(self) -> bool:
         """Tell whether the procedure can leave genotypes on disk. If not, they become a table."""
         return False
 

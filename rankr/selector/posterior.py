@@ -1,6 +1,5 @@
 """A sparse posterior, for wide and correlated data."""
 
-from collections.abc import Hashable
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -66,7 +65,7 @@ class PosteriorSelector(ModelSelector):
     True
     """
 
-    model = "linear"  # whose checks of the response it shares
+    model = "linear"  # only for the checks of y and u, which are those of the linear model
     _is_random = False
 
     def __init__(
@@ -118,11 +117,6 @@ class PosteriorSelector(ModelSelector):
         """Return the chance that each column of X matters, or that its fixed group does."""
         return self._result.probabilities
 
-    @property
-    def discoveries_(self) -> list[tuple[Hashable, ...]]:
-        """Return the features of each discovery, the surest discovery first."""
-        return self._result.discoveries
-
     def prepare(self, design: Design | GenotypeDesign | SummaryDesign, seed: int) -> Procedure:
         sampler = for_posterior(self.backend)
         if isinstance(design, SummaryDesign):
@@ -132,13 +126,9 @@ class PosteriorSelector(ModelSelector):
         return PosteriorSampling(design, sampler)
 
     @property
-    def _streams_genotypes(self) -> bool:
-        return not self._has_fixed_groups
-
-    @property
-    def _has_fixed_groups(self) -> bool:
-        is_tree = isinstance(self.groups, str) and self.groups == "tree"
-        return self.groups is not None and not is_tree
+    def _reads_variants_as_needed(self) -> bool:
+        """Fixed groups need the whole table, which summary statistics do not have."""
+        return self.groups is None or (isinstance(self.groups, str) and self.groups == "tree")
 
     def _copies(self, model: Model, p: int) -> float:
         return 3.6 if p > MOST_CURVED else 10
@@ -146,7 +136,7 @@ class PosteriorSelector(ModelSelector):
     def _check_settings(self, source: Source) -> None:
         for_posterior(self.backend)
         if isinstance(source, Summary):
-            if self._has_fixed_groups:
+            if not self._reads_variants_as_needed:
                 raise InputError('With summary statistics, groups must be "tree" or None.')
         elif source.u is not None:  # fit names u only so that it can take a Dataset's ``beside``
             raise InputError("The posterior takes no u. Pass it as adjust, which gets a spline.")

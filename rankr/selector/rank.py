@@ -167,7 +167,7 @@ class RankSelector(KnockoffSelector, ModelSelector):
 
     def prepare(self, design: Design | SummaryDesign, seed: int) -> Procedure:
         check_s_method(self.s_method, len(design.names))
-        model, table = self._model(design), design.in_memory
+        model, table = self._model(design), design.table_for_checks
         recipe = Recipe(
             plus=bool(self.plus),
             split=bool(self.split),
@@ -217,7 +217,7 @@ class RankSelector(KnockoffSelector, ModelSelector):
             raise InputError("screening and max_screened need split=True.")
 
     def _model(self, design: CheckedDesign) -> Model:
-        model, table = resolve_model(self.model), design.in_memory
+        model, table = resolve_model(self.model), design.table_for_checks
         weighted = table is not None and table.sample.rows.weights is not None
         if not (weighted and self.backend == "auto" and model.backend == "python"):
             model = on_backend(model, self.backend)

@@ -12,7 +12,7 @@ from rankr._support.types import Array
 from rankr.solvers.descent import extrapolate
 from rankr.solvers.fits import Fits, fits_for
 from rankr.solvers.gram import gram_lasso_cv, suits_gram
-from rankr.solvers.losses import Logistic, Loss
+from rankr.solvers.losses import Loss
 from rankr.solvers.path import FINAL_TOL, Solution, ahead, best_on_path, penalty_grid
 from rankr.solvers.stride import hurried_best
 
@@ -25,16 +25,14 @@ def lasso_grid(X: Array, y: Array) -> Array:
 
 def lasso(
     X: Array,
-    y: Array | Loss,
+    loss: Loss,
     penalty: float,
-    binary: bool = False,
-    start: Solution | None = None,
-    *,
     n_unpenalised: int = 0,
     scad: bool = False,
+    start: Solution | None = None,
 ) -> Solution:
     """Solve at one penalty, to high accuracy. ``lasso_cv`` describes the options."""
-    fits = fits_for(X, _loss(y, binary), None, n_unpenalised, scad)
+    fits = fits_for(X, loss, None, n_unpenalised, scad)
     if start is not None:
         fits.start_from(start)
     fits.solve(penalty, FINAL_TOL)
@@ -43,9 +41,8 @@ def lasso(
 
 def lasso_cv(
     X: Array,
-    y: Array | Loss,
+    loss: Loss,
     folds: Array | None,
-    binary: bool = False,
     grid: Array | None = None,
     stop_early: bool = True,
     *,
@@ -59,7 +56,6 @@ def lasso_cv(
     The last ``n_unpenalised`` columns have no penalty. With ``scad``, large effects have less.
     A very large problem skips some of the penalties, and so does a large one with ``hurry``.
     """
-    loss = _loss(y, binary)
     if type(loss) is Loss and not (n_unpenalised or scad or np.ptp(loss.weights)) and suits_gram(X):
         grid = lasso_grid(X, loss.y) if grid is None else grid
         return gram_lasso_cv(X, loss.y, folds, grid, stop_early)
@@ -73,18 +69,12 @@ def lasso_cv(
     if best.penalty == grid[0] and np.abs(penalised).max() < (1e-3 if n_unpenalised else 1e-12):
         penalised[:] = 0
         return best._replace(null=null)
-    final = lasso(
-        X, best.loss or loss, best.penalty, start=best, n_unpenalised=n_unpenalised, scad=scad
-    )
+    final = lasso(X, best.loss or loss, best.penalty, n_unpenalised, scad, start=best)
     return final._replace(held_out=best.held_out, null=null)
 
 
 def _grid(largest: float) -> Array:
     return penalty_grid(largest, count=100, ratio=1e-3)
-
-
-def _loss(y: Array | Loss, binary: bool) -> Loss:
-    return y if isinstance(y, Loss) else Logistic(y) if binary else Loss(y)
 
 
 def _path(fits: Fits, grid: Array) -> Iterator[tuple[float, Solution]]:

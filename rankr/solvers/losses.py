@@ -36,9 +36,8 @@ class Loss:
         self.scale = float(y.var())
         weights = np.ones(len(y)) if rows.weights is None else rows.weights
         self.weights = weights / weights.sum()
-        self.offset: Array | float = (
-            0.0 if rows.offset is None else rows.offset - rows.offset.mean()
-        )
+        offset = rows.offset
+        self.offset: Array | float = 0.0 if offset is None else offset - offset.mean()
 
     def on(self, rows: Array) -> "Loss":
         """Return the loss of the rows in a mask. The other rows get no weight."""

@@ -39,9 +39,8 @@ def likely_neighbours(Z: Array, basis: Array, count: int, least: float) -> Array
 def _signs(Z: Array, basis: Array) -> Array:
     """Pack the signs of each column's projections into a row of words, padded to whole tiles."""
     (n, p), rng = Z.shape, np.random.default_rng(0)
-    frames = [
-        np.linalg.qr(rng.standard_normal((n, min(n, _BITS))))[0] for _ in range(-(-_BITS // n))
-    ]
+    shape = n, min(n, _BITS)
+    frames = [np.linalg.qr(rng.standard_normal(shape))[0] for _ in range(-(-_BITS // n))]
     directions = np.hstack(frames)[:, :_BITS]
     directions = (directions - basis @ (basis.T @ directions)).astype("f")
     signs = np.zeros((p + -p % _TILE, 2 * _WORDS), dtype=np.uint64)

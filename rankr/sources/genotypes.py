@@ -28,12 +28,12 @@ def named_variants(data: Dataset) -> pd.DataFrame:
 class GenotypeDesign(CheckedDesign):
     """The rows are checked as a table's are, and a variant is read only when a step needs it.
 
-    The features of ``sample`` are the variants that have another role, and are not tested.
+    ``sample`` holds the rows, and the few variants that are covariates and so are not tested.
     ``genotypes`` has the tested variants, in the order of their units, and the people in use.
     """
 
     def __init__(self, genotypes: Genotypes, sample: Sample, grouping: str | None) -> None:
-        self.sample, self.grouping = sample, grouping
+        self._sample, self.grouping = sample, grouping
         self.notes, self.settings = list(sample.notes), sample.settings
         self.names, self.variants = tuple(genotypes.columns), described(genotypes.variants)
         is_tested = ~genotypes.columns.isin(sample.features.names)
@@ -52,7 +52,7 @@ class GenotypeDesign(CheckedDesign):
         self._inspected = self._design_of(self.genotypes.of_variants(inspected).to_frame())
 
     @property
-    def in_memory(self) -> Design:
+    def table_for_checks(self) -> Design:
         return self._inspected
 
     def evenly_spaced(self, most: int) -> Array:
@@ -64,10 +64,10 @@ class GenotypeDesign(CheckedDesign):
         A missing call becomes the variant's mean count, rounded.
         """
         calls = self._of_everyone.of_variants(np.asarray(units)).to_frame()
-        calls = calls.fillna(calls.mean().round())[self.sample.kept]
+        calls = calls.fillna(calls.mean().round())[self._sample.kept]
         scores = {f"component {k}": each.astype(float) for k, each in enumerate(components, 1)}
         return self._design_of(calls.assign(**scores))
 
     def _design_of(self, table: pd.DataFrame) -> Design:
-        sample = replace(self.sample, features=as_features(table, gaps=True), roles={})
+        sample = replace(self._sample, features=as_features(table, gaps=True), roles={})
         return filled_design(sample, groups=None, seed=None)

@@ -18,9 +18,8 @@ class SummaryDesign(CheckedDesign):
         self.names, self.variants = tuple(summary.variants.index), described(summary.variants)
         self.units, self.notes = np.arange(len(self.names)), []
         self.marginal_z = summary.variants["z"].to_numpy()[None]
-        self.settings = Settings(
-            n_rows=summary.size, panel_size=summary.panel.size, effect_scale=summary.effect_scale
-        )
+        sizes = Settings(n_rows=summary.size, panel_size=summary.panel.size)
+        self.settings = sizes | Settings(effect_scale=summary.effect_scale)
 
     def with_units_of(self, table: Design) -> "SummaryDesign":
         """Return this design with the groups and copies of a table that has its correlations."""

@@ -64,8 +64,8 @@ class Cell:
             return {"scores": {self.method: _score(found, truth)}}
         return {
             "scores": {self.method + mark: _score(found, truth) for mark, found in _found(result)},
-            "backend": result.settings.backend,
-            "covariance": result.settings.covariance,
+            "backend": result.recorded.backend,
+            "covariance": result.recorded.covariance,
             "unscored": int(np.sum(result.evidence.strength[result.units[truth]] == 0)),
             "notes": " ".join(result.notes),
         }

@@ -31,7 +31,7 @@ class _FixedX(KnockoffSelector):
         """Make the selection. y must be numeric."""
         return self._fit(Dataset(X, y))
 
-    def checked(self, source: Any, seed: int, answered: Array | None = None) -> Design:
+    def check_design(self, source: Any, seed: int, answered: Array | None = None) -> Design:
         check_level(self.fdr)
         check_flag("plus", self.plus)
         check_s_method(self.s_method, 0)

@@ -38,7 +38,7 @@ def _cross_validation(data: Data) -> Measured:
     X, y, folds = data.columns(_LASSO_COLUMNS), data.response(GAUSSIAN), data.folds()
     grid = lasso_grid(X, y.values)
     theirs = bridge.call("reference_cross_validation", X=X, y=y.values, foldid=folds + 1, grid=grid)
-    held_out = lasso_cv(X, y.values, folds, stop_early=False).held_out
+    held_out = lasso_cv(X, y.loss(), folds, stop_early=False).held_out
     assert held_out is not None
     return Measured(abs(held_out.mean() - theirs["error"][0]), data.described(X, y))
 

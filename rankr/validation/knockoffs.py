@@ -70,7 +70,7 @@ def _statistic(data: Data) -> Measured:
     grid = np.abs(y.values @ pairs).max() / n * _PENALTIES
     # Where the error is flat, a path's tolerance decides between penalties. So both take R's.
     chosen = bridge.call("reference_cross_validation", X=pairs, grid=grid, **given)
-    own, copied = np.split(np.abs(lasso(pairs, y.values, chosen["lambda"][0]).coef), 2)
+    own, copied = np.split(np.abs(lasso(pairs, y.loss(), chosen["lambda"][0]).coef), 2)
     return Measured(largest_difference(own - copied, theirs), data.described(X, y))
 
 

@@ -13,6 +13,7 @@ from rankr.models import Problem, SingleIndex
 from rankr.r.installation import rscript
 from rankr.solvers.gamsel import gamsel
 from rankr.solvers.lasso import lasso, lasso_cv
+from rankr.solvers.losses import Logistic, Loss
 from rankr.solvers.splines import Bases, pseudo_splines
 
 HERE = Path(__file__).parent
@@ -43,9 +44,9 @@ def test_lasso_matches_glmnet(reference, family):
     r = reference("glmnet")
     X, y, binary = r["X"], r[family].astype(float), family == "binomial"
     for penalty, expected in zip(r["lambda"], r[f"{family}_coef"], strict=True):
-        fit = lasso(X, y, penalty, binary)
+        fit = lasso(X, (Logistic if binary else Loss)(y), penalty)
         np.testing.assert_allclose(np.r_[fit.intercept, fit.coef], expected, atol=1e-4, rtol=0)
-    best = lasso_cv(X, y, r["foldid"] - 1, binary, grid=r["lambda"])
+    best = lasso_cv(X, (Logistic if binary else Loss)(y), r["foldid"] - 1, grid=r["lambda"])
     assert best.penalty == pytest.approx(r[f"{family}_best"][0])
 
 

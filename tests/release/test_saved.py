@@ -117,7 +117,7 @@ def test_a_folder_of_responses_is_taken_up_with_the_readers_notes(tmp_path, monk
     results = fit_many(ConditionalSelector(), X, Y, folder=folder, adjust=adjust)
     assert set(results.values()) == set(map(Result.load, folder.iterdir()))
     data = Dataset(X, Y, adjust=adjust, notes=("Read as text.",), dropped=2)
-    result = fit_each(ConditionalSelector(), data, SERIAL, folder)["bp"]
+    result = fit_each(ConditionalSelector(), data, data.beside, SERIAL, folder)["bp"]
     assert ("Read as text." in result.notes, result.settings["n_dropped"]) == (True, 2)
 
 

@@ -12,6 +12,7 @@ from rankr.solvers import fits
 from rankr.solvers.descent import descend
 from rankr.solvers.gram import gram_lasso_cv
 from rankr.solvers.lasso import lasso, lasso_cv, lasso_grid
+from rankr.solvers.losses import Logistic, Loss
 from rankr.solvers.path import UNCONVERGED
 
 
@@ -36,14 +37,16 @@ def assert_optimal(X, y, fit, binary, tol=1e-5):
 )
 def test_optimality_conditions(n, p, seed, step, binary):
     X, y = problem(n, p, seed, binary)
-    assert_optimal(X, y, lasso(X, y, lasso_grid(X, y)[step], binary), binary)
+    assert_optimal(
+        X, y, lasso(X, (Logistic if binary else Loss)(y), lasso_grid(X, y)[step]), binary
+    )
 
 
 @pytest.mark.parametrize("binary", [False, True])
 def test_optimal_after_cross_validation_with_nearly_equal_columns(binary):
     X, y = problem(100, 60, 0, binary)
     X = standardised(np.c_[X, X + 1e-2 * np.random.default_rng(1).standard_normal(X.shape)])
-    fit = lasso_cv(X, y, np.arange(100) % 10, binary)
+    fit = lasso_cv(X, (Logistic if binary else Loss)(y), np.arange(100) % 10)
     assert fit.coef.any()
     assert_optimal(X, y, fit, binary, tol=1e-4)
 
@@ -54,14 +57,14 @@ def test_cross_validation_agrees_with_scikit_learn(shape, seed):
     X, y = problem(*shape, seed, False)
     folds, grid = np.arange(len(y)) % 5, lasso_grid(X, y)[:70]
     theirs = LassoCV(alphas=grid, cv=PredefinedSplit(folds), tol=1e-7, max_iter=10**5).fit(X, y)
-    ours = lasso_cv(X, y, folds, grid=grid)
+    ours = lasso_cv(X, Loss(y), folds, grid=grid)
     errors = theirs.mse_path_.mean(axis=1)
     assert errors[grid == ours.penalty][0] < errors.min() * 1.003
 
 
 def test_separable_classes_give_a_finite_fit():
     X, _ = problem(60, 10, 0, True)
-    fit = lasso_cv(X, (X[:, 0] > 0).astype(float), np.arange(60) % 10, binary=True)
+    fit = lasso_cv(X, Logistic((X[:, 0] > 0).astype(float)), np.arange(60) % 10)
     assert np.isfinite(fit.coef).all()
     assert fit.coef.argmax() == 0
 
@@ -69,7 +72,7 @@ def test_separable_classes_give_a_finite_fit():
 def test_the_path_from_gram_matrices_equals_the_one_from_rows(easy):
     X, y, folds = standardised(easy[0]), easy[1], np.arange(200) % 5
     grid = lasso_grid(X, y)[::8]
-    rows, gram = lasso_cv(X, y, folds, grid=grid), gram_lasso_cv(X, y, folds, grid, True)
+    rows, gram = lasso_cv(X, Loss(y), folds, grid=grid), gram_lasso_cv(X, y, folds, grid, True)
     assert gram.penalty == rows.penalty
     assert np.allclose([*gram.coef, gram.intercept], [*rows.coef, rows.intercept], atol=1e-6)
     assert gram.held_out.mean() == pytest.approx(rows.held_out.mean(), rel=1e-3)

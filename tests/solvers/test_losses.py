@@ -7,6 +7,7 @@ from rankr.row_design import RowDesign
 from rankr.solvers import losses
 from rankr.solvers.cox import Cox
 from rankr.solvers.lasso import lasso, lasso_cv
+from rankr.solvers.losses import Loss
 
 RNG = np.random.default_rng(0)
 X = standardised(RNG.standard_normal((150, 8)) + RNG.standard_normal((150, 1)))
@@ -81,5 +82,9 @@ def test_the_ordinal_cuts_are_the_best_ones():
 def test_scad_leaves_large_coefficients_unshrunk():
     y = X[:, :2] @ [3, -2] + 0.3 * RNG.standard_normal(150)
     least_squares = np.linalg.lstsq(X[:, :2], y - y.mean(), rcond=None)[0]
-    assert np.allclose(lasso(X, y, 0.2, scad=True).coef, [*least_squares, *[0] * 6], atol=1e-6)
-    assert np.allclose(lasso_cv(X, y, np.arange(150) % 5, scad=True).coef[:2], [3, -2], atol=0.1)
+    assert np.allclose(
+        lasso(X, Loss(y), 0.2, scad=True).coef, [*least_squares, *[0] * 6], atol=1e-6
+    )
+    assert np.allclose(
+        lasso_cv(X, Loss(y), np.arange(150) % 5, scad=True).coef[:2], [3, -2], atol=0.1
+    )

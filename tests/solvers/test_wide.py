@@ -72,7 +72,7 @@ def test_a_hurried_path_reaches_the_same_error_in_fewer_steps(monkeypatch, chain
     for seed in range(8):
         X, rng = standardised(chain(150, 300, seed=seed)[0]), np.random.default_rng(seed)
         y = X[:, ::30].sum(axis=1) * (seed + 1) / 4 + rng.standard_normal(150)
-        problems.append((X, y, np.arange(150) % 10))
+        problems.append((X, Loss(y), np.arange(150) % 10))
     plain, count = [lasso.lasso_cv(*each) for each in problems], len(steps)
     monkeypatch.setattr(lasso, "_ALWAYS_HURRIED", 0)
     for problem, expected in zip(problems, plain, strict=True):
@@ -90,7 +90,7 @@ def test_single_precision_and_dropped_columns_leave_the_choice(monkeypatch, chai
     monkeypatch.setattr(fits, "_MOST_COPIED", most_copied)
     monkeypatch.setattr(fits, "_CROWD", 5)
     monkeypatch.setattr(fits, "PATH_TOL", 1e-11)  # glmnet's own leaves the errors 0.4% apart
-    ours = lasso.lasso_cv(X, y, folds, grid=grid, stop_early=False)
+    ours = lasso.lasso_cv(X, Loss(y), folds, grid=grid, stop_early=False)
     theirs = LassoCV(alphas=grid, cv=PredefinedSplit(folds), tol=1e-9, max_iter=10**5).fit(X, y)
     assert ours.penalty == theirs.alpha_
     assert ours.held_out.mean() == pytest.approx(theirs.mse_path_.mean(axis=1).min(), rel=1e-4)

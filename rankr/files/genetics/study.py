@@ -64,9 +64,8 @@ def _phenotypes(source: Source, sheet: Table | None, key: str | None, status: An
         replaced = set(names.matching(sheet.frame, table.frame)) - set(people.IDS)
         table = replace(table, frame=table.frame.drop(columns=list(replaced)))
     # Not whole numbers, which could be taken for the samples' names.
-    table = replace(
-        table, frame=table.frame.assign(**{_FILE_ROW: np.arange(len(table.frame)) + 0.5})
-    )
+    file_rows = np.arange(len(table.frame)) + 0.5
+    table = replace(table, frame=table.frame.assign(**{_FILE_ROW: file_rows}))
     if sheet is not None:
         table = people.joined(table, sheet, key)
     has_families = "FID" in table.frame and table.frame["FID"].duplicated().any()

@@ -82,10 +82,8 @@ class GenomeSampling(Sampling):
         regressions = self._regressions(response)
         screened = [self._screened(each, workers.verbose) for each in regressions]
         variants = np.unique(np.concatenate([each.target.unit for each in screened]))
-        targets = [
-            each.target._replace(unit=np.searchsorted(variants, each.target.unit))
-            for each in screened
-        ]
+        targets = [each.target for each in screened]
+        targets = [each._replace(unit=np.searchsorted(variants, each.unit)) for each in targets]
         largest = LARGEST_GROUP if self._grouping else 1
         grouping = Grouping.of_rows(lambda at: self._centred(variants[at]), largest)
         evidence, run = self._sampler(targets, len(variants), grouping, seed, workers)
@@ -101,6 +99,7 @@ class GenomeSampling(Sampling):
         return Outcome(evidence, run | settings, marginal_z=marginal_z, components=components)
 
     def _screened(self, regression: Regression, verbose: bool) -> _Screened:
+        """Choose the variants to sample, in two passes of the file."""
         whitening = regression.whitening
         with phase("Modelling the relatives", verbose):
             background = self._background(whitening)
@@ -117,20 +116,23 @@ class GenomeSampling(Sampling):
             fit = background.pilot(rotated, y, z**2 / 2 + tail_correction)
             return _Pilot(variants, terms, rotated, tail_correction, fit)
 
-        # The variants that go most with y, and then with what the best of those leave of it.
+        # Step 1: score every variant against y.
         empty = background.fitted(y[None][:0], y, [])
         likeliest = _largest(scan(empty.weights * y)[0])
+        # Step 2: fit a pilot to the best, and score every variant against its residuals.
         first = pilot(likeliest)
         weights, residual = first.fit.weights, first.fit.residual
         scores = scan(weights * y, weights * residual)
+        # Step 3: fit the pilot again, with the best of both scans and the leads' proxies.
         last = pilot(np.unique(np.r_[likeliest, _largest(scores[1]), self._proxies(first.leads)]))
         if len(more := np.setdiff1d(self._proxies(last.leads), last.variants)):
             last = pilot(np.union1d(last.variants, more))
 
+        # Step 4: decorrelate y and those variants by the pilot's covariance, for the sampler.
         variances = weights @ np.array([y, residual]).T ** 2 / whitening.residual_df
         errors = np.sqrt(variances * (weights @ background.eigenvalues))
         marginal_z, residual_z = scores / errors[:, None]
-        cluster = self.design.sample.rows.cluster
+        cluster = self._noise_sample.sample.rows.cluster
         sample = self._noise_sample.all_rows.X
         inflation = noise.sandwich_ratio(regression.y, sample, whitening, cluster)
         if len(self._thinned) < self._p:  # genomic control, for what the thinning lost

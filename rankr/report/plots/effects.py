@@ -25,8 +25,8 @@ _MEANS = {
 def intervals(result: Findings) -> Figure:
     """Draw a forest plot. Each row has its own scale, as each feature has its own unit."""
     table = shown_effects(result)
-    ratio = result.settings.effect_scale != "difference"
-    cells = as_strings(table, result.settings.effect_scale)
+    ratio = result.recorded.effect_scale != "difference"
+    cells = as_strings(table, result.recorded.effect_scale)
     figure = new_figure(9, 1.3 + 0.32 * len(table))
     axes, rows = figure.subplots(), np.arange(len(table))
     error = ((table["upper"] - table["lower"]) / 2).to_numpy().clip(1e-300)
@@ -36,7 +36,7 @@ def intervals(result: Findings) -> Figure:
     axes.set_ylim(len(rows) - 0.4, -0.6)
     axes.set_xticks([0], ["no effect"])
     axes.set_xlabel("Lower to the left, higher to the right")
-    name = str(result.settings.effect_scale) if ratio else "effect"
+    name = str(result.recorded.effect_scale) if ratio else "effect"
     figures = axes.secondary_yaxis("right")
     figures.set_yticks(rows, cells[name] + "  (" + cells["95% interval"] + ")")
     figures.tick_params(length=0)
@@ -62,8 +62,8 @@ def curves(result: Findings) -> Figure:
         x, effect = result.curves[name]
         axes.axhline(0, color=OTHER, linewidth=0.6)
         axes.plot(x, effect, "o-" if len(x) <= 10 else "-", color=SELECTED)
-    binary = result.settings.response_kind == "binary"
-    scale = result.settings.effect_scale or ("odds ratio" if binary else "difference")
+    binary = result.recorded.response_kind == "binary"
+    scale = result.recorded.effect_scale or ("odds ratio" if binary else "difference")
     on = "y" if scale == "difference" else f"the log-{scale.split()[0]}"
     figure.supylabel(f"Effect on {on}", fontsize="medium")
     figure.supxlabel("Value of the feature", fontsize="medium")
@@ -96,7 +96,7 @@ def response(result: Findings) -> Figure:
         legend = figure.legend(handles, labels, loc="outside right upper", frameon=False)
         for text in legend.get_texts():
             text.set(**LITERAL)
-    kind, classes = result.settings.response_kind, result.settings.classes
+    kind, classes = result.recorded.response_kind, result.recorded.classes
     label = _MEANS.get(kind, "Mean response").format(shortened(classes[-1][0]) if classes else "")
     figure.supylabel(label, fontsize="medium", **LITERAL)
     figure.supxlabel("Value of the feature", fontsize="medium")
