@@ -33,23 +33,23 @@ class Result(Findings):
         What the procedure gave for each unit. A knockoff filter's can be passed as ``draws``, W
         of shape (n_draws, n_units), with ``plus``.
     fdr : float
-        The level.
+        The level. The constructor takes the fields below it in this order, or named.
     groups : tuple or None
         The label of each unit, if the units are groups.
     feature_notes : tuple of str
         A note on each feature, mostly empty.
     notes : tuple of str
         What else to know about the data and the fit.
-    doubts : tuple of str
-        Those of the notes that question the result. They are shown first.
     settings, versions : mapping
         What repeats the selection. Lists in them become tuples.
     curves : mapping
         The additive model's fitted curves, by feature.
-    profiles : mapping
-        By feature, the response's mean in a few bins of it, for the first discoveries.
     effects : array of shape (3, n_features), or None
         Each feature's effect and the ends of its 95% interval; NaN where there is none.
+    doubts : tuple of str
+        Those of the notes that question the result. They are shown first.
+    profiles : mapping
+        By feature, the response's mean in a few bins of it, for the first discoveries.
     variants : mapping
         For genotypes, each feature's ``chromosome``, ``position``, counted ``allele`` and
         ``other_allele``. Otherwise it is empty.
@@ -82,7 +82,6 @@ class Result(Findings):
         evidence: Evidence | None = None,
         **named: Any,
     ) -> None:
-        """Take the fields of ``Findings``, with ``draws`` and ``plus`` as one kind of evidence."""
         given: dict[str, Any] = {"draws": draws, "plus": plus}
         given = {name: value for name, value in given.items() if value is not None}
         evidence = KnockoffDraws(**given) if evidence is None else replace(evidence, **given)
