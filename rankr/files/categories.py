@@ -61,9 +61,12 @@ def with_references(
 
 
 def as_words(column: pd.Series) -> pd.Series:
-    return column.astype(object).map(
-        lambda each: f"{each:g}" if isinstance(each, float) else str(each), na_action="ignore"
-    )
+    def word(value: object) -> str:
+        if not isinstance(value, float):
+            return str(value)
+        return f"{value:.15g}" if value % 1 else f"{value:.0f}"
+
+    return column.astype(object).map(word, na_action="ignore")
 
 
 def _with_reference(column: pd.Series, typed: str) -> pd.Series:

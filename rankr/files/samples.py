@@ -9,6 +9,7 @@ import pandas as pd
 from rankr._support.wording import counted, listed, quoted
 from rankr.errors import InputError
 from rankr.files import names
+from rankr.files.categories import as_words
 from rankr.files.contents import are_row_numbers
 from rankr.files.table import Table
 
@@ -147,9 +148,4 @@ def _possible_keys(frame: pd.DataFrame, columns: Sequence[str]) -> dict[str, pd.
 
 
 def _as_words(column: pd.Series) -> pd.Series:
-    def word(value: object) -> str:
-        if not isinstance(value, float):
-            return str(value)
-        return f"{value:.15g}" if value % 1 else f"{value:.0f}"
-
-    return column.astype(object).map(word, na_action="ignore").reset_index(drop=True)
+    return as_words(column).reset_index(drop=True)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from rankr import read_data
 from rankr.cli import data
 from rankr.errors import InputError
 
@@ -238,3 +239,10 @@ def test_hiv_drops_the_isolates_that_were_not_measured(data_dir):
     measured = pd.read_csv(path).dropna(subset="ATV")
     np.testing.assert_array_equal(dataset.X, measured.iloc[:, 7:])
     np.testing.assert_allclose(dataset.y, np.log(measured["ATV"]))
+
+
+def test_long_codes_stay_apart(tmp_path):
+    rows = [f"{k + 1},{1000001 + k % 2},{k % 7}" for k in range(20)]
+    (path := tmp_path / "codes.csv").write_text("\n".join(["time,cause,x", *rows]))
+    data = read_data(path, "time", event="cause", event_value="1000002")
+    assert data.y["cause"].str.startswith("yes").tolist() == [False, True] * 10
