@@ -121,14 +121,15 @@ class Findings(Value):
             return self
         other = replace(self, fdr=fdr, settings=self.recorded.without("command", "effects_level"))
         found = other.decision.discoveries
-        # With no refits, the same effects served the usual levels, or are all that a release kept.
-        level = self.recorded.effects_level or self.fdr
         if self.refits:
             refit = min(self.refits, key=lambda each: _mismatch(each.discoveries, found))
-            other, level = other._with_refit(refit), refit.level
-        depends_on_level = self.refits or self.recorded.effects_fitted not in (None, "given")
-        fitted = self.evidence.decide(level).discoveries
-        if found and depends_on_level and _leads(fitted) != _leads(found):
+            other, level, fitted = other._with_refit(refit), refit.level, refit.discoveries
+        elif self.recorded.effects_fitted in (None, "given"):  # they do not depend on the level
+            return other
+        else:  # the same effects served the usual levels, or are all that a release kept
+            level = self.recorded.effects_level or self.fdr
+            fitted = self.evidence.decide(level).discoveries
+        if found and _leads(fitted) != _leads(found):
             other = replace(other, settings=other.recorded | Settings(effects_level=level))
         return other
 
