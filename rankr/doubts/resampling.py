@@ -13,6 +13,7 @@ _LEAST_SHARE_OF_COPIES = 0.01
 _DIGITS = 8  # of a row's key
 _TELLING_COLUMNS = 3  # continuous ones, with which rows do not repeat by chance
 _BITS_MARGIN = 3  # otherwise that needs this many times log2(n) columns
+_KIN = 2  # rows are relatives if this many times as many agree on half of the variants as on all
 
 _LEAST_ROWS = 20
 _LEAST_CONTINUOUS = 5
@@ -34,7 +35,7 @@ def copied(case: Case) -> Doubt | None:
     X = case.design.X
     n, p = X.shape
     if case.design.gaps is not None:  # a gap is filled differently in each copy of its row
-        X = np.nan_to_num(case.design.with_gaps(np.arange(p))).T
+        X = np.nan_to_num(case.design.with_gaps(np.arange(p)), copy=False).T
     key = _row_keys(X)
     if len(np.unique(key)) > n - _LEAST_COPIES:
         return None
@@ -47,8 +48,8 @@ def copied(case: Case) -> Doubt | None:
         return None
     if not len(case.continuous) and p < _BITS_MARGIN * np.log2(n):
         return None
-    # Relatives share stretches of the genome, so far more of them agree on half of the variants.
-    if case.is_genetic and n - len(np.unique(_row_keys(X[:, : p // 2]))) > 2 * is_copy.sum():
+    # Relatives share stretches of the genome, and are not copies.
+    if case.is_genetic and n - len(np.unique(_row_keys(X[:, : p // 2]))) > _KIN * is_copy.sum():
         return None
     first = case.row(int(is_copy.argmax()))
     return Doubt(
