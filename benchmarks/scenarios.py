@@ -3,14 +3,18 @@
 A scenario takes one level of each factor. A new option joins by adding a factor or a level.
 """
 
+import tempfile
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
+import genetic_sources
 import numpy as np
 import pandas as pd
+import shapes
 from scipy import stats
 
-from rankr import ConditionalSelector, PosteriorSelector, RankSelector
+from rankr import ConditionalSelector, PosteriorSelector, RankSelector, Result
 
 Random = np.random.Generator
 
@@ -20,25 +24,40 @@ SHAPES = {
     "300x30": (300, 30),
     "200x60": (200, 60),
     "100x150": (100, 150),
+    "1000x20": (1000, 20),
+    "5000x20": (5000, 20),
 }
-STRENGTHS = {"modest": 5, "strong": 9}  # the z-score of a signal among independent columns
+# The z-score of a signal among independent columns.
+STRENGTHS = {"modest": 5, "strong": 9, "stronger": 20, "strongest": 40}
+# A follower is a signal's own curve, plus this much of something else.
+FOLLOWERS = {"loose": 1.0, "close": 0.25, "of the sum": 0.5}
+_LOGS = ("logs", "log products")
+_LINKS = {"rising link": lambda index: np.exp(index / 1.5), "even link": np.square}
+# A level that is listed twice is drawn twice as often. Each factor's first level is its plainest.
 FACTORS = {
     "procedure": ["discover", "tree", "select", "locate"],
-    "model": ["linear", "linear", "linear", "additive"],
+    "source": [*["table"] * 8, "genotypes", "summary"],
+    "model": [*["linear", "additive"] * 2, "single_index", "partially_linear", "auto"],
     "family": ["gaussian", "gaussian", "binomial", "multinomial", "ordinal", "poisson", "cox"],
     "shape": list(SHAPES),
     "dependence": ["none", "chain", "factors", "curved", "sizes"],
-    "columns": ["normal", "binary", "scores", "counts", "skewed", "factors", "fixed"],
-    "truth": ["null", "linear", "linear", "curved", "products", "mimicked"],
+    "columns": ["normal", "binary", "scores", "counts", "skewed", "factors", "fixed", "wild"],
+    "truth": [
+        *["null", "linear", "linear", "curved", "products", "mimicked"],
+        *[*shapes.SHAPES, *_LOGS, *_LINKS],
+    ],
+    "followers": ["none", "none", *FOLLOWERS],
     "strength": list(STRENGTHS),
     "noise": ["normal", "heavy", "skewed", "uneven"],
     "gaps": ["none", "none", "some"],
-    "clusters": ["none", "none", "pairs", "uneven"],
+    "clusters": ["none", "none", "none", "pairs", "uneven", "tens"],
+    "shared": ["some", "some", "nearly all", "all"],  # of the response, within a cluster
     "weights": ["none", "none", "uneven"],
-    "covariates": ["none", "none", "some", "coded"],
+    "covariates": [*["none"] * 8, "some", "coded", *shapes.SHAPES, "logs", "map", "by site"],
     "design": ["plain", "plain", "plain", "centres", "sets", "follow-up"],
     "order": ["natural", "shuffled", "by response"],
 }
+PLAINEST = {factor: choices[0] for factor, choices in FACTORS.items()}
 SIGNALS = {
     "discover": 4,
     "tree": 4,
@@ -47,6 +66,7 @@ SIGNALS = {
 }  # knockoff+ cannot select fewer than 1/q
 OFFSET_SCALES = {"gaussian": 1, "poisson": 0.5, "binomial": 1.6, "ordinal": 1.6}  # as in _response
 MISSING = 0.1  # of the cells, where there are gaps
+OWN_OUTCOMES = 0.05  # of the rows, if a cluster shares nearly all of its response
 
 
 @dataclass(frozen=True)
@@ -73,45 +93,71 @@ class Scenario:
             random_state=seed,
         )
 
+    def fit(self, seed: int) -> Result:
+        selector, source = self.selector(seed), self.levels["source"]
+        if source == "table":
+            return selector.fit(self.X, self.y, **self.beside).result_
+        with tempfile.TemporaryDirectory() as folder:
+            if source == "summary":
+                summary = genetic_sources.as_summary(self.X, self.y["y"], Path(folder))
+                return selector.fit_summary(summary).result_
+            X = genetic_sources.as_genotypes(self.X, Path(folder))
+            people = X.to_frame().index
+            beside = {role: each.set_axis(people) for role, each in self.beside.items()}
+            return selector.fit(X, self.y.set_axis(people), **beside).result_
+
+
+def drawn_levels(rng: Random, **fixed: str) -> dict[str, str]:
+    levels = {factor: str(rng.choice(choices)) for factor, choices in FACTORS.items()}
+    return possible(levels | fixed)
+
 
 def draw(seed: Any, **fixed: str) -> Scenario:
     """The factors that are not ``fixed`` are drawn."""
     rng = np.random.default_rng(seed)
-    levels = {factor: str(rng.choice(choices)) for factor, choices in FACTORS.items()} | fixed
-    levels = _possible(levels)
+    levels = drawn_levels(rng, **fixed)
     n, p = SHAPES[levels["shape"]]
+    size = STRENGTHS[levels["strength"]] / np.sqrt(n)
     cluster = _clusters(levels["clusters"], n, rng)
     count = 0 if levels["truth"] == "null" else min(SIGNALS[levels["procedure"]], p // 2)
     true = rng.choice(p, count, replace=False)
+    # If a cluster shares its response, then all that causes it is the cluster's too.
+    subject = np.arange(n) if levels["shared"] == "some" else np.searchsorted(cluster, cluster)
 
     latent = _latent(levels["dependence"], n, p, rng)
     if levels["clusters"] != "none":
         latent = _with_cluster_effects(latent, _latent(levels["dependence"], n, p, rng)[cluster])
+    latent[:, true] = latent[np.ix_(subject, true)]
     beside, confounding = {}, np.zeros(n)
     if levels["covariates"] != "none":
-        beside["adjust"], confounding = _covariates(levels["covariates"], n, rng)
-        latent += np.outer(confounding, rng.normal(0, 0.4, p))
+        covariates, confounding = _covariates(levels["covariates"], n, rng)
+        covariates, confounding = covariates.iloc[subject], confounding[subject]
+        beside = _as_arguments(covariates.reset_index(drop=True), levels["model"])
+        latent += np.outer(confounding, rng.normal(0, 0.8, p))
     stratum = _strata(levels["design"], cluster, rng)
-    hidden = rng.standard_normal(n)[stratum] * (levels["design"] != "plain")
+    hidden = rng.standard_normal(n)[stratum[subject]] * (levels["design"] != "plain")
     latent += np.outer(hidden, rng.normal(0, 0.6, p))
-    X, values = _columns(levels["columns"], stats.zscore(latent), cluster, rng)
-    if levels["dependence"] == "curved" or levels["truth"] == "mimicked":
-        X = _with_bystanders(X, values, true)
+    kind = levels["columns"] if levels["source"] == "table" else "genotypes"
+    X, values = _columns(kind, stats.zscore(latent), cluster, rng)
+    terms = _terms(levels["truth"], values[:, true], rng)
+    X = _as_measured(levels, X, values, true, terms, rng)
 
-    signal = _signal(levels["truth"], values[:, true], rng)
-    signal *= STRENGTHS[levels["strength"]] / np.sqrt(n)
+    signal = size * terms.sum(axis=1)
+    if levels["truth"] in _LINKS:
+        signal = signal.std() * stats.zscore(_LINKS[levels["truth"]](stats.zscore(signal)))
     noise = _noise(levels["noise"], signal, rng)
     shared = rng.normal(0, 0.8, n)[cluster] * (levels["clusters"] != "none")
-    mean = signal + confounding / 2 + shared
+    mean = signal + max(size, 0.5) * confounding + shared
     if levels["design"] == "follow-up":
         y = _followed_up(levels, mean, hidden, noise, beside, rng)
     else:
         y = _response(levels["family"], mean + hidden, noise, levels["noise"], rng)
+    y = _shared_in_clusters(y, levels, subject, rng)
     if levels["design"] in ("centres", "sets"):
         beside["strata"] = pd.Series([f"g{each}" for each in stratum], name="stratum")
 
     if levels["gaps"] != "none":
-        X = X.mask(rng.random(X.shape) < MISSING)
+        X = X.mask(rng.random(X.shape) < (MISSING if levels["source"] == "table" else MISSING / 5))
     if levels["clusters"] != "none":
         beside["cluster"] = pd.Series([f"s{each}" for each in cluster], name="subject")
     if levels["weights"] != "none":
@@ -129,10 +175,29 @@ def with_rows(scenario: Scenario, rows: np.ndarray) -> Scenario:
     return Scenario(scenario.levels, taken(scenario.X), taken(scenario.y), beside, scenario.true)
 
 
-def _possible(levels: dict[str, str]) -> dict[str, str]:
-    """Several classes take no offset."""
+def possible(levels: dict[str, str]) -> dict[str, str]:
+    """Give its plainest level to each factor that the others rule out, or leave with no meaning."""
+
+    def make_plain(*factors: str) -> None:
+        levels.update({factor: PLAINEST[factor] for factor in factors})
+
+    levels = dict(levels)
+    if levels["source"] == "summary" and levels["procedure"] in ("discover", "tree"):
+        make_plain("source")
+    if levels["source"] == "summary":
+        make_plain("model", "family", "gaps", "clusters", "weights", "covariates", "design")
+    if levels["source"] != "table":
+        make_plain("columns", "followers")
+    if levels["procedure"] == "locate":
+        make_plain("model")
+    if levels["truth"] == "null":
+        make_plain("followers")
+    if levels["clusters"] == "none" or levels["design"] == "sets" or levels["columns"] == "fixed":
+        make_plain("shared")
     if levels["design"] == "follow-up" and levels["family"] == "multinomial":
-        return levels | {"design": "plain"}
+        make_plain("design")  # several classes take no offset
+    if levels["model"] == "partially_linear" and levels["covariates"] == "none":
+        levels["covariates"] = "some"
     return levels
 
 
@@ -166,7 +231,7 @@ def _followed_up(
 
 
 def _clusters(kind: str, n: int, rng: Random) -> np.ndarray:
-    sizes = {"none": np.ones(n, int), "pairs": np.full(n, 2), "uneven": rng.integers(1, 8, n)}
+    sizes = {"none": 1, "pairs": 2, "uneven": rng.integers(1, 8, n), "tens": 10}
     return np.repeat(np.arange(n), sizes[kind])[:n]
 
 
@@ -189,14 +254,31 @@ def _with_cluster_effects(own: np.ndarray, shared: np.ndarray) -> np.ndarray:
 
 
 def _covariates(kind: str, n: int, rng: Random) -> tuple[pd.DataFrame, np.ndarray]:
-    """An age and a site, and what they add to the features and to the response.
+    """Return the covariates, and what they add to the features and to the response.
 
     If they are "coded", the sites are numbers and the effect of age bends.
     """
+    if kind in shapes.SHAPES:
+        day = rng.integers(0, 3000, n)
+        return pd.DataFrame({"day": day}), shapes.curve(kind, stats.zscore(day), rng)
+    if kind == "map":
+        place = pd.DataFrame(rng.random((n, 2)), columns=["lon", "lat"])
+        return place, shapes.curve("smooth", stats.zscore(place.to_numpy()), rng)
     age, site = rng.standard_normal(n), rng.integers(8 if kind == "coded" else 3, size=n)
+    if kind == "logs":
+        return pd.DataFrame({"income": np.exp(1.5 * age)}), age
     names = site + 1 if kind == "coded" else [f"site {each}" for each in site]
-    effect = (np.cos(1.5 * age) if kind == "coded" else age) + rng.standard_normal(8)[site]
-    return pd.DataFrame({"age": 50 + 10 * age, "site": names}), stats.zscore(effect)
+    of_age = {"some": age, "coded": np.cos(1.5 * age), "by site": age * site}[kind]
+    effect = stats.zscore(of_age + rng.standard_normal(8)[site])
+    return pd.DataFrame({"age": 50 + 10 * age, "site": names}), effect
+
+
+def _as_arguments(covariates: pd.DataFrame, model: str) -> dict[str, Any]:
+    """The partially linear model takes the first covariate as its u."""
+    if model != "partially_linear":
+        return {"adjust": covariates}
+    u, others = covariates.iloc[:, 0], covariates.iloc[:, 1:]
+    return {"u": u} if others.empty else {"u": u, "adjust": others}
 
 
 def _columns(
@@ -214,6 +296,8 @@ def _columns(
         values = stats.poisson.ppf(shares, rng.uniform(0.5, 4, p))
     elif kind == "skewed":
         values = np.exp(0.8 * latent)
+    elif kind == "genotypes":
+        values = stats.binom.ppf(shares, 2, rng.uniform(0.1, 0.5, p))
     elif kind == "fixed":  # the visit, the arm and the dose, as a protocol lays them out
         visit = np.arange(n) - np.searchsorted(cluster, cluster)
         values[:, 0] = cluster % 2
@@ -228,24 +312,58 @@ def _columns(
     return X, np.nan_to_num(stats.zscore(values))
 
 
-def _with_bystanders(X: pd.DataFrame, values: np.ndarray, true: np.ndarray) -> pd.DataFrame:
-    """Each signal's distance from its mean is added to a numeric column that does not matter."""
-    numeric = [j for j, name in enumerate(X) if j not in true and X[name].dtype.kind == "f"]
-    X = X.copy()
-    for signal, bystander in zip(true, numeric[::-1], strict=False):
-        X[f"x{bystander}"] = values[:, bystander] + 1.5 * np.abs(values[:, signal])
-    return X
-
-
-def _signal(truth: str, Z: np.ndarray, rng: Random) -> np.ndarray:
+def _terms(truth: str, Z: np.ndarray, rng: Random) -> np.ndarray:
+    """Return what each signal adds to the response, and then what any products add."""
     terms = Z
-    if truth == "curved":
+    if truth in shapes.SHAPES:
+        terms = np.column_stack([shapes.curve(truth, z, rng) for z in Z.T])
+    elif truth == "curved":
         terms = stats.zscore(np.cos(1.5 * Z) + np.tanh(2 * Z) / 2)
     elif truth == "mimicked":  # the very shape that the bystanders follow
         terms = Z / 2 + 1.5 * (np.abs(Z) - np.abs(Z).mean(axis=0))
-    elif truth == "products":
+    elif truth in ("products", "log products"):
         terms = np.c_[Z, Z[:, 0::2] * Z[:, 1::2]]
-    return np.nan_to_num(terms).clip(-5, 5) @ rng.choice([-1.0, 1.0], terms.shape[1])
+    return np.nan_to_num(terms).clip(-5, 5) * rng.choice([-1.0, 1.0], terms.shape[1])
+
+
+def _as_measured(
+    levels: dict[str, str],
+    X: pd.DataFrame,
+    values: np.ndarray,
+    true: np.ndarray,
+    terms: np.ndarray,
+    rng: Random,
+) -> pd.DataFrame:
+    """Let columns that do not matter follow the signals, and record some on another scale."""
+    if levels["source"] != "table":
+        return X
+    X = X.copy()
+    numeric = [j for j, name in enumerate(X) if X[name].dtype.kind == "f"]
+    bystanders = [j for j in numeric[::-1] if j not in true]
+    for k, (signal, bystander) in enumerate(zip(true, bystanders, strict=False)):
+        own = values[:, bystander]
+        if levels["followers"] != "none":
+            followed = terms.sum(axis=1) if levels["followers"] == "of the sum" else terms[:, k]
+            X[f"x{bystander}"] = followed + FOLLOWERS[levels["followers"]] * own
+        elif levels["dependence"] == "curved" or levels["truth"] == "mimicked":
+            X[f"x{bystander}"] = own + 1.5 * np.abs(values[:, signal])
+    for j in np.intersect1d(true, numeric) if levels["truth"] in _LOGS else ():
+        X[f"x{j}"] = np.exp(1.2 * values[:, j].clip(-5, 5))
+    for j in numeric[::3] if levels["columns"] == "wild" else ():
+        X.loc[rng.integers(len(X)), f"x{j}"] = rng.uniform(2e3, 2e4)
+    return X
+
+
+def _shared_in_clusters(
+    y: pd.DataFrame, levels: dict[str, str], subject: np.ndarray, rng: Random
+) -> pd.DataFrame:
+    """Give each row the response of its subject's first row, or nearly."""
+    shared = y.iloc[subject].reset_index(drop=True)
+    if levels["shared"] != "nearly all":
+        return shared
+    if levels["family"] == "gaussian":
+        return shared + OWN_OUTCOMES * (y - shared)
+    return shared.mask(pd.Series(rng.random(len(y)) < OWN_OUTCOMES), y, axis=0)
 
 
 def _noise(kind: str, signal: np.ndarray, rng: Random) -> np.ndarray:

@@ -26,20 +26,19 @@ FALSE_ALARM = 0.05  # the chance that any cell of a valid procedure is said to b
 def run(seed: int, index: int, fixed: dict[str, str]) -> dict:
     """One scenario's levels, and what its procedure made of it."""
     scenario = scenarios.draw([seed, index], **fixed)
-    selector = scenario.selector(index)
-    row = {"index": index, **scenario.levels, "level": selector.fdr}
+    row = {"index": index, **scenario.levels, "level": scenario.selector(index).fdr}
     start = time.perf_counter()
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            result = selector.fit(scenario.X, scenario.y, **scenario.beside).result_
+            result = scenario.fit(index)
         except Exception as error:  # a survey reports a failure, and goes on
             return row | {"error": f"{type(error).__name__}: {error}"}
     _, row["fdp"], power = rates(result.discoveries, scenario.true)
     row["power"] = power if scenario.true else np.nan
     row["doubt"] = result.doubts[0] if result.doubts else None
     if scenario.levels["procedure"] in ("discover", "tree"):
-        nulls = result.p_values[~scenario.X.columns.isin(scenario.true)]
+        nulls = result.p_values[~np.isin(result.features, scenario.true)]
         row |= {f"p<{tail}": np.mean(nulls <= tail) for tail in TAILS}
     return row | {"error": None, "seconds": time.perf_counter() - start}
 

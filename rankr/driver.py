@@ -81,6 +81,7 @@ def _steps(method: Method, source: Source, memo: Memo) -> Result:
         else:
             design, y = _design_and_y(method, source, seed, memo)
             response, notes = _response(method, y, design.table_for_checks)
+            design = design.refined_for(response)
     with phase("Modelling the features", verbose):
         procedure = memo.get("procedure", design.key, partial(method.prepare, design, seed))
         design = procedure.design  # it has any groups that the procedure formed

@@ -73,6 +73,11 @@ def group_means(table: Array, group: Array) -> Array:
     return sparse.csr_array((shares, (group, np.arange(len(group))))) @ table
 
 
+def within(table: Array, group: Array | None) -> Array:
+    """Return each row less the mean of its group, if there are groups."""
+    return table if group is None else table - group_means(table, group)[group]
+
+
 def group_maxima(values: Array, group: Array) -> Array:
     largest = np.full(group.max() + 1, -np.inf)
     np.maximum.at(largest, group, values)

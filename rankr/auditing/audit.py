@@ -149,7 +149,7 @@ def audit(
     data = Dataset.of(table, u=u, adjust=adjust, cluster=cluster, sample_weight=sample_weight)
     data = replace(data, strata=strata, offset=offset, entry=entry)
     with phase("Checking the data", verbose):
-        design = selector.check_design(data, fit_seed)
+        design = selector.check_design(data, fit_seed).refined_for(None)
     assert isinstance(design, Design)
     n_signals = _signal_count(n_signals, len(design.X), design.n_units, selector)
     notes += [*design.notes, *with_notes(partial(selector.caution, design))[1]]

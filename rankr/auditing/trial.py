@@ -61,8 +61,8 @@ class Trial:
         if (covariates := design.covariates) is not None:
             linear = standardised(covariates.linear)
             y += linear @ rng.standard_normal(linear.shape[1]) / np.sqrt(linear.shape[1])
-            if covariates.u is not None:
-                y += np.sin(2 * np.pi * stats.rankdata(covariates.u) / n)
+            if covariates.has_u:
+                y += np.sin(2 * np.pi * stats.rankdata(linear[:, -1]) / n)
         return _in_family(y, self.family, design.sample.rows, rng)
 
 

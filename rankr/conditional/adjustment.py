@@ -7,15 +7,17 @@ import numpy as np
 
 from rankr._support.types import Array
 from rankr.conditional.engine import Engine
+from rankr.design.smoother import Smooth
 from rankr.solvers.likelihood import Likelihood
 from rankr.solvers.regression import Fit
 
 
 class Term(NamedTuple):
-    """A term is a column's curves, a product of two columns, or a predictor tied to no column."""
+    """A term is what one step adds to a smooth, or a predictor that is tied to no column."""
 
-    columns: tuple[int, ...]
+    columns: Smooth
     values: Array  # of shape (degrees of freedom, n)
+    step: int = 0
 
 
 class Adjustment(NamedTuple):
@@ -24,12 +26,21 @@ class Adjustment(NamedTuple):
     linear: Array  # columns of the design, in ascending order
     others: tuple[Term, ...] = ()
     converged: bool = True  # whether the lasso that chose the columns converged
+    too_fine: frozenset[Smooth] = frozenset()  # smooths that lack terms for want of rows
 
     @property
     def columns(self) -> Array:
         """Return every column that any term is made of."""
         made_of = [column for term in self.others for column in term.columns]
         return np.union1d(self.linear, made_of).astype(int)
+
+    @property
+    def steps(self) -> dict[Smooth, int]:
+        """Return the step that each smooth has reached."""
+        return {term.columns: term.step for term in self.others if term.columns}
+
+    def lacking(self, smooth: Smooth) -> "Adjustment":
+        return self._replace(too_fine=self.too_fine | {smooth})
 
     def plus(self, terms: list[Term]) -> "Adjustment":
         return self._replace(others=(*self.others, *terms))

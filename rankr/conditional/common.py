@@ -7,16 +7,17 @@ import numpy as np
 
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Adjustment, Regressions, Term
-from rankr.conditional.nonlinear import Curves, NonlinearSearch
+from rankr.conditional.nonlinear import NonlinearSearch
+from rankr.conditional.screen import CurveScreen
 from rankr.conditional.selection import LassoSelection
-from rankr.design.basis import spline_curves
 from rankr.design.design import Design
 from rankr.design.response import Response
+from rankr.design.smoother import spline_curves
 from rankr.evidence import Curve
 from rankr.solvers.regression import Fit
 from rankr.solvers.working import estimated_from, has_nuisance_parameter
 
-_MOST_ROUNDS = 10
+MOST_ROUNDS = 10
 _MOST_LEVERAGE = 1 / 3  # the share of the rows, or of their information, that a fit may use up
 _NO_COLUMNS = np.arange(0)
 
@@ -41,10 +42,10 @@ class CommonModel:
 
 
 def common_model(
-    design: Design, regressions: Regressions, curves: Curves | None, is_classical: bool
+    design: Design, regressions: Regressions, screen: CurveScreen | None, is_classical: bool
 ) -> CommonModel:
     empty = regressions.fit(Adjustment(_NO_COLUMNS))
-    search = NonlinearSearch(design, curves, empty.quadratic.scores)
+    search = NonlinearSearch(design, screen, empty.quadratic.scores)
     if not has_nuisance_parameter(regressions.likelihood):
         return _grown(regressions, search, is_classical)
     pilot = _grown(replace(regressions, likelihood=estimated_from(empty)), search, is_classical)
@@ -58,7 +59,7 @@ def _grown(regressions: Regressions, search: NonlinearSearch, is_classical: bool
     adjustment = Adjustment(np.arange(p) if is_classical else _NO_COLUMNS)
     fit = regressions.fit(adjustment)
     penalty = np.inf
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(MOST_ROUNDS):
         before = adjustment.linear
         if lasso:
             # Other families keep their first penalty, as a fit that separates has no residuals.
@@ -66,12 +67,13 @@ def _grown(regressions: Regressions, search: NonlinearSearch, is_classical: bool
                 penalty = min(penalty, lasso.penalty(fit))
             adjustment = lasso.selected(adjustment, penalty, _NO_COLUMNS)
             fit = regressions.fit(adjustment)
-        if fit.n_terms - regressions.n_fixed > _MOST_LEVERAGE * n:
+        room = _MOST_LEVERAGE * n - (fit.n_terms - regressions.n_fixed)
+        if room < 0:
             break
-        # The products of the columns that the lasso chose are always searched.
-        entering = search.of_the_response(fit, adjustment.linear if lasso else _NO_COLUMNS)
-        if entering:
-            adjustment = adjustment.plus(entering)
+        n_before = len(adjustment.others)
+        used = adjustment.linear if lasso else _NO_COLUMNS
+        adjustment = search.of_the_response(fit, adjustment, used, room)
+        if len(adjustment.others) > n_before:
             fit = regressions.fit(adjustment, fit.coef)
         elif np.array_equal(before, adjustment.linear):
             break
@@ -87,7 +89,8 @@ def curves_of(
     curves = {}
     for column in columns[~design.categorical[design.feature[columns]]]:
         observed = design.with_gaps(np.array([column]))
-        basis = np.concatenate([design.X.T[[column]], spline_curves(observed)[0]])
+        step = common.adjustment.steps.get((column,), 0)
+        basis = np.concatenate([design.X.T[[column]], spline_curves(observed, step)[0]])
         others = common.adjustment.without(np.array([column]))
         spline = Term((column,), rows.residualised_terms(basis))
         coef = common.regressions.fit(others.plus([spline])).coef[-len(basis) :]

@@ -17,9 +17,8 @@ from rankr.conditional.engine import PYTHON, Engine
 from rankr.conditional.hypotheses import NO_EFFECT, Hypotheses
 from rankr.conditional.intervals import LEVEL
 from rankr.conditional.learners import LearnerTerm
-from rankr.conditional.nonlinear import Curves
+from rankr.conditional.screen import CurveScreen
 from rankr.conditional.tester import NodeTester, Results, Shares
-from rankr.design.basis import MOST_CURVED
 from rankr.design.design import Design
 from rankr.design.response import Response
 from rankr.effects.table import tested_effects
@@ -60,8 +59,7 @@ class ConditionalTesting(Procedure):
         self.engine = engine
         self._crossfit_settings = (precision, seed, workers)
         self.hypotheses = Hypotheses(design)
-        p = len(design.unit)
-        self.curves = Curves(design, np.arange(p)) if p <= MOST_CURVED else None
+        self._screen = CurveScreen.of_all(design)
         # A model of X that the user names is one that is to be used.
         self.is_classical = design.is_tall and isinstance(precision, str) and precision == "auto"
         self.covariance = None if self.is_classical else self._model_of_x[1]
@@ -107,9 +105,9 @@ class ConditionalTesting(Procedure):
         # Step 1: one regression on all columns, or on those that the lasso keeps.
         rows = self.design.all_rows
         regressions = Regressions(rows.X, rows.covariates(y).T, Likelihood(y.loss()), self.engine)
-        common = common_model(self.design, regressions, self.curves, self.is_classical)
+        common = common_model(self.design, regressions, self._screen, self.is_classical)
         if self.is_classical and common.is_saturated:
-            common = common_model(self.design, regressions, self.curves, is_classical=False)
+            common = common_model(self.design, regressions, self._screen, is_classical=False)
         # Step 2: the same without each node, and a score test of adding the node's features.
         residuals = self._model_of_x[0] if common.lasso else None
         tester = NodeTester(self.design, self.hypotheses, common, residuals, shares)
@@ -136,14 +134,13 @@ class ConditionalTesting(Procedure):
     def _record(self, models: list[CommonModel]) -> Settings:
         """Return what the methods paragraph needs to know of this response."""
         is_selected = any(each.lasso for each in models)
-        nonlinear = [term.columns for each in models for term in each.adjustment.others]
+        nonlinear = [smooth for each in models for smooth in each.adjustment.steps]
         names = [self.design.names[feature] for feature in self.design.feature]
-        terms = [[names[column] for column in columns if column >= 0] for columns in nonlinear]
         family = models[0].regressions.likelihood.loss.family
         settings = Settings(
             adjustment="lasso" if is_selected else "all",
             covariance=self._model_of_x[1] if is_selected else None,
-            nonlinear_terms=[each for each in terms if each],
+            nonlinear_terms=[[names[column] for column in smooth] for smooth in nonlinear],
             sought=[kind for kind, share in zip(_KINDS, self._shares(1), strict=True) if share],
             n_forms=len(models),
             learner=bool(self.model.predicts),

@@ -11,13 +11,13 @@ from rankr._support.parallel import Workers, run_tasks
 from rankr._support.threads import blocks
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Adjustment, Term
-from rankr.conditional.common import CommonModel
+from rankr.conditional.common import MOST_ROUNDS, CommonModel
 from rankr.conditional.engine import PYTHON
 from rankr.conditional.hypotheses import Hypotheses
 from rankr.conditional.intervals import inverted_interval, one_step_intervals
 from rankr.conditional.learners import LearnerTerm
-from rankr.design.basis import CURVES, spline_curves
 from rankr.design.design import Design
+from rankr.design.smoother import n_terms, spline_curves
 from rankr.solvers.regression import Fit, NullFit, ReducedFit, refitted, regress
 from rankr.solvers.scores import ScoreTests, score_tests
 from rankr.solvers.variance import design_effect, far_rows_are_noisier
@@ -26,6 +26,9 @@ PROMISING = 0.05  # a node with a smaller p-value gets its own search for curves
 SMALL_STEP = 0.25  # in every row's η: within it, the common fit's quadratic stands in for a refit
 _USABLE_STEP = 5.0  # within this it is still a good start
 _NODES_A_TASK = 200
+FINER_SHARE = 1 / 4  # each step of a curve passes this share of its level on to the finer ones
+_MOST_TERMS = 1 / 2  # of the rows, to which double selection may bring a null regression
+_RESOLUTION = 1e-5  # of μ, which has been through single precision
 
 
 class Shares(NamedTuple):
@@ -42,6 +45,7 @@ class Results(NamedTuple):
     p_values: Array
     effects: Array  # of shape (3, n_members): the slope of a standardised column, and its interval
     converged: Array
+    lacks_rows: Array  # for the smooths that the member's null regression asked for
 
 
 class NodeTester:
@@ -67,7 +71,8 @@ class NodeTester:
         hypotheses = self._hypotheses
         n_members = len(hypotheses.node)
         converged = np.full(n_members, self._common.adjustment.converged)
-        results = Results(np.ones(n_members), np.full((3, n_members), np.nan), converged)
+        effects, lacks_rows = np.full((3, n_members), np.nan), np.full(n_members, False)
+        results = Results(np.ones(n_members), effects, converged, lacks_rows)
         in_the_model = hypotheses.nodes_with(self._common.adjustment.columns)
         # The common fit is already a fit without each of the other nodes.
         others = np.flatnonzero(~np.isin(hypotheses.node, in_the_model))
@@ -95,14 +100,22 @@ class NodeTester:
         adjustment, null = self._null_fit(node)
         results, linear = self._tested(null, members)
 
-        more = learner(columns, self._means(node)) if learner else []
-        if results.p_values.min() < PROMISING:
-            more += self._confounders(null, members[results.p_values.argmin()], columns)
-        if more:
-            start = np.delete(null.coef, list(null.fixed))
-            null = self._common.regressions.fit(adjustment.plus(more), start)
+        if more := learner(columns, self._means(node)) if learner else []:
+            adjustment = adjustment.plus(more)
+            null = self._extended(null, adjustment)
+            results, linear = self._tested(null, members)
+        for _ in range(MOST_ROUNDS):
+            if results.p_values.min() >= PROMISING:
+                break
+            n_before = len(adjustment.others)
+            strongest = members[results.p_values.argmin()]
+            adjustment = self._with_confounders(null, adjustment, strongest, columns)
+            if len(adjustment.others) == n_before:
+                break
+            null = self._extended(null, adjustment)
             results, linear = self._tested(null, members)
 
+        results.lacks_rows[:] = bool(adjustment.too_fine)
         results.converged[:] = adjustment.converged
         is_exact = null.quadratic.likelihood.is_least_squares
         if len(columns) == 1 and isinstance(null, Fit) and not is_exact and linear.information[0]:
@@ -137,14 +150,35 @@ class NodeTester:
         full = regress(null.quadratic.likelihood, terms, np.append(null.coef, 0), fixed=null.fixed)
         return full, len(null.terms)
 
-    def _confounders(self, null: NullFit, member: int, excluded: Array) -> list[Term]:
-        """Find confounders of the combination of the member's columns that best explains y."""
-        hypotheses = self._hypotheses
-        positions = hypotheses.first_position[member] + np.arange(hypotheses.size[member])
-        residuals = self._column_residuals(null, positions)
+    def _extended(self, null: NullFit, adjustment: Adjustment) -> Fit:
+        """Fit an adjustment that has the terms of the null fit, and then further ones."""
+        return self._common.regressions.fit(adjustment, np.delete(null.coef, list(null.fixed)))
+
+    def _with_confounders(
+        self, null: NullFit, adjustment: Adjustment, member: int, excluded: Array
+    ) -> Adjustment:
+        """Add confounders of the combination of the member's terms that best explains y."""
+        residuals = self._all_residuals(null, member)
         information = residuals @ null.quadratic.weighted(residuals).T
         slopes = np.linalg.lstsq(information, residuals @ null.quadratic.scores, rcond=None)[0]
-        return self._common.search.of_a_column(null, slopes @ residuals, excluded)
+        room = _MOST_TERMS * null.quadratic.likelihood.n_free_rows - null.n_terms
+        return self._common.search.of_a_column(null, adjustment, slopes @ residuals, excluded, room)
+
+    def _all_residuals(self, null: NullFit, member: int) -> Array:
+        """Return the residuals, given the null fit, of every term by which a member is tested."""
+        hypotheses, shares = self._hypotheses, self._shares
+        positions = hypotheses.first_position[member] + np.arange(hypotheses.size[member])
+        columns = hypotheses.columns[positions]
+        if shares.curves and len(columns) == 1:
+            step = self._common.adjustment.steps.get((columns[0],), 0)
+            residuals = self._splines(null, columns, self._design.X.T[columns], step)[0]
+        else:
+            residuals = self._column_residuals(null, positions)
+        if shares.products:
+            products = self._products(hypotheses.node[member])
+            own = [null.residuals(term.values) for term, at, _ in products if at in positions]
+            residuals = np.vstack([residuals, *own])
+        return residuals
 
     def _means(self, node: int) -> Array | None:
         if self._residuals is None:
@@ -159,12 +193,12 @@ class NodeTester:
         curved = np.ones(len(members))
         for size in np.unique(hypotheses.size[members]):
             alike = np.flatnonzero(hypotheses.size[members] == size)
-            cells = size * len(null.quadratic.eta) * (1 + CURVES * bool(shares.curves))
+            cells = size * len(null.quadratic.eta) * (1 + n_terms(1, 0) * bool(shares.curves))
             for block in blocks(len(alike), 4 * cells, least=1):
                 positions = hypotheses.first_position[members[alike[block]], None] + np.arange(size)
                 linear[:, alike[block]] = self._linear_tests(null, positions)
                 if shares.curves and size == 1:
-                    curved[alike[block]] = self._spline_tests(null, positions[:, 0]).p_value
+                    curved[alike[block]] = self._curve_tests(null, positions[:, 0])
 
         tests = ScoreTests(*linear)
         p_values = tests.p_value / shares.linear
@@ -173,7 +207,8 @@ class NodeTester:
         if shares.products:
             p_values = np.minimum(p_values, self._product_tests(null, members) / shares.products)
         effects = one_step_intervals(tests, shares.linear)
-        return Results(p_values.clip(max=1), effects, np.full(len(members), True)), tests
+        converged, lacks_rows = np.full(len(members), True), np.full(len(members), False)
+        return Results(p_values.clip(max=1), effects, converged, lacks_rows), tests
 
     def _column_residuals(self, null: NullFit, positions: Array) -> Array:
         columns = self._hypotheses.columns[positions]
@@ -188,19 +223,53 @@ class NodeTester:
             return self._score_tests(null, tested)
         return self._score_tests(null, tested, tested - null.residuals(self._residuals[positions]))
 
-    def _spline_tests(self, null: NullFit, positions: Array) -> ScoreTests:
+    def _curve_tests(self, null: NullFit, positions: Array) -> Array:
+        """Test each column's coarsest spline, and the common model's if that is finer.
+
+        That step was chosen by looking at y, so every step has its own share of the level.
+        """
+        p_values = self._spline_tests(null, positions, 0)
+        reached = self._common.adjustment.steps
+        for k, column in enumerate(self._hypotheses.columns[positions].tolist() * bool(reached)):
+            if step := reached.get((column,)):
+                p_values[k] = min(p_values[k], self._spline_tests(null, positions[[k]], step)[0])
+        return p_values
+
+    def _spline_tests(self, null: NullFit, positions: Array, step: int) -> Array:
         """Test a column's linear term and curves together, given the same terms of its μ."""
         columns = self._hypotheses.columns[positions]
+        tested = self._splines(null, columns, self._design.X.T[columns], step)
+        of_means = None
+        if self._residuals is not None:
+            means = self._measured_means(positions)
+            of_means = self._splines(null, columns, means, step, _RESOLUTION)
+        share = (1 - FINER_SHARE) * FINER_SHARE**step
+        return self._score_tests(null, tested, of_means).p_value / share
 
-        def splines(variables: Array) -> Array:
-            curves = spline_curves(self._design.with_gaps(columns, variables))
-            basis = np.concatenate([variables[:, None], curves], axis=1)
-            return null.residuals(self._design.all_rows.residualised_terms(basis))
+    def _splines(
+        self, null: NullFit, columns: Array, variables: Array, step: int, resolution: float = 0
+    ) -> Array:
+        """Return the residuals of the splines of variables that have the gaps of these columns."""
+        with_gaps = self._design.with_gaps(columns, variables)
+        curves = spline_curves(with_gaps, step, resolution=resolution)
+        basis = np.concatenate([variables[:, None], curves], axis=1)
+        return null.residuals(self._design.all_rows.residualised_terms(basis))
 
-        tested = splines(self._design.X.T[columns])
-        if self._residuals is None:
-            return self._score_tests(null, tested)
-        return self._score_tests(null, tested, splines(self._measured_means(positions)))
+    def _products(self, node: int) -> list[tuple[Term, int, int]]:
+        """List the common model's products that have one factor in the node, and one outside.
+
+        Each comes with the position of the first factor, and the column of the second.
+        """
+        hypotheses = self._hypotheses
+        position_of = dict(zip(hypotheses.sets[node], hypotheses.positions_of(node), strict=True))
+        others = self._common.adjustment.others
+        products = [term for term in others if len(term.columns) == 2 and not term.step]
+        return [
+            (term, position_of[inside], outside)
+            for term in products
+            for inside, outside in (term.columns, term.columns[::-1])
+            if inside in position_of and outside not in position_of
+        ]
 
     def _product_tests(self, null: NullFit, members: Array) -> Array:
         """Test the common model's products of a member's column with one outside its node.
@@ -209,14 +278,8 @@ class NodeTester:
         """
         hypotheses, X = self._hypotheses, self._design.X
         p_values = np.ones(len(members))
-        node = hypotheses.node[members[0]]
-        position_of = dict(zip(hypotheses.sets[node], hypotheses.positions_of(node), strict=True))
-        for term in self._common.adjustment.others:
-            inside = [column for column in term.columns if column in position_of]
-            if len(term.columns) != 2 or len(inside) != 1:
-                continue
-            position = position_of[inside[0]]
-            partner = X[:, sum(term.columns) - inside[0]]
+        for term, position, outside in self._products(hypotheses.node[members[0]]):
+            partner = X[:, outside]
             nuisance = [partner]
             if self._residuals is not None:
                 nuisance.append(partner * self._measured_means(np.array([position]))[0])
@@ -259,3 +322,4 @@ def _put(results: Results, members: Array, part: Results) -> None:
     results.p_values[members] = part.p_values
     results.effects[:, members] = part.effects
     results.converged[members] &= part.converged
+    results.lacks_rows[members] = part.lacks_rows

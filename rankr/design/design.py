@@ -1,20 +1,25 @@
 """The columns that are tested, and how they map back to the user's features."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from rankr._support.linalg import by_columns, standardise
+from rankr._support.linalg import by_columns, standardise, standardised
 from rankr._support.types import Array
 from rankr._support.wording import counted, listed, quoted
 from rankr.design.checks import LEAST_ROWS, as_label, require_rows
+from rankr.design.covariates import Covariates
 from rankr.design.groups import LARGEST_GROUP, LEAST_CORRELATION, clusters, originals
 from rankr.design.indicators import indicator_sets
+from rankr.design.refinement import refined
+from rankr.design.response import Response
 from rankr.design.rows import Rows
 from rankr.design.sample import Sample
 from rankr.errors import InputError
@@ -24,6 +29,8 @@ _SPAN = 60  # points of a curve
 TALL = 10  # rows for each column, from which a classical regression on all of them will do
 FEW_COLUMNS = 20  # with no more, half as many rows will do: too few to model X, and enough to fit y
 _CLUSTERS_EACH = 3  # it also needs so many clusters for each column that never changes in one
+
+D = TypeVar("D", bound="CheckedDesign")
 
 
 class Gaps(NamedTuple):
@@ -63,11 +70,31 @@ class CheckedDesign:
         """Return the columns that the checks read: all, a sample of variants, or none."""
         return None
 
+    def refined_for(self: D, response: Response | None) -> D:
+        """Return the design with the covariates' terms that X and any response ask for."""
+        table = self.table_for_checks
+        if table is None or table.covariates is None:
+            return self
+        classes = table.all_rows.of(response).by_class() if response else []
+        responses = [standardised(each.as_numbers().values[:, None])[:, 0] for each in classes]
+        covariates = refined(table.covariates, table.X, responses, table.sample.rows)
+        design = self.with_smooths_of(covariates)
+        if terms := covariates.in_words():
+            design.notes = [*self.notes, f"Adjusted for {terms}."]
+            design.settings = self.settings | Settings(covariate_terms=terms)
+        return design
+
+    def with_smooths_of(self: D, covariates: Covariates) -> D:
+        """Return a copy whose covariates have the same smooths as these."""
+        raise NotImplementedError
+
     @property
     def key(self) -> object:
         """Return what tells apart the designs that one source has for several responses."""
         table = self.table_for_checks
-        return table and table.sample.kept.tobytes(), self.settings
+        covariates = table and table.covariates
+        smooths = covariates and (tuple(covariates.steps.items()), covariates.too_fine)
+        return table and table.sample.kept.tobytes(), smooths, self.settings
 
 
 class Design(CheckedDesign):
@@ -134,6 +161,14 @@ class Design(CheckedDesign):
     @property
     def table_for_checks(self) -> "Design":
         return self
+
+    def with_smooths_of(self, covariates: Covariates) -> "Design":
+        design = copy(self)
+        design.covariates = covariates
+        design.sample = replace(self.sample, covariates=covariates)
+        if self.covariates is None or covariates.steps != self.covariates.steps:
+            design.all_rows = Rows(self.X, design.sample)
+        return design
 
     @property
     def is_tall(self) -> bool:

@@ -29,7 +29,7 @@ class CheckedRows(NamedTuple):
 
 
 def checked_rows(
-    given: RowDesign, adjust: pd.DataFrame | None, y: pd.Series | None, has_u: bool
+    given: RowDesign, adjust: pd.DataFrame | None, y: pd.Series | None
 ) -> CheckedRows:
     """Turn the user's columns into arrays, and find matched sets that were not declared as such."""
     settings = Settings() | {role: _name(column) for role, column in given.given.items()}
@@ -45,7 +45,7 @@ def checked_rows(
     notes = []
     if given.strata is not None:
         strata = _codes(given.strata, "strata")
-    elif adjust is not None and not has_u:
+    elif adjust is not None:
         position = _matching_covariate(adjust, cluster, weights)
         if position is not None:
             labels = adjust.iloc[:, position]
@@ -56,7 +56,7 @@ def checked_rows(
                 f"{quoted(labels.name)} has too few rows at each value for a term of its own, so "
                 "it is treated as strata: rows are compared only within each."
             )
-    if strata is None and cluster is not None and y is not None and not has_u:
+    if strata is None and cluster is not None and y is not None:
         has_even_weights = weights is None or is_constant_within(weights, cluster)
         if _are_sets(cluster) and has_even_weights and _is_balanced(y, cluster):
             strata = cluster
@@ -67,7 +67,7 @@ def checked_rows(
             )
     if strata is not None:
         settings |= Settings(n_strata=int(strata.max()) + 1)
-        _check_strata(strata, cluster, weights, has_u)
+        _check_strata(strata, cluster, weights)
         strata = strata if strata.any() else None
 
     entry = None if given.entry is None else _numbers(given.entry, "entry")
@@ -137,7 +137,7 @@ def _are_sets(strata: Array) -> bool:
     return count >= LEAST_ROWS and len(strata) <= LARGEST_SET * count
 
 
-def _check_strata(strata: Array, cluster: Array | None, weights: Array | None, has_u: bool) -> None:
+def _check_strata(strata: Array, cluster: Array | None, weights: Array | None) -> None:
     n_contrasts = len(strata) - strata.max() - 1
     if n_contrasts < LEAST_ROWS / 2:
         raise InputError(
@@ -146,8 +146,6 @@ def _check_strata(strata: Array, cluster: Array | None, weights: Array | None, h
         )
     if not _are_sets(strata):
         return
-    if has_u:
-        raise InputError("Matched sets cannot go with u. Pass it as adjust, which gets a spline.")
     if cluster is not None and not is_constant_within(cluster, strata):
         raise InputError(
             "A matched set has rows from several clusters. Each must lie within one cluster: "

@@ -8,7 +8,9 @@ import numpy as np
 
 from rankr._support.linalg import standardise
 from rankr._support.types import Array
-from rankr.design.covariates import Adjuster, Covariates
+from rankr.design.adjuster import Adjuster
+from rankr.design.covariates import Covariates
+from rankr.design.refinement import refined
 from rankr.design.response import Response
 from rankr.design.sample import Sample
 
@@ -42,7 +44,7 @@ class Rows:
         self.scale = np.ones(self.X.shape[1])
         self.adjuster = None
         if covariates or self.design.is_matched:
-            self.adjuster = Adjuster(covariates, self.design.sets, self.measured)
+            self.adjuster = Adjuster(covariates, self.design.sets, len(self.X))
         if self.adjuster or not is_standardised:
             self.X = self.residualised(self.X.copy(order="F"))
             self.scale = standardise(self.X)[1]
@@ -59,13 +61,14 @@ class Rows:
 
     @cached_property
     def _without_entry_and_offset(self) -> "Rows | None":
-        given = [each for each in (self.design.entry, self.design.offset) if each is not None]
-        given = [each for each in given if np.ptp(each)]
+        roles = {"entry time": self.design.entry, "offset": self.design.offset}
+        given = {role: each for role, each in roles.items() if each is not None and np.ptp(each)}
         if not given:
             return None
-        more = Covariates.of_columns(np.column_stack(given))
+        more = Covariates.of_columns(np.column_stack(list(given.values())), tuple(given))
+        covariates = self._covariates.plus(more) if self._covariates else more
         rows = copy(self)
-        rows._residualise(self._covariates.plus(more) if self._covariates else more, False)
+        rows._residualise(refined(covariates, self.measured, [], self.design), False)
         return rows
 
     @property
@@ -112,7 +115,7 @@ class Rows:
         values = y.values[:, None].copy()
         if self.adjuster:
             size = values.std()
-            values[:, 0] = self.adjuster.from_response(y.values - y.values.mean())
+            self.adjuster.remove(values)
             values *= values.std() > 1e-8 * size
         scale = standardise(values)[1]
         return replace(y, values=values[:, 0], scale=float(scale[0]))

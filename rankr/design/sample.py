@@ -10,7 +10,7 @@ from rankr._support.arguments import check_choice
 from rankr._support.types import Array
 from rankr._support.wording import counted, first_row, quoted
 from rankr.design.checks import Features, as_features, as_rows_of, as_series, require_rows
-from rankr.design.covariates import Covariates, as_covariates, terms_in_words
+from rankr.design.covariates import Covariates, as_covariates
 from rankr.design.roles import checked_rows, checked_weights
 from rankr.errors import InputError
 from rankr.files.dataset import Dataset
@@ -63,7 +63,7 @@ def as_sample(
     require_rows(len(table))
 
     declared = [*(() if adjust is None else adjust), getattr(rows.strata, "name", None)]
-    checked = checked_rows(rows, adjust, y, has_u=u is not None)
+    checked = checked_rows(rows, adjust, y)
     named = {role: each for role, each in data.rows.given.items() if isinstance(each, str)}
     is_found_in_adjust = checked.adjust is not adjust  # the strata were among the covariates
     if is_found_in_adjust and checked.settings.strata in table:
@@ -78,15 +78,13 @@ def as_sample(
     strata_with_terms = None if checked.rows.is_matched else checked.rows.strata
     covariates = as_covariates(adjusted, strata_with_terms, smooth, bandwidth)
 
-    terms = terms_in_words(covariates, adjusted) if covariates and adjusted else ""
     n_filled, note_of_gaps = _counted_gaps(features, covariates) if has_gaps else (0, "")
-    notes += filter(None, [*checked.notes, terms and f"Adjusted for {terms}.", note_of_gaps])
+    notes += filter(None, [*checked.notes, note_of_gaps])
     settings = Settings(
         n_rows=len(table),
         n_dropped=int(np.sum(~kept)),
         n_filled=n_filled,
         adjust=list(adjusted.names) if adjusted else [],
-        covariate_terms=terms,
         u=smooth and (smooth.names[0] or "u"),
     ).without_blanks()
     repeats = subjects(table)

@@ -1,62 +1,214 @@
-"""A local linear smoother with the Epanechnikov kernel, on the ranks of u."""
+"""The one smoother: natural splines that are refined in steps (specification, "The smoother").
+
+It serves features, covariates, u and the posterior. A *smooth* is a curve in one variable, or a
+surface in two. Each step about doubles its terms and keeps the earlier ones, so a coarser smooth
+is the leading part of a finer one. A variable is a row of an array, with NaN in any gap.
+"""
+
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse, stats
+from scipy import sparse
+from scipy.special import ndtri
 
+from rankr._support.threads import blocks, for_each
 from rankr._support.types import Array
 
-_POINTS = 100
+Smooth = tuple[int, ...]  # the one or two columns that it is a function of
+
+PIECES = 5  # of a spline at step 0, which is R's ns(x, 5)
+LAST_STEP = 6
+MOST_CURVED = 5000  # columns; a table with more has curves for the likeliest fifth of this many
+_FIRST_RADIUS = 3  # of the circle of frequencies that a surface has at step 1
+_TIED = 1e-11  # of a variable's range: values that are no further apart count as one
+_SPANNED = 1e-10  # of a term's squared length: what the earlier terms leave of one that they span
 
 
-class Smoother:
-    """It makes local fits at up to 100 points and interpolates, so its cost is linear in n.
+class _Ranked(NamedTuple):
+    """Each field has a row for each variable. A gap has a rank of 0."""
 
-    Ranks give every window about the same number of rows, however skewed u is.
+    distinct: Array  # the distinct values in ascending order, and then the largest again
+    n_distinct: Array
+    rank: Array  # of each entry among the distinct values, from 0
+
+    @classmethod
+    def of(cls, variables: Array, resolution: float = 0) -> "_Ranked":
+        order = np.argsort(variables, axis=1)
+        ordered = np.take_along_axis(variables, order, axis=1)
+        largest = np.fmax.reduce(ordered, axis=1, keepdims=True)
+        tolerance = np.maximum(_TIED * (largest - ordered[:, :1]), resolution)
+        is_new = np.diff(ordered, axis=1, prepend=-np.inf) > tolerance
+        n_distinct = is_new.sum(axis=1)
+        distinct = np.repeat(largest, variables.shape[1], axis=1)
+        distinct[np.arange(variables.shape[1]) < n_distinct[:, None]] = ordered[is_new]
+        rank = np.empty(variables.shape, np.int32)
+        np.put_along_axis(rank, order, (np.cumsum(is_new, axis=1) - 1) * ~np.isnan(ordered), axis=1)
+        return cls(distinct, n_distinct, rank)
+
+    def knots(self, pieces: int) -> Array:
+        """Return evenly spaced quantiles of the distinct values."""
+        positions = np.outer(self.n_distinct - 1, np.linspace(0, 1, pieces + 1))
+        below, above = (
+            np.take_along_axis(self.distinct, rounded(positions).astype(int), axis=1)
+            for rounded in (np.floor, np.ceil)
+        )
+        return below + positions % 1 * (above - below)
+
+    def piece(self, pieces: int) -> Array:
+        """Return the number of the interval between those knots in which each entry lies."""
+        last_rank = (self.n_distinct[:, None] - 1).clip(1)
+        return np.minimum(self.rank * pieces // last_rank, pieces - 1)
+
+
+def n_pieces(step: int) -> int:
+    return PIECES << step
+
+
+@cache
+def steps_of_terms(n_variables: int, step: int) -> Array:
+    """Return the step at which each term joins a curve, or a surface, of this step."""
+    if n_variables == 1:
+        counts = [n_pieces(each) - (each == 0) for each in range(step + 1)]
+    else:
+        counts = [len(_frequencies(each)) for each in range(step + 1)]
+    return np.repeat(np.arange(step + 1), np.diff(counts, prepend=0))
+
+
+def n_terms(n_variables: int, step: int) -> int:
+    return len(steps_of_terms(n_variables, step))
+
+
+def smooth_terms(variables: Array, step: int) -> Array:
+    """Return the terms, a row each, of a curve in one variable or of a surface in two."""
+    return spline_curves(variables, step)[0] if len(variables) == 1 else _surface(variables, step)
+
+
+def spline_curves(
+    variables: Array, step: int = 0, dtype: type = float, resolution: float = 0
+) -> Array:
+    """Return the curves, of shape (m, n_terms, n), of variables of shape (m, n).
+
+    With a constant and the variable they span its natural cubic splines, and from step 1 on its
+    normal score. They have unit variance, and are orthogonal to those two and to each other. A
+    variable with v distinct values has at most v − 2 curves, and the rest are zero. So are all
+    curves in a gap. Values within ``resolution`` of each other count as one.
     """
+    m, n = variables.shape
+    curves: Array = np.empty((m, n_terms(1, step), n), dtype)
 
-    def __init__(self, u: Array, bandwidth: float) -> None:
-        n, self.bandwidth = len(u), bandwidth
-        t = stats.rankdata(u) / n
-        points = np.unique(t)
-        if len(points) > _POINTS:
-            points = np.unique(np.quantile(t, np.linspace(0, 1, _POINTS), method="nearest"))
-        distance = t - points[:, None]
-        weight = np.maximum(1 - (distance / bandwidth) ** 2, 0)
-        weight /= weight.sum(axis=1, keepdims=True)
-        centre = np.sum(weight * distance, axis=1, keepdims=True)
-        distance -= centre
-        spread = np.sum(weight * distance**2, axis=1, keepdims=True)
-        self.fits = weight * (1 - centre * distance / (spread + 1e-14))
+    def fill(block: slice) -> None:
+        curves[block] = _basis(variables[block], step, resolution)[:, 2:]
 
-        position = np.interp(t, points, np.arange(len(points)))
-        left, right = np.floor(position).astype(int), np.ceil(position).astype(int)
-        shares, rows = np.r_[1 - (position - left), position - left], np.tile(np.arange(n), 2)
-        self.spread = sparse.csr_array((shares, (rows, np.r_[left, right])), (n, len(points)))
-        self.trace = float(shares @ self.fits[np.r_[left, right], rows])
-
-    def __call__(self, X: Array) -> Array:
-        return self.spread @ (self.fits @ X)
-
-    def log_gcv(self, X: Array) -> Array:
-        """Return the log of each column's generalised cross-validation error."""
-        at_points = self.fits @ X
-        cross = (self.spread.T @ self.spread) @ at_points - 2 * (self.spread.T @ X)
-        rss = np.einsum("ij,ij->j", X, X) + np.einsum("ij,ij->j", at_points, cross)
-        return np.log(rss.clip(1e-12)) - 2 * np.log(max(1 - self.trace / len(X), 1e-6))
+    for_each(fill, blocks(m, 8 * curves.shape[1] * n, least=1))
+    return curves
 
 
-def smoother_for(u: Array, X: Array) -> Smoother:
-    """Choose one smoother for all standardised columns, by generalised cross-validation.
+def slices(variables: Array, step: int) -> Array:
+    """Return the piece of its spline in which each entry lies, or −1 in a gap."""
+    return np.where(np.isnan(variables), -1, _Ranked.of(variables).piece(n_pieces(step)))
 
-    A dependence on u that is left in a column would pass for an effect on y. So if some columns
-    clearly bend with u, they decide, and their best bandwidth is narrowed by a third.
+
+def normal_scores(variables: Array) -> Array:
+    """Return the standard normal quantile of each entry's mid-rank, or 0 in a gap."""
+    return _normal_scores(_Ranked.of(variables), ~np.isnan(variables))
+
+
+def orthonormalising(gram: Array, least: Array, most_terms: Array | float = np.inf) -> Array:
+    """Return the lower triangular maps that carry out Gram-Schmidt on terms with these products.
+
+    ``gram`` has shape (m, k, k). A term becomes 0 if no more than ``least`` is left of its squared
+    length, or if ``most_terms`` came before it.
     """
-    n, p = X.shape
-    widths = np.geomspace(1, min(max(8 / n, 0.02), 1), 12)
-    errors = np.array([Smoother(u, width).log_gcv(X) for width in widths])
-    best = errors.mean(axis=1).argmin()
-    adequate = n * (errors - errors.min(axis=0)) <= 2 * np.log(p) + 6
-    if adequate[0].all():
-        return Smoother(u, widths[best])
-    best = max(best, errors[:, ~adequate[0]].mean(axis=1).argmin(), adequate.argmax(axis=0).max())
-    return Smoother(u, max(widths[best] * 2 / 3, widths[-1]))
+    maps, n_kept = np.zeros_like(gram), np.zeros(len(gram))
+    for k in range(gram.shape[1]):
+        earlier = maps[:, :k, :k]
+        overlaps = earlier @ gram[:, :k, k, None]
+        left = gram[:, k, k] - np.sum(overlaps[..., 0] ** 2, axis=1)
+        is_kept = (left > least[:, k]) & (n_kept < most_terms)
+        maps[:, k, :k] = -(overlaps.swapaxes(1, 2) @ earlier)[:, 0]
+        maps[:, k, k] = 1
+        maps[:, k, : k + 1] /= np.sqrt(np.where(is_kept, left, np.inf))[:, None]
+        n_kept += is_kept
+    return maps
+
+
+def _basis(variables: Array, step: int, resolution: float = 0) -> Array:
+    """Return each variable's constant, linear term and curves, made orthonormal in that order."""
+    ranked, is_seen = _Ranked.of(variables, resolution), ~np.isnan(variables)
+    variables = np.where(is_seen, variables, ranked.distinct[:, :1])
+    linear = variables - variables.mean(axis=1, keepdims=True)
+    parts = [np.ones_like(variables)[:, None], linear[:, None]]
+    for each in range(step + 1):
+        parts.append(_waves(variables, ranked, each))
+        if each == 1:  # no spline with these knots follows a logarithm into its tail
+            parts.append(_normal_scores(ranked, is_seen)[:, None])
+    terms = np.concatenate(parts, axis=1)
+    if not is_seen.all():
+        terms *= is_seen[:, None]
+    gram = terms @ terms.swapaxes(1, 2) / terms.shape[2]
+    least = _SPANNED * np.einsum("mkk->mk", gram)
+    return orthonormalising(gram, least, ranked.n_distinct) @ terms
+
+
+def _waves(variables: Array, ranked: _Ranked, step: int) -> Array:
+    """Return the splines that join at this step. At knot i of s, the k-th is cos(kπi/s)."""
+    (m, n), pieces = variables.shape, n_pieces(step)
+    frequencies = np.arange(pieces // 2 + 1 if step else 2, pieces + 1)
+    heights = np.cos(np.pi * np.outer(np.arange(pieces + 1) / pieces, frequencies))
+    knots = ranked.knots(pieces)
+    widths = np.where(ranked.n_distinct[:, None] > 1, np.diff(knots, axis=1), 1)
+    bends = _second_derivatives(widths, heights) / 6
+
+    # Within a piece, a spline is a cubic in the share t of the piece that lies below the value.
+    at_start, at_end = (each * widths[..., None] ** 2 for each in (bends[:, :-1], bends[:, 1:]))
+    constant = np.broadcast_to(heights[:-1], at_start.shape)
+    slope = np.diff(heights, axis=0) - 2 * at_start - at_end
+    cubics = np.stack([constant, slope, 3 * at_start, at_end - at_start], axis=2)
+    piece = (ranked.piece(pieces) + pieces * np.arange(m)[:, None]).ravel()
+    t = (variables.ravel() - knots[:, :-1].ravel()[piece]) / widths.ravel()[piece]
+    powers = np.vander(t, 4, increasing=True)[:, None]
+    by_piece = sparse.bsr_array((powers, piece, np.arange(m * n + 1)), (m * n, 4 * m * pieces))
+    return (by_piece @ cubics.reshape(4 * m * pieces, -1)).reshape(m, n, -1).swapaxes(1, 2)
+
+
+def _second_derivatives(widths: Array, heights: Array) -> Array:
+    """Solve for the natural splines through these heights, at knots that are so far apart."""
+    m, pieces = widths.shape
+    inner = np.arange(pieces - 1)
+    system = np.zeros((m, pieces - 1, pieces - 1))
+    system[:, inner, inner] = (widths[:, :-1] + widths[:, 1:]) / 3
+    system[:, inner[1:], inner[:-1]] = system[:, inner[:-1], inner[1:]] = widths[:, 1:-1] / 6
+    slopes = np.diff(heights, axis=0) / widths[..., None]
+    return np.pad(np.linalg.solve(system, np.diff(slopes, axis=1)), [(0, 0), (1, 1), (0, 0)])
+
+
+def _normal_scores(ranked: _Ranked, is_seen: Array) -> Array:
+    m, n = is_seen.shape
+    position = ranked.rank + n * np.arange(m)[:, None]
+    counts = np.bincount(position.ravel(), is_seen.ravel(), m * n).reshape(m, n)
+    shares = (np.cumsum(counts, axis=1) - counts / 2) / counts.sum(axis=1, keepdims=True)
+    return ndtri(shares.ravel()[position]) * is_seen
+
+
+@cache
+def _frequencies(step: int) -> list[tuple[int, int]]:
+    """List the terms of a surface. Frequency 1 is the linear term, and 0 the normal score."""
+    if not step:
+        return [(1, 1)]
+    squared_radius = _FIRST_RADIUS**2 << (step - 1)
+    each = range(1, int(np.sqrt(squared_radius)) + 1)
+    circle = [(i, j) for i in each for j in each if i * i + j * j <= squared_radius]
+    return list(dict.fromkeys([*_frequencies(step - 1), (0, 0), (0, 1), (1, 0), *circle]))
+
+
+def _surface(variables: Array, step: int) -> Array:
+    """Return the products of the two variables' terms whose frequencies lie within a circle."""
+    first, second = np.transpose(_frequencies(step))
+    margin_step = next(each for each in range(LAST_STEP) if n_pieces(each) >= first.max())
+    margins = _basis(variables, margin_step)
+    if margin_step:  # the normal score takes the place of the constant
+        margins = np.delete(margins, n_pieces(1) + 1, axis=1)
+    margins[:, 0] = normal_scores(variables)
+    products = margins[0, first] * margins[1, second]
+    return products - products.mean(axis=1, keepdims=True)

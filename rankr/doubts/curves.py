@@ -7,7 +7,7 @@ import numpy as np
 from rankr._support.doubt import Code, Doubt
 from rankr._support.types import Array
 from rankr._support.wording import listed
-from rankr.design.basis import CURVES, spline_curves
+from rankr.design.smoother import spline_curves
 from rankr.doubts.case import MOST_COLUMNS, Case, evenly_spaced, least_squares
 from rankr.evidence import ConditionalTests, KnockoffDraws
 from rankr.solvers.scores import score_tests
@@ -69,6 +69,6 @@ def _curved_columns(case: Case) -> _Curved:
     found = finalists[order[p_values[order] * len(columns) < _FALSE_ALARM]]
     if not len(found):
         return _Curved(found, 0.0)
-    added = curves[found].reshape(len(found) * CURVES, len(rows))
+    added = curves[found].reshape(-1, len(rows))
     left = least_squares(residual, np.concatenate([fit.terms, added])).quadratic.residual
     return _Curved(columns[found], float(1 - (left @ left) / (residual @ residual)))

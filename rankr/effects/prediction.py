@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from rankr._support.types import Array
-from rankr.design.basis import MOST_CURVED, spline_curves
 from rankr.design.design import Design
 from rankr.design.folds import canonical_shuffle, systematic_folds
 from rankr.design.response import Response
 from rankr.design.rows import Rows
+from rankr.design.smoother import MOST_CURVED, spline_curves
 from rankr.models import Model, Problem
 from rankr.models.linear import with_covariates
 from rankr.solvers.lasso import lasso_cv

@@ -6,14 +6,16 @@ import numpy as np
 
 from rankr._support.parallel import SERIAL, Workers
 from rankr._support.types import Array
-from rankr.conditional.nonlinear import likeliest_columns
+from rankr.conditional.screen import likeliest_columns
 from rankr.design.design import Design
 from rankr.design.response import Response
+from rankr.design.sizing import NO_STEP
+from rankr.design.smoother import n_terms
 from rankr.models import Model
 from rankr.posterior.candidates import LARGEST_GROUP, LEAST_CORRELATION, Grouping
 from rankr.posterior.chains import Target
 from rankr.posterior.sampler import GIBBS, Sampler
-from rankr.posterior.terms import COSINES, TermMaker
+from rankr.posterior.terms import LEAST_STEP, TermMaker
 from rankr.posterior.working import Regression, RegressionMaker, steps_of
 from rankr.procedure import Outcome, Procedure
 from rankr.settings import Settings
@@ -72,11 +74,15 @@ class PosteriorSampling(Sampling):
         design = self.design
         n, p = design.X.shape
         maker = self._terms or TermMaker(design, self._screened(regression))
-        most_curved = max(_CURVES_CELLS // (COSINES * n), 2)
+        most_curved = max(_CURVES_CELLS // (n_terms(1, LEAST_STEP) * n), 2)
         curved = np.arange(p)
         if len(maker.first_column) > most_curved:
             curved = self._likeliest(regression, most_curved)
-        terms = maker(regression.whitening, curved, self._products(regression))
+        steps = np.full(p, NO_STEP)
+        steps[curved] = LEAST_STEP
+        for column, step in regression.curve_steps.items():
+            steps[column] = max(step, LEAST_STEP)
+        terms = maker(regression.whitening, steps, self._products(regression))
         # A feature that is not sampled counts as one that is out.
         n_features = len(np.unique(design.factor))
         feature = (1.0, max(n_features / EXPECTED_FEATURES, 1.0) + n_features - terms.n_features)

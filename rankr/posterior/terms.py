@@ -1,18 +1,19 @@
 """Each feature's terms, and the products that stand beside them (specification, "The terms")."""
 
 import numpy as np
-from scipy import stats
 
 from rankr._support.memory import require_memory
 from rankr._support.threads import blocks
 from rankr._support.types import Array
 from rankr.design.design import Design
 from rankr.design.groups import clusters
+from rankr.design.sizing import NO_STEP
+from rankr.design.smoother import n_terms, spline_curves
 from rankr.posterior.whitening import Whitening
 from rankr.solvers.jit import bare_kernel
 from rankr.solvers.sparse_regression import Terms
 
-COSINES = 10
+LEAST_STEP = 1  # of a feature's curves
 NEIGHBOURS_CORRELATION = 0.5
 LARGEST_NEIGHBOURHOOD = 20
 _LEAST_LEFT = 1e-6  # of a term's squared norm, once the feature's earlier terms are taken out
@@ -40,24 +41,28 @@ class TermMaker:
         labels = clusters(own, [NEIGHBOURS_CORRELATION], LARGEST_NEIGHBOURHOOD)[0]
         self._neighbourhood = labels[first]
 
-    def __call__(self, whitening: Whitening, curved: Array, products: Array) -> Terms:
-        """Return the terms, with curves for the ``curved`` columns and a row for each product."""
+    def __call__(self, whitening: Whitening, steps: Array, products: Array) -> Terms:
+        """Return the terms, with curves up to each column's step, and a row for each product."""
         rows, n_features = self._design.all_rows, len(self._widths)
-        has_curves = np.isin(self.first_column, curved) & (self._widths == 1)
-        widths = np.r_[self._widths + COSINES * has_curves, np.ones(len(products), int)]
+        steps = np.where(self._widths == 1, steps[self.first_column], NO_STEP)
+        n_curves = [n_terms(1, step) if step != NO_STEP else 0 for step in steps.tolist()]
+        widths = np.r_[self._widths + n_curves, np.ones(len(products), int)]
         n, starts = len(rows.X), np.r_[0, np.cumsum(widths)]
         require_memory(4.0 * n * starts[-1], "The table of terms", "Leave out some columns.")
 
-        values = np.empty((starts[-1], n), np.float32)
-        with_curves = np.flatnonzero(has_curves)
-        positions = starts[with_curves, None] + 1 + np.arange(COSINES)
-        is_curve = np.isin(np.arange(starts[-1]), positions)
+        values = np.empty((starts[-1], whitening.length), np.float32)
+        is_curve = np.full(starts[-1], False)
+        for step in np.unique(steps[steps != NO_STEP]).tolist():
+            features, count = np.flatnonzero(steps == step), n_terms(1, step)
+            positions = starts[features, None] + 1 + np.arange(count)
+            is_curve[positions] = True
+            for block in blocks(len(features), n * count, least=1):
+                variables = self._design.with_gaps(self.first_column[features[block]])
+                curves = rows.residualised_terms(spline_curves(variables, step))
+                values[positions[block]] = whitening(curves)
         linear = np.flatnonzero(~is_curve[: starts[n_features]])
         for block in blocks(len(linear), n, least=1):
             values[linear[block]] = whitening(rows.X.T[self._columns[block]])
-        for block in blocks(len(with_curves), n * COSINES, least=1):
-            curves = cosines(self._design.with_gaps(self.first_column[with_curves[block]]))
-            values[positions[block]] = whitening(rows.residualised_terms(curves))
         if len(products):
             values[starts[n_features] :] = whitening(products)
 
@@ -95,37 +100,6 @@ def packed(
         neighbour_starts=np.r_[0, np.cumsum(np.bincount(neighbourhood))],
         tail_correction=(np.zeros(len(values)) + tail_correction)[is_kept],
     )
-
-
-def cosines(variables: Array) -> Array:
-    """Return cos(kπu), of shape (m, COSINES, n), for variables of shape (m, n).
-
-    u is the mean of a value and its rank, each scaled to [0, 1]. A gap has the curves of a linear
-    fit to the observed rows, and so no bend of its own.
-    """
-    is_gap = np.isnan(variables)
-    ranks = stats.rankdata(np.where(is_gap, np.inf, variables), axis=1)
-    u = (_unit_range(variables) + _unit_range(np.where(is_gap, np.nan, ranks))) / 2
-    curves = np.empty((len(variables), COSINES + 2, variables.shape[1]))
-    curves[:, 0] = 1
-    curves[:, 1] = np.cos(np.pi * u)
-    for k in range(2, COSINES + 2):
-        curves[:, k] = 2 * curves[:, 1] * curves[:, k - 1] - curves[:, k - 2]
-    curves = curves[:, 1 : COSINES + 1]
-    for j in np.flatnonzero(is_gap.any(axis=1)):
-        seen = ~is_gap[j]
-        linear_terms = np.c_[np.ones(seen.sum()), variables[j, seen]]
-        observed = curves[j][:, seen]
-        slopes = np.linalg.lstsq(linear_terms, observed.T, rcond=None)[0]
-        bends = observed - (linear_terms @ slopes).T
-        curves[j] = 0
-        curves[j][:, seen] = bends * (np.abs(bends).max(initial=0) > _LEAST_LEFT)
-    return curves
-
-
-def _unit_range(rows: Array) -> Array:
-    least = np.fmin.reduce(rows, axis=1, keepdims=True)
-    return (rows - least) / (np.fmax.reduce(rows, axis=1, keepdims=True) - least).clip(_LEAST_LEFT)
 
 
 @bare_kernel

@@ -29,7 +29,7 @@ class Whitening:
         cluster: Array | None = None,
         shared: float = 0.0,
     ) -> None:
-        self.root_weights = np.sqrt(weights)
+        self.root_weights, self.length = np.sqrt(weights), len(weights)
         self._removals: list[tuple[sparse.csr_array, Array | float]] = []
         self.residual_df = int(np.count_nonzero(weights))
         if strata is not None:

@@ -10,8 +10,7 @@ from rankr._support.types import Array
 from rankr.conditional.adjustment import Regressions
 from rankr.conditional.common import CommonModel, common_model
 from rankr.conditional.engine import PYTHON
-from rankr.conditional.nonlinear import Curves
-from rankr.design.basis import MOST_CURVED
+from rankr.conditional.screen import CurveScreen
 from rankr.design.design import Design
 from rankr.design.families import normal_scores
 from rankr.design.response import Response
@@ -38,6 +37,8 @@ class Regression:
         The prior of σ² is worth so many rows that no feature explains.
     marginal, residual : arrays
         The rows' scores with no features, and with those of the pilot.
+    curve_steps : dict
+        The step of each curve that the pilot asks for, by its column.
     steps : tuple of str
         What the data called for, in words.
     """
@@ -49,6 +50,7 @@ class Regression:
     marginal: Array
     residual: Array
     pilot_columns: Array
+    curve_steps: dict[int, int]
     steps: tuple[str, ...]
 
 
@@ -68,8 +70,7 @@ def steps_of(regressions: list[Regression]) -> list[str]:
 class RegressionMaker:
     def __init__(self, design: Design) -> None:
         self._design = design
-        p = len(design.unit)
-        self._curves = Curves(design, np.arange(p)) if p <= MOST_CURVED else None
+        self._screen = CurveScreen.of_all(design)
 
     def __call__(self, response: Response) -> list[Regression]:
         """Return one regression, or for several classes one for each against the smaller ones."""
@@ -110,7 +111,7 @@ class RegressionMaker:
     def _pilot(self, y: Response, covariates: Array) -> CommonModel:
         X = self._design.all_rows.X
         regressions = Regressions(X, covariates, Likelihood(y.loss()), PYTHON)
-        return common_model(self._design, regressions, self._curves, is_classical=False)
+        return common_model(self._design, regressions, self._screen, is_classical=False)
 
     def _covariates(self, y: Response) -> Array:
         """Return the covariates, with any entry time or offset that the regression cannot take."""
@@ -139,8 +140,16 @@ class RegressionMaker:
         marginal, residual = whitening.root_weights * [values, residual]
         of_classes = CLASSES_PRIOR * whitening.residual_df / model.inflation
         prior_rows = of_classes if y.levels else PRIOR_ROWS
-        columns, steps = pilot.adjustment.columns, working.steps
-        return Regression(values, whitening, model, prior_rows, marginal, residual, columns, steps)
+        of_pilot = pilot.adjustment.columns, _curve_steps(pilot, self._design.all_rows.X)
+        return Regression(
+            values, whitening, model, prior_rows, marginal, residual, *of_pilot, working.steps
+        )
+
+
+def _curve_steps(pilot: CommonModel, X: Array) -> dict[int, int]:
+    """Return the steps that y asks for, or any column of the pilot that could mimic a curve."""
+    steps = pilot.adjustment.steps
+    return {smooth[0]: step for smooth, step in steps.items() if len(smooth) == 1}
 
 
 def _exact_share(quadratic: Quadratic, X: Array) -> float:

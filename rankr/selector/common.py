@@ -31,7 +31,7 @@ class Selector(driver.Method, SelectorMixin, BaseEstimator):
 
     def design(self, X: Any, *, seed: int = 0, answered: Array | None = None, **beside: Any) -> Any:
         """Check X without a response, for a caller that takes the later steps by itself."""
-        return self.check_design(Dataset.of(X, **beside), seed, answered)
+        return self.check_design(Dataset.of(X, **beside), seed, answered).refined_for(None)
 
     @property
     def selected_(self) -> Array:

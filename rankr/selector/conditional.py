@@ -6,7 +6,7 @@ from rankr._support.arguments import check_choice
 from rankr._support.parallel import Workers
 from rankr._support.types import Array
 from rankr.conditional.procedure import ConditionalTesting
-from rankr.design.basis import MOST_CURVED
+from rankr.design.smoother import MOST_CURVED
 from rankr.design.design import Design
 from rankr.design.response import Response
 from rankr.driver import Source

@@ -5,7 +5,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from rankr._support.types import Array
-from rankr.design.basis import MOST_CURVED
+from rankr.design.smoother import MOST_CURVED
 from rankr.design.design import Design
 from rankr.driver import Source
 from rankr.errors import InputError

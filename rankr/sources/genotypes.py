@@ -1,5 +1,6 @@
 """The checked design of genotypes that stay on disk."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from rankr._support.types import Array
 from rankr.design.checks import as_features
+from rankr.design.covariates import Covariates
 from rankr.design.design import CheckedDesign, Design
 from rankr.design.sample import Sample, names_in
 from rankr.errors import InputError
@@ -54,6 +56,14 @@ class GenotypeDesign(CheckedDesign):
     @property
     def table_for_checks(self) -> Design:
         return self._inspected
+
+    def with_smooths_of(self, covariates: Covariates) -> "GenotypeDesign":
+        assert self._sample.covariates is not None
+        design = copy(self)
+        with_gaps = replace(covariates, linear=self._sample.covariates.linear)
+        design._sample = replace(self._sample, covariates=with_gaps)
+        design._inspected = self._inspected.with_smooths_of(covariates)
+        return design
 
     def evenly_spaced(self, most: int) -> Array:
         return np.linspace(0, self.n_units - 1, min(self.n_units, most)).round().astype(int)

@@ -1,0 +1,53 @@
+"""The linear map that removes the covariates from a column (specification, "Covariates")."""
+
+import numpy as np
+from scipy import linalg
+
+from rankr._support.types import Array
+from rankr.design.checks import LEAST_ROWS
+from rankr.design.covariates import Covariates
+from rankr.errors import InputError
+from rankr.row_design import within
+
+_COLUMNS = 32
+_ROUNDING = 1e-8
+
+
+class Adjuster:
+    """It removes the covariates' terms, and the means of any matched sets."""
+
+    def __init__(self, covariates: Covariates | None, sets: Array | None, n: int) -> None:
+        self._sets = sets
+        self._terms = covariates.terms() if covariates else np.empty((n, 0))
+        self._basis = _orthonormal(within(np.c_[np.ones(n), self._terms], sets))
+        self.n_terms = self._basis.shape[1]
+        self.used = self.n_terms + (0 if sets is None else sets.max() + 1)
+        if n - self.used < LEAST_ROWS / 2:
+            what = "covariates" if sets is None else "covariates and matched sets"
+            raise InputError(
+                f"The {what} use {self.used:.0f} degrees of freedom of {n} rows. Use fewer."
+            )
+
+    def remove(self, X: Array) -> Array:
+        """Replace each column of X by its residual, in place."""
+        for first in range(0, X.shape[1], _COLUMNS):
+            block = X[:, first : first + _COLUMNS]
+            if self._sets is not None:
+                block[:] = within(block, self._sets)
+            block -= self._basis @ (self._basis.T @ block)
+        return X
+
+    def columns(self, strata: Array | None) -> Array:
+        """Return orthogonal columns of unit variance, for a likelihood to fit without a penalty.
+
+        It needs none that tell apart the ``strata``, if it conditions on those.
+        """
+        centred = self._terms - self._terms.mean(axis=0)
+        return np.sqrt(len(centred)) * _orthonormal(within(centred, strata))
+
+
+def _orthonormal(columns: Array) -> Array:
+    if not columns.shape[1]:
+        return columns
+    vectors, sizes, _ = linalg.svd(columns, full_matrices=False)
+    return vectors[:, sizes > _ROUNDING * np.sqrt(len(columns))]

@@ -1,0 +1,92 @@
+"""How fine a smooth the data ask for (specification, "The size of a smooth").
+
+Whatever a fit misses of a curve is credited to any column that follows the same curve. So a smooth
+is refined for as long as the response, or a column that is tested, depends on its finer terms.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from rankr._support.types import Array
+from rankr.design.smoother import LAST_STEP, orthonormalising, steps_of_terms
+from rankr.solvers.regression import NullFit
+
+ASKING_LEVEL = 0.1  # the chance that noise alone asks for any smooth of one kind
+CLEARLY = 100  # a p-value so many times under its level is worth a doubt
+NO_STEP = -1
+_NOTHING_LEFT = 1e-8  # of a standardised term's squared length
+_TINY = np.finfo(float).tiny
+
+
+def finest_step(n_variables: int, most_terms: float) -> int:
+    """Return the last step at which a smooth has no more terms than this."""
+    steps = steps_of_terms(n_variables, LAST_STEP)
+    return LAST_STEP if most_terms >= len(steps) else int(steps[max(int(most_terms), 0)]) - 1
+
+
+class Asked(NamedTuple):
+    step: int = NO_STEP  # the last whose terms some target depends on
+    log_margin: float = 0.0  # the log of the least ratio of a p-value to its level
+
+    @property
+    def is_clear(self) -> bool:
+        return bool(self.log_margin < -np.log(CLEARLY))
+
+
+class Targets:
+    """Targets are the residuals of a fit that may ask for more terms.
+
+    ``residuals`` has a row for each target, on the scale of the fit's Pearson residuals. ``levels``
+    gives each target's chance of asking for anything if it depends on nothing.
+    """
+
+    def __init__(self, fit: NullFit, residuals: Array, levels: Array | float) -> None:
+        self._fit, self._residuals, self._levels = fit, residuals, levels
+        likelihood = fit.quadratic.likelihood
+        squares = self._split(residuals) ** 2
+        # The fit has shrunk the residuals, between clusters and within them by different shares.
+        n = residuals.shape[1]
+        n_clusters = squares.shape[1] - n
+        between_df = max(n_clusters - fit.leverage.sum(), 1) if n_clusters else 0
+        within_df = max(likelihood.n_free_rows - fit.n_terms - between_df, 1)
+        squares[:, :n_clusters] *= n_clusters / max(between_df, 1)
+        squares[:, n_clusters:] *= n / within_df
+        self._squares, self._fourth_powers = squares, squares**2
+
+    def asked(self, terms: Array, steps: Array, n_smooths: int = 1) -> Asked:
+        """Test the terms of a smooth that the fit lacks. ``steps`` says when each joins.
+
+        Bonferroni's correction counts the steps, and the ``n_smooths`` that could be asked for.
+        """
+        if not len(terms):
+            return Asked()
+        directions = self._fit.quadratic.standardised(self._fit.residuals(terms))
+        least = np.full((1, len(terms)), _NOTHING_LEFT * terms.shape[1])
+        directions = orthonormalising((directions @ directions.T)[None], least)[0] @ directions
+        candidates = np.unique(steps)
+        in_step = 1.0 * (steps == candidates[:, None])
+        n_terms = in_step @ directions.any(axis=1)[:, None]
+
+        # Each step's sum of squared scores is set against its mean by the sandwich.
+        observed = in_step @ (directions @ self._residuals.T) ** 2
+        leverage = in_step @ self._split(directions) ** 2
+        expected = leverage @ self._squares.T + _TINY
+        # A target whose variation lies in few rows, or clusters, has few degrees of freedom.
+        concentration = leverage**2 @ self._fourth_powers.T / expected / expected
+        df = 1 / (1 / n_terms.clip(1) + concentration)
+        log_p = stats.chi2.logsf(df * observed / expected, df)
+        log_margins = np.min(log_p - np.log(self._levels / n_smooths / len(candidates)), axis=1)
+        return Asked(int(candidates[log_margins < 0].max(initial=NO_STEP)), log_margins.min())
+
+    def _split(self, standardised: Array) -> Array:
+        """Return any clusters' coordinates, followed by each row's deviation from its cluster."""
+        quadratic = self._fit.quadratic
+        likelihood = quadratic.likelihood
+        if likelihood.cluster is None:
+            return standardised
+        between = quadratic.between_clusters(standardised)
+        lengths = np.sqrt(likelihood.cluster_sums(quadratic.root_weights**2))
+        shared = (between / lengths)[:, likelihood.cluster] * quadratic.root_weights
+        return np.concatenate([between, standardised - shared], axis=1)
