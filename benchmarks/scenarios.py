@@ -66,6 +66,7 @@ SIGNALS = {
 }  # knockoff+ cannot select fewer than 1/q
 OFFSET_SCALES = {"gaussian": 1, "poisson": 0.5, "binomial": 1.6, "ordinal": 1.6}  # as in _response
 MISSING = 0.1  # of the cells, where there are gaps
+LEAST_CLUSTERS = 20
 OWN_OUTCOMES = 0.05  # of the rows, if a cluster shares nearly all of its response
 
 
@@ -196,6 +197,8 @@ def possible(levels: dict[str, str]) -> dict[str, str]:
         make_plain("shared")
     if levels["design"] == "follow-up" and levels["family"] == "multinomial":
         make_plain("design")  # several classes take no offset
+    if levels["clusters"] == "tens" and SHAPES[levels["shape"]][0] < 10 * LEAST_CLUSTERS:
+        levels["clusters"] = "uneven"
     if levels["model"] == "partially_linear" and levels["covariates"] == "none":
         levels["covariates"] = "some"
     return levels

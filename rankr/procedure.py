@@ -28,6 +28,7 @@ class Outcome:
     effects: Array | None = None  # of every feature, if the procedure estimates them itself
     effect_notes: Sequence[str] = ()  # for each feature, what that effect compares
     marginal_z: ArrayLike | None = None  # for each class and feature, if the procedure computed it
+    lacking_rows: Array | tuple[()] = ()  # columns whose tests had too few rows for their smooths
     components: Array | tuple[()] = ()  # of ancestry, which the effects must be adjusted for
 
 

@@ -9,7 +9,7 @@ from rankr._support.types import Array
 from rankr.conditional.engine import Engine
 from rankr.design.smoother import Smooth
 from rankr.solvers.likelihood import Likelihood
-from rankr.solvers.regression import Fit
+from rankr.solvers.regression import Fit, NullFit
 
 
 class Term(NamedTuple):
@@ -82,6 +82,10 @@ class Regressions:
             start = loss.start()[: int(loss.has_intercept)]
         start = np.concatenate([start, np.zeros(len(terms) - len(start))])
         return self.engine.regress(self.likelihood, terms, start)
+
+    def extended(self, fit: NullFit, adjustment: Adjustment) -> Fit:
+        """Fit an adjustment that has the terms of this fit, and then further ones."""
+        return self.fit(adjustment, np.delete(fit.coef, list(fit.fixed)))
 
 
 def _is_made_of(term: Term, columns: Array) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Adjustment, Regressions, Term
-from rankr.conditional.nonlinear import NonlinearSearch
+from rankr.conditional.nonlinear import MOST_ROUNDS, NonlinearSearch
 from rankr.conditional.screen import CurveScreen
 from rankr.conditional.selection import LassoSelection
 from rankr.design.design import Design
@@ -17,7 +17,6 @@ from rankr.evidence import Curve
 from rankr.solvers.regression import Fit
 from rankr.solvers.working import estimated_from, has_nuisance_parameter
 
-MOST_ROUNDS = 10
 _MOST_LEVERAGE = 1 / 3  # the share of the rows, or of their information, that a fit may use up
 _NO_COLUMNS = np.arange(0)
 
@@ -74,7 +73,7 @@ def _grown(regressions: Regressions, search: NonlinearSearch, is_classical: bool
         used = adjustment.linear if lasso else _NO_COLUMNS
         adjustment = search.of_the_response(fit, adjustment, used, room)
         if len(adjustment.others) > n_before:
-            fit = regressions.fit(adjustment, fit.coef)
+            fit = regressions.extended(fit, adjustment)
         elif np.array_equal(before, adjustment.linear):
             break
     regressions = replace(regressions, likelihood=fit.quadratic.likelihood)

@@ -4,35 +4,41 @@ Real columns depend on each other nonlinearly, so what the fit left of a curved 
 for the effect of another column.
 """
 
+from collections.abc import Callable
 from math import comb
+from typing import TypeVar
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, ndtri
 
 from rankr._support.types import Array
-from rankr.conditional.adjustment import Adjustment, Term
+from rankr.conditional.adjustment import Adjustment, Regressions, Term
 from rankr.conditional.screen import CurveScreen, likeliest_columns
 from rankr.design.design import Design
 from rankr.design.sizing import ASKING_LEVEL, NO_STEP, Targets, finest_step
 from rankr.design.smoother import MOST_CURVED, Smooth, smooth_terms, steps_of_terms
 from rankr.solvers.products import product_terms, strongest_products
-from rankr.solvers.regression import NullFit
+from rankr.solvers.regression import Fit, NullFit
 from rankr.solvers.scores import score_tests
 
 CONFOUNDER_SHARE = 0.2  # of a tested column's residual, which a confounder must predict
 FINALISTS = 4  # the curves, and the products, with the largest scores, which then get a test
 _MARGINAL_PRODUCTS = 40
+MOST_ROUNDS = 10
+MOST_TERMS = 1 / 2  # of the rows, to which double selection may bring a null regression
 _LEAST_LEFT = 0.005  # a term of which the fit leaves a smaller share is as good as adjusted for
+
+F = TypeVar("F", bound=NullFit)
 
 
 class NonlinearSearch:
     """This searches for one response. ``marginal_scores`` come from its fit with no features."""
 
     def __init__(self, design: Design, screen: CurveScreen | None, marginal_scores: Array) -> None:
-        self._design = design
+        self._design, self.marginal_scores = design, marginal_scores
         if screen is None:
             columns = likeliest_columns(design.X, marginal_scores, MOST_CURVED // 5)
-            screen = CurveScreen(design, columns)
+            screen = CurveScreen(design.with_gaps(columns), columns)
         self._screen = screen
         # A column that resembles a product hides it from the residuals, until it is left out.
         self._marginal_pairs = strongest_products(design.X, marginal_scores, _MARGINAL_PRODUCTS)
@@ -54,13 +60,32 @@ class NonlinearSearch:
         rough = self._rough_curves(scores, used[:0])
         return self._refined(fit, adjustment, fit.quadratic.pearson_residuals[None], rough, room)
 
-    def of_a_column(
-        self, fit: NullFit, adjustment: Adjustment, tested: Array, excluded: Array, room: float
-    ) -> Adjustment:
-        """Return the adjustment with the smooths that confound a test (double selection).
+    def deconfounded(
+        self,
+        regressions: Regressions,
+        adjustment: Adjustment,
+        fit: F,
+        residuals_of: Callable[[F | Fit], Array],
+        excluded: Array,
+    ) -> tuple[Adjustment, F | Fit]:
+        """Add the smooths that confound a test, and fit them (double selection).
 
-        ``tested`` is a residual given the fit, which lacks the excluded columns.
+        ``residuals_of`` a fit are those of the tested terms. No smooth of ``excluded`` is added.
         """
+        null: F | Fit = fit
+        for _ in range(MOST_ROUNDS):
+            tested = _best_combination(null, residuals_of(null))
+            n_before = len(adjustment.others)
+            adjustment = self._of_a_column(null, adjustment, tested, excluded)
+            if len(adjustment.others) == n_before:
+                break
+            null = regressions.extended(null, adjustment)
+        return adjustment, null
+
+    def _of_a_column(
+        self, fit: NullFit, adjustment: Adjustment, tested: Array, excluded: Array
+    ) -> Adjustment:
+        room = MOST_TERMS * fit.quadratic.likelihood.n_free_rows - fit.n_terms
         quadratic = fit.quadratic
         weighted = quadratic.weighted(tested)
         merit = np.abs(self._marginal_products @ weighted)
@@ -87,7 +112,7 @@ class NonlinearSearch:
         if not (reached or rough):
             return adjustment
         targets = Targets(fit, residuals, ASKING_LEVEL)
-        most_terms = fit.quadratic.likelihood.n_free_rows / 2
+        most_terms = MOST_TERMS * fit.quadratic.likelihood.n_free_rows
         asked = {}
         for smooth in reached | rough:
             now = reached.get(smooth, NO_STEP)
@@ -139,7 +164,7 @@ class NonlinearSearch:
 
     def _best_curves(self, target: Array, excluded: Array) -> list[Term]:
         screen = self._screen
-        best = _finalists(screen.merits(target) * ~np.isin(screen.columns, excluded))
+        best = _finalists(screen.merits(target[None])[0] * ~np.isin(screen.columns, excluded))
         values = self._design.all_rows.residualised_terms(screen.curves[best].astype(float))
         return [
             Term((int(column),), own[own.any(axis=1)])
@@ -148,10 +173,12 @@ class NonlinearSearch:
 
     def _rough_curves(self, target: Array, excluded: Array) -> dict[Smooth, int]:
         """Return the columns between whose slices the target differs most, and at which step."""
-        p_values, steps = self._screen.in_slices(target)
-        is_rough = (p_values < self._level(1)) & ~np.isin(self._screen.columns, excluded)
-        best = _finalists(is_rough * -np.log(p_values.clip(np.finfo(float).tiny)))
-        return {(int(self._screen.columns[k]),): int(steps[k]) for k in best}
+        z = self._screen.in_slices(target[None])[:, 0]
+        if not len(z):
+            return {}
+        is_rough = z.max(axis=0) > -ndtri(self._level(1) / len(z))
+        best = _finalists(z.max(axis=0) * is_rough * ~np.isin(self._screen.columns, excluded))
+        return {(int(self._screen.columns[k]),): 1 + int(z[:, k].argmax()) for k in best}
 
     def _product_terms(self, pairs: Array) -> list[Term]:
         products = zip(np.sort(pairs).tolist(), self._products(pairs), strict=True)
@@ -159,6 +186,12 @@ class NonlinearSearch:
 
     def _products(self, pairs: Array) -> Array:
         return self._design.all_rows.residualised_terms(product_terms(self._design.X, pairs))
+
+
+def _best_combination(fit: NullFit, residuals: Array) -> Array:
+    """Return the combination of the tested terms that best explains y."""
+    information = residuals @ fit.quadratic.weighted(residuals).T
+    return _solved(information, residuals @ fit.quadratic.scores) @ residuals
 
 
 def _could_confound(fit: NullFit, tested: Array, weighted: Array, term: Term) -> bool:

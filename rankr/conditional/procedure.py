@@ -15,6 +15,7 @@ from rankr.conditional.common import CommonModel, common_model, curves_of
 from rankr.conditional.crossfit import held_out_residuals
 from rankr.conditional.engine import PYTHON, Engine
 from rankr.conditional.hypotheses import NO_EFFECT, Hypotheses
+from rankr.conditional.index import EvenIndex
 from rankr.conditional.intervals import LEVEL
 from rankr.conditional.learners import LearnerTerm
 from rankr.conditional.screen import CurveScreen
@@ -30,7 +31,7 @@ from rankr.settings import Settings
 from rankr.solvers.likelihood import Likelihood
 from rankr.solvers.path import UNCONVERGED
 
-_KINDS = ("linear", "curved", "pairwise")  # of effect, in the order of Shares
+_KINDS = ("linear", "curved", "pairwise", "symmetric")  # of effect, in the order of Shares
 _LEAST_SQUARES = 1e-10  # a ridge, for columns that determine each other
 
 
@@ -80,6 +81,7 @@ class ConditionalTesting(Procedure):
         if not all(each.results.converged.all() for each in examined):
             notify(UNCONVERGED)
         settings = self._record([each.common for each in examined])
+        lacking = self._lacking_rows(examined)
 
         if not y.family.is_multinomial and responses[0] is not y:  # an effect is one on y itself
             examined = [self._examined(y, self._shares(1), seed, workers)]
@@ -88,7 +90,20 @@ class ConditionalTesting(Procedure):
         if self.model.curved and not y.family.is_multinomial:
             shown = np.flatnonzero(p_values[design.unit] <= LEVEL)
             curves = curves_of(design, examined[0].common, y, shown)
-        return Outcome(evidence, settings, curves=curves, effects=effects, effect_notes=notes)
+        return Outcome(
+            evidence,
+            settings,
+            curves=curves,
+            effects=effects,
+            effect_notes=notes,
+            lacking_rows=lacking,
+        )
+
+    def _lacking_rows(self, examined: list[_Examined]) -> Array:
+        """Return the significant columns whose tests had too few rows for the smooths they need."""
+        results = [each.results for each in examined]
+        is_lacking = np.any([each.lacks_rows & (each.p_values < LEVEL) for each in results], axis=0)
+        return np.unique(self.hypotheses.columns[self.hypotheses.first_position[is_lacking]])
 
     def _effects(
         self, y: Response, results: list[Results], p_values: Array
@@ -110,7 +125,9 @@ class ConditionalTesting(Procedure):
             common = common_model(self.design, regressions, self._screen, is_classical=False)
         # Step 2: the same without each node, and a score test of adding the node's features.
         residuals = self._model_of_x[0] if common.lasso else None
-        tester = NodeTester(self.design, self.hypotheses, common, residuals, shares)
+        scores = common.search.marginal_scores
+        index = EvenIndex.if_even(self.design, scores) if shares.even_link else None
+        tester = NodeTester(self.design, self.hypotheses, common, residuals, shares, index)
         results = tester.all_nodes(workers)
         # Step 3: again for the strongest units, with the prediction of any learner as a term.
         if self.model.predicts:
@@ -120,7 +137,7 @@ class ConditionalTesting(Procedure):
         return _Examined(common, results)
 
     def _shares(self, share_of_response: float) -> Shares:
-        weights = np.array([1, self.model.curved, self.model.interacting])
+        weights = np.array([1, self.model.curved, self.model.interacting, self.model.indexed])
         return Shares(*(share_of_response * weights / weights.sum()).tolist())
 
     @cached_property

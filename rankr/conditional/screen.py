@@ -2,8 +2,8 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.special import chdtrc
 
+from rankr._support.linalg import standardised
 from rankr._support.memory import require_memory
 from rankr._support.threads import blocks
 from rankr._support.types import Array
@@ -20,8 +20,8 @@ class CurveScreen:
     An imputed value has curves of 0 and no slice, since it is a linear function of other columns.
     """
 
-    def __init__(self, design: Design, columns: Array) -> None:
-        variables = design.with_gaps(columns)
+    def __init__(self, variables: Array, columns: Array) -> None:
+        """``variables`` has a row for each of these columns of the design, with NaN in a gap."""
         (m, n), self.columns = variables.shape, columns
         size = 4.0 * (n_terms(1, 0) + 2) * variables.size
         require_memory(size, "The table of curves", "Leave out columns without looking at y.")
@@ -34,28 +34,32 @@ class CurveScreen:
     @classmethod
     def of_all(cls, design: Design) -> "CurveScreen | None":
         """Return the screen of all columns, unless they are too many."""
-        p = len(design.unit)
-        return cls(design, np.arange(p)) if p <= MOST_CURVED else None
+        columns = np.arange(len(design.unit))
+        return cls(design.with_gaps(columns), columns) if len(columns) <= MOST_CURVED else None
 
-    def merits(self, target: Array) -> Array:
-        """Return each column's sum of squared scores for its coarsest curves."""
-        scores = self.curves.reshape(-1, len(target)) @ _scaled(target)
-        return np.sum(scores.reshape(len(self.columns), -1) ** 2, axis=1)
+    def merits(self, targets: Array) -> Array:
+        """Return for each target, a row, the sum of squared scores of each column's curves."""
+        scores = _standardised(targets) @ self.curves.reshape(-1, targets.shape[1]).T
+        squares = scores.reshape(len(targets), len(self.columns), -1) ** 2
+        return squares.sum(axis=2) / targets.shape[1]
 
-    def in_slices(self, target: Array) -> tuple[Array, Array]:
-        """Return each column's least p-value for differences between slices, and the step of it.
+    def in_slices(self, targets: Array) -> Array:
+        """Return z-scores, by step from 1, target and column, of differences between slices.
 
-        The slices at a step are the pieces of its spline. Bonferroni's correction counts the steps.
+        The slices at a step are the pieces of its spline.
         """
-        target = _scaled(target - target.mean())
-        sums, counts = (self._membership @ target).reshape(self._counts.shape), self._counts
-        variance = np.mean(target**2) + np.finfo(np.float32).tiny
-        p_values = np.ones((self._step + 1, len(sums)))
-        for step in range(self._step, 0, -1):
-            between = np.sum(sums**2 / counts.clip(1), axis=1)
-            p_values[step] = chdtrc(np.count_nonzero(counts, axis=1), between / variance)
-            sums, counts = (each[:, ::2] + each[:, 1::2] for each in (sums, counts))
-        return p_values.min(axis=0) * max(self._step, 1), p_values.argmin(axis=0)
+        sums = (self._membership @ _standardised(targets).T).T.reshape(-1, *self._counts.shape)
+        counts, z = self._counts.astype(np.float32), []
+        for _ in range(self._step):
+            between = np.einsum("tms,tms,ms->tm", sums, sums, 1 / counts.clip(1))
+            z.append(_z_of_chi_square(between, np.count_nonzero(counts, axis=1).clip(1)))
+            sums, counts = (each[..., ::2] + each[..., 1::2] for each in (sums, counts))
+        return np.reshape(z[::-1], (-1, len(targets), len(self.columns)))
+
+    def z_scores(self, targets: Array) -> Array:
+        """Return for each target and column the larger z-score, of its curves or its slices."""
+        of_curves = _z_of_chi_square(self.merits(targets), n_terms(1, 0))
+        return np.max([of_curves, *self.in_slices(targets)], axis=0)
 
 
 def likeliest_columns(X: Array, scores: Array, count: int) -> Array:
@@ -75,5 +79,11 @@ def _membership(variables: Array, step: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(row), np.float32), (own_slice, row)), shape)
 
 
-def _scaled(target: Array) -> Array:
-    return (target / np.abs(target).max(initial=np.finfo(float).tiny)).astype(np.float32)
+def _standardised(targets: Array) -> Array:
+    return standardised(targets.T).T.astype(np.float32)
+
+
+def _z_of_chi_square(statistic: Array, df: Array | int) -> Array:
+    """Apply Wilson and Hilferty's approximation, by which the cube root of a χ² is normal."""
+    variance = 2 / (9 * df)
+    return (np.cbrt(statistic / df) - 1 + variance) / np.sqrt(variance)

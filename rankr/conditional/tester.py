@@ -11,9 +11,10 @@ from rankr._support.parallel import Workers, run_tasks
 from rankr._support.threads import blocks
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Adjustment, Term
-from rankr.conditional.common import MOST_ROUNDS, CommonModel
+from rankr.conditional.common import CommonModel
 from rankr.conditional.engine import PYTHON
 from rankr.conditional.hypotheses import Hypotheses
+from rankr.conditional.index import EvenIndex
 from rankr.conditional.intervals import inverted_interval, one_step_intervals
 from rankr.conditional.learners import LearnerTerm
 from rankr.design.design import Design
@@ -27,7 +28,6 @@ SMALL_STEP = 0.25  # in every row's η: within it, the common fit's quadratic st
 _USABLE_STEP = 5.0  # within this it is still a good start
 _NODES_A_TASK = 200
 FINER_SHARE = 1 / 4  # each step of a curve passes this share of its level on to the finer ones
-_MOST_TERMS = 1 / 2  # of the rows, to which double selection may bring a null regression
 _RESOLUTION = 1e-5  # of μ, which has been through single precision
 
 
@@ -37,6 +37,7 @@ class Shares(NamedTuple):
     linear: float
     curves: float
     products: float
+    even_link: float
 
 
 class Results(NamedTuple):
@@ -58,12 +59,14 @@ class NodeTester:
         common: CommonModel,
         residuals: Array | None,
         shares: Shares,
+        index: EvenIndex | None = None,
     ) -> None:
         self._design = design
         self._hypotheses = hypotheses
         self._common = common
         self._residuals = residuals
         self._shares = shares
+        self._index = index
         effect = _design_effect(common, residuals, len(design.unit))
         self._score_tests = partial(score_tests, design_effect=effect)
 
@@ -100,19 +103,15 @@ class NodeTester:
         adjustment, null = self._null_fit(node)
         results, linear = self._tested(null, members)
 
+        first_null, regressions = null, self._common.regressions
         if more := learner(columns, self._means(node)) if learner else []:
             adjustment = adjustment.plus(more)
-            null = self._extended(null, adjustment)
-            results, linear = self._tested(null, members)
-        for _ in range(MOST_ROUNDS):
-            if results.p_values.min() >= PROMISING:
-                break
-            n_before = len(adjustment.others)
-            strongest = members[results.p_values.argmin()]
-            adjustment = self._with_confounders(null, adjustment, strongest, columns)
-            if len(adjustment.others) == n_before:
-                break
-            null = self._extended(null, adjustment)
+            null = regressions.extended(null, adjustment)
+        if results.p_values.min() < PROMISING:
+            residuals_of = partial(self._all_residuals, members[results.p_values.argmin()])
+            deconfounded = self._common.search.deconfounded
+            adjustment, null = deconfounded(regressions, adjustment, null, residuals_of, columns)
+        if null is not first_null:
             results, linear = self._tested(null, members)
 
         results.lacks_rows[:] = bool(adjustment.too_fine)
@@ -150,21 +149,7 @@ class NodeTester:
         full = regress(null.quadratic.likelihood, terms, np.append(null.coef, 0), fixed=null.fixed)
         return full, len(null.terms)
 
-    def _extended(self, null: NullFit, adjustment: Adjustment) -> Fit:
-        """Fit an adjustment that has the terms of the null fit, and then further ones."""
-        return self._common.regressions.fit(adjustment, np.delete(null.coef, list(null.fixed)))
-
-    def _with_confounders(
-        self, null: NullFit, adjustment: Adjustment, member: int, excluded: Array
-    ) -> Adjustment:
-        """Add confounders of the combination of the member's terms that best explains y."""
-        residuals = self._all_residuals(null, member)
-        information = residuals @ null.quadratic.weighted(residuals).T
-        slopes = np.linalg.lstsq(information, residuals @ null.quadratic.scores, rcond=None)[0]
-        room = _MOST_TERMS * null.quadratic.likelihood.n_free_rows - null.n_terms
-        return self._common.search.of_a_column(null, adjustment, slopes @ residuals, excluded, room)
-
-    def _all_residuals(self, null: NullFit, member: int) -> Array:
+    def _all_residuals(self, member: int, null: NullFit) -> Array:
         """Return the residuals, given the null fit, of every term by which a member is tested."""
         hypotheses, shares = self._hypotheses, self._shares
         positions = hypotheses.first_position[member] + np.arange(hypotheses.size[member])
@@ -190,7 +175,7 @@ class NodeTester:
         """Test these members given one null fit. Return the results and the linear tests."""
         hypotheses, shares = self._hypotheses, self._shares
         linear = np.empty((len(ScoreTests.__annotations__), len(members)))
-        curved = np.ones(len(members))
+        curved, even = np.ones((2, len(members)))
         for size in np.unique(hypotheses.size[members]):
             alike = np.flatnonzero(hypotheses.size[members] == size)
             cells = size * len(null.quadratic.eta) * (1 + n_terms(1, 0) * bool(shares.curves))
@@ -199,11 +184,15 @@ class NodeTester:
                 linear[:, alike[block]] = self._linear_tests(null, positions)
                 if shares.curves and size == 1:
                     curved[alike[block]] = self._curve_tests(null, positions[:, 0])
+                if self._index:
+                    even[alike[block]] = self._index_tests(null, members[alike[block]], positions)
 
         tests = ScoreTests(*linear)
         p_values = tests.p_value / shares.linear
         if shares.curves:
             p_values = np.minimum(p_values, curved / shares.curves)
+        if self._index:
+            p_values = np.minimum(p_values, even / shares.even_link)
         if shares.products:
             p_values = np.minimum(p_values, self._product_tests(null, members) / shares.products)
         effects = one_step_intervals(tests, shares.linear)
@@ -254,6 +243,21 @@ class NodeTester:
         curves = spline_curves(with_gaps, step, resolution=resolution)
         basis = np.concatenate([variables[:, None], curves], axis=1)
         return null.residuals(self._design.all_rows.residualised_terms(basis))
+
+    def _index_tests(self, null: NullFit, members: Array, positions: Array) -> Array:
+        """Test each member's residual times the index of the columns outside its node.
+
+        The index was fitted to y, so only the sandwich gives the variance of the score.
+        """
+        assert self._index is not None
+        hypotheses, rows = self._hypotheses, self._design.all_rows
+        nodes = hypotheses.node[members]
+        index = np.array([self._index.without(hypotheses.sets[node]) for node in nodes])[:, None]
+        own = self._column_residuals(null, positions)
+        own = own if self._residuals is None else self._residuals[positions]
+        tested, link = own * index, np.concatenate([index, index**2], axis=1)
+        tested, link = (null.residuals(rows.residualised_terms(each)) for each in (tested, link))
+        return self._score_tests(null, tested, link, is_robust=True).p_value
 
     def _products(self, node: int) -> list[tuple[Term, int, int]]:
         """List the common model's products that have one factor in the node, and one outside.

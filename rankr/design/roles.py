@@ -28,9 +28,7 @@ class CheckedRows(NamedTuple):
     notes: list[str]
 
 
-def checked_rows(
-    given: RowDesign, adjust: pd.DataFrame | None, y: pd.Series | None
-) -> CheckedRows:
+def checked_rows(given: RowDesign, adjust: pd.DataFrame | None, y: pd.Series | None) -> CheckedRows:
     """Turn the user's columns into arrays, and find matched sets that were not declared as such."""
     settings = Settings() | {role: _name(column) for role, column in given.given.items()}
     cluster = weights = strata = None

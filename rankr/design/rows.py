@@ -14,7 +14,7 @@ from rankr.design.refinement import refined
 from rankr.design.response import Response
 from rankr.design.sample import Sample
 
-_NOTHING_LEFT = 1e-6  # of a standardised column
+NOTHING_LEFT = 1e-6  # of a standardised column
 
 
 class Rows:
@@ -26,29 +26,29 @@ class Rows:
         The rows after and before the covariates were removed.
     scale : array
         What each column of X was divided by; 0 if nothing was left of it.
-    design : RowDesign
-        The design of these rows.
+    design, given_covariates : RowDesign, Covariates or None
+        The design of these rows, and what is adjusted for.
     """
 
     def __init__(self, X: Array, sample: Sample, index: Array | None = None) -> None:
         self.index = slice(None) if index is None else index
         self.design = sample.rows.of(self.index)
         self.measured = X[self.index]
-        self._covariates = sample.covariates
+        self.given_covariates = sample.covariates
         if sample.covariates and index is not None:
-            self._covariates = sample.covariates.of_rows(index)
-        self._residualise(self._covariates, is_standardised=index is None)
+            self.given_covariates = sample.covariates.of_rows(index)
+        self._residualise(is_standardised=index is None)
 
-    def _residualise(self, covariates: Covariates | None, is_standardised: bool) -> None:
+    def _residualise(self, is_standardised: bool) -> None:
         self.X = self.measured
         self.scale = np.ones(self.X.shape[1])
         self.adjuster = None
-        if covariates or self.design.is_matched:
-            self.adjuster = Adjuster(covariates, self.design.sets, len(self.X))
+        if self.given_covariates or self.design.is_matched:
+            self.adjuster = Adjuster(self.given_covariates, self.design.sets, len(self.X))
         if self.adjuster or not is_standardised:
             self.X = self.residualised(self.X.copy(order="F"))
             self.scale = standardise(self.X)[1]
-            is_flat = self.scale < _NOTHING_LEFT
+            is_flat = self.scale < NOTHING_LEFT
             self.X[:, is_flat] = self.scale[is_flat] = 0
 
     @property
@@ -66,9 +66,10 @@ class Rows:
         if not given:
             return None
         more = Covariates.of_columns(np.column_stack(list(given.values())), tuple(given))
-        covariates = self._covariates.plus(more) if self._covariates else more
+        covariates = self.given_covariates.plus(more) if self.given_covariates else more
         rows = copy(self)
-        rows._residualise(refined(covariates, self.measured, [], self.design), False)
+        rows.given_covariates = refined(covariates, self.measured, [], self.design)
+        rows._residualise(is_standardised=False)
         return rows
 
     @property

@@ -8,7 +8,17 @@ from typing import Any
 import numpy as np
 
 from rankr._support.doubt import Doubt, without_superseded
-from rankr.doubts import codes, columns, curves, dependence, fit, relatives, resampling, rows
+from rankr.doubts import (
+    columns,
+    curves,
+    dependence,
+    fit,
+    mimics,
+    relatives,
+    resampling,
+    rows,
+    values,
+)
 from rankr.doubts.case import Case
 from rankr.doubts.designs import undeclared
 from rankr.files.dataset import Dataset
@@ -22,11 +32,14 @@ _CHECKS = (
     rows.repeating_identifier,
     rows.serial,
     rows.resembling,
-    codes.missing_codes,
+    values.missing_codes,
+    values.wild_values,
     fit.far_out_response,
     columns.restating,
     columns.telling_gaps,
     dependence.dependent,
+    curves.too_fine,
+    curves.even_link,
     curves.curved,
 )
 
@@ -39,8 +52,10 @@ def doubts_about(
     found = [*source.doubts, *outcome.doubts]
     found += filter(None, [fit.lopsided(evidence), fit.unsettled(design, evidence, level)])
     if (table := design.table_for_checks) is not None and isinstance(source, Dataset):
-        case = Case(table, response, procedure.model, evidence, is_genetic=bool(design.variants))
+        case = Case(table, response, procedure.model, evidence, bool(design.variants), level)
         with np.errstate(all="ignore"):  # units near the ends of a float's range raise no doubt
             found += filter(None, (check(case) for check in _CHECKS))
+            found += filter(None, [curves.lacking_rows(case, outcome.lacking_rows)])
+            found += mimics.standing_in(case)
             found += undeclared(source, table.sample, response)
     return without_superseded(each for each in found if each.code not in procedure.allows_for)

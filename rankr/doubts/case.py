@@ -8,8 +8,11 @@ import numpy as np
 
 from rankr._support.types import Array
 from rankr._support.wording import quoted
+from rankr.conditional.screen import CurveScreen, likeliest_columns
 from rankr.design.design import Design
 from rankr.design.response import Response
+from rankr.design.smoother import normal_scores
+from rankr.design.wild import wild_cells
 from rankr.evidence import Evidence
 from rankr.models import Model
 from rankr.row_design import RowDesign
@@ -23,6 +26,7 @@ _MOST_ROWS = 3000
 _ANCHORS = 200  # rows whose neighbours are found; a quarter of that above _MANY_ROWS
 _MANY_ROWS = 15_000
 _COORDINATES = 200  # columns that distances are measured in
+_SKEWED = 1
 
 _ROUNDS = 4  # of forward selection
 _COLUMNS_A_ROUND = 15
@@ -38,6 +42,7 @@ class Case:
     model: Model
     evidence: Evidence
     is_genetic: bool = False  # the columns are variants
+    level: float = 0.1
 
     def row(self, position: int) -> str:
         labels = self.design.sample.labels
@@ -48,10 +53,14 @@ class Case:
         return self.design.names[self.design.feature[column]]
 
     @cached_property
-    def y(self) -> Array:
+    def as_numbers(self) -> Response:
         """Return y, or its first class, as standardised residuals on the covariates."""
         rows = self.design.all_rows
-        return rows.by_least_squares(rows.of(self.response).by_class()[0]).values
+        return rows.by_least_squares(rows.of(self.response).by_class()[0])
+
+    @property
+    def y(self) -> Array:
+        return self.as_numbers.values
 
     @cached_property
     def correlations(self) -> Array:
@@ -84,6 +93,18 @@ class Case:
         return self.linear_fit.quadratic.residual
 
     @cached_property
+    def wild(self) -> dict[int, Array]:
+        return wild_cells(self.design.X)
+
+    @cached_property
+    def screen(self) -> CurveScreen:
+        """Return the curves, in ``some_rows``, of all columns or of the likeliest of many."""
+        columns = np.arange(len(self.design.unit))
+        if len(columns) > MOST_COLUMNS:
+            columns = likeliest_columns(self.design.X, self.y, MOST_COLUMNS)
+        return CurveScreen(self.design.with_gaps(columns, rows=self.some_rows), columns)
+
+    @cached_property
     def continuous(self) -> Array:
         """Return some of the columns that take many values."""
         columns = evenly_spaced(self.design.X.shape[1], MOST_COLUMNS)
@@ -92,8 +113,14 @@ class Case:
         return columns[np.count_nonzero(np.diff(ordered, axis=0), axis=0) >= len(rows) / 4]
 
     def distances(self, columns: Array) -> tuple[Array, Array]:
-        """Return some rows, and their squared distances to every row in some of these columns."""
-        X = self.design.X[:, columns[evenly_spaced(len(columns), _COORDINATES)]].astype("f")
+        """Return some rows, and their squared distances to every row in some of these columns.
+
+        A skewed column is replaced by its normal scores, so its few large values do not decide.
+        """
+        X = self.design.X.T[columns[evenly_spaced(len(columns), _COORDINATES)]]
+        is_skewed = np.abs(np.mean(X * X * X, axis=1)) > _SKEWED
+        X[is_skewed] = normal_scores(X[is_skewed])
+        X = X.T.astype("f")
         anchors = evenly_spaced(len(X), _ANCHORS if len(X) < _MANY_ROWS else _ANCHORS // 4)
         squares = np.einsum("ij,ij->i", X, X)
         distances = squares[anchors, None] + squares - 2 * (X[anchors] @ X.T)

@@ -7,7 +7,7 @@ from rankr._support.doubt import Code, Doubt
 from rankr._support.wording import counted, listed
 from rankr.design.design import CheckedDesign
 from rankr.doubts.case import Case
-from rankr.doubts.codes import code_in
+from rankr.doubts.values import code_in
 from rankr.evidence import Evidence, KnockoffDraws, Posterior
 
 _MOST_FAR_OUT = 0.05  # of the rows

@@ -73,6 +73,8 @@ def interpolated(case: Case) -> Doubt | None:
     directions = X[nearest] - X[anchors, None]
     # Repeated visits differ in a few columns, such as the time. Made-up rows differ in most.
     directions *= (np.mean(np.abs(directions) > _SAME, axis=2) > 1 / 2)[..., None]
+    # A line stays one in any units. In these, no far-out value makes two directions look alike.
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True).clip(_SAME)
     directions /= np.linalg.norm(directions, axis=2, keepdims=True).clip(np.finfo("f").eps)
     cosines = np.abs(directions @ directions.swapaxes(1, 2)) * (1 - np.eye(_NEIGHBOURS))
     # Exact copies of a row lie in one direction too, and are not what is looked for.

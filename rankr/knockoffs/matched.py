@@ -15,6 +15,7 @@ from rankr._support.types import Array
 from rankr.design.design import Design
 from rankr.design.families import normal_scores
 from rankr.design.rows import Rows
+from rankr.design.wild import wild_cells
 from rankr.knockoffs.pairs import Pairs
 from rankr.precision.known import is_matrix
 
@@ -23,13 +24,16 @@ SKEWED = 2.0  # the skewness that most columns of a table must pass
 _MOST_CELLS = 2**24  # in a larger table, matched knockoffs would take too much memory
 
 
-def is_skewed(X: Array) -> bool:
+def needs_a_copula(X: Array, fits_curves: bool) -> bool:
     """Tell whether most standardised columns are far from symmetric, and have many values.
 
     Gaussian knockoffs then lose the FDR if y depends on their logs, as it does for concentrations.
+    For a model that fits curves one wild cell is enough, as it hides its column's correlations.
     """
     if X.size > _MOST_CELLS:
         return False
+    if fits_curves and wild_cells(X):
+        return True
     skewed = X[:, np.abs(np.einsum("ij,ij,ij->j", X, X, X)) > SKEWED * len(X)]
     return 2 * np.count_nonzero(~_has_few_values(skewed)) > X.shape[1]
 

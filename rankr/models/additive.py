@@ -1,11 +1,13 @@
 """The additive model."""
 
 import numbers
+from dataclasses import replace
 
 import numpy as np
 
 from rankr._support.arguments import check_count
 from rankr._support.types import Array
+from rankr.design.wild import tamed
 from rankr.errors import InputError
 from rankr.models.model import Model
 from rankr.models.problem import Problem, Scores
@@ -64,6 +66,8 @@ class Additive(Model):
             raise InputError(f"df must be at least 1; got {self.df!r}.")
 
     def importance(self, problem: Problem) -> Scores:
+        # No polynomial can follow a curve whose axis is stretched to reach a wild cell.
+        problem = replace(problem, X=tamed(problem.X))
         degree = self.degrees(problem)
         terms, error = self._terms(problem, degree, np.minimum(degree, float(self.df)))
         sizes = np.zeros(len(degree))

@@ -50,9 +50,11 @@ class Model(BaseEstimator):
     flexible = False
     # True if conditional tests should distil with its ``fitted`` values, after the lasso's.
     predicts = False
-    # How much of a feature's level goes to its curves and products, against 1 for its linear term.
+    # How much of a feature's level goes to its curves, to its products with other features and to
+    # its product with an index of them, against 1 for its linear term.
     curved: float = 0
     interacting: float = 0
+    indexed: float = 0
     # W_j is multiplied by √(s_j / (s_j + discount)), relative to the largest such weight.
     discount: float = 0
 

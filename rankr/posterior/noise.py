@@ -18,6 +18,7 @@ SPREAD_LEVEL = 0.01  # the chance that even noise gets weights
 LEAST_SPREAD = 0.5  # of the mean
 _MOST_SPREAD_TERMS = 6
 OUTLIER = 3.5  # standard deviations, at which a residual is cut
+_LEAST_WITHIN = 1e-6  # of the variance. The sampler works in single precision
 _TINY = np.finfo(float).tiny
 
 
@@ -85,7 +86,10 @@ def shared_variance(residual: Array, weights: Array, cluster: Array) -> float:
     pairs = np.sum(np.bincount(cluster, weights) ** 2) - weights @ weights
     between = max(crossed / max(pairs, _TINY), 0)
     total = scores @ residual / np.count_nonzero(weights)
-    return between / max(total - between * weights[weights > 0].mean(), total / 20, _TINY)
+    means = np.bincount(cluster, scores) / np.bincount(cluster, weights).clip(_TINY)
+    n_contrasts = np.count_nonzero(weights) - np.count_nonzero(np.bincount(cluster, weights))
+    within = weights @ (residual - means[cluster]) ** 2 / max(n_contrasts, 1)
+    return between / max(within, _LEAST_WITHIN * total, _TINY)
 
 
 def sandwich_ratio(whitened: Array, X: Array, whitening: Whitening, cluster: Array | None) -> float:
@@ -93,7 +97,7 @@ def sandwich_ratio(whitened: Array, X: Array, whitening: Whitening, cluster: Arr
 
     It is the mean over the columns, for a pilot's ``whitened`` residuals.
     """
-    n, p = X.shape
+    n, p = len(whitened), X.shape[1]
     rows = np.arange(n)
     sums = sparse.csr_array((whitened, (rows if cluster is None else cluster, rows)))
     shares, by_cluster = np.zeros(n), 0.0

@@ -15,6 +15,7 @@ from rankr.design.design import Design
 from rankr.design.families import normal_scores
 from rankr.design.response import Response
 from rankr.posterior import noise
+from rankr.posterior.averaging import AveragedWhitening, belongs_to_clusters, by_cluster
 from rankr.posterior.whitening import Whitening
 from rankr.solvers.likelihood import Likelihood, Quadratic
 from rankr.solvers.sparse_regression import Noise
@@ -74,11 +75,19 @@ class RegressionMaker:
 
     def __call__(self, response: Response) -> list[Regression]:
         """Return one regression, or for several classes one for each against the smaller ones."""
+        if belongs_to_clusters(response, self._design.sample.rows):
+            return self._of_clusters(response)
         y = self._design.all_rows.of(response)
         if y.family.models_rate:
             return [self._by_likelihood(y)]
         splits = _nested_splits(y) if y.family.is_multinomial else [y]
         return [self._by_least_squares(each) for each in splits]
+
+    def _of_clusters(self, response: Response) -> list[Regression]:
+        cluster = self._design.sample.rows.cluster
+        assert cluster is not None
+        design, y = by_cluster(self._design, response)
+        return [_of_means(each, cluster) for each in RegressionMaker(design)(y)]
 
     def _by_likelihood(self, y: Response) -> Regression:
         """Expand the log-likelihood to second order, at the pilot."""
@@ -140,14 +149,28 @@ class RegressionMaker:
         marginal, residual = whitening.root_weights * [values, residual]
         of_classes = CLASSES_PRIOR * whitening.residual_df / model.inflation
         prior_rows = of_classes if y.levels else PRIOR_ROWS
-        of_pilot = pilot.adjustment.columns, _curve_steps(pilot, self._design.all_rows.X)
+        of_pilot = pilot.adjustment.columns, _curve_steps(pilot)
         return Regression(
             values, whitening, model, prior_rows, marginal, residual, *of_pilot, working.steps
         )
 
 
-def _curve_steps(pilot: CommonModel, X: Array) -> dict[int, int]:
-    """Return the steps that y asks for, or any column of the pilot that could mimic a curve."""
+def _of_means(regression: Regression, cluster: Array) -> Regression:
+    """Let a regression of the clusters take terms that have a value for each row."""
+    whitening = AveragedWhitening(regression.whitening, cluster)
+    return replace(
+        regression,
+        whitening=whitening,
+        marginal=whitening.spread(regression.marginal),
+        residual=whitening.spread(regression.residual),
+        steps=(
+            *regression.steps,
+            "each cluster's means in place of its rows, which share one response",
+        ),
+    )
+
+
+def _curve_steps(pilot: CommonModel) -> dict[int, int]:
     steps = pilot.adjustment.steps
     return {smooth[0]: step for smooth, step in steps.items() if len(smooth) == 1}
 

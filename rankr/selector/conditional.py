@@ -6,9 +6,9 @@ from rankr._support.arguments import check_choice
 from rankr._support.parallel import Workers
 from rankr._support.types import Array
 from rankr.conditional.procedure import ConditionalTesting
-from rankr.design.smoother import MOST_CURVED
 from rankr.design.design import Design
 from rankr.design.response import Response
+from rankr.design.smoother import MOST_CURVED
 from rankr.driver import Source
 from rankr.evidence.tests import CONTROLS
 from rankr.models import Linear, Model, resolve_model

@@ -5,8 +5,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from rankr._support.types import Array
-from rankr.design.smoother import MOST_CURVED
 from rankr.design.design import Design
+from rankr.design.smoother import MOST_CURVED
 from rankr.driver import Source
 from rankr.errors import InputError
 from rankr.files.genetics.alignment import Summary

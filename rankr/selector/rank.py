@@ -1,5 +1,6 @@
 """RANK: graphical nonlinear knockoffs."""
 
+from copy import copy
 from typing import Any
 
 from rankr._support.arguments import check_choice, check_count, check_flag
@@ -11,10 +12,10 @@ from rankr.errors import InputError
 from rankr.files.genetics.alignment import Summary
 from rankr.knockoffs.gaussian import check_s_method
 from rankr.knockoffs.ghost import SummaryFilter
-from rankr.knockoffs.matched import is_skewed
+from rankr.knockoffs.matched import needs_a_copula
 from rankr.knockoffs.procedure import KnockoffFilter, Recipe
 from rankr.knockoffs.screening import SCREENINGS
-from rankr.models import Model, resolve_model
+from rankr.models import Model, SingleIndex, resolve_model
 from rankr.procedure import Procedure
 from rankr.r.backend import on_backend
 from rankr.selector.common import KnockoffSelector
@@ -147,7 +148,9 @@ class RankSelector(KnockoffSelector, ModelSelector):
 
     @classmethod
     def paper(cls, model: str | Model = "linear", **settings: Any) -> "RankSelector":
-        """Return a selector with the paper's recipe: ISEE for Ω, and s = 1/Λmax(Ω)."""
+        """Return the paper's recipe: ISEE for Ω, s = 1/Λmax(Ω), and plain Lasso-SIR."""
+        if model == SingleIndex.name or isinstance(model, SingleIndex):
+            model = copy(resolve_model(model)).set_params(even_link=False)
         return cls(model, **{"precision": "isee", "s_method": "eigenvalue", **settings})
 
     def fit_summary(self, summary: Summary) -> "RankSelector":
@@ -173,7 +176,8 @@ class RankSelector(KnockoffSelector, ModelSelector):
             split=bool(self.split),
             precision=self.precision,
             s_method=self.s_method,
-            matched=table is not None and (self._is_matched(model) or self._suits_a_copula(table)),
+            matched=table is not None
+            and (self._is_matched(model) or self._suits_a_copula(table, model)),
             n_draws=int(self.n_draws),
             screening=self.screening,
             max_screened=None if self.max_screened is None else int(self.max_screened),
@@ -190,10 +194,10 @@ class RankSelector(KnockoffSelector, ModelSelector):
     def _is_matched(self, model: Model) -> bool:
         return model.flexible if self.knockoffs == "auto" else self.knockoffs == "matched"
 
-    def _suits_a_copula(self, design: Design) -> bool:
-        """Tell whether X is skewed, and the user has left the knockoffs' distribution open."""
+    def _suits_a_copula(self, design: Design, model: Model) -> bool:
+        """Tell whether X is far from Gaussian, and the user has left the knockoffs' law open."""
         is_open = self.knockoffs == "auto" and isinstance(self.precision, str)
-        return is_open and self.precision == "auto" and is_skewed(design.X)
+        return is_open and self.precision == "auto" and needs_a_copula(design.X, bool(model.curved))
 
     def _check_settings(self, source: Source) -> None:
         is_linear = resolve_model(self.model).name == "linear"

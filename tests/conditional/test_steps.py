@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from rankr.design.smoother import spline_curves
 from scipy import interpolate
 from sklearn.linear_model import Lasso
 
@@ -14,6 +13,7 @@ from rankr.conditional.engine import PYTHON
 from rankr.conditional.hypotheses import Hypotheses
 from rankr.conditional.selection import LassoSelection
 from rankr.conditional.tree import Tree
+from rankr.design.smoother import spline_curves
 from rankr.precision.structured import Structured
 from rankr.solvers.likelihood import Likelihood
 from rankr.solvers.losses import Loss

@@ -132,7 +132,8 @@ class GenomeSampling(Sampling):
         variances = weights @ np.array([y, residual]).T ** 2 / whitening.residual_df
         errors = np.sqrt(variances * (weights @ background.eigenvalues))
         marginal_z, residual_z = scores / errors[:, None]
-        cluster = self._noise_sample.sample.rows.cluster
+        is_by_row = whitening.length == len(self._genotypes)  # and not by cluster already
+        cluster = self._noise_sample.sample.rows.cluster if is_by_row else None
         sample = self._noise_sample.all_rows.X
         inflation = noise.sandwich_ratio(regression.y, sample, whitening, cluster)
         if len(self._thinned) < self._p:  # genomic control, for what the thinning lost
