@@ -52,8 +52,11 @@ def described(levels: dict[str, str]) -> str:
 
 
 class Hunt:
-    def __init__(self, procedure: str, seed: int, fixed: dict[str, str]) -> None:
-        self.procedures, self.seed, self.fixed = PROCEDURES[procedure], seed, fixed
+    def __init__(
+        self, procedure: str, seed: int, fixed: dict[str, str], avoided: list[str]
+    ) -> None:
+        self.procedures, self.seed = PROCEDURES[procedure], seed
+        self.fixed, self.avoided = fixed, avoided
         self.rng = np.random.default_rng(seed)
         self.indices = count()  # every run has a seed of its own
         self.errors: Counter[str] = Counter()
@@ -74,8 +77,11 @@ class Hunt:
         return True
 
     def drawn(self) -> Candidate:
-        fixed = {"procedure": str(self.rng.choice(self.procedures))} | self.fixed
-        return Candidate(scenarios.drawn_levels(self.rng, **fixed))
+        while True:
+            fixed = {"procedure": str(self.rng.choice(self.procedures))} | self.fixed
+            levels = scenarios.drawn_levels(self.rng, **fixed)
+            if not any("=".join(each) in self.avoided for each in levels.items()):
+                return Candidate(levels)
 
     def changed(self, candidate: Candidate) -> Candidate:
         while True:
@@ -123,8 +129,10 @@ def main() -> None:
     parser.add_argument("fixed", nargs="*", metavar="FACTOR=LEVEL", help="hunt only there")
     parser.add_argument("--minutes", type=float, default=30)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--avoid", nargs="+", default=[], metavar="FACTOR=LEVEL")
     args = parser.parse_args()
-    Hunt(args.procedure, args.seed, dict(each.split("=") for each in args.fixed)).run(args.minutes)
+    fixed = dict(each.split("=") for each in args.fixed)
+    Hunt(args.procedure, args.seed, fixed, args.avoid).run(args.minutes)
 
 
 if __name__ == "__main__":

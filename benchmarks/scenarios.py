@@ -29,8 +29,8 @@ SHAPES = {
 }
 # The z-score of a signal among independent columns.
 STRENGTHS = {"modest": 5, "strong": 9, "stronger": 20, "strongest": 40}
-# A follower is a signal's own curve, plus this much of something else.
-FOLLOWERS = {"loose": 1.0, "close": 0.25, "of the sum": 0.5}
+# A follower is one signal's curve, or the sum of them all, plus this much of something else.
+FOLLOWERS = {"loose": 1.0, "close": 0.25, "one of the sum": 0.5, "several of the sum": 0.5}
 _LOGS = ("logs", "log products")
 _LINKS = {"rising link": lambda index: np.exp(index / 1.5), "even link": np.square}
 # A level that is listed twice is drawn twice as often. Each factor's first level is its plainest.
@@ -39,7 +39,7 @@ FACTORS = {
     "source": [*["table"] * 8, "genotypes", "summary"],
     "model": [*["linear", "additive"] * 2, "single_index", "partially_linear", "auto"],
     "family": ["gaussian", "gaussian", "binomial", "multinomial", "ordinal", "poisson", "cox"],
-    "shape": list(SHAPES),
+    "shape": [*SHAPES, *list(SHAPES)[:5]],  # the two tall ones are slow
     "dependence": ["none", "chain", "factors", "curved", "sizes"],
     "columns": ["normal", "binary", "scores", "counts", "skewed", "factors", "fixed", "wild"],
     "truth": [
@@ -340,14 +340,14 @@ def _as_measured(
     """Let columns that do not matter follow the signals, and record some on another scale."""
     if levels["source"] != "table":
         return X
-    X = X.copy()
+    X, followers = X.copy(), levels["followers"]
     numeric = [j for j, name in enumerate(X) if X[name].dtype.kind == "f"]
     bystanders = [j for j in numeric[::-1] if j not in true]
     for k, (signal, bystander) in enumerate(zip(true, bystanders, strict=False)):
         own = values[:, bystander]
-        if levels["followers"] != "none":
-            followed = terms.sum(axis=1) if levels["followers"] == "of the sum" else terms[:, k]
-            X[f"x{bystander}"] = followed + FOLLOWERS[levels["followers"]] * own
+        if followers != "none" and not (k and followers == "one of the sum"):
+            followed = terms.sum(axis=1) if followers.endswith("sum") else terms[:, k]
+            X[f"x{bystander}"] = followed + FOLLOWERS[followers] * own
         elif levels["dependence"] == "curved" or levels["truth"] == "mimicked":
             X[f"x{bystander}"] = own + 1.5 * np.abs(values[:, signal])
     for j in np.intersect1d(true, numeric) if levels["truth"] in _LOGS else ():

@@ -35,6 +35,10 @@ class Adjustment(NamedTuple):
         return np.union1d(self.linear, made_of).astype(int)
 
     @property
+    def n_terms(self) -> int:
+        return len(self.linear) + sum(len(term.values) for term in self.others)
+
+    @property
     def steps(self) -> dict[Smooth, int]:
         """Return the step that each smooth has reached."""
         return {term.columns: term.step for term in self.others if term.columns}

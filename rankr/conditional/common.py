@@ -7,7 +7,7 @@ import numpy as np
 
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Adjustment, Regressions, Term
-from rankr.conditional.nonlinear import MOST_ROUNDS, NonlinearSearch
+from rankr.conditional.nonlinear import MOST_ROUNDS, NO_COLUMNS, NonlinearSearch
 from rankr.conditional.screen import CurveScreen
 from rankr.conditional.selection import LassoSelection
 from rankr.design.design import Design
@@ -18,7 +18,6 @@ from rankr.solvers.regression import Fit
 from rankr.solvers.working import estimated_from, has_nuisance_parameter
 
 _MOST_LEVERAGE = 1 / 3  # the share of the rows, or of their information, that a fit may use up
-_NO_COLUMNS = np.arange(0)
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class CommonModel:
 def common_model(
     design: Design, regressions: Regressions, screen: CurveScreen | None, is_classical: bool
 ) -> CommonModel:
-    empty = regressions.fit(Adjustment(_NO_COLUMNS))
+    empty = regressions.fit(Adjustment(NO_COLUMNS))
     search = NonlinearSearch(design, screen, empty.quadratic.scores)
     if not has_nuisance_parameter(regressions.likelihood):
         return _grown(regressions, search, is_classical)
@@ -55,7 +54,7 @@ def _grown(regressions: Regressions, search: NonlinearSearch, is_classical: bool
     """Choose linear terms, then curves and products, in turn until nothing changes."""
     n, p = regressions.likelihood.n_free_rows, regressions.X.shape[1]
     lasso = None if is_classical else LassoSelection(regressions)
-    adjustment = Adjustment(np.arange(p) if is_classical else _NO_COLUMNS)
+    adjustment = Adjustment(np.arange(p) if is_classical else NO_COLUMNS)
     fit = regressions.fit(adjustment)
     penalty = np.inf
     for _ in range(MOST_ROUNDS):
@@ -64,14 +63,13 @@ def _grown(regressions: Regressions, search: NonlinearSearch, is_classical: bool
             # Other families keep their first penalty, as a fit that separates has no residuals.
             if penalty == np.inf or regressions.likelihood.loss.has_dispersion:
                 penalty = min(penalty, lasso.penalty(fit))
-            adjustment = lasso.selected(adjustment, penalty, _NO_COLUMNS)
+            adjustment = lasso.selected(adjustment, penalty, NO_COLUMNS)
             fit = regressions.fit(adjustment)
-        room = _MOST_LEVERAGE * n - (fit.n_terms - regressions.n_fixed)
-        if room < 0:
+        if adjustment.n_terms > _MOST_LEVERAGE * n:
             break
         n_before = len(adjustment.others)
-        used = adjustment.linear if lasso else _NO_COLUMNS
-        adjustment = search.of_the_response(fit, adjustment, used, room)
+        used = adjustment.linear if lasso else NO_COLUMNS
+        adjustment = search.of_the_response(fit, adjustment, used, _MOST_LEVERAGE * n)
         if len(adjustment.others) > n_before:
             fit = regressions.extended(fit, adjustment)
         elif np.array_equal(before, adjustment.linear):

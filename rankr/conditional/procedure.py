@@ -100,9 +100,8 @@ class ConditionalTesting(Procedure):
         )
 
     def _lacking_rows(self, examined: list[_Examined]) -> Array:
-        """Return the significant columns whose tests had too few rows for the smooths they need."""
-        results = [each.results for each in examined]
-        is_lacking = np.any([each.lacks_rows & (each.p_values < LEVEL) for each in results], axis=0)
+        """Return the columns whose tests had too few rows for the smooths they need."""
+        is_lacking = np.any([each.results.lacks_rows for each in examined], axis=0)
         return np.unique(self.hypotheses.columns[self.hypotheses.first_position[is_lacking]])
 
     def _effects(

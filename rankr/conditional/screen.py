@@ -43,23 +43,25 @@ class CurveScreen:
         squares = scores.reshape(len(targets), len(self.columns), -1) ** 2
         return squares.sum(axis=2) / targets.shape[1]
 
-    def in_slices(self, targets: Array) -> Array:
-        """Return z-scores, by step from 1, target and column, of differences between slices.
+    def in_slices(self, targets: Array) -> tuple[Array, Array]:
+        """Return z-scores of the differences between slices, and their shares of the variance.
 
-        The slices at a step are the pieces of its spline.
+        Both are by step, from 1, and then by target and by column.
         """
         sums = (self._membership @ _standardised(targets).T).T.reshape(-1, *self._counts.shape)
-        counts, z = self._counts.astype(np.float32), []
-        for _ in range(self._step):
-            between = np.einsum("tms,tms,ms->tm", sums, sums, 1 / counts.clip(1))
-            z.append(_z_of_chi_square(between, np.count_nonzero(counts, axis=1).clip(1)))
+        counts = self._counts.astype(np.float32)
+        between = np.empty((self._step, *sums.shape[:2]))
+        df = np.empty((self._step, 1, len(counts)))
+        for k in reversed(range(self._step)):
+            between[k] = np.einsum("tms,tms,ms->tm", sums, sums, 1 / counts.clip(1))
+            df[k] = np.count_nonzero(counts, axis=1).clip(1)
             sums, counts = (each[..., ::2] + each[..., 1::2] for each in (sums, counts))
-        return np.reshape(z[::-1], (-1, len(targets), len(self.columns)))
+        return _z_of_chi_square(between, df), (between - df) / targets.shape[1]
 
     def z_scores(self, targets: Array) -> Array:
         """Return for each target and column the larger z-score, of its curves or its slices."""
         of_curves = _z_of_chi_square(self.merits(targets), n_terms(1, 0))
-        return np.max([of_curves, *self.in_slices(targets)], axis=0)
+        return np.max([of_curves, *self.in_slices(targets)[0]], axis=0)
 
 
 def likeliest_columns(X: Array, scores: Array, count: int) -> Array:

@@ -12,6 +12,7 @@ from rankr._support.threads import blocks
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Adjustment, Term
 from rankr.conditional.common import CommonModel
+from rankr.conditional.confounders import PROMISING, DoubleSelection
 from rankr.conditional.engine import PYTHON
 from rankr.conditional.hypotheses import Hypotheses
 from rankr.conditional.index import EvenIndex
@@ -23,7 +24,6 @@ from rankr.solvers.regression import Fit, NullFit, ReducedFit, refitted, regress
 from rankr.solvers.scores import ScoreTests, score_tests
 from rankr.solvers.variance import design_effect, far_rows_are_noisier
 
-PROMISING = 0.05  # a node with a smaller p-value gets its own search for curves and products
 SMALL_STEP = 0.25  # in every row's η: within it, the common fit's quadratic stands in for a refit
 _USABLE_STEP = 5.0  # within this it is still a good start
 _NODES_A_TASK = 200
@@ -67,6 +67,7 @@ class NodeTester:
         self._residuals = residuals
         self._shares = shares
         self._index = index
+        self._deconfounded = DoubleSelection(common.regressions, common.search)
         effect = _design_effect(common, residuals, len(design.unit))
         self._score_tests = partial(score_tests, design_effect=effect)
 
@@ -109,8 +110,7 @@ class NodeTester:
             null = regressions.extended(null, adjustment)
         if results.p_values.min() < PROMISING:
             residuals_of = partial(self._all_residuals, members[results.p_values.argmin()])
-            deconfounded = self._common.search.deconfounded
-            adjustment, null = deconfounded(regressions, adjustment, null, residuals_of, columns)
+            adjustment, null = self._deconfounded(adjustment, null, residuals_of, columns)
         if null is not first_null:
             results, linear = self._tested(null, members)
 

@@ -1,5 +1,7 @@
 """The linear map that removes the covariates from a column (specification, "Covariates")."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import linalg
 
@@ -17,7 +19,7 @@ class Adjuster:
     """It removes the covariates' terms, and the means of any matched sets."""
 
     def __init__(self, covariates: Covariates | None, sets: Array | None, n: int) -> None:
-        self._sets = sets
+        self._covariates, self._sets = covariates, sets
         self._terms = covariates.terms() if covariates else np.empty((n, 0))
         self._basis = _orthonormal(within(np.c_[np.ones(n), self._terms], sets))
         self.n_terms = self._basis.shape[1]
@@ -37,12 +39,17 @@ class Adjuster:
             block -= self._basis @ (self._basis.T @ block)
         return X
 
-    def columns(self, strata: Array | None) -> Array:
+    def columns(self, strata: Array | None, is_least_squares: bool = True) -> Array:
         """Return orthogonal columns of unit variance, for a likelihood to fit without a penalty.
 
-        It needs none that tell apart the ``strata``, if it conditions on those.
+        It needs none that tell apart the ``strata``, if it conditions on those. And since X has
+        lost all the terms, a likelihood that is not least squares needs only the response's own.
+        Hundreds of others would soon separate its classes.
         """
-        centred = self._terms - self._terms.mean(axis=0)
+        covariates, terms = self._covariates, self._terms
+        if covariates and covariates.response_steps is not None and not is_least_squares:
+            terms = replace(covariates, steps=covariates.response_steps).terms()
+        centred = terms - terms.mean(axis=0)
         return np.sqrt(len(centred)) * _orthonormal(within(centred, strata))
 
 

@@ -35,6 +35,8 @@ class Covariates:
         For the columns that get a term for each value, those values.
     steps : dict
         The step of each smooth that is fitted.
+    response_steps : dict or None
+        The coarser steps that the response alone asks for, if a likelihood is to fit only those.
     too_fine : tuple
         The smooths for which the data asked for more terms than the rows allow.
     """
@@ -46,6 +48,7 @@ class Covariates:
     steps: dict[Smooth, int]
     too_fine: tuple[Smooth, ...] = ()
     has_u: bool = False
+    response_steps: dict[Smooth, int] | None = None
 
     @classmethod
     def of_columns(cls, linear: Array, names: tuple[Hashable, ...]) -> "Covariates":
@@ -66,6 +69,11 @@ class Covariates:
         per_value = sum(len(values) - 2 for values in self.few_valued.values())
         smooth = sum(n_terms(len(columns), step) for columns, step in self.steps.items())
         return len(self.names) + per_value + smooth
+
+    @property
+    def smooths(self) -> tuple[object, ...]:
+        """Return all that a refinement can change."""
+        return self.steps, self.response_steps, self.too_fine
 
     def of_rows(self, rows: Array) -> "Covariates":
         return replace(self, linear=self.linear[rows])

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from rankr._support.linalg import by_columns, standardise, standardised
+from rankr._support.linalg import by_columns, standardise
 from rankr._support.types import Array
 from rankr._support.wording import counted, listed, quoted
 from rankr.design.checks import LEAST_ROWS, as_label, require_rows
@@ -75,9 +75,8 @@ class CheckedDesign:
         table = self.table_for_checks
         if table is None or table.covariates is None:
             return self
-        classes = table.all_rows.of(response).by_class() if response else []
-        responses = [standardised(each.as_numbers().values[:, None])[:, 0] for each in classes]
-        covariates = refined(table.covariates, table.X, responses, table.sample.rows)
+        y = response and table.all_rows.of(response)
+        covariates = refined(table.covariates, table.X, table.sample.rows, y)
         design = self.with_smooths_of(covariates)
         if terms := covariates.in_words():
             design.notes = [*self.notes, f"Adjusted for {terms}."]
@@ -93,7 +92,7 @@ class CheckedDesign:
         """Return what tells apart the designs that one source has for several responses."""
         table = self.table_for_checks
         covariates = table and table.covariates
-        smooths = covariates and (tuple(covariates.steps.items()), covariates.too_fine)
+        smooths = covariates and covariates.smooths
         return table and table.sample.kept.tobytes(), smooths, self.settings
 
 
@@ -166,7 +165,7 @@ class Design(CheckedDesign):
         design = copy(self)
         design.covariates = covariates
         design.sample = replace(self.sample, covariates=covariates)
-        if self.covariates is None or covariates.steps != self.covariates.steps:
+        if self.covariates is None or covariates.smooths != self.covariates.smooths:
             design.all_rows = Rows(self.X, design.sample)
         return design
 

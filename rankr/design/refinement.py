@@ -5,8 +5,10 @@ from itertools import combinations
 
 import numpy as np
 
+from rankr._support.linalg import standardised
 from rankr._support.types import Array
 from rankr.design.covariates import MOST_TERMS, Covariates
+from rankr.design.response import Response
 from rankr.design.sizing import ASKING_LEVEL, NO_STEP, Asked, Targets, finest_step
 from rankr.design.smoother import LAST_STEP, Smooth, n_terms, steps_of_terms
 from rankr.row_design import RowDesign, is_constant_within, within
@@ -18,12 +20,19 @@ LOOKED_AT = 512  # terms, which the curves share at the first look, and likewise
 
 
 def refined(
-    covariates: Covariates, X: Array, responses: list[Array], rows: RowDesign
+    covariates: Covariates, X: Array, rows: RowDesign, y: Response | None = None
 ) -> Covariates:
-    """Give each smooth one step more than any response, or any column of X, asks for."""
+    """Give each smooth one step more than the response, or any column of X, asks for."""
     if not covariates.numeric:
         return covariates
-    return _Refinement(covariates, X, responses, rows).finished()
+    responses = [each.as_numbers().values for each in y.by_class()] if y else []
+    responses = [standardised(each[:, None])[:, 0] for each in responses]
+    found = _Refinement(covariates, X, responses, rows).finished()
+    if y is None or y.family.is_gaussian or found.steps == covariates.steps:
+        return found
+    own = _Refinement(covariates, X[:, :0], responses, rows).finished().steps
+    shared = {smooth: min(own[smooth], at) for smooth, at in found.steps.items() if smooth in own}
+    return replace(found, response_steps=shared)
 
 
 class _Refinement:

@@ -68,7 +68,7 @@ class Rows:
         more = Covariates.of_columns(np.column_stack(list(given.values())), tuple(given))
         covariates = self.given_covariates.plus(more) if self.given_covariates else more
         rows = copy(self)
-        rows.given_covariates = refined(covariates, self.measured, [], self.design)
+        rows.given_covariates = refined(covariates, self.measured, self.design)
         rows._residualise(is_standardised=False)
         return rows
 
@@ -95,7 +95,9 @@ class Rows:
 
     def covariates(self, y: Response) -> Array:
         """Return the columns that a likelihood of y fits without a penalty."""
-        return self.adjuster.columns(y.rows.strata) if self.adjuster else self.X[:, :0]
+        if self.adjuster is None:
+            return self.X[:, :0]
+        return self.adjuster.columns(y.rows.strata, y.family.is_gaussian)
 
     def of(self, response: Response) -> Response:
         """Return these rows of the response, with what its likelihood must know of their design."""

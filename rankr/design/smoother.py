@@ -21,6 +21,7 @@ PIECES = 5  # of a spline at step 0, which is R's ns(x, 5)
 LAST_STEP = 6
 MOST_CURVED = 5000  # columns; a table with more has curves for the likeliest fifth of this many
 _FIRST_RADIUS = 3  # of the circle of frequencies that a surface has at step 1
+_SKEWED = 1
 _TIED = 1e-11  # of a variable's range: values that are no further apart count as one
 _SPANNED = 1e-10  # of a term's squared length: what the earlier terms leave of one that they span
 
@@ -46,19 +47,38 @@ class _Ranked(NamedTuple):
         np.put_along_axis(rank, order, (np.cumsum(is_new, axis=1) - 1) * ~np.isnan(ordered), axis=1)
         return cls(distinct, n_distinct, rank)
 
-    def knots(self, pieces: int) -> Array:
-        """Return evenly spaced quantiles of the distinct values."""
-        positions = np.outer(self.n_distinct - 1, np.linspace(0, 1, pieces + 1))
+    def knots(self, step: int) -> Array:
+        """Return the knots' positions among the distinct values, as ranks that may be fractions.
+
+        At step 0 they are evenly spaced. Each further step cuts every piece in two, halfway between
+        its middle by rank and its middle by value. So a sparse tail gets knots of its own.
+        """
+        positions = np.outer(self.n_distinct - 1, np.linspace(0, 1, PIECES + 1))
+        for _ in range(step):
+            middles = zip(_middles(self.at(positions)), self.distinct, self.n_distinct, strict=True)
+            by_value = [np.interp(own, values[:v], np.arange(v)) for own, values, v in middles]
+            cuts = (_middles(positions) + by_value) / 2
+            positions = np.insert(positions, np.arange(1, positions.shape[1]), cuts, axis=1)
+        return positions
+
+    def at(self, positions: Array) -> Array:
+        """Return the values at these positions, by linear interpolation."""
         below, above = (
             np.take_along_axis(self.distinct, rounded(positions).astype(int), axis=1)
             for rounded in (np.floor, np.ceil)
         )
         return below + positions % 1 * (above - below)
 
-    def piece(self, pieces: int) -> Array:
-        """Return the number of the interval between those knots in which each entry lies."""
-        last_rank = (self.n_distinct[:, None] - 1).clip(1)
-        return np.minimum(self.rank * pieces // last_rank, pieces - 1)
+    def piece(self, positions: Array) -> Array:
+        """Return the number of the interval between these positions in which each entry lies."""
+        m, n = self.rank.shape
+        firsts = np.ceil(positions[:, 1:-1]).astype(int) + n * np.arange(m)[:, None]
+        by_rank = np.bincount(firsts.ravel(), minlength=m * n).reshape(m, n).cumsum(axis=1)
+        return np.take_along_axis(by_rank, self.rank, axis=1)
+
+
+def _middles(ends: Array) -> Array:
+    return (ends[:, :-1] + ends[:, 1:]) / 2
 
 
 def n_pieces(step: int) -> int:
@@ -105,13 +125,26 @@ def spline_curves(
 
 
 def slices(variables: Array, step: int) -> Array:
-    """Return the piece of its spline in which each entry lies, or −1 in a gap."""
-    return np.where(np.isnan(variables), -1, _Ranked.of(variables).piece(n_pieces(step)))
+    """Cut the distinct values into as many even slices as this step has pieces, and number them.
+
+    A gap is in slice −1.
+    """
+    ranked, count = _Ranked.of(variables), n_pieces(step)
+    numbers = ranked.rank * count // (ranked.n_distinct[:, None] - 1).clip(1)
+    return np.where(np.isnan(variables), -1, numbers.clip(max=count - 1))
 
 
 def normal_scores(variables: Array) -> Array:
     """Return the standard normal quantile of each entry's mid-rank, or 0 in a gap."""
     return _normal_scores(_Ranked.of(variables), ~np.isnan(variables))
+
+
+def unskewed(variables: Array) -> Array:
+    """Return standardised variables, with normal scores in place of those that are skewed."""
+    is_skewed = np.abs(np.mean(variables * variables * variables, axis=1)) > _SKEWED
+    variables = variables.copy()
+    variables[is_skewed] = normal_scores(variables[is_skewed])
+    return variables
 
 
 def orthonormalising(gram: Array, least: Array, most_terms: Array | float = np.inf) -> Array:
@@ -156,7 +189,8 @@ def _waves(variables: Array, ranked: _Ranked, step: int) -> Array:
     (m, n), pieces = variables.shape, n_pieces(step)
     frequencies = np.arange(pieces // 2 + 1 if step else 2, pieces + 1)
     heights = np.cos(np.pi * np.outer(np.arange(pieces + 1) / pieces, frequencies))
-    knots = ranked.knots(pieces)
+    positions = ranked.knots(step)
+    knots = ranked.at(positions)
     widths = np.where(ranked.n_distinct[:, None] > 1, np.diff(knots, axis=1), 1)
     bends = _second_derivatives(widths, heights) / 6
 
@@ -165,7 +199,7 @@ def _waves(variables: Array, ranked: _Ranked, step: int) -> Array:
     constant = np.broadcast_to(heights[:-1], at_start.shape)
     slope = np.diff(heights, axis=0) - 2 * at_start - at_end
     cubics = np.stack([constant, slope, 3 * at_start, at_end - at_start], axis=2)
-    piece = (ranked.piece(pieces) + pieces * np.arange(m)[:, None]).ravel()
+    piece = (ranked.piece(positions) + pieces * np.arange(m)[:, None]).ravel()
     t = (variables.ravel() - knots[:, :-1].ravel()[piece]) / widths.ravel()[piece]
     powers = np.vander(t, 4, increasing=True)[:, None]
     by_piece = sparse.bsr_array((powers, piece, np.arange(m * n + 1)), (m * n, 4 * m * pieces))

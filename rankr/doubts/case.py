@@ -11,7 +11,7 @@ from rankr._support.wording import quoted
 from rankr.conditional.screen import CurveScreen, likeliest_columns
 from rankr.design.design import Design
 from rankr.design.response import Response
-from rankr.design.smoother import normal_scores
+from rankr.design.smoother import unskewed
 from rankr.design.wild import wild_cells
 from rankr.evidence import Evidence
 from rankr.models import Model
@@ -26,7 +26,6 @@ _MOST_ROWS = 3000
 _ANCHORS = 200  # rows whose neighbours are found; a quarter of that above _MANY_ROWS
 _MANY_ROWS = 15_000
 _COORDINATES = 200  # columns that distances are measured in
-_SKEWED = 1
 
 _ROUNDS = 4  # of forward selection
 _COLUMNS_A_ROUND = 15
@@ -117,10 +116,8 @@ class Case:
 
         A skewed column is replaced by its normal scores, so its few large values do not decide.
         """
-        X = self.design.X.T[columns[evenly_spaced(len(columns), _COORDINATES)]]
-        is_skewed = np.abs(np.mean(X * X * X, axis=1)) > _SKEWED
-        X[is_skewed] = normal_scores(X[is_skewed])
-        X = X.T.astype("f")
+        columns = columns[evenly_spaced(len(columns), _COORDINATES)]
+        X = unskewed(self.design.X.T[columns]).T.astype("f")
         anchors = evenly_spaced(len(X), _ANCHORS if len(X) < _MANY_ROWS else _ANCHORS // 4)
         squares = np.einsum("ij,ij->i", X, X)
         distances = squares[anchors, None] + squares - 2 * (X[anchors] @ X.T)

@@ -1,5 +1,6 @@
 """Curves that the model cannot fit, or for which the rows are too few."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -44,8 +45,10 @@ def too_fine(case: Case) -> Doubt | None:
     )
 
 
-def lacking_rows(case: Case, columns: Array | tuple[()]) -> Doubt | None:
-    if not len(columns):
+def lacking_rows(case: Case, columns: Iterable[int]) -> Doubt | None:
+    selected = [unit for each in case.evidence.decide(case.level).discoveries for unit in each]
+    columns = [column for column in columns if case.design.unit[column] in selected]
+    if not columns:
         return None
     return Doubt(
         Code.TOO_FEW_ROWS,

@@ -16,6 +16,7 @@ from rankr._support.doubt import Code, Doubt
 from rankr._support.types import Array
 from rankr._support.wording import listed, quoted
 from rankr.conditional.adjustment import Adjustment, Regressions
+from rankr.conditional.confounders import DoubleSelection
 from rankr.conditional.engine import PYTHON
 from rankr.conditional.nonlinear import NonlinearSearch
 from rankr.conditional.screen import CurveScreen
@@ -24,7 +25,7 @@ from rankr.doubts.case import Case, least_squares
 from rankr.evidence import ConditionalTests
 from rankr.solvers.likelihood import Likelihood
 from rankr.solvers.products import product_terms, strongest_products
-from rankr.solvers.regression import Fit
+from rankr.solvers.regression import NullFit
 from rankr.solvers.scores import score_tests
 
 _LEAST_ROWS = 60
@@ -91,7 +92,9 @@ class _SecondOpinion:
         y = case.as_numbers
         self._regressions = Regressions(rows.X, rows.covariates(y).T, Likelihood(y.loss()), PYTHON)
         fit = self._regressions.fit(Adjustment(self._leads))
-        self._residuals = fit.influence[self._regressions.n_fixed :, case.some_rows]
+        # A lead can show what it follows by itself, or only given the other leads.
+        both = np.array([rows.X.T[self._leads], fit.influence[self._regressions.n_fixed :]])
+        self._targets = both[..., case.some_rows].reshape(2 * len(self._leads), -1)
 
     def explained_away(self) -> tuple[dict[int, Smooth], dict[int, Array]]:
         """Return the leads that a smooth explains, and those that the gaps of some columns do."""
@@ -101,50 +104,48 @@ class _SecondOpinion:
             lead, group = int(self._leads[k]), self._groups[k]
             column = self._regressions.X.T[[lead]]
             linear = Adjustment(np.setdiff1d(self._leads, group))
-            fit = self._regressions.fit(linear)
-            before = _z_score(fit, column)
+            first_fit = self._regressions.fit(linear)
             residuals_of = methodcaller("residuals", column)
-            deconfounded = self._search.deconfounded
-            adjustment, fit = deconfounded(self._regressions, linear, fit, residuals_of, group)
+            adjustment, fit = self._deconfounded(linear, first_fit, residuals_of, group)
             after = _z_score(fit, column)
-            if adjustment.steps and _is_lost(before, after):
+            if adjustment.steps and _is_lost(_z_score(first_fit, column), after):
                 by_curves[lead] = next(iter(adjustment.steps))
             rivals = np.union1d(self._leads[self._resembles_gaps[k]], sum(adjustment.steps, ()))
             rivals = rivals.astype(int)
             is_gap = np.isnan(self._case.design.with_gaps(rivals))
             complete = np.flatnonzero(is_gap.sum(axis=0) == 0)
-            if is_gap.any() and _is_lost(after, self._z_in(complete, fit, column)):
+            if is_gap.any() and _is_lost(after, self._z_in(complete, adjustment, column)):
                 by_gaps[lead] = rivals[is_gap.any(axis=1)]
         return by_curves, by_gaps
 
-    def _z_in(self, rows: Array, fit: Fit, column: Array) -> float:
-        if len(rows) < 2 * fit.n_terms:
+    def _z_in(self, rows: Array, adjustment: Adjustment, column: Array) -> float:
+        terms = self._regressions.terms(adjustment)[:, rows]
+        if len(rows) < 2 * len(terms):
             return 0.0
         cluster = self._case.design.sample.rows.of(rows).cluster
-        complete = least_squares(self._case.y[rows], fit.terms[:, rows], cluster)
-        return _z_score(complete, column[:, rows])
+        return _z_score(least_squares(self._case.y[rows], terms, cluster), column[:, rows])
 
     @cached_property
-    def _search(self) -> NonlinearSearch:
+    def _deconfounded(self) -> DoubleSelection:
         design, screen = self._case.design, self._case.screen
         columns = np.union1d(screen.columns[self._follows_a_curve.any(axis=0)], self._leads)
         screen = CurveScreen(design.with_gaps(columns), columns)
-        return NonlinearSearch(design, screen, self._case.y)
+        return DoubleSelection(self._regressions, NonlinearSearch(design, screen, self._case.y))
 
     @cached_property
     def _follows_a_curve(self) -> Array:
-        """Mark, for each lead, the columns of the screen whose curves predict its residual."""
+        """Mark, for each lead, the columns of the screen whose curves predict it."""
         screen = self._case.screen
-        z = screen.z_scores(self._residuals) * (screen.columns != self._leads[:, None])
-        return z > -ndtri(_FALSE_ALARM / z.size)
+        z = np.maximum(*np.split(screen.z_scores(self._targets), 2))
+        return (z > -ndtri(_FALSE_ALARM / z.size)) & (screen.columns != self._leads[:, None])
 
     @property
     def _follows_a_product(self) -> Array:
         case, rows = self._case, self._case.some_rows
         X = case.design.X[rows] if len(rows) < len(case.y) else case.design.X
         pairs = strongest_products(X, case.y[rows], _PRODUCTS)
-        lengths = np.linalg.norm(self._residuals, axis=1, keepdims=True)
-        z = np.abs(self._residuals @ product_terms(X, pairs).T) / lengths
+        lengths = np.linalg.norm(self._targets, axis=1, keepdims=True)
+        z = np.maximum(*np.split(np.abs(self._targets @ product_terms(X, pairs).T) / lengths, 2))
         z[(pairs == self._leads[:, None, None]).any(axis=2)] = 0
         return np.any(z > -ndtri(_FALSE_ALARM / 2 / max(z.size, 1)), axis=1)
 
@@ -156,7 +157,7 @@ class _SecondOpinion:
         return (np.abs(X @ X.T) > _CLOSE * X.shape[1]) & has_gaps & ~np.eye(len(X), dtype=bool)
 
 
-def _z_score(fit: Fit, column: Array) -> float:
+def _z_score(fit: NullFit, column: Array) -> float:
     return float(-ndtri(score_tests(fit, fit.residuals(column)[None]).p_value[0] / 2))
 
 

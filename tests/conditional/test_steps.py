@@ -1,8 +1,5 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy import interpolate
 from sklearn.linear_model import Lasso
 
 from rankr import ConditionalSelector
@@ -13,7 +10,6 @@ from rankr.conditional.engine import PYTHON
 from rankr.conditional.hypotheses import Hypotheses
 from rankr.conditional.selection import LassoSelection
 from rankr.conditional.tree import Tree
-from rankr.design.smoother import spline_curves
 from rankr.precision.structured import Structured
 from rankr.solvers.likelihood import Likelihood
 from rankr.solvers.losses import Loss
@@ -56,28 +52,6 @@ def test_a_group_s_p_value_is_simes_s_and_its_lead_has_the_least(chain):
         own = by_member[hypotheses.members_of(node)]
         assert p_value == pytest.approx(min(np.sort(own) * len(own) / np.arange(1, len(own) + 1)))
         assert lead == hypotheses.sets[node][own.argmin()]
-
-
-@given(values=st.sampled_from([2, 3, 4, 5, 7, 40, 10**9]), seed=st.integers(0, 1000))
-def test_curves_are_orthonormal_and_span_the_natural_splines(values, seed):
-    x = np.exp(2 * np.random.default_rng(seed).integers(values, size=200) / values)
-    curves = spline_curves(x[None])[0]
-    curves = curves[curves.any(axis=1)]
-    assert len(curves) == min(values - 2, 4)
-    basis = np.vstack([np.ones(200), standardised(x[:, None]).T, curves])
-    np.testing.assert_allclose(basis @ basis.T / 200, np.eye(len(basis)), atol=1e-8)
-    knots = np.quantile(np.unique(x), np.linspace(0, 1, 6))
-    spline = interpolate.CubicSpline(knots, [0, 3, -1, 2, 2, 5], bc_type="natural")(x)
-    np.testing.assert_allclose(spline @ basis.T @ basis / 200, spline, atol=1e-7)
-
-
-def test_a_gap_has_no_curves_and_does_not_give_any_to_a_0_1_column():
-    x = np.random.default_rng(0).standard_normal((2, 100))
-    x[1] = x[1] > 0
-    x[:, :10] = np.nan
-    curves = spline_curves(x)
-    assert not curves[1].any() and not curves[0, :, :10].any()
-    np.testing.assert_allclose(curves[0, :, 10:], spline_curves(x[:1, 10:])[0] / np.sqrt(0.9))
 
 
 @pytest.mark.parametrize("model", ["linear", "additive"])

@@ -75,7 +75,7 @@ def test_what_the_fit_leaves_must_not_pass_for_a_signal(monkeypatch, shape):
         return X[:, 0] + X[:, 1] + effect + rng.standard_normal(600), [0, 1]
 
     assert fdr_and_power(X, respond, 30)[0] <= 0.1
-    monkeypatch.setattr(nonlinear, "ENTRY_LEVEL", 0)
+    monkeypatch.setattr(nonlinear, "ASKING_LEVEL", 1e-300)
     assert fdr_and_power(X, respond, 10)[0] > 0.1
 
 

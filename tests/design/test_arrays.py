@@ -7,7 +7,6 @@ from scipy import sparse
 from rankr import InputError, RankrWarning, RankSelector
 from rankr._support.linalg import standardised
 from rankr.design import groups
-from rankr.design.smoother import Smoother
 
 
 def fit(X, y, groups=None, **covariates):
@@ -155,17 +154,6 @@ def test_covariates_by_name_are_never_tested(frame):
         fit(X, y, adjust=X.x0[::-1])
     with pytest.raises(InputError, match="covariates explain the response"):
         fit(X, y, adjust=2 * y)
-
-
-def test_smoother_equals_local_least_squares():
-    rng = np.random.default_rng(0)
-    t, x = (1 + rng.permutation(50)) / 50, rng.standard_normal((50, 1))
-    weights = [np.sqrt(np.maximum(1 - ((t - at) / 0.2) ** 2, 0)) for at in t]
-    expected = [np.polyfit(t - at, x[:, 0], 1, w=w)[1] for at, w in zip(t, weights, strict=True)]
-    smoother = Smoother(np.exp(t), 0.2)
-    assert np.allclose(smoother(x)[:, 0], expected)
-    gcv = np.sum((x - smoother(x)) ** 2) / (1 - smoother(np.eye(50)).trace() / 50) ** 2
-    assert smoother.log_gcv(x)[0] == pytest.approx(np.log(gcv))
 
 
 def test_a_sparse_matrix_is_made_dense(easy):

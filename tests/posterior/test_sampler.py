@@ -7,8 +7,8 @@ import pytest
 from scipy import special, stats
 
 from rankr import PosteriorSelector
-from rankr.posterior import terms as terms_module
-from rankr.posterior.terms import TermMaker
+from rankr.design.sizing import NO_STEP
+from rankr.posterior.terms import LEAST_STEP, TermMaker
 from rankr.posterior.whitening import Whitening
 from rankr.solvers.sparse_regression import Gram, Noise, Prior, State, sample
 
@@ -19,7 +19,8 @@ def terms_of(X, curved=(), products=None):
     design = PosteriorSelector().design(X)
     whitening = Whitening(np.ones(len(X)), np.empty((0, len(X))))
     products = np.empty((0, len(X))) if products is None else products
-    return TermMaker(design)(whitening, np.array(curved, int), products)
+    steps = np.where(np.isin(range(X.shape[1]), curved), LEAST_STEP, NO_STEP)
+    return TermMaker(design)(whitening, steps, products)
 
 
 def probabilities(terms, y, prior, noise, sweeps, seed=0):
@@ -63,9 +64,9 @@ def test_ten_columns_with_every_parameter_integrated_out(chain):
 
 @pytest.mark.parametrize("cache", [2**25, 8])
 def test_curves_and_a_product_with_the_chances_of_terms_integrated_out(chain, monkeypatch, cache):
-    monkeypatch.setattr(terms_module, "COSINES", 2)
     monkeypatch.setattr("rankr.solvers.sparse_regression._CACHE_CELLS", cache)
     X, rng = chain(80, 3, rho=0.9)[0], np.random.default_rng(2)
+    X = 0.9 * np.digitize(X, [-0.9, 0, 0.9]) - 1.35  # four values leave room for two curves
     y = 0.35 * X[:, 0] ** 2 + rng.standard_normal(80)
     y -= y.mean()
     terms = terms_of(X, range(3), (X[:, 1] * X[:, 2])[None])

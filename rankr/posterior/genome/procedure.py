@@ -19,7 +19,7 @@ from rankr.posterior import noise
 from rankr.posterior.candidates import LEAST_CORRELATION, Grouping
 from rankr.posterior.chains import Target
 from rankr.posterior.genome.background import Background, MixedFit
-from rankr.posterior.genome.terms import VariantTerms, tail_corrections, variant_terms, whiten
+from rankr.posterior.genome.terms import VariantTerms, tail_corrections, variant_terms, whitened
 from rankr.posterior.procedure import Sampling
 from rankr.posterior.sampler import Sampler
 from rankr.posterior.terms import NEIGHBOURS_CORRELATION, packed
@@ -172,8 +172,7 @@ class GenomeSampling(Sampling):
         """Return the background, which responses share if their rows are whitened alike."""
 
         def make() -> Background:
-            variants = self._standardised(self._thinned)
-            whiten(variants, whitening)
+            variants = whitened(self._standardised(self._thinned), whitening)
             return Background(variants, whitening.residual_df)
 
         return self._memo.get("background", whitening(self._noise_sample.X.T).tobytes(), make)

@@ -34,7 +34,7 @@ def variant_terms(calls: Array, whitening: Whitening) -> VariantTerms:
     is_dominance = np.r_[False, owner[1:] == owner[:-1]]
     values = copies[owner]
     values[is_dominance] = np.abs(values[is_dominance] - 1)
-    whiten(values, whitening)
+    values = whitened(values, whitening)
     dominance, additive = values[is_dominance], values[np.flatnonzero(is_dominance) - 1]
     slopes = np.einsum("jn,jn->j", dominance, additive) / _squares(additive)
     values[is_dominance] = dominance - slopes[:, None] * additive
@@ -42,9 +42,11 @@ def variant_terms(calls: Array, whitening: Whitening) -> VariantTerms:
     return VariantTerms(values, owner, is_dominance, copies)
 
 
-def whiten(terms: Array, whitening: Whitening) -> None:
+def whitened(terms: Array, whitening: Whitening) -> Array:
+    """Whiten the terms within their own memory."""
     for block in blocks(len(terms), terms.shape[1], least=1):
-        terms[block] = whitening(terms[block])
+        terms[block, : whitening.length] = whitening(terms[block])
+    return np.ascontiguousarray(terms[:, : whitening.length])
 
 
 def filled(calls: Array) -> Array:

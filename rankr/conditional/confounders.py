@@ -1,0 +1,157 @@
+"""Adjust a test for the smooths that its own terms follow (specification, "Double selection").
+
+A column that mimics another's curve hides that curve from the residuals of y. But the curve then
+shows in the residuals of the column.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import chdtrc
+
+from rankr._support.types import Array
+from rankr.conditional.adjustment import Adjustment, Regressions, Term
+from rankr.conditional.nonlinear import MOST_ROUNDS, MOST_TERMS, NonlinearSearch, finalists
+from rankr.design.smoother import unskewed
+from rankr.solvers.products import product_terms, strongest_products
+from rankr.solvers.regression import NullFit
+from rankr.solvers.scores import score_tests
+
+PROMISING = 0.05  # a test with a larger p-value needs no further smooths
+CONFOUNDER_SHARE = 0.5  # of a test's score, from which the smooths that explain it are adjusted for
+_MARGINAL_PRODUCTS = 40
+_ROUGH_SHARE = 0.1  # of a tested residual, which only a curve's finer steps predict
+_NEGLIGIBLE = 0.001  # a share of a tested residual, which any confounder passes
+
+
+class DoubleSelection:
+    def __init__(self, regressions: Regressions, search: NonlinearSearch) -> None:
+        self._regressions, self._search = regressions, search
+        self._pairs, self._products = _marginal_products(search)
+        self._limit = MOST_TERMS * regressions.likelihood.n_free_rows - regressions.n_fixed
+
+    def __call__(
+        self,
+        adjustment: Adjustment,
+        fit: NullFit,
+        residuals_of: Callable[[NullFit], Array],
+        excluded: Array,
+    ) -> tuple[Adjustment, NullFit]:
+        """Return the adjustment with the smooths that confound a test, and its fit.
+
+        ``residuals_of`` a fit are those of the tested terms. No smooth of ``excluded`` is added.
+        """
+        first_steps = adjustment.steps
+        for _ in range(MOST_ROUNDS):
+            tested, reached = _best_combination(fit, residuals_of(fit)), adjustment.steps
+            if reached != first_steps and not _is_promising(fit, tested):
+                return adjustment, fit
+            adjustment = self._with_coarse(fit, adjustment, tested, excluded)
+            if adjustment.steps == reached:
+                adjustment = self._with_finer(fit, adjustment, tested)
+            if adjustment.steps == reached:
+                adjustment = self._with_rough(fit, adjustment, tested, excluded)
+            if adjustment.steps == reached:
+                break
+            adjustment, fit = self._refitted(fit, adjustment)
+
+        # What is too little to be asked for can still add up, so each gets one step more.
+        asked = adjustment.steps
+        for smooth, step in asked.items():
+            if first_steps.get(smooth) != step:
+                adjustment = self._search.up_to(adjustment, smooth, step + 1, self._limit)
+                if adjustment.steps[smooth] == step:
+                    adjustment = adjustment.lacking(smooth)
+        return (adjustment, fit) if adjustment.steps == asked else self._refitted(fit, adjustment)
+
+    def _refitted(self, fit: NullFit, adjustment: Adjustment) -> tuple[Adjustment, NullFit]:
+        """Fit the adjustment, with the linear term of each column that has a smooth."""
+        if np.array_equal(adjustment.columns, adjustment.linear):
+            return adjustment, self._regressions.extended(fit, adjustment)
+        adjustment = adjustment._replace(linear=adjustment.columns)
+        return adjustment, self._regressions.fit(adjustment)
+
+    def _with_coarse(
+        self, fit: NullFit, adjustment: Adjustment, tested: Array, excluded: Array
+    ) -> Adjustment:
+        """Add the coarsest curves, and the products, that confound the test."""
+        weighted = fit.quadratic.weighted(tested)
+        merit = np.abs(self._products @ weighted)
+        merit *= ~np.isin(self._pairs, excluded).any(axis=1)
+        candidates = self._search.best_curves(weighted, excluded)
+        for k in finalists(merit):
+            candidates.append(Term(tuple(self._pairs[k].tolist()), self._products[[k]]))
+        related = [term for term in candidates if self._predicts(fit, term, tested, weighted)]
+        if not _explain_the_score(fit, related, tested):
+            related = [term for term in related if self._search.is_significant(fit, term)]
+        for term in related:
+            adjustment = self._search.up_to(adjustment, term.columns, 0, self._limit)
+            if term.columns not in adjustment.steps:
+                adjustment = adjustment.lacking(term.columns)
+        return adjustment
+
+    def _with_finer(self, fit: NullFit, adjustment: Adjustment, tested: Array) -> Adjustment:
+        """Refine the smooths that are in, as far as the tested residual or that of y asks."""
+        residuals = np.array([fit.quadratic.standardised(tested), fit.quadratic.pearson_residuals])
+        smooths = dict.fromkeys(adjustment.steps, 0)
+        return self._search.refined(fit, adjustment, residuals, smooths, self._limit)
+
+    def _with_rough(
+        self, fit: NullFit, adjustment: Adjustment, tested: Array, excluded: Array
+    ) -> Adjustment:
+        """Add the curves that the tested residual follows, but that are too rough for step 0."""
+        rough = self._search.rough_curves(fit.quadratic.weighted(tested), excluded, _ROUGH_SHARE)
+        residuals = fit.quadratic.standardised(tested)[None]
+        return self._search.refined(fit, adjustment, residuals, rough, self._limit)
+
+    def _predicts(self, fit: NullFit, term: Term, tested: Array, weighted: Array) -> bool:
+        """Test by the sandwich, so that one row that is extreme in both makes no relation."""
+        # A look at the term before it is residualised spares a tall table most projections.
+        values, total = term.values * fit.quadratic.root_weights, term.values @ weighted
+        if total @ _solved(values @ values.T, total) < _NEGLIGIBLE * (tested @ weighted):
+            return False
+        scores = fit.quadratic.likelihood.cluster_sums(fit.residuals(term.values) * weighted)
+        total = scores.sum(axis=1)
+        p_value = chdtrc(len(total), total @ _solved(scores @ scores.T, total))
+        return bool(p_value < self._search.level(len(term.columns)))
+
+
+def _marginal_products(search: NonlinearSearch) -> tuple[Array, Array]:
+    """Return the pairs whose products go most with y, which no column can hide, and the products.
+
+    A skewed column may act through its log, so it also gets a product of its normal scores.
+    """
+    design = search.design
+    pairs = strongest_products(design.X, search.marginal_scores, _MARGINAL_PRODUCTS)
+    columns, positions = np.unique(pairs, return_inverse=True)
+    positions = positions.reshape(pairs.shape)
+    factors = design.X.T[columns]
+    scores = unskewed(factors)
+    is_skewed = np.any(scores != factors, axis=1)[positions].any(axis=1)
+    products = product_terms(factors.T, positions), product_terms(scores.T, positions[is_skewed])
+    values = design.all_rows.residualised_terms(np.concatenate(products))
+    return np.sort(np.concatenate([pairs, pairs[is_skewed]])), values
+
+
+def _best_combination(fit: NullFit, residuals: Array) -> Array:
+    """Return the combination of the tested terms that best explains y."""
+    information = residuals @ fit.quadratic.weighted(residuals).T
+    return _solved(information, residuals @ fit.quadratic.scores) @ residuals
+
+
+def _is_promising(fit: NullFit, tested: Array) -> bool:
+    return bool(score_tests(fit, tested[None, None]).p_value[0] < PROMISING)
+
+
+def _explain_the_score(fit: NullFit, terms: list[Term], tested: Array) -> bool:
+    """Tell whether what these terms predict of the tested residual has most of its score."""
+    if not terms:
+        return False
+    residuals = fit.residuals(np.concatenate([term.values for term in terms]))
+    weighted, scores = fit.quadratic.weighted(residuals), fit.quadratic.scores
+    predicted = _solved(weighted @ residuals.T, weighted @ tested) @ residuals
+    return bool(predicted @ scores > CONFOUNDER_SHARE * (tested @ scores))
+
+
+def _solved(matrix: Array, vector: Array) -> Array:
+    return np.linalg.lstsq(matrix, vector, rcond=None)[0]

@@ -1,0 +1,191 @@
+"""The smoother against SciPy's splines, and its size against curves whose form is known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import interpolate, stats
+
+from rankr import ConditionalSelector, PartiallyLinear, RankSelector, fit_many
+from rankr._support.linalg import standardised
+from rankr.design.response import as_response
+from rankr.design.smoother import (
+    n_pieces,
+    normal_scores,
+    orthonormalising,
+    slices,
+    smooth_terms,
+    spline_curves,
+)
+
+
+def basis_of(x, step):
+    curves = spline_curves(x[None], step)[0]
+    return np.vstack([np.ones(len(x)), standardised(x[:, None]).T, curves[curves.any(axis=1)]])
+
+
+def share_missed(values, terms):
+    values = stats.zscore(values)
+    return np.var(values - np.linalg.lstsq(terms.T, values, rcond=None)[0] @ terms)
+
+
+@given(
+    values=st.sampled_from([2, 3, 4, 5, 7, 12, 40, 10**9]),
+    step=st.integers(0, 3),
+    seed=st.integers(0, 1000),
+)
+def test_curves_are_orthonormal_and_span_the_natural_splines(values, step, seed):
+    rng = np.random.default_rng(seed)
+    x = np.exp(2 * rng.integers(values, size=200) / values)
+    basis, distinct = basis_of(x, step), np.unique(x)
+    assert len(basis) == min(len(distinct), n_pieces(step) + 1 + bool(step))
+    np.testing.assert_allclose(basis @ basis.T / 200, np.eye(len(basis)), atol=1e-5)
+    knots = np.quantile(distinct, np.linspace(0, 1, n_pieces(step) + 1))
+    spline = interpolate.CubicSpline(knots, rng.normal(size=len(knots)), bc_type="natural")(x)
+    np.testing.assert_allclose(spline @ basis.T @ basis / 200, spline, atol=1e-4)
+
+
+@pytest.mark.parametrize("n_variables", [1, 2])
+def test_a_coarser_smooth_is_the_leading_part_of_a_finer_one(n_variables):
+    variables = np.random.default_rng(0).lognormal(size=(n_variables, 500))
+    coarse, fine = smooth_terms(variables, 2), smooth_terms(variables, 4)
+    np.testing.assert_allclose(fine[: len(coarse)], coarse, atol=1e-6)
+
+
+@pytest.mark.parametrize("n_variables", [1, 2])
+def test_units_and_signs_change_only_the_signs_of_the_terms(n_variables):
+    variables = np.random.default_rng(0).lognormal(size=(n_variables, 300)).round(2)
+    terms, turned = smooth_terms(variables, 2), smooth_terms(7 - 1e3 * variables, 2)
+    np.testing.assert_allclose(np.abs(turned), np.abs(terms), atol=1e-6)
+
+
+def test_a_gap_has_no_curves_and_does_not_give_any_to_a_0_1_column():
+    x = np.random.default_rng(0).standard_normal((2, 100))
+    x[1] = x[1] > 0
+    x[:, :10] = np.nan
+    curves = spline_curves(x, 1)
+    assert not curves[1].any() and not curves[0, :, :10].any()
+    expected = spline_curves(x[:1, 10:], 1)[0] / np.sqrt(0.9)
+    np.testing.assert_allclose(curves[0, :, 10:], expected, atol=1e-8)
+    assert (slices(x, 0)[0] + 1).tolist()[:10] == [0] * 10
+    assert np.bincount(slices(x, 0)[0, 10:]).tolist() == [18] * 5
+
+
+@pytest.mark.parametrize("spread", [1, 2, 3])
+def test_the_log_of_a_skewed_column_is_fitted_from_step_1(spread):
+    log = spread * np.random.default_rng(0).standard_normal(400)
+    # A sample's normal scores differ from its values by a variance of about 2/n.
+    assert share_missed(log, basis_of(np.exp(log), 1)) < 2 / 400
+
+
+@pytest.mark.parametrize("wild", [1e3, 1e6, 1e9])
+def test_a_wild_cell_does_not_spoil_the_curve_of_the_other_rows(wild):
+    x = np.random.default_rng(0).random(400)
+    y = np.sin(6 * x)
+    x[0] = wild
+    assert share_missed(y, basis_of(x, 0)) < 0.01
+
+
+def test_rounding_error_is_not_taken_for_further_values():
+    rng = np.random.default_rng(0)
+    x = rng.integers(3, size=(1, 200)) + 1e-7 * rng.standard_normal(200)
+    assert spline_curves(x, resolution=1e-5)[0].any(axis=1).sum() == 1
+
+
+def test_normal_scores_are_those_of_the_mid_ranks():
+    x = np.random.default_rng(0).poisson(3, (2, 50)).astype(float)
+    expected = stats.norm.ppf((stats.rankdata(x, axis=1) - 0.5) / 50)
+    np.testing.assert_allclose(normal_scores(x), expected)
+
+
+def test_gram_schmidt_equals_the_qr_decomposition_and_skips_a_spanned_term():
+    terms = np.random.default_rng(0).standard_normal((5, 30))
+    terms[2] = terms[0] - terms[1]
+    found = orthonormalising((terms @ terms.T)[None], np.full((1, 5), 1e-9))[0] @ terms
+    assert not found[2].any()
+    expected = np.linalg.qr(terms[[0, 1, 3, 4]].T)[0].T
+    np.testing.assert_allclose(np.abs(found[[0, 1, 3, 4]]), np.abs(expected), atol=1e-10)
+
+
+# The size of a covariate's smooth.
+
+
+def steps_for(X, y, adjust, **beside):
+    design = ConditionalSelector().design(X, adjust=adjust, **beside)
+    return design.refined_for(as_response(y, X, len(X))).covariates.steps
+
+
+@pytest.fixture
+def days():
+    rng = np.random.default_rng(0)
+    day = rng.uniform(0, 8, 800)
+    return rng.standard_normal((800, 10)), rng.standard_normal(800), day, np.cos(2 * np.pi * day)
+
+
+@pytest.mark.parametrize("asker", ["y", "a column"])
+def test_either_the_response_or_one_column_can_ask_for_eight_seasons(days, asker):
+    X, y, day, season = days
+    assert steps_for(X, y, day) == {(0,): 0}
+    if asker == "y":
+        y = y + season
+    else:
+        X[:, 7] += season
+    step = steps_for(X, y, day)[0,]
+    assert share_missed(season, basis_of(day, step)) < 0.002
+    assert step <= 4
+
+
+NOISES = {
+    "Gaussian": lambda rng, cluster: rng.standard_normal((400, 21)),
+    "skewed": lambda rng, cluster: rng.lognormal(0, 1.5, (400, 21)),
+    "rare": lambda rng, cluster: np.r_[rng.random((399, 21)) < 0.01, np.ones((1, 21))],
+    "of the clusters": lambda rng, cluster: rng.standard_normal((80, 21))[cluster],
+}
+
+
+@pytest.mark.parametrize("noise", NOISES)
+def test_noise_seldom_asks_for_more(noise):
+    cluster, asked = np.arange(400) // 5, []
+    beside = {"cluster": cluster} if noise == "of the clusters" else {}
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        table, adjust = NOISES[noise](rng, cluster), rng.standard_normal((400, 2))
+        steps = steps_for(
+            table[:, 1:], table[:, 0], adjust[cluster] if beside else adjust, **beside
+        )
+        asked.append(steps != {(0,): 0, (1,): 0})
+    assert np.mean(asked) <= 0.25  # curves and surfaces each have a level of 0.1
+
+
+def test_an_effect_that_differs_by_sex_gets_a_surface_and_a_note(days):
+    X, y, day, _ = days
+    adjust = pd.DataFrame({"age": day, "sex": np.resize(["f", "m"], 800)})
+    y = y + day * (adjust["sex"] == "f")
+    notes = ConditionalSelector().fit(X, y, adjust=adjust).result_.notes
+    assert any("'age' and 'sex' together by a surface" in note for note in notes)
+
+
+def test_a_pattern_that_is_too_fine_for_the_rows_raises_a_doubt(days):
+    X, y, day, _ = days
+    X, y, day = X[:400], y[:400], pd.DataFrame({"day": day[:400]})
+    with pytest.warns(match="varies with 'day' in more detail than the rows"):
+        ConditionalSelector().fit(X, y + 3 * np.cos(40 * day["day"]), adjust=day)
+
+
+@pytest.mark.parametrize(("bandwidth", "pieces"), [(None, 5), (1, 5), (0.1, 10), (0.03, 40)])
+def test_a_bandwidth_sets_the_least_number_of_pieces(days, bandwidth, pieces):
+    X, y, day, _ = days
+    selector = RankSelector(PartiallyLinear(bandwidth=bandwidth), random_state=0)
+    terms = selector.fit(X, y, u=day).result_.settings["covariate_terms"]
+    assert f"natural spline with {pieces} degrees" in terms
+
+
+def test_each_of_several_responses_gets_the_size_that_it_would_alone(days):
+    X, y, day, season = days
+    Y = pd.DataFrame({"flat": y, "seasonal": y + season, "flat again": y[::-1]})
+    together = fit_many(ConditionalSelector(), X, Y, adjust=day)
+    for name, own in Y.items():
+        alone = ConditionalSelector().fit(X, own, adjust=day).result_
+        np.testing.assert_allclose(together[name].p_values, alone.p_values)
+    assert len({each.settings["covariate_terms"] for each in together.values()}) == 2
