@@ -33,9 +33,14 @@ class CommonModel:
 
     @property
     def is_saturated(self) -> bool:
-        """Tell whether the fit separates two classes, or has too high a mean leverage to test."""
-        is_binary = self.regressions.likelihood.loss.is_binary
-        separates = is_binary and np.abs(self.fit.quadratic.residual).max() < 0.5
+        """Tell whether the fit separates two classes, or has too high a mean leverage to test.
+
+        That is the leverage of the rows, or of the means of any clusters.
+        """
+        likelihood = self.regressions.likelihood
+        if likelihood.cluster is not None and self.fit.leverage.mean() > _MOST_LEVERAGE:
+            return True
+        separates = likelihood.loss.is_binary and np.abs(self.fit.quadratic.residual).max() < 0.5
         return bool(separates or self.fit.mean_leverage > _MOST_LEVERAGE)
 
 

@@ -27,7 +27,8 @@ class LassoSelection:
         self._regressions = regressions
         self._decorrelated = regressions.likelihood.decorrelated
         self._loss = regressions.likelihood.independent()
-        self._scale = np.concatenate(list(by_columns(self._root_mean_squares, regressions.X)))
+        self._shared = _shared_by_clusters(regressions)
+        self._scale = np.concatenate(list(by_columns(self._score_spreads, regressions.X)))
 
     def penalty(self, fit: Fit) -> float:
         """Return the penalty at which noise alone brings in about ``FALSE_ENTRIES`` columns."""
@@ -69,7 +70,24 @@ class LassoSelection:
         scores = self._decorrelated(self._loss.weights * residual)
         return _Solved(solution.coef[: len(columns)], scores, solution.converged)
 
-    def _root_mean_squares(self, columns: Array) -> Array:
-        if not self._regressions.likelihood.correlation:
+    def _score_spreads(self, columns: Array) -> Array:
+        """Return the spread of each column's score, relative to that in independent rows."""
+        likelihood = self._regressions.likelihood
+        if likelihood.correlation:
+            return np.sqrt(np.mean(self._decorrelated(columns.T) ** 2, axis=1))
+        if not self._shared:
             return np.ones(columns.shape[1])
-        return np.sqrt(np.mean(self._decorrelated(columns.T) ** 2, axis=1))
+        between = np.sum(likelihood.cluster_sums(columns.T) ** 2, axis=1) / len(columns)
+        return np.sqrt(np.maximum(1 + self._shared * (between - 1), 1))
+
+
+def _shared_by_clusters(regressions: Regressions) -> float:
+    """Return the correlation of the scores within clusters, unless a working correlation has it."""
+    likelihood = regressions.likelihood
+    if likelihood.cluster is None or likelihood.correlation:
+        return 0.0
+    scores = regressions.fit(Adjustment(np.arange(0))).quadratic.scores
+    n, squares = len(scores), scores @ scores
+    crossed = np.sum(likelihood.cluster_sums(scores) ** 2) - squares
+    n_pairs = np.sum(np.bincount(likelihood.cluster) ** 2) - n
+    return float(np.clip(crossed / n_pairs / (squares / n), 0, 1)) if n_pairs and squares else 0.0

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import optimize
 from scipy.special import chdtrc
 
+from rankr.row_design import within
 from rankr.solvers.likelihood import Likelihood
 from rankr.solvers.losses import Counts
 from rankr.solvers.regression import Fit
@@ -16,7 +17,8 @@ from rankr.solvers.variance import LEAST_ROOM
 
 _OVERDISPERSION_LEVEL = 0.05  # of Pearson's test
 _MOST_DISPERSION = 100.0
-_MOST_CORRELATION = 0.95  # at 1, the contrasts within clusters would get all the weight
+_MOST_CORRELATION = 0.9999  # at 1, the contrasts within clusters would get all the weight
+_ROUNDING = 1e-10  # of the variance of y
 
 
 def has_nuisance_parameter(likelihood: Likelihood) -> bool:
@@ -59,8 +61,20 @@ def _correlation(fit: Fit) -> float:
     sizes = np.bincount(likelihood.cluster)
     means = likelihood.cluster_sums(residual) / sizes
     df_within = len(residual) - len(sizes) - (fit.n_terms - fit.leverage.sum())
-    within = np.sum((residual - means[likelihood.cluster]) ** 2) / max(df_within, 1)
-    between = np.mean(means**2 / (1 - fit.leverage).clip(LEAST_ROOM) - within / sizes)
-    if between <= 0:
+    inside = np.sum((residual - means[likelihood.cluster]) ** 2) / max(df_within, 1)
+    between = np.mean(means**2 / (1 - fit.leverage).clip(LEAST_ROOM) - inside / sizes)
+    if between <= 0 or (between > inside and _is_constant_within_clusters(fit)):
         return 0.0
-    return float(min(between / (between + within), _MOST_CORRELATION))
+    return float(min(between / (between + inside), _MOST_CORRELATION))
+
+
+def _is_constant_within_clusters(fit: Fit) -> bool:
+    """Tell whether the terms explain all that y does within clusters, which may be nothing.
+
+    Those contrasts then have no noise to weight by, and the rows are best left as they are.
+    """
+    likelihood = fit.quadratic.likelihood
+    y = within(likelihood.loss.y, likelihood.cluster)
+    terms = within(fit.terms.T, likelihood.cluster)
+    left = y - terms @ np.linalg.lstsq(terms, y, rcond=None)[0]
+    return bool(left.var() < _ROUNDING * likelihood.loss.y.var())

@@ -119,7 +119,7 @@ def test_a_bystander_that_follows_a_curve_of_few_values(monkeypatch):
     fdr, power = fdr_and_power(X, respond, 40)
     assert fdr <= 0.1
     assert power > 0.9
-    monkeypatch.setattr(nonlinear, "CONFOUNDER_SHARE", 1)
+    monkeypatch.setattr("rankr.conditional.tester.PROMISING", 0)
     assert fdr_and_power(X, respond, 20)[0] > 0.1
 
 

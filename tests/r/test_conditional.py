@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scenarios
+from shapes import SHAPES
 
 from rankr import ConditionalSelector
 from rankr._support.linalg import standardised
@@ -65,16 +66,15 @@ def test_they_agree_on_real_data(needs, data_dir, name):
     assert found.attrs["correlation"] > 0.99
 
 
-@pytest.mark.parametrize("truth", ["linear", "mimicked", "products"])
+@pytest.mark.parametrize("truth", ["linear", "mimicked", "products", "wiggly", "seasons"])
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
 @pytest.mark.parametrize("shape", ["300x12", "200x60"])
 def test_the_script_for_r_alone_gives_the_same_p_values(needs, shape, family, truth):
     needs("glmnet")
-    plain = dict.fromkeys(["gaps", "clusters", "weights", "covariates"], "none")
-    columns = {"linear": "skewed", "mimicked": "scores", "products": "normal"}[truth]
-    study = scenarios.draw(
-        5, shape=shape, family=family, truth=truth, columns=columns, strength="strong", **plain
-    )
+    columns = {"linear": "skewed", "mimicked": "scores", "products": "normal"}.get(truth, "normal")
+    levels = {"shape": shape, "family": family, "truth": truth, "columns": columns}
+    levels |= {"strength": "strong", "followers": "loose" if truth in SHAPES else "none"}
+    study = scenarios.draw(5, **scenarios.PLAINEST | levels)
     X, y = study.X.to_numpy(), 1.0 * study.y.to_numpy()[:, 0]
     precision, given = "auto", {}
     if shape == "200x60":  # both sides get one model of X

@@ -94,6 +94,8 @@ def other_units(study, rng):
     if study.levels["family"] == "gaussian":
         y *= 365
         beside |= {"offset": 365 * beside["offset"]} if "offset" in beside else {}
+    if "u" in beside:
+        beside["u"] = rescaled(beside["u"].to_frame()).iloc[:, 0]
     if "adjust" in beside:
         beside["adjust"] = rescaled(beside["adjust"])
     if "sample_weight" in beside:
@@ -324,22 +326,10 @@ def moves_random_numbers(procedure, change):
     return procedure in ("select", "locate") and change in reseeding
 
 
-def has_splines_of_rounding_error(study):
-    """In bare clusters of two, the mean of a column given the others can have just two values."""
-    levels = study.levels
-    is_curved = levels["procedure"] in ("discover", "tree") and levels["model"] == "additive"
-    is_bare = study.beside.keys() <= {"cluster", "sample_weight"}
-    if not (is_curved and is_bare and levels["clusters"] == "pairs"):
-        return False
-    result = study.selector(0).fit(study.X, study.y, **study.beside).result_
-    return result.settings["covariance"] is not None
-
-
 def has_other_splines(study, change):
     """The knockoff filter places its knots from the left, so a turned column gets other ones."""
-    if study.levels["procedure"] == "select":
-        return study.levels["model"] == "additive" and change is signs_turned
-    return has_splines_of_rounding_error(study)
+    has_gamsel = study.levels["model"] in ("additive", "auto")
+    return study.levels["procedure"] == "select" and has_gamsel and change is signs_turned
 
 
 def hangs_on_rounding(before):
@@ -377,7 +367,7 @@ def check(before, change, name, seed=0, like=None):
 
 @cache
 def table(procedure, index):
-    return Answers(scenarios.draw([1, index], procedure=procedure))
+    return Answers(scenarios.draw([1, index], procedure=procedure, source="table"))
 
 
 @cache
@@ -399,11 +389,8 @@ def known_fault(reason, strict=True):
 
 
 @pytest.mark.parametrize(("procedure", "index", "change"), list(table_cases()))
-def test_a_table(procedure, index, change, request):
+def test_a_table(procedure, index, change):
     before = table(procedure, index)
-    if change is rows_shuffled and has_splines_of_rounding_error(before.study):
-        reason = "Splines are fitted to the rounding error of a mean."
-        request.applymarker(known_fault(reason, strict=False))  # a processor may round kindly
     check(before, change, f"Scenario {index} {before.study.levels}", index)
 
 
@@ -427,8 +414,7 @@ def test_summary_statistics(procedure, change):
 
 def plain(procedure, index=0, **levels):
     """Draw a scenario with clear signals, and with no complication but those that are given."""
-    simplest = {factor: choices[0] for factor, choices in scenarios.FACTORS.items()}
-    simplest |= {"procedure": procedure, "shape": "300x12", "truth": "linear", "strength": "strong"}
+    simplest = scenarios.PLAINEST | {"procedure": procedure, "shape": "300x12", "truth": "linear", "strength": "strong"}
     return Answers(scenarios.draw([2, index], **simplest | levels))
 
 

@@ -34,7 +34,7 @@ def test_noise_gives_a_discovery_no_more_often_than_the_level():
 
 
 def test_the_survey_names_a_fault(monkeypatch):
-    monkeypatch.setattr(nonlinear, "ENTRY_LEVEL", 0)
+    monkeypatch.setattr(nonlinear, "ASKING_LEVEL", 1e-300)
     fixed = {"procedure": "discover", "shape": "300x12", "family": "gaussian", "strength": "strong"}
     runs = pd.concat(
         survey.survey(25, seed=13, truth=truth, **fixed) for truth in ("linear", "mimicked")
