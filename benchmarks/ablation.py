@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import pandas as pd
+import scenarios
 import survey
 
 PLAIN = "clusters=none weights=none gaps=none"
+ALWAYS_PLAIN = ["procedure", "source", "model", "design", "followers", "shared", "covariates"]
 SHOWN = ["fdr", "se", "power", "p<0.05", "p<0.005"]
 
 
@@ -22,10 +24,10 @@ class Ablation(NamedTuple):
 
 
 ABLATIONS = {
-    "curves": Ablation("conditional.nonlinear.ENTRY_LEVEL", 0, "truth=mimicked"),
+    "curves": Ablation("conditional.nonlinear.ASKING_LEVEL", 1e-300, "truth=mimicked"),
     "double_selection": Ablation("conditional.tester.PROMISING", 0, "truth=mimicked"),
     "confounder_share": Ablation(
-        "conditional.nonlinear.CONFOUNDER_SHARE", 0, "truth=linear dependence=curved"
+        "conditional.confounders.CONFOUNDER_SHARE", 0, "truth=linear dependence=curved"
     ),
     "never_sandwich": Ablation(
         "solvers.variance.CALLS_FOR_SANDWICH",
@@ -69,8 +71,8 @@ ABLATIONS = {
 
 
 def measure(ablation: Ablation, count: int, seed: int) -> pd.DataFrame:
-    fixed = dict(each.split("=") for each in ablation.studies.split())
-    fixed |= {"procedure": "discover", "model": "linear", "design": "plain"}
+    fixed = {factor: scenarios.PLAINEST[factor] for factor in ALWAYS_PLAIN}
+    fixed |= dict(each.split("=") for each in ablation.studies.split())
     with_it = survey.survey(count, seed, **fixed)
     with patch(f"rankr.{ablation.target}", ablation.value):
         without = survey.survey(count, seed, **fixed)

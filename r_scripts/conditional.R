@@ -7,13 +7,18 @@
 
 TALL <- 10
 FEW_COLUMNS <- 20
-CURVES <- 4
+PIECES <- 5
+LAST_STEP <- 6
+ROWS_A_SLICE <- 8
 FALSE_ENTRIES <- 1
-ENTRY_LEVEL <- 0.1
+ASKING_LEVEL <- 0.1
 FINALISTS <- 4
 MARGINAL_PRODUCTS <- 40
 PROMISING <- 0.05
-CONFOUNDER_SHARE <- 0.2
+CONFOUNDER_SHARE <- 0.5
+ROUGH_SHARE <- 0.1
+NEGLIGIBLE <- 0.001
+MOST_TERMS <- 1 / 2
 CALLS_FOR_SANDWICH <- 3
 LEAST_ROOM <- 0.05
 SKEWED_TAIL <- 0.05
@@ -33,8 +38,8 @@ rankr_conditional_test <- function(X, y, residuals = NULL, foldid = NULL) {
   binary <- length(unique(y)) == 2
   y <- if (binary) as.integer(factor(y)) - 1 else drop(standardise(y))
   data <- list(Z = Z, y = y, family = if (binary) stats::binomial() else stats::gaussian())
-  data$curves <- lapply(seq_len(ncol(Z)), function(j) list(columns = j, values = rankr_curves(Z[, j])))
-  data$marginal <- strongest_products(Z, y - mean(y), MARGINAL_PRODUCTS)
+  data$curves <- lapply(seq_len(ncol(Z)), function(j) smooth_term(Z, j, 0))
+  data$marginal <- marginal_products(Z, y - mean(y))
 
   tall <- nrow(Z) >= TALL * ncol(Z) / if (ncol(Z) <= FEW_COLUMNS) 2 else 1
   common <- common_model(data, classical = is.null(residuals) && tall)
@@ -55,7 +60,7 @@ rankr_conditional_test <- function(X, y, residuals = NULL, foldid = NULL) {
 
 # "The adjustment" ---------------------------------------------------------------------------------
 # A model is a list of its `linear` columns and its `others`: terms, each a list of the `columns`
-# that it is made of and its `values`.
+# that it is made of and its `values`. A term of a smooth also has the `step` at which it joins.
 
 common_model <- function(data, classical) {
   n <- nrow(data$Z)
@@ -73,16 +78,28 @@ common_model <- function(data, classical) {
       model$linear <- lasso_columns(data, model, seq_len(p), penalty)
       fit <- regress(data, model)
     }
-    if (ncol(fit$terms) - 1 > MOST_LEVERAGE * n) break
-    finalists <- c(strongest(data$curves, fit$e), strongest_products(data$Z, fit$e, FINALISTS))
-    entering <- Filter(function(term) {
-      score_test(fit, term$values, robust = TRUE) < entry_level(term, p)
-    }, finalists)
-    if (!length(entering) && setequal(before, model$linear)) break
-    model$others <- c(model$others, entering)
+    if (n_terms(model) > MOST_LEVERAGE * n) break
+    grown <- of_the_response(data, model, fit, MOST_LEVERAGE * n)
+    if (length(grown$others) == length(model$others) && setequal(before, model$linear)) break
+    model <- grown
     fit <- regress(data, model)
   }
   list(model = model, fit = fit, penalty = penalty, classical = classical)
+}
+
+of_the_response <- function(data, model, fit, limit) {
+  finalists <- c(strongest(data$curves, fit$e), strongest_products(data$Z, fit$e, FINALISTS))
+  entering <- Filter(function(term) is_significant(data, fit, term), finalists)
+  if (length(entering)) {
+    model$others <- c(model$others, entering)
+    return(model)
+  }
+  looks <- utils::modifyList(smooths_in(model), rough_curves(data, fit$e, integer()))
+  refined(data, model, fit, fit$e / sqrt(fit$w), looks, limit)
+}
+
+is_significant <- function(data, fit, term) {
+  score_test(fit, term$values, robust = TRUE) < asking_level(term$columns, ncol(data$Z))
 }
 
 test_column <- function(data, common, j) {
@@ -99,16 +116,7 @@ test_column <- function(data, common, j) {
     model$linear <- lasso_columns(data, model, seq_len(ncol(data$Z))[-j], common$penalty)
   }
   fit <- regress(data, model)
-  if (test(fit) < PROMISING) {
-    r <- drop(fit$residuals_of(data$Z[, j]))
-    finalists <- c(
-      strongest(Filter(lacks_j, data$curves), fit$w * r),
-      strongest(Filter(lacks_j, data$marginal), fit$w * r)
-    )
-    confounders <- Filter(function(term) confounds(fit, r, term, ncol(data$Z)), finalists)
-    model$others <- c(model$others, confounders)
-    fit <- regress(data, model)
-  }
+  if (test(fit) < PROMISING) fit <- deconfounded(data, model, fit, j)
   test(fit)
 }
 
@@ -122,19 +130,7 @@ lasso_columns <- function(data, model, allowed, penalty) {
   allowed[fit$coefficients[seq_along(allowed)] != 0]
 }
 
-confounds <- function(fit, r, term, p) {
-  V <- fit$residuals_of(term$values)
-  scores <- V * fit$w * r
-  statistic <- sum(stats::lm.fit(scores, rep(1, length(r)))$fitted.values)
-  related <- stats::pchisq(statistic, ncol(V), lower.tail = FALSE) < entry_level(term, p)
-  predicted <- stats::lm.wfit(V, r, fit$w)$fitted.values
-  share_of_variance <- sum(fit$w * predicted * r) / sum(fit$w * r^2)
-  share_of_score <- sum(predicted * fit$e) / sum(r * fit$e)
-  # Both shares are 1 if the term determines the column.
-  related && CONFOUNDER_SHARE < share_of_variance && share_of_variance < share_of_score + 1e-6
-}
-
-entry_level <- function(term, p) ENTRY_LEVEL / choose(p, length(term$columns))
+asking_level <- function(columns, p) ASKING_LEVEL / choose(p, length(columns))
 
 strongest <- function(terms, target) {
   merit <- vapply(terms, function(term) sum(crossprod(term$values, target)^2), 0)
@@ -145,11 +141,253 @@ strongest_products <- function(Z, e, count) {
   pairs <- which(upper.tri(diag(ncol(Z))), arr.ind = TRUE)
   merit <- (abs(crossprod(Z * e, Z)) / sqrt(crossprod(Z^2)))[pairs]
   lapply(utils::head(order(-merit), count), function(k) {
-    list(columns = pairs[k, ], values = standardise(Z[, pairs[k, 1]] * Z[, pairs[k, 2]]))
+    product_term(Z, unname(pairs[k, ]))
   })
 }
 
+product_term <- function(Z, pair) {
+  list(columns = pair, values = standardise(Z[, pair[1]] * Z[, pair[2]]), step = 0)
+}
+
 values_of <- function(terms) do.call(cbind, lapply(terms, `[[`, "values"))
+
+n_terms <- function(model) length(model$linear) + NCOL(values_of(model$others)) * (length(model$others) > 0)
+
+# "Double selection" -------------------------------------------------------------------------------
+
+#' The fit with the smooths that confound the test of column j
+deconfounded <- function(data, model, fit, j) {
+  limit <- MOST_TERMS * nrow(data$Z) - 1
+  refit <- function(model) {
+    model$linear <- union(model$linear, unlist(lapply(model$others, `[[`, "columns")))
+    model
+  }
+  first <- model
+  has_grown <- function(now, before) length(now$others) > length(before$others)
+  for (round in seq_len(MOST_ROUNDS)) {
+    r <- drop(fit$residuals_of(data$Z[, j]))
+    if (has_grown(model, first) && score_test(fit, r) >= PROMISING) {
+      return(fit)
+    }
+    grown <- with_coarse(data, model, fit, r, j, limit)
+    if (!has_grown(grown, model)) {
+      targets <- cbind(sqrt(fit$w) * r, fit$e / sqrt(fit$w))
+      grown <- refined(data, model, fit, targets, smooths_in(model), limit)
+    }
+    if (!has_grown(grown, model)) {
+      rough <- rough_curves(data, fit$w * r, j, ROUGH_SHARE)
+      grown <- refined(data, model, fit, sqrt(fit$w) * r, rough, limit)
+    }
+    if (!has_grown(grown, model)) break
+    model <- refit(grown)
+    fit <- regress(data, model)
+  }
+  for (smooth in smooths_in(model)) {
+    step <- step_of(model, smooth$columns)
+    if (step != step_of(first, smooth$columns)) model <- up_to(data, model, smooth$columns, step + 1, limit)
+  }
+  regress(data, model)
+}
+
+with_coarse <- function(data, model, fit, r, j, limit) {
+  lacks_j <- function(term) !j %in% term$columns
+  finalists <- c(
+    strongest(Filter(lacks_j, data$curves), fit$w * r),
+    strongest(Filter(lacks_j, data$marginal), fit$w * r)
+  )
+  related <- Filter(function(term) predicts(fit, r, term, ncol(data$Z)), finalists)
+  if (!length(related)) {
+    return(model)
+  }
+  predicted <- stats::lm.wfit(fit$residuals_of(values_of(related)), r, fit$w)$fitted.values
+  if (sum(predicted * fit$e) / sum(r * fit$e) <= CONFOUNDER_SHARE) {
+    related <- Filter(function(term) is_significant(data, fit, term), related)
+  }
+  for (term in related) model <- up_to(data, model, term$columns, 0, limit)
+  model
+}
+
+predicts <- function(fit, r, term, p) {
+  share <- sum(fit$w * r * stats::lm.wfit(term$values, r, fit$w)$fitted.values) / sum(fit$w * r^2)
+  scores <- fit$residuals_of(term$values) * fit$w * r
+  statistic <- sum(stats::lm.fit(scores, rep(1, length(r)))$fitted.values)
+  p_value <- stats::pchisq(statistic, ncol(scores), lower.tail = FALSE)
+  share >= NEGLIGIBLE && p_value < asking_level(term$columns, p)
+}
+
+#' The products that go most with y, and the same of the normal scores of skewed columns
+marginal_products <- function(Z, e) {
+  products <- strongest_products(Z, e, MARGINAL_PRODUCTS)
+  skewed <- which(abs(colMeans(Z^3)) > 1)
+  for (j in skewed) Z[, j] <- normal_scores(Z[, j])
+  with_skewed <- Filter(function(term) any(term$columns %in% skewed), products)
+  c(products, lapply(with_skewed, function(term) product_term(Z, term$columns)))
+}
+
+# "The size of a smooth" ---------------------------------------------------------------------------
+# A *look* is a list of a smooth's `columns`, and the `least` step up to which it is looked at.
+
+smooths_in <- function(model) {
+  columns <- unique(Filter(length, lapply(model$others, `[[`, "columns")))
+  looks <- lapply(columns, function(each) list(columns = each, least = 0))
+  stats::setNames(looks, vapply(columns, toString, ""))
+}
+
+step_of <- function(model, columns) {
+  own <- Filter(function(term) toString(term$columns) == toString(columns), model$others)
+  max(-1, vapply(own, `[[`, 0, "step"))
+}
+
+#' The model with these smooths refined, or added, as far as the columns of `targets` ask
+refined <- function(data, model, fit, targets, looks, limit) {
+  asked <- vapply(looks, function(look) {
+    now <- step_of(model, look$columns)
+    finest <- finest_step(length(look$columns), MOST_TERMS * nrow(data$Z))
+    last <- max(min(max(now + 2, look$least), finest), 0)
+    terms <- lapply(setdiff(0:last, -1:now), function(step) smooth_term(data$Z, look$columns, step))
+    n_rivals <- if (now >= 0) length(smooths_in(model)) else ncol(data$Z)
+    asked_step(fit, as.matrix(targets), terms, ASKING_LEVEL / n_rivals)
+  }, c(step = 0, log_margin = 0))
+  for (k in order(asked["log_margin", ])) {
+    model <- up_to(data, model, looks[[k]]$columns, asked["step", k], limit)
+  }
+  model
+}
+
+#' The last step whose terms some target depends on, and how far its p-value is under the level
+asked_step <- function(fit, targets, terms, level) {
+  n <- nrow(targets)
+  if (is.null(values_of(terms)) || !ncol(values_of(terms))) {
+    return(c(step = -1, log_margin = 0))
+  }
+  steps <- unlist(lapply(terms, function(term) rep(term$step, ncol(term$values))))
+  directions <- gram_schmidt(sqrt(fit$w) * fit$residuals_of(values_of(terms)), 1e-8 * n)
+  squares <- targets^2 * n / (n - ncol(fit$terms))
+  log_margins <- vapply(unique(steps), function(step) {
+    own <- directions[, steps == step, drop = FALSE]
+    expected <- rowSums(own^2) * squares
+    total <- colSums(expected) + .Machine$double.xmin
+    df <- 1 / (1 / max(sum(colSums(own^2) > 0), 1) + colSums(expected^2) / total / total)
+    statistic <- df * colSums(crossprod(own, targets)^2) / total
+    min(stats::pchisq(statistic, df, lower.tail = FALSE, log.p = TRUE)) - log(level / length(terms))
+  }, 0)
+  c(step = max(-1, unique(steps)[log_margins < 0]), log_margin = min(log_margins))
+}
+
+up_to <- function(data, model, columns, last, limit) {
+  for (step in setdiff(-1:min(last, LAST_STEP), -1:step_of(model, columns))) {
+    term <- smooth_term(data$Z, columns, step)
+    if (n_terms(model) + ncol(term$values) > limit) break
+    model$others <- c(model$others, list(term))
+  }
+  model
+}
+
+#' The looks at the columns between whose slices the target differs most
+rough_curves <- function(data, target, excluded, least_share = -Inf) {
+  n <- nrow(data$Z)
+  p <- ncol(data$Z)
+  steps <- seq_len(max(finest_step(1, n / ROWS_A_SLICE), 0))
+  if (!length(steps)) {
+    return(list())
+  }
+  target <- drop(standardise(target))
+  z <- vapply(seq_len(p), function(j) {
+    rank <- match(data$Z[, j], sort(unique(data$Z[, j]))) - 1
+    coarsest <- sum(crossprod(data$curves[[j]]$values, target)^2) / n
+    vapply(steps, function(step) {
+      count <- PIECES * 2^step
+      slice <- pmin((rank * count) %/% max(rank), count - 1)
+      between <- sum(stats::ave(target, slice)^2)
+      df <- length(unique(slice))
+      z <- ((between / df)^(1 / 3) - 1 + 2 / (9 * df)) / sqrt(2 / (9 * df))
+      is_rough <- z > -stats::qnorm(ASKING_LEVEL / p / length(steps))
+      z * (is_rough && (between - df - coarsest) / n > least_share && !j %in% excluded)
+    }, 0)
+  }, numeric(length(steps)))
+  z <- matrix(z, ncol = p)
+  merit <- apply(z, 2, max)
+  best <- utils::head(order(-merit), min(FINALISTS, sum(merit > 0)))
+  stats::setNames(lapply(best, function(j) list(columns = j, least = which.max(z[, j]))), best)
+}
+
+# "The smoother" -----------------------------------------------------------------------------------
+
+#' What one step adds to the curve of a column, or to the surface of two
+smooth_term <- function(Z, columns, step) {
+  if (length(columns) == 1) {
+    values <- rankr_curves(Z[, columns], step, keep_zeros = TRUE)
+  } else {
+    pairs <- frequencies(step)
+    margin_step <- max(ceiling(log2(max(pairs) / PIECES)), 0)
+    margins <- lapply(columns, function(j) {
+      curves <- rankr_curves(Z[, j], margin_step, keep_zeros = TRUE)
+      if (margin_step) curves <- curves[, -2 * PIECES] # which is the normal score
+      cbind(normal_scores(Z[, j]), Z[, j], curves)
+    })
+    values <- margins[[1]][, pairs[, 1] + 1, drop = FALSE] * margins[[2]][, pairs[, 2] + 1, drop = FALSE]
+    values <- scale(values, scale = FALSE)
+  }
+  is_new <- seq_len(ncol(values)) > if (step) count_terms(length(columns), step - 1) else 0
+  list(columns = columns, values = values[, is_new & colSums(values^2) > 0, drop = FALSE], step = step)
+}
+
+#' The terms of a surface. Frequency 1 is the linear term, and 0 the normal score.
+frequencies <- function(step) {
+  if (!step) {
+    return(cbind(1, 1))
+  }
+  squared_radius <- 9 * 2^(step - 1)
+  circle <- as.matrix(expand.grid(seq_len(sqrt(squared_radius)), seq_len(sqrt(squared_radius))))
+  unique(rbind(frequencies(step - 1), c(0, 0), c(0, 1), c(1, 0), circle[rowSums(circle^2) <= squared_radius, ]))
+}
+
+count_terms <- function(n_columns, step) {
+  if (n_columns == 1) PIECES * 2^step - (step == 0) else nrow(frequencies(step))
+}
+
+finest_step <- function(n_columns, most_terms) {
+  sum(vapply(0:LAST_STEP, function(step) count_terms(n_columns, step), 0) <= most_terms) - 1
+}
+
+#' The natural cubic splines of z up to a step, orthogonal to a constant, to z and to each other
+#'
+#' From step 1 on they span the normal scores of z too.
+rankr_curves <- function(z, step = 0, keep_zeros = FALSE) {
+  distinct <- sort(unique(z))
+  ranks <- seq_along(distinct)
+  value_at <- function(positions) stats::approx(ranks, distinct, positions, rule = 2)$y
+  middles <- function(ends) (ends[-1] + ends[-length(ends)]) / 2
+  positions <- seq(1, length(distinct), length.out = PIECES + 1)
+  terms <- cbind(1, z - mean(z))
+  for (each in 0:step) {
+    if (each) {
+      by_value <- stats::approx(distinct, ranks, middles(value_at(positions)), rule = 2)$y
+      positions <- sort(c(positions, (middles(positions) + by_value) / 2))
+    }
+    pieces <- length(positions) - 1
+    waves <- vapply((if (each) pieces / 2 + 1 else 2):pieces, function(k) {
+      stats::splinefun(value_at(positions), cos(k * pi * (0:pieces) / pieces), "natural")(z)
+    }, z)
+    terms <- cbind(terms, waves, if (each == 1) normal_scores(z))
+  }
+  curves <- sqrt(length(z)) * gram_schmidt(terms, 1e-10 * colSums(terms^2))[, -(1:2)]
+  curves[, keep_zeros | colSums(curves^2) > 0, drop = FALSE]
+}
+
+#' Orthonormal columns, with zeros for any of which the earlier ones leave no more than `least`
+gram_schmidt <- function(V, least) {
+  least <- rep_len(least, ncol(V))
+  Q <- 0 * V
+  for (k in seq_len(ncol(V))) {
+    left <- V[, k] - Q %*% crossprod(Q, V[, k])
+    left <- left - Q %*% crossprod(Q, left)
+    if (sum(left^2) > least[k]) Q[, k] <- left / sqrt(sum(left^2))
+  }
+  Q
+}
+
+normal_scores <- function(z) stats::qnorm((rank(z) - 0.5) / length(z))
 
 # "The score test" and "The variance" --------------------------------------------------------------
 
@@ -233,7 +471,7 @@ row_distances <- function(residuals) drop(residuals^2 %*% (1 / colSums(residuals
 
 squared_residuals <- function(fit) fit$e^2 / pmax(1 - fit$leverage, LEAST_ROOM)
 
-# "The model of X" and "Curves" --------------------------------------------------------------------
+# "The model of X" ---------------------------------------------------------------------------------
 
 #' What the other columns leave of each standardised column, by the covariance of the other rows
 #'
@@ -251,13 +489,6 @@ rankr_residuals <- function(X, foldid = NULL) {
     residuals
   })
   tries[[which.min(vapply(tries, function(r) sum(log(colSums(r^2))), 0))]]
-}
-
-#' The natural cubic splines of z, orthogonal to a constant, to z and to each other
-rankr_curves <- function(z) {
-  knots <- stats::quantile(unique(z), seq_len(CURVES) / (CURVES + 1))
-  decomposition <- qr(cbind(1, z, splines::ns(z, knots = knots)))
-  sqrt(length(z)) * qr.Q(decomposition)[, seq_len(decomposition$rank)[-(1:2)], drop = FALSE]
 }
 
 #' Columns of mean 0 and mean square 1

@@ -12,8 +12,8 @@ class PartiallyLinear(Linear):
     Parameters
     ----------
     bandwidth : float or None
-        The half-width of the local linear smoother, as a share of the rows in the order of u.
-        By default generalised cross-validation chooses it.
+        The largest share of the rows that one piece of the spline in u may hold. With or without
+        it, the spline is as fine as y or any feature asks for.
     folds, discount, penalty
         As for ``Linear``.
 

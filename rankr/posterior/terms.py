@@ -14,6 +14,7 @@ from rankr.solvers.jit import bare_kernel
 from rankr.solvers.sparse_regression import Terms
 
 LEAST_STEP = 1  # of a feature's curves
+# Neighbourhoods change the speed of mixing, and not the posterior.
 NEIGHBOURS_CORRELATION = 0.5
 LARGEST_NEIGHBOURHOOD = 20
 _LEAST_LEFT = 1e-6  # of a term's squared norm, once the feature's earlier terms are taken out

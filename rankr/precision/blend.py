@@ -10,7 +10,7 @@ from rankr._support.types import Array
 from rankr.precision.structured import Structured
 
 MANY_COLUMNS = 8000  # above which one search for neighbours serves every fit
-_MANY_ROWS = 400
+_MANY_ROWS = 400  # from which a very wide blend may be held in single precision
 _WELL_CONDITIONED = 0.9  # the most weight on the sample covariance that single precision allows
 
 

@@ -13,7 +13,7 @@ from rankr.row_design import PLAIN, RowDesign, group_maxima
 from rankr.solvers.losses import FLAT, LARGEST_ETA, Loss
 
 _TINY = 1e-300
-_WIDEST_ETA = 20
+_WIDEST_ETA = 20  # with strata or entry times, a wider range would lose risk sets' sums to rounding
 _CACHED = 32  # blocks this many times smaller than usual stay in the processor's cache
 
 

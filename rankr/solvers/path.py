@@ -13,7 +13,7 @@ from rankr._support.types import Array
 from rankr.solvers.losses import Loss
 
 PATH_TOL = 1e-7  # relative to the variance of y; glmnet's default
-FINAL_TOL = 1e-15
+FINAL_TOL = 1e-15  # of the fit that is chosen
 _LOOSEST = 0.01  # of the penalty: how far a gradient may be from its optimal value
 _ROUNDING = 1e-6  # of the response's standard deviation: a gradient that counts as 0
 

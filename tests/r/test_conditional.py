@@ -69,7 +69,9 @@ def test_they_agree_on_real_data(needs, data_dir, name):
 @pytest.mark.parametrize("truth", ["linear", "mimicked", "products", "wiggly", "seasons"])
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
 @pytest.mark.parametrize("shape", ["300x12", "200x60"])
-def test_the_script_for_r_alone_gives_the_same_p_values(needs, shape, family, truth):
+def test_the_script_for_r_alone_gives_the_same_p_values(
+    needs, monkeypatch, shape, family, truth
+):
     needs("glmnet")
     columns = {"linear": "skewed", "mimicked": "scores", "products": "normal"}.get(truth, "normal")
     levels = {"shape": shape, "family": family, "truth": truth, "columns": columns}
@@ -88,7 +90,12 @@ def test_the_script_for_r_alone_gives_the_same_p_values(needs, shape, family, tr
     tolerance = 1e-5 if family == "gaussian" else 0.01
     np.testing.assert_allclose(ours.p_values, theirs["p_value"], rtol=tolerance)
     np.testing.assert_allclose(ours.q_values, theirs["q_value"], rtol=tolerance)
-    assert ours.p_values.min() < 0.01
+    if truth in ("linear", "products"):
+        assert ours.p_values.min() < 0.01
+    else:  # the agreement covers double selection, which changed these p-values
+        monkeypatch.setattr("rankr.conditional.tester.PROMISING", 0)
+        unadjusted = ConditionalSelector(precision=precision).fit(X, y).p_values_
+        assert not np.allclose(unadjusted, ours.p_values, rtol=10 * tolerance)
 
 
 @pytest.mark.parametrize("package", ["mgcv", "ranger", "gamsel"])

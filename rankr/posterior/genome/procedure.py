@@ -37,7 +37,7 @@ NEARBY = 500  # variants to either side of a lead, among which its proxies are s
 MOST_RANK = 5000  # of the background
 BACKGROUND_CELLS = 2**27
 MOST_COMPONENTS = 20
-_LARGEST_NEIGHBOURHOOD = 50
+_LARGEST_NEIGHBOURHOOD = 50  # it changes the speed of mixing, and not the posterior
 _NULL_MEDIAN = chdtri(1, 0.5)
 _TINY = 1e-6
 

@@ -29,7 +29,7 @@ from rankr.sources.summary import SummaryDesign
 QUIET = 2.0  # a window whose z²/2 all fall this far short of the prior's log odds is not sampled
 MISMATCH = 1.5  # a + s, over the mean z², from which the panel is doubted
 _NEGLIGIBLE = 1e-5  # an eigenvalue
-_NEIGHBOURHOOD = 20  # consecutive variants
+_NEIGHBOURHOOD = 20  # consecutive variants. It changes only the speed of mixing
 
 
 class _Sampled(NamedTuple):
