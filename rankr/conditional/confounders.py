@@ -12,7 +12,7 @@ from scipy.special import chdtrc
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Adjustment, Regressions, Term
 from rankr.conditional.nonlinear import MOST_ROUNDS, MOST_TERMS, NonlinearSearch, finalists
-from rankr.design.smoother import unskewed
+from rankr.design.smoother import LAST_STEP, unskewed
 from rankr.solvers.products import product_terms, strongest_products
 from rankr.solvers.regression import NullFit
 from rankr.solvers.scores import score_tests
@@ -60,7 +60,7 @@ class DoubleSelection:
         for smooth, step in asked.items():
             if first_steps.get(smooth) != step:
                 adjustment = self._search.up_to(adjustment, smooth, step + 1, self._limit)
-                if adjustment.steps[smooth] == step:
+                if adjustment.steps[smooth] == step < LAST_STEP:
                     adjustment = adjustment.lacking(smooth)
         return (adjustment, fit) if adjustment.steps == asked else self._refitted(fit, adjustment)
 

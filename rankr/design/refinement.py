@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from rankr._support.linalg import standardised
+from rankr._support.threads import blocks
 from rankr._support.types import Array
 from rankr.design.covariates import MOST_TERMS, Covariates
 from rankr.design.response import Response
@@ -17,6 +18,7 @@ from rankr.solvers.losses import Loss
 from rankr.solvers.regression import regress
 
 LOOKED_AT = 512  # terms, which the curves share at the first look, and likewise the surfaces
+LEAST_LEFT = 0.01  # of its variance, for a column to go on asking
 
 
 def refined(
@@ -44,7 +46,7 @@ class _Refinement:
         self._given = covariates
         self._rows = RowDesign(cluster=rows.cluster, strata=rows.sets, is_matched=rows.is_matched)
         self._likelihood = Likelihood(Loss(np.zeros(len(X)), self._rows))
-        self._residuals = np.vstack([*responses, X.T])
+        self._residuals, self._n_responses = np.vstack([*responses, X.T]), len(responses)
         # The responses share half of the level, and the columns the other half.
         counts = len(responses), X.shape[1]
         self._levels = ASKING_LEVEL / 2 / np.repeat(counts, counts)
@@ -103,8 +105,13 @@ class _Refinement:
     def _refit(self) -> None:
         terms = self._within_sets(replace(self._given, steps=self._steps).terms().T)
         fit = regress(self._likelihood, np.vstack([np.ones(terms.shape[1]), terms]))
-        self._residuals = fit.residuals(self._within_sets(self._residuals))
-        self._targets = Targets(fit, self._residuals, self._levels)
+        residuals, n = self._residuals, terms.shape[1]
+        for block in blocks(len(residuals), n):
+            residuals[block] = fit.residuals(self._within_sets(residuals[block]))
+        # A column that is itself a function of the covariates would ask for ever more terms.
+        columns = residuals[self._n_responses :]
+        columns[np.einsum("jn,jn->j", columns, columns) < LEAST_LEFT * n] = 0
+        self._targets = Targets(fit, residuals, self._levels)
 
     def _within_sets(self, terms: Array) -> Array:
         return within(terms.T, self._rows.sets).T

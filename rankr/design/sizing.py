@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from rankr._support.threads import blocks
 from rankr._support.types import Array
 from rankr.design.smoother import LAST_STEP, orthonormalising, steps_of_terms
 from rankr.solvers.regression import NullFit
@@ -17,7 +18,7 @@ ASKING_LEVEL = 0.1  # the chance that noise alone asks for any smooth of one kin
 CLEARLY = 100  # a p-value so many times under its level is worth a doubt
 NO_STEP = -1
 _NOTHING_LEFT = 1e-8  # of a standardised term's squared length
-_TINY = np.finfo(float).tiny
+_TINY = float(np.finfo(np.float32).tiny)
 
 
 def finest_step(n_variables: int, most_terms: float) -> int:
@@ -44,16 +45,16 @@ class Targets:
 
     def __init__(self, fit: NullFit, residuals: Array, levels: Array | float) -> None:
         self._fit, self._residuals, self._levels = fit, residuals, levels
-        likelihood = fit.quadratic.likelihood
-        squares = self._split(residuals) ** 2
+        likelihood, n = fit.quadratic.likelihood, residuals.shape[1]
         # The fit has shrunk the residuals, between clusters and within them by different shares.
-        n = residuals.shape[1]
-        n_clusters = squares.shape[1] - n
+        n_clusters = 0 if likelihood.cluster is None else len(fit.leverage)
         between_df = max(n_clusters - fit.leverage.sum(), 1) if n_clusters else 0
         within_df = max(likelihood.n_free_rows - fit.n_terms - between_df, 1)
-        squares[:, :n_clusters] *= n_clusters / max(between_df, 1)
-        squares[:, n_clusters:] *= n / within_df
-        self._squares, self._fourth_powers = squares, squares**2
+        inflation = np.repeat([n_clusters / max(between_df, 1), n / within_df], [n_clusters, n])
+        self._squares = np.empty((len(residuals), n_clusters + n), np.float32)
+        for block in blocks(len(residuals), n):
+            self._squares[block] = self._split(residuals[block]) ** 2 * inflation
+        self._fourth_powers = self._squares**2
 
     def asked(self, terms: Array, steps: Array, n_smooths: int = 1) -> Asked:
         """Test the terms of a smooth that the fit lacks. ``steps`` says when each joins.
@@ -71,8 +72,8 @@ class Targets:
 
         # Each step's sum of squared scores is set against its mean by the sandwich.
         observed = in_step @ (directions @ self._residuals.T) ** 2
-        leverage = in_step @ self._split(directions) ** 2
-        expected = leverage @ self._squares.T + _TINY
+        leverage = (in_step @ self._split(directions) ** 2).astype(np.float32)
+        expected = (leverage @ self._squares.T).astype(float) + _TINY
         # A target whose variation lies in few rows, or clusters, has few degrees of freedom.
         concentration = leverage**2 @ self._fourth_powers.T / expected / expected
         df = 1 / (1 / n_terms.clip(1) + concentration)

@@ -121,7 +121,8 @@ class SingleIndex(Model):
             if not even.values.any():
                 return sliced
             index = X @ even.values
-        return even if beyond_link(target, index).var() < left[best].var() else sliced
+        is_better = beyond_link(target, index).var() < left[best].var()
+        return replace(even, model="an even link") if is_better else sliced
 
     def _lasso(self, problem: Problem, target: Array) -> Scores:
         loss, folds = Loss(target, RowDesign(problem.weights)), problem.folds(self.folds)

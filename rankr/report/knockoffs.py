@@ -89,6 +89,8 @@ def methods(result: Findings) -> list[str]:
     model = _MODELS.get(settings.model, f"the importances of {settings.model}")
     if has_scad(result):
         model = model.replace("lasso", "SCAD penalty")
+    if settings.model == "single_index" and settings.chosen:
+        model += ", or from a principal Hessian direction [Li] where the link looked even"
     rule = "the knockoff+ threshold"
     if not result.plus:
         rule = "the plain knockoff threshold, which is weaker,"

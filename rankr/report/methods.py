@@ -40,6 +40,9 @@ _REFERENCES = {
     "Journal of Statistics 6, 65-70.",
     "Lin": "Lin, Zhao and Liu (2019). Sparse sliced inverse regression via lasso. Journal of the "
     "American Statistical Association 114, 1726-1739.",
+    "Li": "Li (1992). On principal Hessian directions for data visualization and dimension "
+    "reduction: another application of Stein's lemma. Journal of the American Statistical "
+    "Association 87, 1025-1039.",
     "Chouldechova": "Chouldechova and Hastie (2015). Generalized additive model selection. "
     "arXiv:1506.03850.",
     "Janson": "Spector and Janson (2022). Controlled discovery and localization of signals via "

@@ -125,7 +125,7 @@ class ConditionalSelector(ModelSelector):
         return notes
 
     def _copies(self, model: Model, p: int) -> float:
-        return 3.6 if p > MOST_CURVED else 14 if model.curved else 9
+        return 3.6 if p > MOST_CURVED else 15 if model.curved else 10
 
     def _check_settings(self, source: Source) -> None:
         check_choice("control", self.control, CONTROLS)

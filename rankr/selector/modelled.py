@@ -29,7 +29,7 @@ from rankr.sources.summary import SummaryDesign
 from rankr.threshold import check_level
 
 _LEAST_IN_CLASS = 5
-_MORE_COPIES = {("cluster", "strata"): 4, ("u", "adjust", "strata"): 1, ("entry", "offset"): 3}
+_MORE_COPIES = {("cluster", "strata"): 4, ("u", "adjust", "strata"): 2, ("entry", "offset"): 3}
 
 S = TypeVar("S", bound="ModelSelector")
 

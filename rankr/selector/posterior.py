@@ -131,7 +131,7 @@ class PosteriorSelector(ModelSelector):
         return self.groups is None or (isinstance(self.groups, str) and self.groups == "tree")
 
     def _copies(self, model: Model, p: int) -> float:
-        return 3.6 if p > MOST_CURVED else 10
+        return 3.6 if p > MOST_CURVED else 11
 
     def _check_settings(self, source: Source) -> None:
         for_posterior(self.backend)

@@ -136,6 +136,12 @@ def test_either_the_response_or_one_column_can_ask_for_eight_seasons(days, asker
     assert step <= 4
 
 
+def test_a_column_that_is_a_function_of_the_covariate_stops_asking(days):
+    X, y, day, _ = days
+    X[:, 0] = day**2
+    assert steps_for(X, y, day) == {(0,): 1}
+
+
 NOISES = {
     "Gaussian": lambda rng, cluster: rng.standard_normal((400, 21)),
     "skewed": lambda rng, cluster: rng.lognormal(0, 1.5, (400, 21)),

@@ -69,9 +69,7 @@ def test_they_agree_on_real_data(needs, data_dir, name):
 @pytest.mark.parametrize("truth", ["linear", "mimicked", "products", "wiggly", "seasons"])
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
 @pytest.mark.parametrize("shape", ["300x12", "200x60"])
-def test_the_script_for_r_alone_gives_the_same_p_values(
-    needs, monkeypatch, shape, family, truth
-):
+def test_the_script_for_r_alone_gives_the_same_p_values(needs, monkeypatch, shape, family, truth):
     needs("glmnet")
     columns = {"linear": "skewed", "mimicked": "scores", "products": "normal"}.get(truth, "normal")
     levels = {"shape": shape, "family": family, "truth": truth, "columns": columns}

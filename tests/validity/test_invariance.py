@@ -414,7 +414,12 @@ def test_summary_statistics(procedure, change):
 
 def plain(procedure, index=0, **levels):
     """Draw a scenario with clear signals, and with no complication but those that are given."""
-    simplest = scenarios.PLAINEST | {"procedure": procedure, "shape": "300x12", "truth": "linear", "strength": "strong"}
+    simplest = scenarios.PLAINEST | {
+        "procedure": procedure,
+        "shape": "300x12",
+        "truth": "linear",
+        "strength": "strong",
+    }
     return Answers(scenarios.draw([2, index], **simplest | levels))
 
 

@@ -1,0 +1,46 @@
+"""A response that a subject's visits share, as a diagnosis is."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from rankr import ConditionalSelector, PosteriorSelector
+
+pytestmark = pytest.mark.filterwarnings("ignore::rankr.errors.RankrWarning")
+
+SUBJECT = np.arange(500) // 10
+RESPONSES = {
+    "a measurement": lambda score, rng: score[SUBJECT],
+    "nearly constant": lambda score, rng: rng.normal(score[SUBJECT], 0.05),
+    "two values": lambda score, rng: score[SUBJECT] > 0,
+    "survival": lambda score, rng: np.c_[np.exp(-score), rng.random(50) < 0.8][SUBJECT],
+}
+
+
+def visits(rng):
+    """The first four columns are the subject's own, and the others vary about its level."""
+    levels = rng.standard_normal((50, 8))
+    return levels[SUBJECT] + rng.standard_normal((500, 8)) * (np.arange(8) >= 4), levels
+
+
+@pytest.mark.parametrize("response", RESPONSES)
+@pytest.mark.parametrize("make", [PosteriorSelector, ConditionalSelector])
+def test_noise_gives_a_discovery_no_more_often_than_the_level(make, response):
+    """The posterior made one in nine runs of ten, while it took each visit for an observation."""
+    found = 0
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        X, y = visits(rng)[0], RESPONSES[response](rng.standard_normal(50), rng)
+        found += bool(make(random_state=seed).fit(X, y, cluster=SUBJECT).discoveries_)
+    assert stats.binomtest(found, 25, 0.1, "greater").pvalue > 0.02
+
+
+def test_the_posterior_is_that_of_the_subjects_means():
+    rng = np.random.default_rng(0)
+    X, levels = visits(rng)
+    y = levels[:, 0] + levels[:, 5] + rng.standard_normal(50)
+    by_visit = PosteriorSelector(random_state=0).fit(X, y[SUBJECT], cluster=SUBJECT)
+    by_subject = PosteriorSelector(random_state=0).fit(X.reshape(50, 10, 8).mean(axis=1), y)
+    assert sorted(by_visit.selected_) == [0, 5]
+    assert by_visit.probabilities_ == pytest.approx(by_subject.probabilities_, abs=0.1)
+    assert "each cluster's means" in by_visit.result_.methods()
