@@ -12,6 +12,7 @@ LAST_STEP <- 6
 ROWS_A_SLICE <- 8
 FALSE_ENTRIES <- 1
 ASKING_LEVEL <- 0.1
+CLEARLY <- 100
 FINALISTS <- 4
 MARGINAL_PRODUCTS <- 40
 PROMISING <- 0.05
@@ -195,24 +196,26 @@ with_coarse <- function(data, model, fit, r, j, limit) {
     strongest(Filter(lacks_j, data$curves), fit$w * r),
     strongest(Filter(lacks_j, data$marginal), fit$w * r)
   )
-  related <- Filter(function(term) predicts(fit, r, term, ncol(data$Z)), finalists)
+  related <- Filter(function(term) margin(fit, r, term, ncol(data$Z)) < 1, finalists)
   if (!length(related)) {
     return(model)
   }
   predicted <- stats::lm.wfit(fit$residuals_of(values_of(related)), r, fit$w)$fitted.values
   if (sum(predicted * fit$e) / sum(r * fit$e) <= CONFOUNDER_SHARE) {
-    related <- Filter(function(term) is_significant(data, fit, term), related)
+    clear <- Filter(function(term) margin(fit, r, term, ncol(data$Z)) < 1 / CLEARLY, related)
+    related <- Filter(function(term) is_significant(data, fit, term), clear)
   }
   for (term in related) model <- up_to(data, model, term$columns, 0, limit)
   model
 }
 
-predicts <- function(fit, r, term, p) {
+#' The p-value of a term's relation with r, over its level
+margin <- function(fit, r, term, p) {
   share <- sum(fit$w * r * stats::lm.wfit(term$values, r, fit$w)$fitted.values) / sum(fit$w * r^2)
   scores <- fit$residuals_of(term$values) * fit$w * r
   statistic <- sum(stats::lm.fit(scores, rep(1, length(r)))$fitted.values)
   p_value <- stats::pchisq(statistic, ncol(scores), lower.tail = FALSE)
-  share >= NEGLIGIBLE && p_value < asking_level(term$columns, p)
+  if (share < NEGLIGIBLE) Inf else p_value / asking_level(term$columns, p)
 }
 
 #' The products that go most with y, and the same of the normal scores of skewed columns
@@ -301,7 +304,7 @@ rough_curves <- function(data, target, excluded, least_share = -Inf) {
       between <- sum(stats::ave(target, slice)^2)
       df <- length(unique(slice))
       z <- ((between / df)^(1 / 3) - 1 + 2 / (9 * df)) / sqrt(2 / (9 * df))
-      is_rough <- z > -stats::qnorm(ASKING_LEVEL / p / length(steps))
+      is_rough <- z > -stats::qnorm(ASKING_LEVEL / CLEARLY / p / length(steps))
       z * (is_rough && (between - df - coarsest) / n > least_share && !j %in% excluded)
     }, 0)
   }, numeric(length(steps)))

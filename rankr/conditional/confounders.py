@@ -12,6 +12,7 @@ from scipy.special import chdtrc
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Adjustment, Regressions, Term
 from rankr.conditional.nonlinear import MOST_ROUNDS, MOST_TERMS, NonlinearSearch, finalists
+from rankr.design.sizing import CLEARLY
 from rankr.design.smoother import LAST_STEP, unskewed
 from rankr.solvers.products import product_terms, strongest_products
 from rankr.solvers.regression import NullFit
@@ -81,9 +82,12 @@ class DoubleSelection:
         candidates = self._search.best_curves(weighted, excluded)
         for k in finalists(merit):
             candidates.append(Term(tuple(self._pairs[k].tolist()), self._products[[k]]))
-        related = [term for term in candidates if self._predicts(fit, term, tested, weighted)]
+        margins = [(term, self._margin(fit, term, tested, weighted)) for term in candidates]
+        related = [term for term, margin in margins if margin < 1]
         if not _explain_the_score(fit, related, tested):
-            related = [term for term in related if self._search.is_significant(fit, term)]
+            # A strong effect lends its significance to whatever goes with its column by chance.
+            clear = [term for term, margin in margins if margin < 1 / CLEARLY]
+            related = [term for term in clear if self._search.is_significant(fit, term)]
         for term in related:
             adjustment = self._search.up_to(adjustment, term.columns, 0, self._limit)
             if term.columns not in adjustment.steps:
@@ -104,16 +108,19 @@ class DoubleSelection:
         residuals = fit.quadratic.standardised(tested)[None]
         return self._search.refined(fit, adjustment, residuals, rough, self._limit)
 
-    def _predicts(self, fit: NullFit, term: Term, tested: Array, weighted: Array) -> bool:
-        """Test by the sandwich, so that one row that is extreme in both makes no relation."""
+    def _margin(self, fit: NullFit, term: Term, tested: Array, weighted: Array) -> float:
+        """Test whether a term predicts the tested residual, and return the p-value over its level.
+
+        The test is by the sandwich, so that one row that is extreme in both makes no relation.
+        """
         # A look at the term before it is residualised spares a tall table most projections.
         values, total = term.values * fit.quadratic.root_weights, term.values @ weighted
         if total @ _solved(values @ values.T, total) < _NEGLIGIBLE * (tested @ weighted):
-            return False
+            return np.inf
         scores = fit.quadratic.likelihood.cluster_sums(fit.residuals(term.values) * weighted)
         total = scores.sum(axis=1)
         p_value = chdtrc(len(total), total @ _solved(scores @ scores.T, total))
-        return bool(p_value < self._search.level(len(term.columns)))
+        return float(p_value / self._search.level(len(term.columns)))
 
 
 def _marginal_products(search: NonlinearSearch) -> tuple[Array, Array]:

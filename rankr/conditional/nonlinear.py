@@ -13,7 +13,7 @@ from rankr._support.types import Array
 from rankr.conditional.adjustment import Adjustment, Term
 from rankr.conditional.screen import CurveScreen, likeliest_columns
 from rankr.design.design import Design
-from rankr.design.sizing import ASKING_LEVEL, NO_STEP, Targets, finest_step
+from rankr.design.sizing import ASKING_LEVEL, CLEARLY, NO_STEP, Targets, finest_step
 from rankr.design.smoother import LAST_STEP, MOST_CURVED, Smooth, smooth_terms, steps_of_terms
 from rankr.solvers.products import product_terms, strongest_products
 from rankr.solvers.regression import NullFit
@@ -109,14 +109,14 @@ class NonlinearSearch:
     def rough_curves(
         self, target: Array, excluded: Array, least_share: float = 0
     ) -> dict[Smooth, int]:
-        """Return the columns between whose slices the target differs most, and at which step.
+        """Return the columns between whose slices the target clearly differs, and at which step.
 
         The slices must predict ``least_share`` of the target beyond the coarsest curves.
         """
         z, shares = (each[:, 0] for each in self._screen.in_slices(target[None]))
         if not len(z):
             return {}
-        z *= z > -ndtri(self.level(1) / len(z))
+        z *= z > -ndtri(self.level(1) / CLEARLY / len(z))
         if least_share and z.any():
             z *= shares - self._screen.merits(target[None]) / len(target) > least_share
         best = finalists(z.max(axis=0) * ~np.isin(self._screen.columns, excluded))

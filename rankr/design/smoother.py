@@ -22,7 +22,7 @@ LAST_STEP = 6
 MOST_CURVED = 5000  # columns; a table with more has curves for the likeliest fifth of this many
 _FIRST_RADIUS = 3  # of the circle of frequencies that a surface has at step 1
 _SKEWED = 1
-_TIED = 1e-11  # of a variable's range: values that are no further apart count as one
+_TIED = 1e-11  # of a variable's mean size: values that are no further apart count as one
 _SPANNED = 1e-10  # of a term's squared length: what the earlier terms leave of one that they span
 
 
@@ -38,7 +38,7 @@ class _Ranked(NamedTuple):
         order = np.argsort(variables, axis=1)
         ordered = np.take_along_axis(variables, order, axis=1)
         largest = np.fmax.reduce(ordered, axis=1, keepdims=True)
-        tolerance = np.maximum(_TIED * (largest - ordered[:, :1]), resolution)
+        tolerance = np.maximum(_TIED * np.nanmean(np.abs(ordered), 1, keepdims=True), resolution)
         is_new = np.diff(ordered, axis=1, prepend=-np.inf) > tolerance
         n_distinct = is_new.sum(axis=1)
         distinct = np.repeat(largest, variables.shape[1], axis=1)

@@ -118,6 +118,11 @@ class ScoreNoise:
         on_contrasts = (self.null.n_terms - on_means.sum()) / n_contrasts
         means = self.null.quadratic.between_clusters(self.directions)
         between = (np.einsum("mdc,mdc->m", means, means) / self.rank)[:, None]
+        if not self.null.quadratic.likelihood.correlation:  # the means may be far the noisier
+            in_means = np.sum(self.null.quadratic.between_clusters(self.residuals) ** 2, axis=1)
+            in_contrasts = np.sum(self.residuals**2, axis=1) - in_means
+            ratio = (in_contrasts / n_contrasts) / (in_means / len(on_means) + _TINY)
+            between = between / (between + (1 - between) * ratio[:, None].clip(0, 1) + _TINY)
         return between * on_means + (1 - between) * on_contrasts
 
 

@@ -21,10 +21,12 @@ def assert_agreement(table):
 
 @pytest.mark.parametrize("index", range(30))
 def test_an_interval_excludes_no_effect_exactly_when_p_is_under_005(index):
-    # With a few discordant sets, conditional logistic regression can give no effect at all.
-    study = scenarios.draw([20, index], procedure="discover")
+    # With a few discordant sets, or a few clusters that share their response, there is no effect.
+    fixed = {"procedure": "discover", "source": "table", "shared": "some", "followers": "none"}
+    study = scenarios.draw([20, index], **fixed)
     if study.levels["design"] == "sets":
-        study = scenarios.draw([20, index], procedure="discover", shape="300x12")
+        fixed |= {"shape": "300x12", "strength": "modest", "covariates": "some"}
+        study = scenarios.draw([20, index], **fixed)
     table = study.selector(0).fit(study.X, study.y, **study.beside).summary()
     assert_agreement(table)
     numeric = table.loc[study.X.select_dtypes("number").columns]

@@ -80,10 +80,10 @@ def test_batch_numbers_are_the_same_as_batch_names():
 
 def test_the_terms_of_each_kind_of_covariate():
     table = np.c_[np.arange(N) % 2, np.arange(N) % 15, np.arange(N) % 40, np.sqrt(np.arange(N))]
-    covariates = Covariates.of_columns(table)
-    assert (list(covariates.few_valued), covariates.curved) == ([1], (2, 3))
+    covariates = Covariates.of_columns(table, tuple("abcd"))
+    assert (list(covariates.few_valued), list(covariates.steps)) == ([1], [(2,), (3,)])
     assert np.linalg.matrix_rank(covariates.terms()) == 1 + 14 + 5 + 5
-    assert Covariates.of_columns(RNG.random((40, 3))).terms().shape == (40, 3)
+    assert Covariates.of_columns(RNG.random((40, 3)), tuple("abc")).terms().shape == (40, 3)
 
 
 @pytest.mark.parametrize(

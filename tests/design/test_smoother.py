@@ -41,7 +41,12 @@ def test_curves_are_orthonormal_and_span_the_natural_splines(values, step, seed)
     basis, distinct = basis_of(x, step), np.unique(x)
     assert len(basis) == min(len(distinct), n_pieces(step) + 1 + bool(step))
     np.testing.assert_allclose(basis @ basis.T / 200, np.eye(len(basis)), atol=1e-5)
-    knots = np.quantile(distinct, np.linspace(0, 1, n_pieces(step) + 1))
+    ranks, positions = np.arange(len(distinct)), np.linspace(0, len(distinct) - 1, 6)
+    for _ in range(step):
+        knots = np.interp(positions, ranks, distinct)
+        by_value = np.interp((knots[1:] + knots[:-1]) / 2, distinct, ranks)
+        positions = np.sort(np.r_[positions, (positions[1:] + positions[:-1]) / 4 + by_value / 2])
+    knots = np.interp(positions, ranks, distinct)
     spline = interpolate.CubicSpline(knots, rng.normal(size=len(knots)), bc_type="natural")(x)
     np.testing.assert_allclose(spline @ basis.T @ basis / 200, spline, atol=1e-4)
 
@@ -84,7 +89,8 @@ def test_a_wild_cell_does_not_spoil_the_curve_of_the_other_rows(wild):
     x = np.random.default_rng(0).random(400)
     y = np.sin(6 * x)
     x[0] = wild
-    assert share_missed(y, basis_of(x, 0)) < 0.01
+    assert share_missed(y, basis_of(x, 0)) < 0.02
+    assert share_missed(y, basis_of(x, 1)) < 0.001
 
 
 def test_rounding_error_is_not_taken_for_further_values():

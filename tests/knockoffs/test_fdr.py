@@ -71,19 +71,20 @@ def test_a_wrong_covariance_breaks_the_fdr_and_the_chosen_one_does_not(chain):
 
 
 @pytest.mark.parametrize("split", [False, pytest.param(True, marks=pytest.mark.long)])
-def test_partially_linear_when_x_depends_on_u(split):
-    def make(rng, use="u"):
+def test_partially_linear_when_x_depends_on_u(split, monkeypatch):
+    def make(rng):
         u = rng.uniform(size=300)
         X, y, true, _ = planted(rng.standard_normal((300, 50)), rng)
         wave = np.sin(4 * np.pi * u)
         confounded = np.setdiff1d(np.arange(50), true)[:12]
         X[:, confounded] += wave[:, None]
-        return X, y + 3 * wave, true, {use: np.exp(3 * u)}
+        return X, y + 3 * wave, true, {"u": np.exp(3 * u)}
 
     fdr, power = rates(make, 60, model="partially_linear", split=split)
     assert fdr <= 0.2
     assert power > 0.8
-    assert rates(lambda rng: make(rng, "adjust"), 30, split=split)[0] > 0.2
+    monkeypatch.setattr("rankr.design.refinement.ASKING_LEVEL", 1e-300)  # a spline of fixed size
+    assert rates(make, 30, model="partially_linear", split=split)[0] > 0.2
 
 
 @pytest.mark.parametrize("model", ["linear", "additive"])

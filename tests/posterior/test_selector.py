@@ -124,7 +124,7 @@ def test_a_bystander_that_mimics_a_product_is_not_found():
     assert PosteriorSelector(random_state=0).fit(X, y).probabilities_[19] < 0.3
 
 
-def test_one_wild_row_makes_no_discovery(monkeypatch):
+def test_one_wild_row_neither_makes_a_discovery_nor_hides_one(monkeypatch):
     rng = np.random.default_rng(0)
     X = np.c_[rng.standard_normal((200, 10)), np.arange(200) < 6]
     y = X[:, 0] + rng.standard_normal(200) + 25 * (np.arange(200) == 0)
@@ -132,7 +132,7 @@ def test_one_wild_row_makes_no_discovery(monkeypatch):
     monkeypatch.setattr(noise, "OUTLIER", 1e9)
     monkeypatch.setattr(noise, "SPREAD_LEVEL", 0)
     monkeypatch.setattr(noise, "LEAST_GAIN", np.inf)
-    assert set(PosteriorSelector(random_state=0).fit(X, y).selected_) - {0}
+    assert list(PosteriorSelector(random_state=0).fit(X, y).selected_) != [0]
 
 
 def test_genotyping_only_the_extremes_holds_the_fdr(chain):

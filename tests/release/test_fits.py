@@ -4,6 +4,9 @@ Processors differ in the order in which they add, so numbers agree only to round
 rounding can also act as another seed: a Markov chain parts from its twin at the first draw that
 falls within rounding error of a threshold, and knockoffs from summary statistics follow the signs
 of eigenvectors, which LAPACK does not fix. Such a result must agree to its Monte Carlo error.
+
+That release gave every curve a fixed size, which broke the FDR. A fit that now has other curves
+must keep all that does not rest on them, and the discoveries that were sure.
 """
 
 import json
@@ -26,7 +29,27 @@ ROUNDING_OF_GENOTYPES = 1e-3
 MONTE_CARLO = 4 * np.sqrt(2) * 0.015
 SURE = 0.95
 # The fields that were wrong in that release. Other tests hold them to their right values.
-CORRECTED = {"locate of noise": "effects", "select of summary groups=auto": "contrasts"}
+CORRECTED = {"select of summary groups=auto": "contrasts"}
+WITH_OTHER_CURVES = {
+    # The posterior's terms for a table are now splines.
+    *(name for name in CASES if name.startswith("locate") and "variants" not in STORED[name]),
+    "locate of genotypes groups=auto",
+    # So is u. A test of curves, or of a single index, now passes on some of its level.
+    *(name for name in CASES if "model=partially_linear" in name),
+    "discover of table model=additive",
+    "discover of table model=single_index",
+    # The covariate or the offset gets a finer spline.
+    "discover of table family=binomial design=adjust",
+    "select of table family=binomial design=adjust",
+    "select of table family=poisson design=offset",
+    # The common model has a curve, which some tests refine.
+    "discover of table family=gaussian",
+    "discover of table family=gaussian design=gaps",
+    "discover of table groups=auto",
+    "discover of table groups=tree",
+    "discover of doubtful table fault=a code",
+    "discover of doubtful table fault=a curve",
+}
 
 
 @pytest.fixture(scope="module")
@@ -70,7 +93,7 @@ def has_parted(name, now):
     return is_from_summary and now["statistics"] != pytest.approx(before["statistics"], abs=1e-4)
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", [name for name in CASES if name not in WITH_OTHER_CURVES])
 def test_a_fit_gives_what_the_release_gave(name, now):
     ours, before = comparable(now(name)), comparable(STORED[name])
     before.pop(CORRECTED.get(name), None)
@@ -78,17 +101,43 @@ def test_a_fit_gives_what_the_release_gave(name, now):
         if "probabilities" in before:
             assert ours["probabilities"] == pytest.approx(before["probabilities"], abs=MONTE_CARLO)
         strength = np.array(before.get("probabilities") or before["statistics"])
-        surest = np.array(before["features"])[strength > SURE * strength.max()]
-        assert set(surest) <= set(ours["selected"])
+        strongest = np.array(before["features"])[strength > SURE * strength.max()]
+        assert set(strongest) <= set(ours["selected"])
         before = {key: before[key] for key in ("features", "units", "doubts", "marginal_p_values")}
     rel = ROUNDING_OF_GENOTYPES if "variants" in ours else ROUNDING
     assert list(differences(ours, before, rel)) == []
 
 
+@pytest.mark.parametrize("name", sorted(WITH_OTHER_CURVES))
+def test_a_fit_with_other_curves_keeps_what_was_sure(name, now):
+    ours, before = comparable(now(name)), comparable(STORED[name])
+    for key in ("features", "units", "doubts", "fdr"):
+        assert ours[key] == before[key]
+    assert ours["settings"].keys() >= before["settings"].keys()
+    if "covariate_terms" not in ours["settings"]:
+        assert ours["marginal_p_values"] == pytest.approx(before["marginal_p_values"], rel=1e-3)
+    assert surest(before) <= set(ours["selected"])
+    assert surest(ours) <= set(before["selected"])
+
+
+def surest(document):
+    """Return the selected features whose evidence is far beyond what selection needs."""
+    if "probabilities" in document:
+        is_sure = np.array(document["probabilities"], float) > SURE
+    elif "p_values" in document:
+        is_sure = np.array(document["p_values"], float) < 1e-4
+    else:
+        W = np.array(document["statistics"], float)
+        is_sure = W.max() / 2 < W
+    units = np.array(document["units"])
+    is_sure = is_sure if len(is_sure) == len(units) else is_sure[units]
+    return set(np.array(document["features"])[is_sure].tolist()) & set(document["selected"])
+
+
 def test_few_chains_part_by_rounding(now):
-    """On four kinds of processor at most 2 of the 40 did. A change of method would part most."""
-    names = [name for name in CASES if name.startswith("locate")]
-    assert sum(has_parted(name, now(name)) for name in names) <= 5
+    """On four kinds of processor at most 2 of 40 did. A change of method would part most."""
+    names = [name for name in CASES.keys() - WITH_OTHER_CURVES if name.startswith("locate")]
+    assert sum(has_parted(name, now(name)) for name in names) <= 3 < len(names) / 4
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -33,13 +33,20 @@ def title(case):
 @pytest.mark.filterwarnings("ignore::rankr.errors.RankrWarning")
 def test_statistics(study, keeps, case, monkeypatch):
     # That release gave a covariate only its linear term, which lost the FDR. All else is the same.
-    monkeypatch.setattr("rankr.design.covariates.MOST_TERMS", 0)
+    has_u = case["data"] == "smooth"
+    if not has_u:
+        monkeypatch.setattr("rankr.design.covariates.MOST_TERMS", 0)
+        monkeypatch.setattr("rankr.design.refinement.MOST_TERMS", 0)
     selector = SELECTORS[case["selector"]](random_state=7, **case["settings"])
     if case["data"] == "adjusted binary":  # least squares, which now has to be asked for
         selector.set_params(family="gaussian")
         case["recorded"]["response_kind"] = "continuous"
     result = selector.fit(**study[case["data"]]).result_
     is_sampled = case["settings"].get("model") == "spike_slab"
+    if has_u:  # a spline has replaced that release's local smoother, which acts as another seed
+        both = set(result.selected) & set(case["selected"])
+        assert len(both) >= 0.7 * len(case["selected"])
+        return
     if is_sampled and case["data"] == "binary":
         np.testing.assert_allclose(expit(result.draws), expit(case["draws"]), atol=MONTE_CARLO)
     else:
