@@ -108,13 +108,15 @@ class Scenario:
             return selector.fit(X, self.y.set_axis(people), **beside).result_
 
 
-def drawn_levels(rng: Random, **fixed: str) -> dict[str, str]:
+def drawn_levels(rng: Random, **fixed: str | list[str]) -> dict[str, str]:
     levels = {factor: str(rng.choice(choices)) for factor, choices in FACTORS.items()}
-    return possible(levels | fixed)
+    for factor, given in fixed.items():
+        levels[factor] = given if isinstance(given, str) else str(rng.choice(given))
+    return possible(levels)
 
 
-def draw(seed: Any, **fixed: str) -> Scenario:
-    """The factors that are not ``fixed`` are drawn."""
+def draw(seed: Any, **fixed: str | list[str]) -> Scenario:
+    """Each factor is drawn, unless it is ``fixed`` to one level or to a list to draw from."""
     rng = np.random.default_rng(seed)
     levels = drawn_levels(rng, **fixed)
     n, p = SHAPES[levels["shape"]]
@@ -262,7 +264,7 @@ def _covariates(kind: str, n: int, rng: Random) -> tuple[pd.DataFrame, np.ndarra
     If they are "coded", the sites are numbers and the effect of age bends.
     """
     if kind in shapes.SHAPES:
-        day = rng.integers(0, 3000, n)
+        day = rng.uniform(0, 3000, n)
         return pd.DataFrame({"day": day}), shapes.curve(kind, stats.zscore(day), rng)
     if kind == "map":
         place = pd.DataFrame(rng.random((n, 2)), columns=["lon", "lat"])

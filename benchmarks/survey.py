@@ -58,6 +58,7 @@ def summary(runs: pd.DataFrame) -> dict[str, float]:
         "se": fdp.sem(),
         "z": (fdp.mean() - level) / max(fdp.sem(), 1 / len(runs)),
         "silent": silent.mean(),
+        "silent z": (silent.mean() - level) / max(silent.sem(), 1 / len(runs)),
         "doubted": runs["doubt"].notna().mean(),
         "power": runs["power"].mean(),
         **runs.filter(like="p<").mean(),

@@ -59,9 +59,9 @@ def _of_curves(case: Case, rivals: dict[int, Smooth]) -> Doubt:
     shape = "a curve in" if len(rivals[first]) == 1 else "the product of"
     return Doubt(
         Code.MIMICKED_CURVE,
-        f"{quoted(case.name(first))} follows {shape} {names}, and shows little effect once such "
-        f"terms are adjusted for, so it may be a false discovery.{_likewise(case, others)} "
-        'Conditional tests make that adjustment (rankr discover, with the model "auto").',
+        f"{quoted(case.name(first))} follows {shape} {names}, and the data do not show that it "
+        f"matters beyond that, so it may be a false discovery.{_likewise(case, others)} Conditional "
+        'tests adjust for such terms (rankr discover, with the model "auto").',
         map(case.name, rivals),
     )
 
@@ -97,7 +97,7 @@ class _SecondOpinion:
         self._targets = both[..., case.some_rows].reshape(2 * len(self._leads), -1)
 
     def explained_away(self) -> tuple[dict[int, Smooth], dict[int, Array]]:
-        """Return the leads that a smooth explains, and those that the gaps of some columns do."""
+        """Return the leads that a smooth explains, or might with more rows, and those that gaps do."""
         by_curves, by_gaps = {}, {}
         is_suspect = self._follows_a_curve.any(axis=1) | self._follows_a_product
         for k in np.flatnonzero(is_suspect | self._resembles_gaps.any(axis=1)):
@@ -108,8 +108,10 @@ class _SecondOpinion:
             residuals_of = methodcaller("residuals", column)
             adjustment, fit = self._deconfounded(linear, first_fit, residuals_of, group)
             after = _z_score(fit, column)
-            if adjustment.steps and _is_lost(_z_score(first_fit, column), after):
-                by_curves[lead] = next(iter(adjustment.steps))
+            if adjustment.too_fine or (
+                adjustment.steps and _is_lost(_z_score(first_fit, column), after)
+            ):
+                by_curves[lead] = next(iter(adjustment.steps or adjustment.too_fine))
             rivals = np.union1d(self._leads[self._resembles_gaps[k]], sum(adjustment.steps, ()))
             rivals = rivals.astype(int)
             is_gap = np.isnan(self._case.design.with_gaps(rivals))

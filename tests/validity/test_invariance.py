@@ -313,13 +313,17 @@ def assert_like_a_new_seed(before, after, case):
     assert distance <= bound, f"{case}: the means lie {distance:.2g} apart, beyond {bound:.2g}."
 
 
-def moves_random_numbers(procedure, change):
+def moves_random_numbers(before, change):
     """Tell whether the change acts as a new seed.
 
     Each row and column has its own random numbers, and the lasso deals folds class by class.
     Summary statistics keep the signs of their alleles, and are fitted along the eigenvectors of
     correlations in single precision, whose rounding follows the order of the people.
+    A forest draws its cuts from the left, in single precision.
     """
+    procedure = before.procedure
+    if procedure == "select" and change in (other_units, signs_turned):
+        return before.study.levels["model"] == "auto"
     if change is classes_renamed:
         return procedure == "select"
     reseeding = rows_shuffled, columns_shuffled, people_shuffled, other_alleles_in_summary
@@ -328,7 +332,7 @@ def moves_random_numbers(procedure, change):
 
 def has_other_splines(study, change):
     """The knockoff filter places its knots from the left, so a turned column gets other ones."""
-    has_gamsel = study.levels["model"] in ("additive", "auto")
+    has_gamsel = study.levels["model"] == "additive"
     return study.levels["procedure"] == "select" and has_gamsel and change is signs_turned
 
 
@@ -350,7 +354,7 @@ def check(before, change, name, seed=0, like=None):
     study, kind = before.study, like or change
     after = Answers(change(study, np.random.default_rng(seed)))
     case = f"{name}, {change.__name__}"
-    if moves_random_numbers(before.procedure, kind):
+    if moves_random_numbers(before, kind):
         assert_like_a_new_seed(before, after, case)
     elif isinstance(study, Genome) or before.difference(after.first) <= ROUNDING:
         assert_same(before, after, case)
@@ -367,7 +371,12 @@ def check(before, change, name, seed=0, like=None):
 
 @cache
 def table(procedure, index):
-    return Answers(scenarios.draw([1, index], procedure=procedure, source="table"))
+    """A table is fitted dozens of times here, so it has at most 1,000 rows."""
+    shapes = [shape for shape, (n, _) in scenarios.SHAPES.items() if n <= 1000]
+    study = scenarios.draw([1, index], procedure=procedure, source="table")
+    if study.levels["shape"] not in shapes:
+        study = scenarios.draw([1, index], procedure=procedure, source="table", shape=shapes[:-1])
+    return Answers(study)
 
 
 @cache

@@ -3,17 +3,40 @@
 import numpy as np
 import pandas as pd
 import pytest
+import scenarios
+import shapes
 import survey
 from scipy import stats
 
 from rankr.conditional import nonlinear
+
+# Studies of a few hundred rows, with effects that a coarse spline can fit.
+MILD = {
+    "source": "table",
+    "model": ["linear", "linear", "linear", "additive"],
+    "shape": ["80x12", "300x12", "300x30", "200x60", "100x150"],
+    "columns": ["normal", "binary", "scores", "counts", "skewed", "factors", "fixed"],
+    "truth": ["null", "linear", "linear", "curved", "products", "mimicked"],
+    "followers": "none",
+    "strength": ["modest", "strong"],
+    "clusters": ["none", "none", "pairs", "uneven"],
+    "shared": "some",
+    "covariates": ["none", "none", "some", "coded"],
+}
+# Effects that no basis fits exactly, and columns that follow them.
+HARSH = {
+    "model": ["linear", "additive", "single_index", "partially_linear"],
+    "shape": ["300x12", "300x30"],
+    "truth": [*shapes.SHAPES, "logs"],
+    "followers": ["loose", "close"],
+}
 
 
 @pytest.mark.parametrize(
     "procedure", [pytest.param("discover", marks=pytest.mark.long), "tree", "select", "locate"]
 )
 def test_no_cell_breaks_the_fdr(procedure):
-    runs = survey.survey(60, seed=11, procedure=procedure)
+    runs = survey.survey(60, seed=11, procedure=procedure, **MILD)
     assert runs["error"].isna().all()
     whole = survey.summary(runs)
     assert whole["z"] < 2
@@ -25,9 +48,17 @@ def test_no_cell_breaks_the_fdr(procedure):
 
 
 @pytest.mark.long
+@pytest.mark.parametrize("procedure", ["discover", "select", "locate"])
+def test_harsh_studies_hold_the_fdr_or_raise_a_doubt(procedure):
+    runs = survey.survey(40, seed=14, procedure=procedure, **HARSH)
+    assert runs["error"].isna().all()
+    assert survey.summary(runs)["silent z"] < 2
+
+
+@pytest.mark.long
 def test_noise_gives_a_discovery_no_more_often_than_the_level():
     """An FDR of 0.2 would fail."""
-    fixed = {"procedure": "discover", "truth": "null", "shape": "300x12", "gaps": "none"}
+    fixed = MILD | {"procedure": "discover", "truth": "null", "shape": "300x12", "gaps": "none"}
     runs = survey.survey(200, seed=12, **fixed)
     assert stats.binomtest(int(runs["fdp"].sum()), len(runs), 0.1, "greater").pvalue > 0.01
     assert stats.binom.isf(0.01, len(runs), 0.1) < 0.2 * len(runs)
@@ -35,9 +66,9 @@ def test_noise_gives_a_discovery_no_more_often_than_the_level():
 
 def test_the_survey_names_a_fault(monkeypatch):
     monkeypatch.setattr(nonlinear, "ASKING_LEVEL", 1e-300)
-    fixed = {"procedure": "discover", "shape": "300x12", "family": "gaussian", "strength": "strong"}
+    fixed = scenarios.PLAINEST | {"shape": "300x12", "strength": "strong"}
     runs = pd.concat(
-        survey.survey(25, seed=13, truth=truth, **fixed) for truth in ("linear", "mimicked")
+        survey.survey(25, seed=13, **fixed | {"truth": truth}) for truth in ("linear", "mimicked")
     )
     broken = survey.broken(survey.cells(runs, 1)).index
     assert np.isin(["truth=mimicked", "truth=linear"], broken).tolist() == [True, False]
