@@ -13,6 +13,7 @@ ROWS_A_SLICE <- 8
 FALSE_ENTRIES <- 1
 ASKING_LEVEL <- 0.1
 CLEARLY <- 100
+MANY_VALUES <- 50
 FINALISTS <- 4
 MARGINAL_PRODUCTS <- 40
 PROMISING <- 0.05
@@ -41,6 +42,8 @@ rankr_conditional_test <- function(X, y, residuals = NULL, foldid = NULL) {
   data <- list(Z = Z, y = y, family = if (binary) stats::binomial() else stats::gaussian())
   data$curves <- lapply(seq_len(ncol(Z)), function(j) smooth_term(Z, j, 0))
   data$marginal <- marginal_products(Z, y - mean(y))
+  data$repeats <- repeated_settings(Z)
+  data$n_settings <- nrow(Z) - sum(duplicated(data$repeats))
 
   tall <- nrow(Z) >= TALL * ncol(Z) / if (ncol(Z) <= FEW_COLUMNS) 2 else 1
   common <- common_model(data, classical = is.null(residuals) && tall)
@@ -79,8 +82,8 @@ common_model <- function(data, classical) {
       model$linear <- lasso_columns(data, model, seq_len(p), penalty)
       fit <- regress(data, model)
     }
-    if (n_terms(model) > MOST_LEVERAGE * n) break
-    grown <- of_the_response(data, model, fit, MOST_LEVERAGE * n)
+    if (n_terms(model) > MOST_LEVERAGE * data$n_settings) break
+    grown <- of_the_response(data, model, fit, MOST_LEVERAGE * data$n_settings)
     if (length(grown$others) == length(model$others) && setequal(before, model$linear)) break
     model <- grown
     fit <- regress(data, model)
@@ -158,7 +161,7 @@ n_terms <- function(model) length(model$linear) + NCOL(values_of(model$others)) 
 
 #' The fit with the smooths that confound the test of column j
 deconfounded <- function(data, model, fit, j) {
-  limit <- MOST_TERMS * nrow(data$Z) - 1
+  limit <- MOST_TERMS * data$n_settings - 1
   refit <- function(model) {
     model$linear <- union(model$linear, unlist(lapply(model$others, `[[`, "columns")))
     model
@@ -245,11 +248,11 @@ step_of <- function(model, columns) {
 refined <- function(data, model, fit, targets, looks, limit) {
   asked <- vapply(looks, function(look) {
     now <- step_of(model, look$columns)
-    finest <- finest_step(length(look$columns), MOST_TERMS * nrow(data$Z))
+    finest <- finest_step(length(look$columns), MOST_TERMS * data$n_settings)
     last <- max(min(max(now + 2, look$least), finest), 0)
     terms <- lapply(setdiff(0:last, -1:now), function(step) smooth_term(data$Z, look$columns, step))
     n_rivals <- if (now >= 0) length(smooths_in(model)) else ncol(data$Z)
-    asked_step(fit, as.matrix(targets), terms, ASKING_LEVEL / n_rivals)
+    asked_step(fit, as.matrix(targets), terms, ASKING_LEVEL / n_rivals, data$repeats)
   }, c(step = 0, log_margin = 0))
   for (k in order(asked["log_margin", ])) {
     model <- up_to(data, model, looks[[k]]$columns, asked["step", k], limit)
@@ -258,7 +261,7 @@ refined <- function(data, model, fit, targets, looks, limit) {
 }
 
 #' The last step whose terms some target depends on, and how far its p-value is under the level
-asked_step <- function(fit, targets, terms, level) {
+asked_step <- function(fit, targets, terms, level, repeats) {
   n <- nrow(targets)
   if (is.null(values_of(terms)) || !ncol(values_of(terms))) {
     return(c(step = -1, log_margin = 0))
@@ -271,10 +274,23 @@ asked_step <- function(fit, targets, terms, level) {
     expected <- rowSums(own^2) * squares
     total <- colSums(expected) + .Machine$double.xmin
     df <- 1 / (1 / max(sum(colSums(own^2) > 0), 1) + colSums(expected^2) / total / total)
+    if (!is.null(repeats)) {
+      crossed <- colSums(rowsum(targets, repeats)^2) / colSums(targets^2) - 1
+      correlation <- pmin(pmax(crossed / (sum(table(repeats)^2) / n - 1), 0), 1)
+      total <- total * (1 + correlation * max(sum(rowsum(own, repeats)^2) / max(sum(own^2), 1) - 1, 0))
+    }
     statistic <- df * colSums(crossprod(own, targets)^2) / total
     min(stats::pchisq(statistic, df, lower.tail = FALSE, log.p = TRUE)) - log(level / length(terms))
   }, 0)
   c(step = max(-1, unique(steps)[log_margins < 0]), log_margin = min(log_margins))
+}
+
+#' The sets of rows that agree in every column of many values, or NULL if there are none
+repeated_settings <- function(Z) {
+  Z <- Z[, seq_len(min(ncol(Z), 100)), drop = FALSE]
+  has_many <- apply(Z, 2, function(z) length(unique(z)) > MANY_VALUES)
+  sets <- apply(Z[, has_many, drop = FALSE], 1, toString)
+  if (sum(has_many) >= 2 && anyDuplicated(sets)) sets
 }
 
 up_to <- function(data, model, columns, last, limit) {

@@ -57,7 +57,7 @@ def common_model(
 
 def _grown(regressions: Regressions, search: NonlinearSearch, is_classical: bool) -> CommonModel:
     """Choose linear terms, then curves and products, in turn until nothing changes."""
-    n, p = regressions.likelihood.n_free_rows, regressions.X.shape[1]
+    n, p = search.n_settings(regressions.likelihood), regressions.X.shape[1]
     lasso = None if is_classical else LassoSelection(regressions)
     adjustment = Adjustment(np.arange(p) if is_classical else NO_COLUMNS)
     fit = regressions.fit(adjustment)

@@ -5,6 +5,7 @@ shows in the residuals of the column.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtrc
@@ -29,7 +30,11 @@ class DoubleSelection:
     def __init__(self, regressions: Regressions, search: NonlinearSearch) -> None:
         self._regressions, self._search = regressions, search
         self._pairs, self._products = _marginal_products(search)
-        self._limit = MOST_TERMS * regressions.likelihood.n_free_rows - regressions.n_fixed
+
+    @cached_property
+    def _limit(self) -> float:
+        n = self._search.n_settings(self._regressions.likelihood)
+        return MOST_TERMS * n - self._regressions.n_fixed
 
     def __call__(
         self,

@@ -4,6 +4,7 @@ Real columns depend on each other nonlinearly, so what the fit left of a curved 
 for the effect of another column.
 """
 
+from functools import cached_property
 from math import comb
 
 import numpy as np
@@ -13,8 +14,16 @@ from rankr._support.types import Array
 from rankr.conditional.adjustment import Adjustment, Term
 from rankr.conditional.screen import CurveScreen, likeliest_columns
 from rankr.design.design import Design
-from rankr.design.sizing import ASKING_LEVEL, CLEARLY, NO_STEP, Targets, finest_step
+from rankr.design.sizing import (
+    ASKING_LEVEL,
+    CLEARLY,
+    NO_STEP,
+    Targets,
+    finest_step,
+    repeated_settings,
+)
 from rankr.design.smoother import LAST_STEP, MOST_CURVED, Smooth, smooth_terms, steps_of_terms
+from rankr.solvers.likelihood import Likelihood
 from rankr.solvers.products import product_terms, strongest_products
 from rankr.solvers.regression import NullFit
 from rankr.solvers.scores import score_tests
@@ -66,8 +75,8 @@ class NonlinearSearch:
         reached = adjustment.steps
         if not smooths:
             return adjustment
-        targets = Targets(fit, residuals, ASKING_LEVEL)
-        most_terms = MOST_TERMS * fit.quadratic.likelihood.n_free_rows
+        targets = Targets(fit, residuals, ASKING_LEVEL, self._repeats)
+        most_terms = MOST_TERMS * self.n_settings(fit.quadratic.likelihood)
         asked = {}
         for smooth, least in smooths.items():
             now = reached.get(smooth, NO_STEP)
@@ -121,6 +130,16 @@ class NonlinearSearch:
             z *= shares - self._screen.merits(target[None]) / len(target) > least_share
         best = finalists(z.max(axis=0) * ~np.isin(self._screen.columns, excluded))
         return {(int(self._screen.columns[k]),): 1 + int(z[:, k].argmax()) for k in best}
+
+    def n_settings(self, likelihood: Likelihood) -> int:
+        """Count the rows that can tell terms apart, which a repeated setting does only once."""
+        n_repeated = 0 if self._repeats is None else len(self._repeats) - self._repeats.max() - 1
+        return max(likelihood.n_free_rows - int(n_repeated), 1)
+
+    @cached_property
+    def _repeats(self) -> Array | None:
+        is_declared = self.design.sample.rows.cluster is not None
+        return None if is_declared else repeated_settings(self.design.X)
 
     def _products(self, pairs: Array) -> list[Term]:
         values = self.design.all_rows.residualised_terms(product_terms(self.design.X, pairs))

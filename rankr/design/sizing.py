@@ -12,11 +12,14 @@ from scipy import stats
 from rankr._support.threads import blocks
 from rankr._support.types import Array
 from rankr.design.smoother import LAST_STEP, orthonormalising, steps_of_terms
+from rankr.row_design import group_means
 from rankr.solvers.regression import NullFit
 
 ASKING_LEVEL = 0.1  # the chance that noise alone asks for any smooth of one kind
 CLEARLY = 100  # a p-value so many times under its level is worth a doubt
+MANY_VALUES = 50
 NO_STEP = -1
+_MOST_COLUMNS = 100  # that are compared, to find repeated rows
 _NOTHING_LEFT = 1e-8  # of a standardised term's squared length
 _TINY = float(np.finfo(np.float32).tiny)
 
@@ -25,6 +28,19 @@ def finest_step(n_variables: int, most_terms: float) -> int:
     """Return the last step at which a smooth has no more terms than this."""
     steps = steps_of_terms(n_variables, LAST_STEP)
     return LAST_STEP if most_terms >= len(steps) else int(steps[max(int(most_terms), 0)]) - 1
+
+
+def repeated_settings(X: Array) -> Array | None:
+    """Number the sets of rows that agree in every column of many values, if there are such sets.
+
+    A fine curve in any of those columns tells the sets apart, and so fits whatever they share.
+    """
+    ordered = np.sort(X[:, :_MOST_COLUMNS], axis=0)
+    has_many = np.count_nonzero(np.diff(ordered, axis=0), axis=0) >= MANY_VALUES
+    if has_many.sum() < 2:
+        return None
+    sets = np.unique(X[:, np.flatnonzero(has_many)], axis=0, return_inverse=True)[1].ravel()
+    return sets if sets.max() + 1 < len(X) else None
 
 
 class Asked(NamedTuple):
@@ -40,11 +56,15 @@ class Targets:
     """Targets are the residuals of a fit that may ask for more terms.
 
     ``residuals`` has a row for each target, on the scale of the fit's Pearson residuals. ``levels``
-    gives each target's chance of asking for anything if it depends on nothing.
+    gives each target's chance of asking for anything if it depends on nothing. ``repeats``
+    numbers any sets of rows that repeat one setting of the columns.
     """
 
-    def __init__(self, fit: NullFit, residuals: Array, levels: Array | float) -> None:
+    def __init__(
+        self, fit: NullFit, residuals: Array, levels: Array | float, repeats: Array | None = None
+    ) -> None:
         self._fit, self._residuals, self._levels = fit, residuals, levels
+        self._repeats = repeats
         likelihood, n = fit.quadratic.likelihood, residuals.shape[1]
         # The fit has shrunk the residuals, between clusters and within them by different shares.
         n_clusters = 0 if likelihood.cluster is None else len(fit.leverage)
@@ -76,10 +96,23 @@ class Targets:
         expected = (leverage @ self._squares.T).astype(float) + _TINY
         # A target whose variation lies in few rows, or clusters, has few degrees of freedom.
         concentration = leverage**2 @ self._fourth_powers.T / expected / expected
+        if self._repeats is not None:
+            expected *= self._design_effects(directions, in_step / n_terms.clip(1), self._repeats)
         df = 1 / (1 / n_terms.clip(1) + concentration)
         log_p = stats.chi2.logsf(df * observed / expected, df)
         log_margins = np.min(log_p - np.log(self._levels / n_smooths / len(candidates)), axis=1)
         return Asked(int(candidates[log_margins < 0].max(initial=NO_STEP)), log_margins.min())
+
+    def _design_effects(self, directions: Array, shares: Array, repeats: Array) -> Array:
+        """Return the factor by which repeated rows raise each step's scores, for each target."""
+        sizes, residuals = np.bincount(repeats), self._residuals
+
+        def squared_sums(terms: Array) -> Array:
+            return sizes**2 @ group_means(terms.T, repeats) ** 2
+
+        crossed = squared_sums(residuals) / (np.sum(residuals**2, axis=1) + _TINY) - 1
+        correlation = np.clip(crossed / (sizes @ sizes / len(repeats) - 1), 0, 1)
+        return 1 + np.outer((shares @ squared_sums(directions) - 1).clip(0), correlation)
 
     def _split(self, standardised: Array) -> Array:
         """Return any clusters' coordinates, followed by each row's deviation from its cluster."""

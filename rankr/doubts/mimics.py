@@ -20,7 +20,6 @@ from rankr.conditional.confounders import DoubleSelection
 from rankr.conditional.engine import PYTHON
 from rankr.conditional.nonlinear import NonlinearSearch
 from rankr.conditional.screen import CurveScreen
-from rankr.design.smoother import Smooth
 from rankr.doubts.case import Case, least_squares
 from rankr.evidence import ConditionalTests
 from rankr.solvers.likelihood import Likelihood
@@ -35,6 +34,8 @@ _PRODUCTS = 40
 _FALSE_ALARM = 0.05  # the chance that independent columns get a closer look
 _CLOSE = 0.5  # the correlation from which a column can stand in for another's gaps
 _UNCONVINCING = 0.01  # a p-value
+_LEAST_Z = 3.3  # a weaker discovery is too easily lost by chance
+_NAMED = 3  # columns
 _LEAST_LOSS = 0.5  # the share of its z-score that a discovery must lose
 
 
@@ -53,15 +54,15 @@ def standing_in(case: Case) -> list[Doubt]:
     return doubts + ([_of_gaps(case, of_gaps)] if of_gaps else [])
 
 
-def _of_curves(case: Case, rivals: dict[int, Smooth]) -> Doubt:
+def _of_curves(case: Case, rivals: dict[int, Array]) -> Doubt:
     first, *others = rivals
-    names = " and ".join(quoted(case.name(column)) for column in rivals[first])
-    shape = "a curve in" if len(rivals[first]) == 1 else "the product of"
+    names = listed(dict.fromkeys(map(case.name, rivals[first])), _NAMED)
     return Doubt(
         Code.MIMICKED_CURVE,
-        f"{quoted(case.name(first))} follows {shape} {names}, and the data do not show that it "
-        f"matters beyond that, so it may be a false discovery.{_likewise(case, others)} Conditional "
-        'tests adjust for such terms (rankr discover, with the model "auto").',
+        f"{quoted(case.name(first))} follows curves or products of {names}, and shows little "
+        "effect once those are adjusted for, so it may be a false discovery."
+        f"{_likewise(case, others)} "
+        'Conditional tests make that adjustment (rankr discover, with the model "auto").',
         map(case.name, rivals),
     )
 
@@ -96,8 +97,8 @@ class _SecondOpinion:
         both = np.array([rows.X.T[self._leads], fit.influence[self._regressions.n_fixed :]])
         self._targets = both[..., case.some_rows].reshape(2 * len(self._leads), -1)
 
-    def explained_away(self) -> tuple[dict[int, Smooth], dict[int, Array]]:
-        """Return the leads that a smooth explains, or might with more rows, and those that gaps do."""
+    def explained_away(self) -> tuple[dict[int, Array], dict[int, Array]]:
+        """Return the leads that a smooth explains, and those that the gaps of some columns do."""
         by_curves, by_gaps = {}, {}
         is_suspect = self._follows_a_curve.any(axis=1) | self._follows_a_product
         for k in np.flatnonzero(is_suspect | self._resembles_gaps.any(axis=1)):
@@ -108,10 +109,10 @@ class _SecondOpinion:
             residuals_of = methodcaller("residuals", column)
             adjustment, fit = self._deconfounded(linear, first_fit, residuals_of, group)
             after = _z_score(fit, column)
-            if adjustment.too_fine or (
-                adjustment.steps and _is_lost(_z_score(first_fit, column), after)
+            if adjustment.steps and _is_lost(
+                _z_score(first_fit, column), after, bool(adjustment.too_fine)
             ):
-                by_curves[lead] = next(iter(adjustment.steps or adjustment.too_fine))
+                by_curves[lead] = np.concatenate(list(adjustment.steps))
             rivals = np.union1d(self._leads[self._resembles_gaps[k]], sum(adjustment.steps, ()))
             rivals = rivals.astype(int)
             is_gap = np.isnan(self._case.design.with_gaps(rivals))
@@ -163,5 +164,7 @@ def _z_score(fit: NullFit, column: Array) -> float:
     return float(-ndtri(score_tests(fit, fit.residuals(column)[None]).p_value[0] / 2))
 
 
-def _is_lost(before: float, after: float) -> bool:
-    return after < min(-ndtri(_UNCONVINCING / 2), _LEAST_LOSS * before)
+def _is_lost(before: float, after: float, lacks_rows: bool = False) -> bool:
+    """If the smooths lacked the rows to go on, twice the z-score is needed to convince."""
+    convincing = -ndtri(_UNCONVINCING / 2) * (1 + lacks_rows)
+    return before > _LEAST_Z and after < min(convincing, _LEAST_LOSS * before)

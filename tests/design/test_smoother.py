@@ -201,3 +201,13 @@ def test_each_of_several_responses_gets_the_size_that_it_would_alone(days):
         alone = ConditionalSelector().fit(X, own, adjust=day).result_
         np.testing.assert_allclose(together[name].p_values, alone.p_values)
     assert len({each.settings["covariate_terms"] for each in together.values()}) == 2
+
+
+@pytest.mark.filterwarnings("ignore::rankr.errors.RankrWarning")
+def test_fine_curves_do_not_tell_repeated_settings_apart_and_explain_a_feature_away():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((200, 5))[np.arange(1000) // 5]
+    y = X[:, 0] + X[:, 1] ** 2 + rng.normal(0, 0.5, 200)[np.arange(1000) // 5]
+    X = np.c_[X, np.arange(1000) % 5]
+    result = ConditionalSelector("additive").fit(X, rng.normal(y)).result_
+    assert result.p_values[:2].max() < 1e-20

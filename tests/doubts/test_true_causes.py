@@ -67,7 +67,9 @@ def test_a_discovery_that_only_follows_a_curve_is_doubted(selector):
     for seed in range(8):
         X, y, _ = with_a_follower(seed, noise=0.15)
         result = selector.set_params(random_state=seed).fit(X, y).result_
-        is_doubted = any("'follower' follows a curve in 'x5'" in each for each in result.doubts)
+        is_doubted = any(
+            "'follower' follows curves or products of 'x5'" in each for each in result.doubts
+        )
         assert is_doubted == ("follower" in result.selected)
         n_selected += is_doubted
     assert n_selected >= 3
