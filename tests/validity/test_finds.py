@@ -22,11 +22,8 @@ MENDED = [
     {"shape": "300x12", "truth": "linear", "covariates": "seasons", "model": "partially_linear"},
     {"shape": "300x12", "truth": "linear", "covariates": "map", "procedure": "locate"},
 ]
-# The guarantee lists these.
-RESISTING = [
-    FOLLOWED | {"truth": "wiggly", "followers": "several of the sum"},
-    FOLLOWED | {"truth": "log products", "followers": "one of the sum", "strength": "modest"},
-]
+# The guarantee lists this among the failures that remain.
+RESISTING = [FOLLOWED | {"truth": "wiggly", "followers": "several of the sum"}]
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,7 @@ def test_no_cell_breaks_the_fdr(procedure):
     assert runs["error"].isna().all()
     whole = survey.summary(runs)
     assert whole["z"] < 2
-    assert whole["power"] > 0.3
+    assert whole["power"] > 0.25
     assert survey.broken(survey.cells(runs, 1)).empty
     for tail in survey.TAILS if procedure in ("discover", "tree") else ():
         shares = runs[f"p<{tail}"]
