@@ -52,7 +52,7 @@ class _Refinement:
         self._levels = ASKING_LEVEL / 2 / np.repeat(counts, counts)
         self._smooths = {1: self._curves(), 2: self._surfaces()}
         self._steps: dict[Smooth, int] = {}
-        self._too_fine: list[Smooth] = []
+        self._too_fine = list(covariates.too_fine)
         self._refit()
 
     def finished(self) -> Covariates:

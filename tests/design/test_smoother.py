@@ -178,11 +178,13 @@ def test_an_effect_that_differs_by_sex_gets_a_surface_and_a_note(days):
     assert any("'age' and 'sex' together by a surface" in note for note in notes)
 
 
-def test_a_pattern_that_is_too_fine_for_the_rows_raises_a_doubt(days):
+@pytest.mark.parametrize("has_offset", [False, True])
+def test_a_pattern_that_is_too_fine_for_the_rows_raises_a_doubt(days, has_offset):
     X, y, day, _ = days
     X, y, day = X[:400], y[:400], pd.DataFrame({"day": day[:400]})
+    y, offset = y + 3 * np.cos(40 * day["day"]), X[:, 0] if has_offset else None
     with pytest.warns(match="varies with 'day' in more detail than the rows"):
-        ConditionalSelector().fit(X, y + 3 * np.cos(40 * day["day"]), adjust=day)
+        ConditionalSelector().fit(X[:, 1:], y, adjust=day, offset=offset)
 
 
 @pytest.mark.parametrize(("bandwidth", "pieces"), [(None, 5), (1, 5), (0.1, 10), (0.03, 40)])

@@ -24,15 +24,18 @@ def visits(rng):
 
 
 @pytest.mark.parametrize("response", RESPONSES)
-@pytest.mark.parametrize("make", [PosteriorSelector, ConditionalSelector])
-def test_noise_gives_a_discovery_no_more_often_than_the_level(make, response):
+@pytest.mark.parametrize(
+    ("make", "runs"),
+    [(PosteriorSelector, 25), pytest.param(ConditionalSelector, 150, marks=pytest.mark.long)],
+)
+def test_noise_gives_a_discovery_no_more_often_than_the_level(make, runs, response):
     """The posterior made one in nine runs of ten, while it took each visit for an observation."""
     found = 0
-    for seed in range(25):
+    for seed in range(runs):
         rng = np.random.default_rng(seed)
         X, y = visits(rng)[0], RESPONSES[response](rng.standard_normal(50), rng)
         found += bool(make(random_state=seed).fit(X, y, cluster=SUBJECT).discoveries_)
-    assert stats.binomtest(found, 25, 0.1, "greater").pvalue > 0.02
+    assert stats.binomtest(found, runs, 0.1, "greater").pvalue > 0.02
 
 
 def test_the_posterior_is_that_of_the_subjects_means():
