@@ -106,12 +106,12 @@ class _SecondOpinion:
             column = self._regressions.X.T[[lead]]
             linear = Adjustment(np.setdiff1d(self._leads, group))
             first_fit = self._regressions.fit(linear)
+            if (before := _z_score(first_fit, column)) < _LEAST_Z:
+                continue
             residuals_of = methodcaller("residuals", column)
             adjustment, fit = self._deconfounded(linear, first_fit, residuals_of, group)
             after = _z_score(fit, column)
-            if adjustment.steps and _is_lost(
-                _z_score(first_fit, column), after, bool(adjustment.too_fine)
-            ):
+            if adjustment.steps and _is_lost(before, after, bool(adjustment.too_fine)):
                 by_curves[lead] = np.concatenate(list(adjustment.steps))
             rivals = np.union1d(self._leads[self._resembles_gaps[k]], sum(adjustment.steps, ()))
             rivals = rivals.astype(int)
@@ -167,4 +167,4 @@ def _z_score(fit: NullFit, column: Array) -> float:
 def _is_lost(before: float, after: float, lacks_rows: bool = False) -> bool:
     """If the smooths lacked the rows to go on, twice the z-score is needed to convince."""
     convincing = -ndtri(_UNCONVINCING / 2) * (1 + lacks_rows)
-    return before > _LEAST_Z and after < min(convincing, _LEAST_LOSS * before)
+    return after < min(convincing, _LEAST_LOSS * before)
