@@ -138,8 +138,9 @@ class _SecondOpinion:
     @cached_property
     def _follows_a_curve(self) -> Array:
         """Mark, for each lead, the columns of the screen whose curves predict it."""
-        screen = self._case.screen
-        z = np.maximum(*np.split(screen.z_scores(self._targets), 2))
+        case, screen = self._case, self._case.screen
+        X = case.design.X[np.ix_(case.some_rows, screen.columns)]
+        z = np.maximum(*np.split(screen.z_scores(self._targets, X), 2))
         return (z > -ndtri(_FALSE_ALARM / z.size)) & (screen.columns != self._leads[:, None])
 
     @property
