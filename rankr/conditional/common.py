@@ -8,7 +8,6 @@ import numpy as np
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Adjustment, Regressions, Term
 from rankr.conditional.nonlinear import MOST_ROUNDS, NO_COLUMNS, NonlinearSearch
-from rankr.conditional.screen import CurveScreen
 from rankr.conditional.selection import LassoSelection
 from rankr.design.design import Design
 from rankr.design.response import Response
@@ -44,11 +43,9 @@ class CommonModel:
         return bool(separates or self.fit.mean_leverage > _MOST_LEVERAGE)
 
 
-def common_model(
-    design: Design, regressions: Regressions, screen: CurveScreen | None, is_classical: bool
-) -> CommonModel:
+def common_model(design: Design, regressions: Regressions, is_classical: bool) -> CommonModel:
     empty = regressions.fit(Adjustment(NO_COLUMNS))
-    search = NonlinearSearch(design, screen, empty.quadratic.scores)
+    search = NonlinearSearch(design, design.screen, empty.quadratic.scores)
     if not has_nuisance_parameter(regressions.likelihood):
         return _grown(regressions, search, is_classical)
     pilot = _grown(replace(regressions, likelihood=estimated_from(empty)), search, is_classical)

@@ -12,8 +12,8 @@ from scipy.special import ndtri
 
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Adjustment, Term
-from rankr.conditional.screen import CurveScreen, likeliest_columns
 from rankr.design.design import Design
+from rankr.design.screen import CurveScreen, likeliest_columns
 from rankr.design.sizing import (
     ASKING_LEVEL,
     CLEARLY,

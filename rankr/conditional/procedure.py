@@ -18,7 +18,6 @@ from rankr.conditional.hypotheses import NO_EFFECT, Hypotheses
 from rankr.conditional.index import EvenIndex
 from rankr.conditional.intervals import LEVEL
 from rankr.conditional.learners import LearnerTerm
-from rankr.conditional.screen import CurveScreen
 from rankr.conditional.tester import NodeTester, Results, Shares
 from rankr.design.design import Design
 from rankr.design.response import Response
@@ -60,7 +59,6 @@ class ConditionalTesting(Procedure):
         self.engine = engine
         self._crossfit_settings = (precision, seed, workers)
         self.hypotheses = Hypotheses(design)
-        self._screen = CurveScreen.of_all(design)
         # A model of X that the user names is one that is to be used.
         self.is_classical = design.is_tall and isinstance(precision, str) and precision == "auto"
         self.covariance = None if self.is_classical else self._model_of_x[1]
@@ -119,9 +117,9 @@ class ConditionalTesting(Procedure):
         # Step 1: one regression on all columns, or on those that the lasso keeps.
         rows = self.design.all_rows
         regressions = Regressions(rows.X, rows.covariates(y).T, Likelihood(y.loss()), self.engine)
-        common = common_model(self.design, regressions, self._screen, self.is_classical)
+        common = common_model(self.design, regressions, self.is_classical)
         if self.is_classical and common.is_saturated:
-            common = common_model(self.design, regressions, self._screen, is_classical=False)
+            common = common_model(self.design, regressions, is_classical=False)
         # Step 2: the same without each node, and a score test of adding the node's features.
         residuals = self._model_of_x[0] if common.lasso else None
         scores = common.search.marginal_scores

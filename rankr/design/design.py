@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any, NamedTuple, TypeVar
 
@@ -22,6 +23,8 @@ from rankr.design.refinement import refined
 from rankr.design.response import Response
 from rankr.design.rows import Rows
 from rankr.design.sample import Sample
+from rankr.design.screen import CurveScreen
+from rankr.design.smoother import MOST_CURVED
 from rankr.errors import InputError
 from rankr.settings import Settings
 
@@ -168,6 +171,14 @@ class Design(CheckedDesign):
         if self.covariates is None or covariates.smooths != self.covariates.smooths:
             design.all_rows = Rows(self.X, design.sample)
         return design
+
+    @cached_property
+    def screen(self) -> CurveScreen | None:
+        """Return the screen of all columns' curves, unless the columns are too many."""
+        columns = np.arange(self.X.shape[1])
+        return (
+            CurveScreen(self.with_gaps(columns), columns) if len(columns) <= MOST_CURVED else None
+        )
 
     @property
     def is_tall(self) -> bool:

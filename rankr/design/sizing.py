@@ -7,12 +7,14 @@ is refined for as long as the response, or a column that is tested, depends on i
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from rankr._support.threads import blocks
 from rankr._support.types import Array
-from rankr.design.smoother import LAST_STEP, orthonormalising, steps_of_terms
+from rankr.design.smoother import LAST_STEP, steps_of_terms
 from rankr.row_design import group_means
+from rankr.solvers.gram_schmidt import orthonormalising
 from rankr.solvers.regression import NullFit
 
 ASKING_LEVEL = 0.1  # the chance that noise alone asks for any smooth of one kind
@@ -35,12 +37,14 @@ def repeated_settings(X: Array) -> Array | None:
 
     A fine curve in any of those columns tells the sets apart, and so fits whatever they share.
     """
-    ordered = np.sort(X[:, :_MOST_COLUMNS], axis=0)
-    has_many = np.count_nonzero(np.diff(ordered, axis=0), axis=0) >= MANY_VALUES
-    if has_many.sum() < 2:
-        return None
-    sets = np.unique(X[:, np.flatnonzero(has_many)], axis=0, return_inverse=True)[1].ravel()
-    return sets if sets.max() + 1 < len(X) else None
+    sets, n_columns = np.zeros(len(X), int), 0
+    for column in X.T[:_MOST_COLUMNS]:
+        codes, values = pd.factorize(column)
+        if len(values) > MANY_VALUES:
+            sets, n_columns = pd.factorize(sets * len(values) + codes)[0], n_columns + 1
+            if sets.max() + 1 == len(X):
+                return None
+    return sets if n_columns > 1 else None
 
 
 class Asked(NamedTuple):

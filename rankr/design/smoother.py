@@ -14,6 +14,7 @@ from scipy.special import ndtri
 
 from rankr._support.threads import blocks, for_each
 from rankr._support.types import Array
+from rankr.solvers.gram_schmidt import orthonormalising
 
 Smooth = tuple[int, ...]  # the one or two columns that it is a function of
 
@@ -26,26 +27,35 @@ _TIED = 1e-11  # of a variable's mean size: values that are no further apart cou
 _SPANNED = 1e-10  # of a term's squared length: what the earlier terms leave of one that they span
 
 
-class _Ranked(NamedTuple):
-    """Each field has a row for each variable. A gap has a rank of 0."""
+class Ranked(NamedTuple):
+    """Variables that have been sorted once. Each field has a row for each variable."""
 
+    values: Array  # with the variable's least value in each gap
+    is_seen: Array
+    order: Array  # of the entries, with the gaps last
     distinct: Array  # the distinct values in ascending order, and then the largest again
     n_distinct: Array
-    rank: Array  # of each entry among the distinct values, from 0
+    rank: Array  # of each entry among the distinct values, from 0. A gap has 0
+    sorted_rank: Array  # the same in ``order``, where a gap has the last rank
 
     @classmethod
-    def of(cls, variables: Array, resolution: float = 0) -> "_Ranked":
+    def of(cls, variables: Array, resolution: float = 0) -> "Ranked":
+        """Values within ``resolution`` of each other count as one."""
+        (m, n), is_seen = variables.shape, ~np.isnan(variables)
         order = np.argsort(variables, axis=1)
-        ordered = np.take_along_axis(variables, order, axis=1)
-        largest = np.fmax.reduce(ordered, axis=1, keepdims=True)
-        tolerance = np.maximum(_TIED * np.nanmean(np.abs(ordered), 1, keepdims=True), resolution)
-        is_new = np.diff(ordered, axis=1, prepend=-np.inf) > tolerance
-        n_distinct = is_new.sum(axis=1)
-        distinct = np.repeat(largest, variables.shape[1], axis=1)
-        distinct[np.arange(variables.shape[1]) < n_distinct[:, None]] = ordered[is_new]
-        rank = np.empty(variables.shape, np.int32)
-        np.put_along_axis(rank, order, (np.cumsum(is_new, axis=1) - 1) * ~np.isnan(ordered), axis=1)
-        return cls(distinct, n_distinct, rank)
+        positions = order + n * np.arange(m)[:, None]
+        ordered = variables.take(positions)
+        sizes = np.abs(variables).sum(axis=1, where=is_seen) / is_seen.sum(axis=1).clip(1)
+        is_new = np.full((m, n), True)
+        is_new[:, 1:] = np.diff(ordered, axis=1) > np.maximum(_TIED * sizes, resolution)[:, None]
+        sorted_rank = np.cumsum(is_new, axis=1, dtype=np.int32) - 1
+        n_distinct = sorted_rank[:, -1] + 1
+        distinct = np.repeat(np.fmax.reduce(ordered, axis=1, keepdims=True), n, axis=1)
+        distinct[np.arange(n) < n_distinct[:, None]] = ordered[is_new]
+        rank = np.empty((m, n), np.int32)
+        rank.ravel()[positions] = sorted_rank
+        values = np.where(is_seen, variables, distinct[:, :1])
+        return cls(values, is_seen, order, distinct, n_distinct, rank * is_seen, sorted_rank)
 
     def knots(self, step: int) -> Array:
         """Return the knots' positions among the distinct values, as ranks that may be fractions.
@@ -70,11 +80,53 @@ class _Ranked(NamedTuple):
         return below + positions % 1 * (above - below)
 
     def piece(self, positions: Array) -> Array:
-        """Return the number of the interval between these positions in which each entry lies."""
+        """Number the intervals between these positions, through all variables, for each entry."""
+        (m, n), pieces = self.rank.shape, positions.shape[1] - 1
+        firsts = np.ceil(positions[:, :-1]).astype(int)
+        by_rank = np.repeat(np.arange(m * pieces), np.diff(firsts, axis=1, append=n).ravel())
+        return by_rank.take(self.rank + n * np.arange(m)[:, None]).ravel()
+
+    def slices(self, step: int) -> sparse.csr_array:
+        """Cut the distinct values into as many even slices as this step has pieces.
+
+        The result has a row for each slice of each variable, which marks the entries in it.
+        """
+        (m, n), count = self.rank.shape, n_pieces(step)
+        numbers = self.sorted_rank.astype(int) * count // (self.n_distinct[:, None] - 1).clip(1)
+        numbers = numbers.clip(max=count - 1) + count * np.arange(m)[:, None]
+        is_seen = np.arange(n) < self.is_seen.sum(axis=1, keepdims=True)
+        ends = np.r_[0, np.bincount(numbers[is_seen], minlength=m * count).cumsum()]
+        marks = np.ones(ends[-1], np.float32), self.order[is_seen].astype(np.int32)
+        return sparse.csr_array((*marks, ends.astype(np.int32)), (m * count, n))
+
+    def normal_scores(self) -> Array:
+        """Return the standard normal quantile of each entry's mid-rank, or 0 in a gap."""
         m, n = self.rank.shape
-        firsts = np.ceil(positions[:, 1:-1]).astype(int) + n * np.arange(m)[:, None]
-        by_rank = np.bincount(firsts.ravel(), minlength=m * n).reshape(m, n).cumsum(axis=1)
-        return np.take_along_axis(by_rank, self.rank, axis=1)
+        if self.n_distinct.min() == n:
+            return ndtri((np.arange(n) + 0.5) / n)[self.rank]
+        position = self.rank + n * np.arange(m)[:, None]
+        counts = np.bincount(position.ravel(), self.is_seen.ravel(), m * n).reshape(m, n)
+        shares = (np.cumsum(counts, axis=1) - counts / 2) / counts.sum(axis=1, keepdims=True)
+        return ndtri(shares.take(position)) * self.is_seen
+
+    def basis(self, step: int) -> Array:
+        """Return each variable's constant, linear term and curves, orthonormal in that order."""
+        m, n = self.rank.shape
+        terms = np.empty((m, 2 + n_terms(1, step), n))
+        terms[:, 0] = 1
+        terms[:, 1] = self.values - self.values.mean(axis=1, keepdims=True)
+        positions, steps = self.knots(step), np.r_[-1, -1, steps_of_terms(1, step)]
+        for each in range(step + 1):
+            waves = _waves(self, positions[:, :: 1 << (step - each)], each)
+            first = np.searchsorted(steps, each)
+            terms[:, first : first + waves.shape[1]] = waves
+        if step:  # no spline with these knots follows a logarithm into its tail
+            terms[:, n_pieces(1) + 1] = self.normal_scores()
+        if not self.is_seen.all():
+            terms *= self.is_seen[:, None]
+        gram = terms @ terms.swapaxes(1, 2) / n
+        least = _SPANNED * np.einsum("mkk->mk", gram)
+        return orthonormalising(gram, least, self.n_distinct) @ terms
 
 
 def _middles(ends: Array) -> Array:
@@ -118,78 +170,36 @@ def spline_curves(
     curves: Array = np.empty((m, n_terms(1, step), n), dtype)
 
     def fill(block: slice) -> None:
-        curves[block] = _basis(variables[block], step, resolution)[:, 2:]
+        curves[block] = Ranked.of(variables[block], resolution).basis(step)[:, 2:]
 
-    for_each(fill, blocks(m, 8 * curves.shape[1] * n, least=1))
+    for_each(fill, blocks_of(variables, step))
     return curves
 
 
-def slices(variables: Array, step: int) -> Array:
-    """Cut the distinct values into as many even slices as this step has pieces, and number them.
-
-    A gap is in slice −1.
-    """
-    ranked, count = _Ranked.of(variables), n_pieces(step)
-    numbers = ranked.rank * count // (ranked.n_distinct[:, None] - 1).clip(1)
-    return np.where(np.isnan(variables), -1, numbers.clip(max=count - 1))
+def blocks_of(variables: Array, step: int) -> list[slice]:
+    """Cut the variables into runs whose terms fit in a processor's cache."""
+    return blocks(len(variables), 2 * n_terms(1, step) * variables.shape[1], least=1)
 
 
 def normal_scores(variables: Array) -> Array:
     """Return the standard normal quantile of each entry's mid-rank, or 0 in a gap."""
-    return _normal_scores(_Ranked.of(variables), ~np.isnan(variables))
+    return Ranked.of(variables).normal_scores()
 
 
 def unskewed(variables: Array) -> Array:
     """Return standardised variables, with normal scores in place of those that are skewed."""
     is_skewed = np.abs(np.mean(variables * variables * variables, axis=1)) > _SKEWED
     variables = variables.copy()
-    variables[is_skewed] = normal_scores(variables[is_skewed])
+    if is_skewed.any():
+        variables[is_skewed] = normal_scores(variables[is_skewed])
     return variables
 
 
-def orthonormalising(gram: Array, least: Array, most_terms: Array | float = np.inf) -> Array:
-    """Return the lower triangular maps that carry out Gram-Schmidt on terms with these products.
-
-    ``gram`` has shape (m, k, k). A term becomes 0 if no more than ``least`` is left of its squared
-    length, or if ``most_terms`` came before it.
-    """
-    maps, n_kept = np.zeros_like(gram), np.zeros(len(gram))
-    for k in range(gram.shape[1]):
-        earlier = maps[:, :k, :k]
-        overlaps = earlier @ gram[:, :k, k, None]
-        left = gram[:, k, k] - np.sum(overlaps[..., 0] ** 2, axis=1)
-        is_kept = (left > least[:, k]) & (n_kept < most_terms)
-        maps[:, k, :k] = -(overlaps.swapaxes(1, 2) @ earlier)[:, 0]
-        maps[:, k, k] = 1
-        maps[:, k, : k + 1] /= np.sqrt(np.where(is_kept, left, np.inf))[:, None]
-        n_kept += is_kept
-    return maps
-
-
-def _basis(variables: Array, step: int, resolution: float = 0) -> Array:
-    """Return each variable's constant, linear term and curves, made orthonormal in that order."""
-    ranked, is_seen = _Ranked.of(variables, resolution), ~np.isnan(variables)
-    variables = np.where(is_seen, variables, ranked.distinct[:, :1])
-    linear = variables - variables.mean(axis=1, keepdims=True)
-    parts = [np.ones_like(variables)[:, None], linear[:, None]]
-    for each in range(step + 1):
-        parts.append(_waves(variables, ranked, each))
-        if each == 1:  # no spline with these knots follows a logarithm into its tail
-            parts.append(_normal_scores(ranked, is_seen)[:, None])
-    terms = np.concatenate(parts, axis=1)
-    if not is_seen.all():
-        terms *= is_seen[:, None]
-    gram = terms @ terms.swapaxes(1, 2) / terms.shape[2]
-    least = _SPANNED * np.einsum("mkk->mk", gram)
-    return orthonormalising(gram, least, ranked.n_distinct) @ terms
-
-
-def _waves(variables: Array, ranked: _Ranked, step: int) -> Array:
+def _waves(ranked: Ranked, positions: Array, step: int) -> Array:
     """Return the splines that join at this step. At knot i of s, the k-th is cos(kπi/s)."""
-    (m, n), pieces = variables.shape, n_pieces(step)
+    (m, n), pieces = ranked.rank.shape, n_pieces(step)
     frequencies = np.arange(pieces // 2 + 1 if step else 2, pieces + 1)
     heights = np.cos(np.pi * np.outer(np.arange(pieces + 1) / pieces, frequencies))
-    positions = ranked.knots(step)
     knots = ranked.at(positions)
     widths = np.where(ranked.n_distinct[:, None] > 1, np.diff(knots, axis=1), 1)
     bends = _second_derivatives(widths, heights) / 6
@@ -199,9 +209,10 @@ def _waves(variables: Array, ranked: _Ranked, step: int) -> Array:
     constant = np.broadcast_to(heights[:-1], at_start.shape)
     slope = np.diff(heights, axis=0) - 2 * at_start - at_end
     cubics = np.stack([constant, slope, 3 * at_start, at_end - at_start], axis=2)
-    piece = (ranked.piece(positions) + pieces * np.arange(m)[:, None]).ravel()
-    t = (variables.ravel() - knots[:, :-1].ravel()[piece]) / widths.ravel()[piece]
-    powers = np.vander(t, 4, increasing=True)[:, None]
+    piece = ranked.piece(positions)
+    t = (ranked.values.ravel() - knots[:, :-1].take(piece)) / widths.take(piece)
+    squares = t * t
+    powers = np.stack([np.ones(m * n), t, squares, squares * t], axis=1)[:, None]
     by_piece = sparse.bsr_array((powers, piece, np.arange(m * n + 1)), (m * n, 4 * m * pieces))
     return (by_piece @ cubics.reshape(4 * m * pieces, -1)).reshape(m, n, -1).swapaxes(1, 2)
 
@@ -215,14 +226,6 @@ def _second_derivatives(widths: Array, heights: Array) -> Array:
     system[:, inner[1:], inner[:-1]] = system[:, inner[:-1], inner[1:]] = widths[:, 1:-1] / 6
     slopes = np.diff(heights, axis=0) / widths[..., None]
     return np.pad(np.linalg.solve(system, np.diff(slopes, axis=1)), [(0, 0), (1, 1), (0, 0)])
-
-
-def _normal_scores(ranked: _Ranked, is_seen: Array) -> Array:
-    m, n = is_seen.shape
-    position = ranked.rank + n * np.arange(m)[:, None]
-    counts = np.bincount(position.ravel(), is_seen.ravel(), m * n).reshape(m, n)
-    shares = (np.cumsum(counts, axis=1) - counts / 2) / counts.sum(axis=1, keepdims=True)
-    return ndtri(shares.ravel()[position]) * is_seen
 
 
 @cache
@@ -240,9 +243,10 @@ def _surface(variables: Array, step: int) -> Array:
     """Return the products of the two variables' terms whose frequencies lie within a circle."""
     first, second = np.transpose(_frequencies(step))
     margin_step = next(each for each in range(LAST_STEP) if n_pieces(each) >= first.max())
-    margins = _basis(variables, margin_step)
+    ranked = Ranked.of(variables)
+    margins = ranked.basis(margin_step)
     if margin_step:  # the normal score takes the place of the constant
         margins = np.delete(margins, n_pieces(1) + 1, axis=1)
-    margins[:, 0] = normal_scores(variables)
+    margins[:, 0] = ranked.normal_scores()
     products = margins[0, first] * margins[1, second]
     return products - products.mean(axis=1, keepdims=True)

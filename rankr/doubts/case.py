@@ -8,9 +8,9 @@ import numpy as np
 
 from rankr._support.types import Array
 from rankr._support.wording import quoted
-from rankr.conditional.screen import CurveScreen, likeliest_columns
 from rankr.design.design import Design
 from rankr.design.response import Response
+from rankr.design.screen import CurveScreen, likeliest_columns
 from rankr.design.smoother import unskewed
 from rankr.design.wild import wild_cells
 from rankr.evidence import Evidence
@@ -101,6 +101,8 @@ class Case:
         columns = np.arange(len(self.design.unit))
         if len(columns) > MOST_COLUMNS:
             columns = likeliest_columns(self.design.X, self.y, MOST_COLUMNS)
+        elif len(self.y) <= _MOST_ROWS and self.design.screen:
+            return self.design.screen
         return CurveScreen(self.design.with_gaps(columns, rows=self.some_rows), columns)
 
     @cached_property

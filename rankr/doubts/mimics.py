@@ -19,7 +19,7 @@ from rankr.conditional.adjustment import Adjustment, Regressions
 from rankr.conditional.confounders import DoubleSelection
 from rankr.conditional.engine import PYTHON
 from rankr.conditional.nonlinear import NonlinearSearch
-from rankr.conditional.screen import CurveScreen
+from rankr.design.screen import CurveScreen
 from rankr.doubts.case import Case, least_squares
 from rankr.evidence import ConditionalTests
 from rankr.solvers.likelihood import Likelihood
@@ -33,10 +33,11 @@ _ROWS_A_DISCOVERY = 5
 _PRODUCTS = 40
 _FALSE_ALARM = 0.05  # the chance that independent columns get a closer look
 _CLOSE = 0.5  # the correlation from which a column can stand in for another's gaps
-_UNCONVINCING = 0.01  # a p-value
+_CONVINCING = 2.58  # the z-score of a p-value of 0.01
 _LEAST_Z = 3.3  # a weaker discovery is too easily lost by chance
 _NAMED = 3  # columns
 _LEAST_LOSS = 0.5  # the share of its z-score that a discovery must lose
+_MOST_KEPT = 0.75  # of its coefficient, by a discovery that curves explain
 
 
 def standing_in(case: Case) -> list[Doubt]:
@@ -111,7 +112,8 @@ class _SecondOpinion:
             residuals_of = methodcaller("residuals", column)
             adjustment, fit = self._deconfounded(linear, first_fit, residuals_of, group)
             after = _z_score(fit, column)
-            if adjustment.steps and _is_lost(before, after, bool(adjustment.too_fine)):
+            is_lost = adjustment.steps and _is_lost(before, after, bool(adjustment.too_fine))
+            if is_lost and self._is_due_to_curves(first_fit, adjustment, fit, column):
                 by_curves[lead] = np.concatenate(list(adjustment.steps))
             rivals = np.union1d(self._leads[self._resembles_gaps[k]], sum(adjustment.steps, ()))
             rivals = rivals.astype(int)
@@ -120,6 +122,18 @@ class _SecondOpinion:
             if is_gap.any() and _is_lost(after, self._z_in(complete, adjustment, column)):
                 by_gaps[lead] = rivals[is_gap.any(axis=1)]
         return by_curves, by_gaps
+
+    def _is_due_to_curves(
+        self, first_fit: NullFit, adjustment: Adjustment, fit: NullFit, column: Array
+    ) -> bool:
+        """Rule out the two ways in which a true discovery loses its z-score.
+
+        It may be collinear with the other columns themselves, which the procedure has allowed for.
+        Or it may keep its coefficient, and lose only precision.
+        """
+        linear_fit = self._regressions.fit(Adjustment(adjustment.columns))
+        has_shrunk = _coefficient(fit, column) / _coefficient(first_fit, column) < _MOST_KEPT
+        return has_shrunk and _z_score(linear_fit, column) > _CONVINCING
 
     def _z_in(self, rows: Array, adjustment: Adjustment, column: Array) -> float:
         terms = self._regressions.terms(adjustment)[:, rows]
@@ -165,7 +179,11 @@ def _z_score(fit: NullFit, column: Array) -> float:
     return float(-ndtri(score_tests(fit, fit.residuals(column)[None]).p_value[0] / 2))
 
 
+def _coefficient(fit: NullFit, column: Array) -> float:
+    residual = fit.residuals(column)[0]
+    return float(residual @ fit.quadratic.scores / (residual @ fit.quadratic.weighted(residual)))
+
+
 def _is_lost(before: float, after: float, lacks_rows: bool = False) -> bool:
     """If the smooths lacked the rows to go on, twice the z-score is needed to convince."""
-    convincing = -ndtri(_UNCONVINCING / 2) * (1 + lacks_rows)
-    return after < min(convincing, _LEAST_LOSS * before)
+    return after < min(_CONVINCING * (1 + lacks_rows), _LEAST_LOSS * before)

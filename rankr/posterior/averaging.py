@@ -40,6 +40,7 @@ def by_cluster(design: Design, response: Response) -> tuple[Design, Response]:
         covariates = Covariates(terms, ("",) * terms.shape[1], (), {}, {})
 
     averaged = copy(design)
+    vars(averaged).pop("screen", None)  # it holds the curves of the rows
     averaged.X, averaged.gaps = _standardised_means(design.X, cluster), None
     averaged.covariates = covariates
     averaged.sample = replace(design.sample, rows=own_rows, covariates=covariates)

@@ -6,9 +6,9 @@ import numpy as np
 
 from rankr._support.parallel import SERIAL, Workers
 from rankr._support.types import Array
-from rankr.conditional.screen import likeliest_columns
 from rankr.design.design import Design
 from rankr.design.response import Response
+from rankr.design.screen import likeliest_columns
 from rankr.design.sizing import NO_STEP
 from rankr.design.smoother import n_terms
 from rankr.models import Model

@@ -10,7 +10,6 @@ from rankr._support.types import Array
 from rankr.conditional.adjustment import Regressions
 from rankr.conditional.common import CommonModel, common_model
 from rankr.conditional.engine import PYTHON
-from rankr.conditional.screen import CurveScreen
 from rankr.design.design import Design
 from rankr.design.families import normal_scores
 from rankr.design.response import Response
@@ -71,7 +70,6 @@ def steps_of(regressions: list[Regression]) -> list[str]:
 class RegressionMaker:
     def __init__(self, design: Design) -> None:
         self._design = design
-        self._screen = CurveScreen.of_all(design)
 
     def __call__(self, response: Response) -> list[Regression]:
         """Return one regression, or for several classes one for each against the smaller ones."""
@@ -120,7 +118,7 @@ class RegressionMaker:
     def _pilot(self, y: Response, covariates: Array) -> CommonModel:
         X = self._design.all_rows.X
         regressions = Regressions(X, covariates, Likelihood(y.loss()), PYTHON)
-        return common_model(self._design, regressions, self._screen, is_classical=False)
+        return common_model(self._design, regressions, is_classical=False)
 
     def _covariates(self, y: Response) -> Array:
         """Return the covariates, with any entry time or offset that the regression cannot take."""

@@ -11,10 +11,10 @@ from rankr import ConditionalSelector, PartiallyLinear, RankSelector, fit_many
 from rankr._support.linalg import standardised
 from rankr.design.response import as_response
 from rankr.design.smoother import (
+    Ranked,
     n_pieces,
     normal_scores,
     orthonormalising,
-    slices,
     smooth_terms,
     spline_curves,
 )
@@ -73,8 +73,9 @@ def test_a_gap_has_no_curves_and_does_not_give_any_to_a_0_1_column():
     assert not curves[1].any() and not curves[0, :, :10].any()
     expected = spline_curves(x[:1, 10:], 1)[0] / np.sqrt(0.9)
     np.testing.assert_allclose(curves[0, :, 10:], expected, atol=1e-8)
-    assert (slices(x, 0)[0] + 1).tolist()[:10] == [0] * 10
-    assert np.bincount(slices(x, 0)[0, 10:]).tolist() == [18] * 5
+    slices = Ranked.of(x).slices(0).toarray()[:5]
+    assert not slices[:, :10].any()
+    assert slices.sum(axis=1).tolist() == [18] * 5
 
 
 @pytest.mark.parametrize("spread", [1, 2, 3])

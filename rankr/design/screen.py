@@ -5,11 +5,10 @@ from scipy import sparse
 
 from rankr._support.linalg import standardised
 from rankr._support.memory import require_memory
-from rankr._support.threads import blocks
+from rankr._support.threads import mapped
 from rankr._support.types import Array
-from rankr.design.design import Design
 from rankr.design.sizing import finest_step
-from rankr.design.smoother import MOST_CURVED, n_pieces, n_terms, slices, spline_curves
+from rankr.design.smoother import Ranked, blocks_of, n_terms
 
 ROWS_A_SLICE = 8
 
@@ -25,17 +24,16 @@ class CurveScreen:
         (m, n), self.columns = variables.shape, columns
         size = 4.0 * (n_terms(1, 0) + 2) * variables.size
         require_memory(size, "The table of curves", "Leave out columns without looking at y.")
-        self.curves = spline_curves(variables, dtype=np.float32)
+        self.curves = np.empty((m, n_terms(1, 0), n), np.float32)
         self._step = max(finest_step(1, n / ROWS_A_SLICE), 0)
-        parts = [_membership(variables[block], self._step) for block in blocks(m, n, least=1)]
-        self._membership = sparse.vstack(parts, format="csr")
-        self._counts = np.diff(self._membership.indptr).reshape(m, -1)
 
-    @classmethod
-    def of_all(cls, design: Design) -> "CurveScreen | None":
-        """Return the screen of all columns, unless they are too many."""
-        columns = np.arange(len(design.unit))
-        return cls(design.with_gaps(columns), columns) if len(columns) <= MOST_CURVED else None
+        def filled(block: slice) -> sparse.csr_array:
+            ranked = Ranked.of(variables[block])
+            self.curves[block] = ranked.basis(0)[:, 2:]
+            return ranked.slices(self._step)
+
+        self._membership = sparse.vstack(list(mapped(filled, blocks_of(variables, 0))), "csr")
+        self._counts = np.diff(self._membership.indptr).reshape(m, -1)
 
     def merits(self, targets: Array) -> Array:
         """Return for each target, a row, the sum of squared scores of each column's curves."""
@@ -76,15 +74,6 @@ def likeliest_columns(X: Array, scores: Array, count: int) -> Array:
     squares /= np.sqrt(np.einsum("ij,ij,ij,ij->j", X, X, X, X) / len(X))
     merit = np.maximum(np.abs(scores @ X), np.abs(squares))
     return np.sort(np.argsort(-merit)[:count])
-
-
-def _membership(variables: Array, step: int) -> sparse.csr_array:
-    """Return a row for each slice of each variable, which marks the rows of the data in it."""
-    piece = slices(variables, step)
-    variable, row = (each.astype(np.int32) for each in np.nonzero(piece >= 0))
-    own_slice = variable * n_pieces(step) + piece[variable, row].astype(np.int32)
-    shape = len(variables) * n_pieces(step), variables.shape[1]
-    return sparse.csr_array((np.ones(len(row), np.float32), (own_slice, row)), shape)
 
 
 def _standardised(targets: Array) -> Array:
