@@ -12,7 +12,13 @@ from scipy.special import chdtrc
 
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Adjustment, Regressions, Term
-from rankr.conditional.nonlinear import MOST_ROUNDS, MOST_TERMS, NonlinearSearch, finalists
+from rankr.conditional.nonlinear import (
+    MOST_ROUNDS,
+    MOST_TERMS,
+    NO_COLUMNS,
+    NonlinearSearch,
+    finalists,
+)
 from rankr.design.sizing import CLEARLY
 from rankr.design.smoother import LAST_STEP, unskewed
 from rankr.solvers.products import product_terms, strongest_products
@@ -30,6 +36,7 @@ class DoubleSelection:
     def __init__(self, regressions: Regressions, search: NonlinearSearch) -> None:
         self._regressions, self._search = regressions, search
         self._pairs, self._products = _marginal_products(search)
+        self._marginal_fits: dict[tuple[int, ...], NullFit] = {}
 
     @cached_property
     def _limit(self) -> float:
@@ -48,9 +55,14 @@ class DoubleSelection:
         ``residuals_of`` a fit are those of the tested terms. No smooth of ``excluded`` is added.
         """
         first_steps = adjustment.steps
+        if self.follows_marginal_curves(residuals_of, excluded):
+            for smooth, step in self._marginal.without(excluded).steps.items():
+                adjustment = self._search.up_to(adjustment, smooth, step, self._limit)
+        if adjustment.steps != first_steps:
+            adjustment, fit = self._refitted(fit, adjustment)
         for _ in range(MOST_ROUNDS):
             tested, reached = _best_combination(fit, residuals_of(fit)), adjustment.steps
-            if reached != first_steps and not _is_promising(fit, tested):
+            if reached != first_steps and not _p_value(fit, tested) < PROMISING:
                 return adjustment, fit
             adjustment = self._with_coarse(fit, adjustment, tested, excluded)
             if adjustment.steps == reached:
@@ -70,12 +82,45 @@ class DoubleSelection:
                     adjustment = adjustment.lacking(smooth)
         return (adjustment, fit) if adjustment.steps == asked else self._refitted(fit, adjustment)
 
+    def follows_marginal_curves(
+        self, residuals_of: Callable[[NullFit], Array], excluded: Array
+    ) -> bool:
+        """Tell whether the curves that show in y by itself explain why the tested terms go with y.
+
+        Several columns that follow a sum of curves leave too little of any one for it to show in
+        their residuals.
+        """
+        marginal = self._marginal.without(excluded)
+        if not marginal.others:
+            return False
+        fit = self._with_marginal_columns(tuple(marginal.linear.tolist()))
+        tested = _best_combination(fit, residuals_of(fit))
+        is_associated = _p_value(fit, tested) < self._search.level(1) / CLEARLY
+        return is_associated and _explain_the_score(fit, list(marginal.others), tested)
+
     def _refitted(self, fit: NullFit, adjustment: Adjustment) -> tuple[Adjustment, NullFit]:
         """Fit the adjustment, with the linear term of each column that has a smooth."""
         if np.array_equal(adjustment.columns, adjustment.linear):
             return adjustment, self._regressions.extended(fit, adjustment)
         adjustment = adjustment._replace(linear=adjustment.columns)
         return adjustment, self._regressions.fit(adjustment)
+
+    @cached_property
+    def _marginal(self) -> Adjustment:
+        """Return the curves that show in y when no other column is there to hide them."""
+        adjustment, scores = Adjustment(NO_COLUMNS), self._search.marginal_scores
+        for _ in range(MOST_ROUNDS):
+            if not (surest := self._search.surest_curve(scores, adjustment.linear)):
+                break
+            adjustment = self._search.up_to(adjustment, *surest, self._limit)
+            adjustment = adjustment._replace(linear=np.union1d(adjustment.linear, surest[0]))
+            scores = self._regressions.fit(adjustment).quadratic.scores
+        return adjustment
+
+    def _with_marginal_columns(self, columns: tuple[int, ...]) -> NullFit:
+        if columns not in self._marginal_fits:
+            self._marginal_fits[columns] = self._regressions.fit(Adjustment(np.array(columns)))
+        return self._marginal_fits[columns]
 
     def _with_coarse(
         self, fit: NullFit, adjustment: Adjustment, tested: Array, excluded: Array
@@ -151,8 +196,8 @@ def _best_combination(fit: NullFit, residuals: Array) -> Array:
     return _solved(information, residuals @ fit.quadratic.scores) @ residuals
 
 
-def _is_promising(fit: NullFit, tested: Array) -> bool:
-    return bool(score_tests(fit, tested[None, None]).p_value[0] < PROMISING)
+def _p_value(fit: NullFit, tested: Array) -> float:
+    return float(score_tests(fit, tested[None, None]).p_value[0])
 
 
 def _explain_the_score(fit: NullFit, terms: list[Term], tested: Array) -> bool:

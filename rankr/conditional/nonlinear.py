@@ -131,6 +131,15 @@ class NonlinearSearch:
         best = finalists(z.max(axis=0) * ~np.isin(self._screen.columns, excluded))
         return {(int(self._screen.columns[k]),): 1 + int(z[:, k].argmax()) for k in best}
 
+    def surest_curve(self, target: Array, excluded: Array) -> tuple[Smooth, int] | None:
+        """Return the curve that the screen finds surest, and its step, if any is significant."""
+        screen = self._screen
+        z = screen.z_scores(target[None])[:, 0] * ~np.isin(screen.columns, excluded)
+        step, k = np.unravel_index(z.argmax(), z.shape)
+        if not z.max() > -ndtri(self.level(1) / len(z)):
+            return None
+        return (int(screen.columns[k]),), max(int(step), 1)
+
     def n_settings(self, likelihood: Likelihood) -> int:
         """Count the rows that can tell terms apart, which a repeated setting does only once."""
         n_repeated = 0 if self._repeats is None else len(self._repeats) - self._repeats.max() - 1

@@ -22,14 +22,16 @@ class CurveScreen:
     def __init__(self, variables: Array, columns: Array) -> None:
         """``variables`` has a row for each of these columns of the design, with NaN in a gap."""
         (m, n), self.columns = variables.shape, columns
-        size = 4.0 * (n_terms(1, 0) + 2) * variables.size
+        size = 4.0 * (n_terms(1, 0) + 3) * variables.size
         require_memory(size, "The table of curves", "Leave out columns without looking at y.")
         self.curves = np.empty((m, n_terms(1, 0), n), np.float32)
+        self._linear = np.empty((m, n), np.float32)
         self._step = max(finest_step(1, n / ROWS_A_SLICE), 0)
 
         def filled(block: slice) -> sparse.csr_array:
             ranked = Ranked.of(variables[block])
-            self.curves[block] = ranked.basis(0)[:, 2:]
+            basis = ranked.basis(0)
+            self._linear[block], self.curves[block] = basis[:, 1], basis[:, 2:]
             return ranked.slices(self._step)
 
         self._membership = sparse.vstack(list(mapped(filled, blocks_of(variables, 0))), "csr")
@@ -58,14 +60,14 @@ class CurveScreen:
         between = (between - known).clip(0)
         return _z_of_chi_square(between, df), (between - df) / targets.shape[1]
 
-    def z_scores(self, targets: Array, X: Array) -> Array:
-        """Return for each target and column the larger z-score, of its curves or its slices.
+    def z_scores(self, targets: Array) -> Array:
+        """Return z-scores by step, target and column: of the curves at step 0, and then of slices.
 
-        X has the screen's standardised columns, whose linear terms do not count.
+        A column's linear term does not count.
         """
         of_curves = _z_of_chi_square(self.merits(targets), n_terms(1, 0))
-        linear = (_standardised(targets) @ X) ** 2 / len(X)
-        return np.max([of_curves, *self.in_slices(targets, linear)[0]], axis=0)
+        linear = (_standardised(targets) @ self._linear.T) ** 2 / targets.shape[1]
+        return np.array([of_curves, *self.in_slices(targets, linear)[0]])
 
 
 def likeliest_columns(X: Array, scores: Array, count: int) -> Array:

@@ -105,7 +105,8 @@ class _SecondOpinion:
         for k in np.flatnonzero(is_suspect | self._resembles_gaps.any(axis=1)):
             lead, group = int(self._leads[k]), self._groups[k]
             column = self._regressions.X.T[[lead]]
-            linear = Adjustment(np.setdiff1d(self._leads, group))
+            is_fellow = self._follows_marginal_curves & self._follows_marginal_curves[k]
+            linear = Adjustment(np.setdiff1d(self._leads[~is_fellow], group))
             first_fit = self._regressions.fit(linear)
             if (before := _z_score(first_fit, column)) < _LEAST_Z:
                 continue
@@ -122,6 +123,15 @@ class _SecondOpinion:
             if is_gap.any() and _is_lost(after, self._z_in(complete, adjustment, column)):
                 by_gaps[lead] = rivals[is_gap.any(axis=1)]
         return by_curves, by_gaps
+
+    @cached_property
+    def _follows_marginal_curves(self) -> Array:
+        """Mark the leads that follow the curves of y. Each would hide those from the others."""
+        marks: Array = self._follows_a_curve.sum(axis=1) > 0
+        for k in np.flatnonzero(marks):
+            residuals_of = methodcaller("residuals", self._regressions.X.T[self._leads[[k]]])
+            marks[k] = self._deconfounded.follows_marginal_curves(residuals_of, self._groups[k])
+        return marks
 
     def _is_due_to_curves(
         self, first_fit: NullFit, adjustment: Adjustment, fit: NullFit, column: Array
@@ -152,9 +162,8 @@ class _SecondOpinion:
     @cached_property
     def _follows_a_curve(self) -> Array:
         """Mark, for each lead, the columns of the screen whose curves predict it."""
-        case, screen = self._case, self._case.screen
-        X = case.design.X[np.ix_(case.some_rows, screen.columns)]
-        z = np.maximum(*np.split(screen.z_scores(self._targets, X), 2))
+        screen = self._case.screen
+        z = np.maximum(*np.split(screen.z_scores(self._targets).max(axis=0), 2))
         return (z > -ndtri(_FALSE_ALARM / z.size)) & (screen.columns != self._leads[:, None])
 
     @property

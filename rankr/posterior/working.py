@@ -163,7 +163,7 @@ def _of_means(regression: Regression, cluster: Array) -> Regression:
         residual=whitening.spread(regression.residual),
         steps=(
             *regression.steps,
-            "each cluster's means in place of its rows, which share one response",
+            "each cluster's means in place of its rows, which all or nearly all share one response",
         ),
     )
 
