@@ -125,7 +125,7 @@ class NonlinearSearch:
         z, shares = (each[:, 0] for each in self._screen.in_slices(target[None]))
         if not len(z):
             return {}
-        z *= z > -ndtri(self.level(1) / CLEARLY / len(z))
+        z *= z > self._clear_z(len(z))
         if least_share and z.any():
             z *= shares - self._screen.merits(target[None]) / len(target) > least_share
         best = finalists(z.max(axis=0) * ~np.isin(self._screen.columns, excluded))
@@ -135,8 +135,10 @@ class NonlinearSearch:
         """Return the curve that the screen finds surest, and its step, if any is significant."""
         screen = self._screen
         z = screen.z_scores(target[None])[:, 0] * ~np.isin(screen.columns, excluded)
+        z[0] *= z[0] > -ndtri(self.level(1))
+        z[1:] *= z[1:] > self._clear_z(len(z) - 1)
         step, k = np.unravel_index(z.argmax(), z.shape)
-        if not z.max() > -ndtri(self.level(1) / len(z)):
+        if not z.max() > 0:
             return None
         return (int(screen.columns[k]),), max(int(step), 1)
 
@@ -149,6 +151,10 @@ class NonlinearSearch:
     def _repeats(self) -> Array | None:
         is_declared = self.design.sample.rows.cluster is not None
         return None if is_declared else repeated_settings(self.design.X)
+
+    def _clear_z(self, n_steps: int) -> float:
+        """Return the z-score from which slices count. It is high, as fine curves are costly."""
+        return -ndtri(self.level(1) / CLEARLY / max(n_steps, 1))
 
     def _products(self, pairs: Array) -> list[Term]:
         values = self.design.all_rows.residualised_terms(product_terms(self.design.X, pairs))
