@@ -14,10 +14,10 @@ from rankr.design.smoother import (
     Ranked,
     n_pieces,
     normal_scores,
-    orthonormalising,
     smooth_terms,
     spline_curves,
 )
+from rankr.solvers.gram_schmidt import orthonormalising
 
 
 def basis_of(x, step):
@@ -106,13 +106,16 @@ def test_normal_scores_are_those_of_the_mid_ranks():
     np.testing.assert_allclose(normal_scores(x), expected)
 
 
-def test_gram_schmidt_equals_the_qr_decomposition_and_skips_a_spanned_term():
-    terms = np.random.default_rng(0).standard_normal((5, 30))
-    terms[2] = terms[0] - terms[1]
-    found = orthonormalising((terms @ terms.T)[None], np.full((1, 5), 1e-9))[0] @ terms
-    assert not found[2].any()
-    expected = np.linalg.qr(terms[[0, 1, 3, 4]].T)[0].T
-    np.testing.assert_allclose(np.abs(found[[0, 1, 3, 4]]), np.abs(expected), atol=1e-10)
+@pytest.mark.parametrize("n_sets", [1, 2])
+@pytest.mark.parametrize(("most_terms", "kept"), [(np.inf, [0, 1, 3, 5]), (3, [0, 1, 3])])
+def test_gram_schmidt_equals_the_qr_decomposition_and_skips_spanned_terms(n_sets, most_terms, kept):
+    terms = np.random.default_rng(0).standard_normal((6, 30))
+    terms[2], terms[4] = terms[0] - terms[1], 0
+    gram, least = np.tile(terms @ terms.T, (n_sets, 1, 1)), np.full((n_sets, 6), 1e-9)
+    found = orthonormalising(gram, least, most_terms)[0] @ terms
+    assert np.flatnonzero(found.any(axis=1)).tolist() == kept
+    expected = np.linalg.qr(terms[kept].T)[0].T
+    np.testing.assert_allclose(np.abs(found[kept]), np.abs(expected), atol=1e-10)
 
 
 # The size of a covariate's smooth.

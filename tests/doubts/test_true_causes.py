@@ -92,3 +92,16 @@ def test_a_discovery_that_only_fills_the_gaps_of_a_curve_is_doubted():
         says = "'follower' shows little effect in the rows that have no gap in 'x5'"
         n_selected += any(says in each for each in result.doubts)
     assert n_selected >= 7
+
+
+def test_collinearity_is_not_taken_for_a_curve():
+    """The second column is nearly the first, and also bends a little with it."""
+    doubted = 0
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        X = rng.standard_normal((1000, 8))
+        X[:, 1] = X[:, 0] + 0.03 * X[:, 0] ** 2 + 0.03 * X[:, 1]
+        y = 0.4 * X[:, 1] + rng.standard_normal(1000)
+        doubts = PosteriorSelector(groups=None, random_state=seed).fit(X, y).result_.doubts
+        doubted += any("follows curves" in doubt for doubt in doubts)
+    assert doubted <= 1

@@ -47,3 +47,20 @@ def test_the_posterior_is_that_of_the_subjects_means():
     assert sorted(by_visit.selected_) == [0, 5]
     assert by_visit.probabilities_ == pytest.approx(by_subject.probabilities_, abs=0.1)
     assert "each cluster's means" in by_visit.result_.methods()
+
+
+@pytest.mark.parametrize(
+    ("outcome", "is_averaged"),
+    [("three odd visits", True), ("rare in any visit", False), ("few have two visits", False)],
+)
+def test_clusters_are_averaged_only_if_they_nearly_share_the_response(outcome, is_averaged):
+    rng = np.random.default_rng(0)
+    X, cluster, y = visits(rng)[0], SUBJECT, SUBJECT % 2 == 0
+    if outcome == "three odd visits":
+        y[[3, 57, 200]] ^= True
+    elif outcome == "rare in any visit":
+        y = rng.random(500) < 0.03
+    else:
+        cluster, y = np.arange(500) % 490, rng.standard_normal(500)
+    result = PosteriorSelector(random_state=0).fit(X, y, cluster=cluster).result_
+    assert ("each cluster's means" in result.methods()) == is_averaged

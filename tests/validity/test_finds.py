@@ -14,16 +14,21 @@ MENDED = [
     FOLLOWED | {"truth": "rough"},
     FOLLOWED | {"truth": "seasons", "model": "additive", "gaps": "some"},
     FOLLOWED | {"truth": "wiggly", "followers": "one of the sum"},
+    FOLLOWED | {"truth": "smooth", "followers": "several of the sum"},
+    FOLLOWED | {"truth": "logs", "followers": "several of the sum", "procedure": "locate"},
     FOLLOWED | {"truth": "steps", "procedure": "locate"},
     FOLLOWED | {"truth": "log products", "procedure": "locate"},
     FOLLOWED | {"truth": "peaks", "procedure": "select"},
     SHARED | {"family": "binomial", "shared": "all"},
     SHARED | {"procedure": "locate", "shared": "nearly all"},
+    SHARED
+    | {"procedure": "locate", "shared": "nearly all", "clusters": "pairs"}
+    | {"family": "multinomial", "columns": "skewed"},
     {"shape": "300x12", "truth": "linear", "covariates": "seasons", "model": "partially_linear"},
     {"shape": "300x12", "truth": "linear", "covariates": "map", "procedure": "locate"},
 ]
 # The guarantee lists this among the failures that remain.
-RESISTING = [FOLLOWED | {"truth": "wiggly", "followers": "several of the sum"}]
+RESISTING = [FOLLOWED | {"truth": "products", "followers": "several of the sum"}]
 
 
 @pytest.mark.parametrize(
