@@ -10,6 +10,7 @@ import numpy as np
 from rankr._support.doubt import Doubt, without_superseded
 from rankr.doubts import (
     columns,
+    composites,
     curves,
     dependence,
     fit,
@@ -38,6 +39,7 @@ _CHECKS = (
     columns.restating,
     columns.telling_gaps,
     dependence.dependent,
+    composites.composite,
     curves.too_fine,
     curves.even_link,
     curves.curved,

@@ -16,6 +16,9 @@ MENDED = [
     FOLLOWED | {"truth": "wiggly", "followers": "one of the sum"},
     FOLLOWED | {"truth": "smooth", "followers": "several of the sum"},
     FOLLOWED | {"truth": "logs", "followers": "several of the sum", "procedure": "locate"},
+    FOLLOWED
+    | {"truth": "linear", "followers": "one of the sum", "procedure": "locate"}
+    | {"strength": "strong"},
     FOLLOWED | {"truth": "steps", "procedure": "locate"},
     FOLLOWED | {"truth": "log products", "procedure": "locate"},
     FOLLOWED | {"truth": "peaks", "procedure": "select"},
