@@ -70,9 +70,9 @@ def _doubt(case: Case, lead: int, parts: list[int]) -> Doubt:
     return Doubt(
         Code.COMPOSITE,
         f"{quoted(case.name(lead))} is close to a weighted sum of "
-        f"{listed(dict.fromkeys(map(case.name, parts)))}, and that sum explains the response better "
-        "than it does. The posterior prefers one feature to several, so this may be a false "
-        "discovery. If it was computed from those columns, leave it out (--exclude). Conditional "
-        "tests (rankr discover) do not have this weakness.",
+        f"{listed(dict.fromkeys(map(case.name, parts)))}, and that sum explains the response "
+        "better than it does. The posterior prefers one feature to several, so this may be a false "
+        "discovery. If it was computed from those columns, leave it out (--exclude). Otherwise "
+        "compare with conditional tests (rankr discover).",
         [case.name(lead)],
     )

@@ -109,13 +109,15 @@ def test_collinearity_is_not_taken_for_a_curve():
 
 @pytest.mark.parametrize("score_matters", [False, True])
 def test_a_score_is_doubted_only_where_it_stands_in_for_its_items(score_matters):
-    n_doubted = 0
+    n_selected = n_doubted = 0
     for seed in range(8):
         rng = np.random.default_rng(seed)
         X = pd.DataFrame(rng.standard_normal((300, 20))).add_prefix("x")
         total = X.iloc[:, :5].sum(axis=1)
         X["score"] = rng.normal(total, 0.5)
-        y = rng.normal(0.45 * (X["score"] if score_matters else total))
+        y = rng.normal(0.35 * (X["score"] if score_matters else total))
         result = PosteriorSelector(random_state=seed).fit(X, y).result_
+        n_selected += "score" in result.selected
         n_doubted += any("'score' is close to a weighted sum" in each for each in result.doubts)
-    assert n_doubted == 0 if score_matters else n_doubted >= 5
+    assert n_selected >= 5
+    assert n_doubted == 0 if score_matters else n_doubted > n_selected / 2
