@@ -108,13 +108,13 @@ class DoubleSelection:
     @cached_property
     def _marginal(self) -> Adjustment:
         """Return the curves that show in y when no other column is there to hide them."""
-        adjustment, scores = Adjustment(NO_COLUMNS), self._search.marginal_scores
+        adjustment = Adjustment(NO_COLUMNS)
         for _ in range(MOST_ROUNDS):
-            if not (surest := self._search.surest_curve(scores, adjustment.linear)):
+            fit = self._regressions.fit(adjustment)
+            if not (surest := self._search.surest_curve(fit, adjustment)):
                 break
             adjustment = self._search.up_to(adjustment, *surest, self._limit)
             adjustment = adjustment._replace(linear=np.union1d(adjustment.linear, surest[0]))
-            scores = self._regressions.fit(adjustment).quadratic.scores
         return adjustment
 
     def _with_marginal_columns(self, columns: tuple[int, ...]) -> NullFit:

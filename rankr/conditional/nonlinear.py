@@ -131,16 +131,25 @@ class NonlinearSearch:
         best = finalists(z.max(axis=0) * ~np.isin(self._screen.columns, excluded))
         return {(int(self._screen.columns[k]),): 1 + int(z[:, k].argmax()) for k in best}
 
-    def surest_curve(self, target: Array, excluded: Array) -> tuple[Smooth, int] | None:
-        """Return the curve that the screen finds surest, and its step, if any is significant."""
-        screen = self._screen
-        z = screen.z_scores(target[None])[:, 0] * ~np.isin(screen.columns, excluded)
+    def surest_curve(self, fit: NullFit, adjustment: Adjustment) -> tuple[Smooth, int] | None:
+        """Return the further curve that the screen finds surest, with its step, if there is one.
+
+        The screen takes the rows as independent. Where they are not, the residuals must ask too.
+        """
+        screen, quadratic = self._screen, fit.quadratic
+        z = screen.z_scores(quadratic.scores[None])[:, 0]
+        z *= ~np.isin(screen.columns, adjustment.linear)
         z[0] *= z[0] > -ndtri(self.level(1))
         z[1:] *= z[1:] > self._clear_z(len(z) - 1)
-        step, k = np.unravel_index(z.argmax(), z.shape)
+        best, k = np.unravel_index(z.argmax(), z.shape)
+        smooth, step = (int(screen.columns[k]),), max(int(best), 1)
         if not z.max() > 0:
             return None
-        return (int(screen.columns[k]),), max(int(step), 1)
+        if quadratic.likelihood.cluster is None and self._repeats is None:
+            return smooth, step
+        residuals = quadratic.pearson_residuals[None]
+        asked = self.refined(fit, adjustment, residuals, {smooth: step}, np.inf).steps
+        return (smooth, max(asked[smooth], 1)) if smooth in asked else None
 
     def n_settings(self, likelihood: Likelihood) -> int:
         """Count the rows that can tell terms apart, which a repeated setting does only once."""

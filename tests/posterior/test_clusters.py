@@ -64,3 +64,11 @@ def test_clusters_are_averaged_only_if_they_nearly_share_the_response(outcome, i
         cluster, y = np.arange(500) % 490, rng.standard_normal(500)
     result = PosteriorSelector(random_state=0).fit(X, y, cluster=cluster).result_
     assert ("each cluster's means" in result.methods()) == is_averaged
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_slices_that_only_tell_the_subjects_apart_cost_a_test_no_power(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((50, 3))[SUBJECT]
+    y = rng.normal(2 * X[:, 0] + rng.standard_normal(50)[SUBJECT])
+    assert ConditionalSelector().fit(X, y, cluster=SUBJECT).p_values_[0] < 1e-8
