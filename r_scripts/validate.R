@@ -112,3 +112,43 @@ reference_susie_rss <- function(z, R, variance) {
 }
 
 reference_adjustment <- function(p, method) list(q = stats::p.adjust(p, method))
+
+#' mgcv's additive model, with a cubic regression spline for each column that owns some knots.
+#' A column with an origin has its spline in the log of its distance from that, beside its line.
+reference_additive <- function(X, points, y, family, knots, owners, origins, overdispersion,
+                               event = NULL) {
+  columns <- seq_len(ncol(X))
+  lines <- paste0("x", columns)
+  axes <- paste0("t", columns)
+  as_data <- function(X) {
+    on_axis <- function(j) if (is.na(origins[j])) X[, j] else log(X[, j] - origins[j])
+    stats::setNames(data.frame(X, sapply(columns, on_axis)), c(lines, axes))
+  }
+  knots <- stats::setNames(split(knots, factor(owners, columns)), axes)
+  is_curved <- lengths(knots) > 0
+  splines <- sprintf("s(%s, bs = 'cr', k = %d)", axes, lengths(knots))
+  terms <- c(lines[!is_curved | !is.na(origins)], splines[is_curved])
+  data <- cbind(as_data(X), y = y, w = if (family == "cox") event else 1)
+  law <- switch(family,
+    cox = mgcv::cox.ph(),
+    poisson = if (overdispersion > 0) mgcv::negbin(1 / overdispersion) else stats::poisson(),
+    get(family, asNamespace("stats"))()
+  )
+  fit <- mgcv::gam(stats::reformulate(terms, "y", env = asNamespace("mgcv")), law, data,
+    weights = w, knots = knots[is_curved], method = "REML",
+    control = list(newton = list(conv.tol = 1e-9))
+  )
+  rows <- stats::predict(fit, type = "lpmatrix")
+  at_points <- sweep(stats::predict(fit, as_data(points), type = "lpmatrix"), 2, colMeans(rows))
+  if (family == "cox") rows <- sweep(rows, 2, colMeans(rows))
+  covariance <- stats::vcov(fit, unconditional = TRUE)
+  of_mean <- if (family == "cox") 1 / sum(event) else fit$sig2 / sum(fit$weights)
+  own <- function(j) sweep(at_points, 2, grepl(sprintf("[xt]%d\\b", j), colnames(rows)), "*")
+  variance <- function(functions) rowSums(functions %*% covariance * functions)
+  list(
+    effects = sapply(columns, function(j) own(j) %*% stats::coef(fit)),
+    errors = sapply(columns, function(j) sqrt(variance(own(j)) + of_mean)),
+    predictions = drop(rows %*% stats::coef(fit)),
+    spread = sqrt(variance(rows) + of_mean)
+  )
+}

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from rankr.selector import ConditionalSelector as ConditionalSelector
     from rankr.selector import PosteriorSelector as PosteriorSelector
     from rankr.selector import RankSelector as RankSelector
+    from rankr.selector.cross_validation import cross_validate as cross_validate
     from rankr.selector.many import fit_many as fit_many
     from rankr.threshold import knockoff_threshold as knockoff_threshold
 
@@ -36,6 +37,7 @@ _HOMES = {
     "files.reading": ("read_data",),
     "files.genetics.alignment": ("read_summary",),
     "results": ("Results",),
+    "selector.cross_validation": ("cross_validate",),
     "selector.many": ("fit_many",),
     "files.shares": ("clr",),
     "knockoffs": ("GaussianKnockoffs",),

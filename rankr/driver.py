@@ -1,10 +1,12 @@
 """The one path from a source to a result, which every fit takes.
 
-source → checked design → procedure → evidence → effects → doubts → result
+source → checked design → procedure → evidence → fitted model → doubts → result
 """
 
 import platform
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from contextlib import AbstractContextManager
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import cache, partial
 from importlib import metadata
@@ -13,7 +15,7 @@ from typing import Any
 import pandas as pd
 
 from rankr._support.memo import Memo
-from rankr._support.notices import with_notes
+from rankr._support.notices import holding, with_notes
 from rankr._support.parallel import Workers, as_threads
 from rankr._support.progress import phase
 from rankr._support.seed import resolve_seed
@@ -24,15 +26,21 @@ from rankr.design.design import CheckedDesign, Design
 from rankr.design.response import Response, from_frame, response_frame
 from rankr.design.roles import strata_notes
 from rankr.doubts import doubts_about
-from rankr.effects import describe
+from rankr.effects import describe, effects_at
 from rankr.effects.marginal import marginal_p_values
+from rankr.effects.model.fitted import FittedModel
+from rankr.effects.model.records import Variant
+from rankr.effects.table import Effects
 from rankr.files.dataset import Dataset
 from rankr.files.genetics.alignment import Summary
-from rankr.procedure import Procedure
+from rankr.findings import Findings, curves_of
+from rankr.procedure import Outcome, Procedure
 from rankr.result import Result
 from rankr.settings import Settings
 
 Source = Dataset | Summary  # a Dataset's X is a table, or genotypes on disk
+
+_FITS_MODELS = ContextVar("fits_models", default=True)
 
 
 class Method:
@@ -72,47 +80,87 @@ def fit(method: Method, source: Source, memo: Memo | None = None) -> Result:
     return with_reading(result, source, notices)
 
 
-def _steps(method: Method, source: Source, memo: Memo) -> Result:
+def select_and_fit(method: Method, data: Dataset) -> tuple[list[tuple[Hashable, ...]], FittedModel]:
+    """Return only the discoveries and their model, as a fold of a cross-validation needs them."""
+    with as_threads(method.n_jobs, cells_of(data.X)):
+        _, procedure, response, outcome, _ = _examined(method, data, Memo())
+        model = effects_at(procedure, response, outcome, method.fdr, procedure.form).model
+    assert model is not None
+    design = procedure.design
+    return Findings(design.names, design.units, outcome.evidence, method.fdr).discoveries, model
+
+
+def without_models() -> AbstractContextManager[object]:
+    """Fit no model and give no effects, for a caller that needs only the selections."""
+    return holding(_FITS_MODELS, False)
+
+
+def checked(
+    method: Method, source: Source, seed: int, memo: Memo | None = None
+) -> tuple[Any, Any, list[str]]:
+    """Return the checked design and any response, with notes on how that is fitted."""
+    if isinstance(source, Summary):
+        return method.check_design(source, seed), None, []
+    design, y = _design_and_y(method, source, seed, memo or Memo())
+    response, notes = _response(method, y, design.table_for_checks)
+    return design.refined_for(response), response, notes
+
+
+def _examined(
+    method: Method, source: Source, memo: Memo
+) -> tuple[int, Procedure, Any, Outcome, list[str]]:
+    """Return the seed, the procedure, the response, its evidence and the notes so far."""
     seed, verbose = resolve_seed(method.random_state), method.verbose
     with phase("Checking the data", verbose):
-        notes: list[str] = []
-        if isinstance(source, Summary):
-            design, response = method.check_design(source, seed), None
-        else:
-            design, y = _design_and_y(method, source, seed, memo)
-            response, notes = _response(method, y, design.table_for_checks)
-            design = design.refined_for(response)
+        design, response, notes = checked(method, source, seed, memo)
     with phase("Modelling the features", verbose):
         procedure = memo.get("procedure", design.key, partial(method.prepare, design, seed))
-        design = procedure.design  # it has any groups that the procedure formed
-        method.caution(design)
+        method.caution(procedure.design)  # which has any groups that the procedure formed
     with phase(_fitting(procedure), verbose):
         outcome = procedure.examine(response, seed, Workers(method.n_jobs, verbose))
-    with phase("Checking the result", verbose):
-        effects = describe(procedure, response, outcome, method.fdr)
+    return seed, procedure, response, outcome, notes
+
+
+def _steps(method: Method, source: Source, memo: Memo) -> Result:
+    seed, procedure, response, outcome, notes = _examined(method, source, memo)
+    design, effects = procedure.design, None
+    if _FITS_MODELS.get():
+        with phase("Fitting the discoveries", method.verbose):
+            effects = describe(procedure, response, outcome, method.fdr)
+    with phase("Checking the result", method.verbose):
         marginal = marginal_p_values(design, response, outcome.marginal_z)
         doubts = doubts_about(source, procedure, response, outcome, method.fdr)
 
     settings = procedure.settings | Settings(seed=seed) | design.settings
     settings |= response.settings if response else Settings()
-    return Result(
+    result = Result(
         features=design.names,
         units=design.units,
         evidence=outcome.evidence,
         fdr=method.fdr,
         groups=design.labels,
         variants=design.variants,
-        curves=outcome.curves,
-        effects=effects.table,
-        feature_notes=effects.notes,
-        contrasts=effects.contrasts,
-        profiles=effects.profiles,
-        refits=effects.refits,
+        conditional_effects=outcome.effects,
         marginal_p_values=marginal,
         doubts=doubts,
         notes=(*design.notes, *notes, *outcome.notes),
-        settings=settings | outcome.settings | effects.settings,
+        settings=settings | outcome.settings,
         versions=versions() | procedure.versions(),
+    )
+    return result if effects is None else _with_effects(result, effects)
+
+
+def _with_effects(result: Result, effects: Effects) -> Result:
+    return replace(
+        result,
+        fitted_model=effects.model,
+        curves=curves_of(effects.model),
+        effects=effects.table,
+        feature_notes=tuple(effects.notes),
+        contrasts=tuple(effects.contrasts),
+        profiles=effects.profiles,
+        refits=tuple(effects.refits),
+        settings=result.recorded | effects.settings,
     )
 
 
@@ -143,7 +191,30 @@ def with_reading(result: Result, source: Source, notices: Sequence[str] = ()) ->
     if isinstance(source, Dataset):
         dropped = Settings(n_dropped=source.dropped + settings.n_dropped)
         settings = settings | source.changes | dropped.without_blanks()
-    return replace(result, notes=tuple(notes), settings=settings)
+    model = _as_read(result.fitted_model, settings, source)
+    refits = [each._replace(model=_as_read(each.model, settings, source)) for each in result.refits]
+    return replace(
+        result, notes=tuple(notes), settings=settings, fitted_model=model, refits=tuple(refits)
+    )
+
+
+def _as_read(model: FittedModel | None, settings: Settings, source: Source) -> FittedModel | None:
+    """Let the model take new rows as they stand in a file."""
+    if model is None or not isinstance(source, Dataset) or not source.changes:
+        return model
+    alleles: dict[Hashable, Variant] = {
+        name: Variant(*each) for name, each in (settings.adjusted_variants or {}).items()
+    }
+    variables = [
+        each._replace(variant=alleles.get(each.name, each.variant)) for each in model.variables
+    ]
+    return replace(
+        model,
+        variables=tuple(variables),
+        logged=tuple(settings.logged),
+        log_ratios=tuple(source.X.select_dtypes("number")) if settings.log_ratios else (),
+        is_response_logged=settings.response in settings.logged_responses,
+    )
 
 
 def _fitting(procedure: Procedure) -> str:

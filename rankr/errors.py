@@ -9,6 +9,10 @@ class InputError(RankrError, ValueError):
     """The data or the settings cannot be used."""
 
 
+class AbsentError(InputError, AttributeError):
+    """A result or a model does not have the part that was asked for."""
+
+
 class TooLargeError(RankrError, MemoryError):
     """The request would not fit in this machine's memory."""
 

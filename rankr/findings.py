@@ -11,9 +11,13 @@ import pandas as pd
 
 from rankr._support.frozen import Value, frozen, frozen_array
 from rankr._support.types import Array
-from rankr.errors import InputError
+from rankr.effects.model.fitted import FittedModel
+from rankr.effects.model.records import LEVELS
+from rankr.effects.table import Refit
+from rankr.errors import AbsentError, InputError
 from rankr.evidence import ConditionalTests, KnockoffDraws, Posterior
-from rankr.evidence.evidence import Curve, Decision, Discoveries, Evidence, Refit, by_feature
+from rankr.evidence.evidence import Curve, Decision, Discoveries, Evidence, by_feature
+from rankr.models.model import ADDITIVE, WITH_PAIRS
 from rankr.settings import Settings
 from rankr.threshold import check_level
 
@@ -42,13 +46,15 @@ class Findings(Value):
     marginal_p_values: Array | None = None
     contrasts: tuple[Mapping[str, Any], ...] = ()
     refits: tuple[Refit, ...] = ()
+    fitted_model: FittedModel | None = None
+    conditional_effects: Array | None = None
 
     def __post_init__(self) -> None:
         curves = {
             _label(name): Curve(*(tuple(map(float, values)) for values in curve))
             for name, curve in (self.curves or {}).items()
         }
-        marginal = self.marginal_p_values
+        marginal, conditional = self.marginal_p_values, self.conditional_effects
         variants, profiles = self.variants or {}, self.profiles or {}
         self.own(
             contrasts=frozen(tuple(self.contrasts)),
@@ -66,6 +72,7 @@ class Findings(Value):
             refits=tuple(Refit(*frozen(each)) for each in self.refits),
             versions=frozen(self.versions or {}),
             curves=MappingProxyType(curves),
+            conditional_effects=None if conditional is None else frozen_array(conditional, float),
             effects=None if self.effects is None else frozen_array(self.effects, float),
         )
         self._check()
@@ -74,6 +81,22 @@ class Findings(Value):
     def recorded(self) -> Settings:
         """Return the typed record behind ``settings``, which is the mapping that is saved."""
         return Settings(**self.settings)
+
+    @property
+    def model(self) -> FittedModel:
+        """Return the fitted model of the discoveries and the covariates."""
+        if self.fitted_model is None:
+            raise AbsentError(self.why_no_model)
+        return self.fitted_model
+
+    @property
+    def why_no_model(self) -> str:
+        if self.recorded.panel_size or self.recorded.effects_fitted == "given":
+            return "This result holds no model, as summary statistics have no rows to fit one to."
+        return (
+            "This result holds no model: it comes from an earlier release, or from a procedure "
+            "that fits none. Fit the data again for curves with bands, and for predictions."
+        )
 
     @cached_property
     def decision(self) -> Decision:
@@ -139,6 +162,8 @@ class Findings(Value):
         for j, note in zip(refit.features, refit.notes, strict=True):
             notes[j] = note
         described: dict[str, Any] = {"contrasts": refit.contrasts, "feature_notes": notes}
+        if refit.model is not None:
+            described |= {"fitted_model": refit.model, "curves": curves_of(refit.model)}
         return replace(self, effects=effects, settings=self.recorded | refit.settings, **described)
 
     def summary(self) -> pd.DataFrame:
@@ -168,6 +193,11 @@ class Findings(Value):
             classes = [name for name, _ in self.recorded.classes]
             if len(classes) == 2:
                 table["comparison"] = f"{classes[1]} against {classes[0]}"
+        if self.fitted_model is not None and (ends := self.fitted_model.steps_of_effects()):
+            for k, column in enumerate(("effect_from", "effect_to")):
+                table[column] = [
+                    ends[name][k] if name in ends else np.nan for name in self.features
+                ]
         if self.marginal_p_values is not None:
             table["marginal_p_value"] = self.marginal_p_values
         return table | dict(self.variants)
@@ -248,7 +278,8 @@ class Findings(Value):
             raise InputError("groups must have a label for each tested unit.")
         if len(self.feature_notes) not in (0, p):
             raise InputError("feature_notes must have a note for each feature.")
-        if self.effects is not None and self.effects.shape != (3, p):
+        tables = (self.effects, self.conditional_effects)
+        if any(each is not None and each.shape != (3, p) for each in tables):
             raise InputError("effects must have three rows, and a column for each feature.")
         if any(len(each) != p for each in self.variants.values()):
             raise InputError("variants must describe each feature.")
@@ -258,6 +289,14 @@ class Findings(Value):
             raise InputError("refits must name features by their positions.")
         if any(len(x) != len(effect) for x, effect in self.curves.values()):
             raise InputError("A curve must have an effect for each x.")
+
+
+def curves_of(model: FittedModel | None) -> dict[Hashable, Curve]:
+    """Return the curves of an additive model's numeric features, without their bands."""
+    if model is None or model.form not in (ADDITIVE, WITH_PAIRS) or len(model.predictors) > 1:
+        return {}
+    numeric = model.terms.index[model.terms["shape"] != LEVELS]
+    return {name: Curve(*model.curve(name)[["x", "effect"]].to_numpy().T) for name in numeric}
 
 
 def _leads(discoveries: Discoveries) -> set[int]:

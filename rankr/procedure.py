@@ -1,7 +1,7 @@
 """What every procedure does for the driver, which takes it from a checked design to evidence."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +11,7 @@ from rankr._support.doubt import Code, Doubt
 from rankr._support.parallel import SERIAL, Workers
 from rankr._support.types import Array
 from rankr.design.design import CheckedDesign
-from rankr.evidence import Curve, Evidence
+from rankr.evidence import Evidence
 from rankr.models import Model
 from rankr.settings import Settings
 
@@ -24,7 +24,6 @@ class Outcome:
     settings: Settings = field(default_factory=Settings)
     notes: tuple[str, ...] = ()
     doubts: Sequence[Doubt] = ()
-    curves: Mapping[Hashable, Curve] = field(default_factory=dict)
     effects: Array | None = None  # of every feature, if the procedure estimates them itself
     effect_notes: Sequence[str] = ()  # for each feature, what that effect compares
     marginal_z: ArrayLike | None = None  # for each class and feature, if the procedure computed it
@@ -50,6 +49,11 @@ class Procedure(ABC):
     @abstractmethod
     def settings(self) -> Settings:
         """Return what a result records of the method."""
+
+    @property
+    def form(self) -> str:
+        """Return the form of the model that is fitted to the discoveries."""
+        return self.model.form
 
     def versions(self) -> dict[str, str]:
         """Return the software beyond rankr's own dependencies that does the fits."""

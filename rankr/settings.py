@@ -22,6 +22,7 @@ class Settings(Mapping[str, Any]):
     log_ratios: bool = False
     non_detects: str | None = None
     variant_filters: str | None = None
+    adjusted_variants: Mapping[str, Sequence[Any]] | None = None  # each one's place and alleles
     # The rows. The text of a role, such as cluster, is the name of its column.
     n_rows: int | None = None
     n_dropped: int = 0
@@ -86,6 +87,7 @@ class Settings(Mapping[str, Any]):
     effect_components: int = 0
     effects_level: float | None = None  # set if they were fitted to another level's discoveries
     prediction: Mapping[str, Any] | None = None
+    cross_validation: Mapping[str, Any] | None = None
     # An audit.
     audit_seed: int | None = None
     n_signals: int = 0

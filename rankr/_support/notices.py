@@ -44,18 +44,19 @@ def keep(notes: Iterable[str]) -> bool:
 
 def silencing(*categories: type[Warning]) -> AbstractContextManager[object]:
     """Give no warning of these categories, for a caller that shows the result's notes itself."""
-    return _holding(SILENCED, (*SILENCED.get(), *categories))
+    return holding(SILENCED, (*SILENCED.get(), *categories))
 
 
 def with_notes(work: Callable[[], T]) -> tuple[T, list[str]]:
     """Do the work, and return its value with the notes that it gave."""
     notes: list[str] = []
-    with _holding(_NOTES, notes):
+    with holding(_NOTES, notes):
         return work(), notes
 
 
 @contextmanager
-def _holding(variable: ContextVar[T], value: T) -> Iterator[None]:
+def holding(variable: ContextVar[T], value: T) -> Iterator[None]:
+    """Give a context variable this value for a while."""
     token = variable.set(value)
     try:
         yield

@@ -21,7 +21,16 @@ from rankr.cli import fitting
 from rankr.cli.output import tell
 from rankr.errors import RankrError
 
-_COMMANDS = (*fitting.METHODS, "demo", "audit", "study", "validate", "doctor", "install-r")
+_COMMANDS = (
+    *fitting.METHODS,
+    "predict",
+    "demo",
+    "audit",
+    "study",
+    "validate",
+    "doctor",
+    "install-r",
+)
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 

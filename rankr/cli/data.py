@@ -71,6 +71,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--max-missing", metavar="F", type=float, help="of a variant's calls (default 0.1)")
     add("--region", metavar="CHR[:FROM-TO]", help="only this chromosome, or stretch of one")
 
+    add_reading_arguments(parser)
+
+
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
     add = parser.add_argument_group("reading the file (seldom needed)").add_argument
     add("--transpose", action="store_true", help="the file has a row for each variable")
     add("--sheet", metavar="NAME", help="a workbook's sheet, an R object or an AnnData layer")
@@ -79,6 +84,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--delimiter", metavar="CHAR", help="one character, tab or space")
     add("--decimal", metavar="{point,comma}", choices=_DECIMAL_MARKS, help="the decimal mark")
     add("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
+
+
+def reading_flags(args: argparse.Namespace) -> dict[str, Any]:
+    add_reading_arguments(parser := argparse.ArgumentParser())
+    flags = {name: getattr(args, name) for name in vars(parser.parse_args([]))}
+    return flags | {"decimal": _DECIMAL_MARKS.get(args.decimal)}
 
 
 def find_file(args: argparse.Namespace) -> None:
@@ -131,8 +142,7 @@ def load(args: argparse.Namespace, *, need_response: bool = True) -> Dataset:
     from rankr._support.progress import phase
     from rankr.files.reading import read_data
 
-    flags = {name: getattr(args, name) for name in _defaults()}
-    flags["decimal"] = _DECIMAL_MARKS.get(args.decimal)
+    flags = {name: getattr(args, name) for name in _defaults()} | reading_flags(args)
     with phase("Reading"):
         return read_data(**flags)
 

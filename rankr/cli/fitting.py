@@ -33,6 +33,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser.usage += "\n       %(prog)s --summary FILE --ld PANEL [flags]"
         summary.add_arguments(parser)
     options.add_arguments(parser, [method])
+    parser.add_argument_group("the fitted model").add_argument(
+        "--cross-validate",
+        action="store_true",
+        help="repeat the selection and the fit in five folds, and score them on the held-out rows",
+    )
     add = parser.add_argument_group("several responses").add_argument
     add(
         "--runs",
@@ -47,6 +52,8 @@ def run(args: argparse.Namespace) -> int:
     method = args.command
     options.refuse_foreign(args, method)
     if summary.is_asked_for(args):
+        if args.cross_validate:
+            raise InputError("--cross-validate needs rows, and summary statistics have none.")
         output.check_paths([args.report, *args.save], [*summary.files(args), *options.files(args)])
         output.deliver(fit(args, summary.load(args), method), args)
         return 0
@@ -54,12 +61,18 @@ def run(args: argparse.Namespace) -> int:
     output.check_paths([args.report, *args.save], [*data.files(args), *options.files(args)])
     dataset = data.load(args)
     if dataset.has_many_responses:
+        if args.cross_validate:
+            raise InputError("--cross-validate is for one response. Run each on its own.")
         results = _fit_each(args, dataset, method)
         output.deliver(results, args)
         return 1 if results.failures else 0
     if args.runs or args.scheduler:
         raise InputError("--runs and --scheduler are for several responses.")
-    output.deliver(fit(args, dataset, method, data.source(args)), args)
+    result = fit(args, dataset, method, data.source(args))
+    try:
+        result = _cross_validated(args, dataset, result) if args.cross_validate else result
+    finally:  # a fold that cannot be fitted must not cost the result of all rows
+        output.deliver(result, args)
     return 0
 
 
@@ -70,6 +83,13 @@ def fit(args: argparse.Namespace, source: Source, method: str, flags: str | None
     selector = options.selector(args, source, method).set_params(verbose=True)
     with silencing(RankrWarning):
         return _with_command(driver.fit(selector, source), args, flags)
+
+
+def _cross_validated(args: argparse.Namespace, dataset: Dataset, result: Result) -> Result:
+    from rankr.selector.cross_validation import cross_validated
+
+    selector = options.selector(args, dataset, args.command).set_params(verbose=True)
+    return cross_validated(selector, dataset, result)
 
 
 def _fit_each(args: argparse.Namespace, dataset: Dataset, method: str) -> Results:

@@ -1,18 +1,13 @@
 """Grow the common model, from which the null regression of every node starts."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rankr._support.types import Array
-from rankr.conditional.adjustment import Adjustment, Regressions, Term
+from rankr.conditional.adjustment import Adjustment, Regressions
 from rankr.conditional.nonlinear import MOST_ROUNDS, NO_COLUMNS, NonlinearSearch
 from rankr.conditional.selection import LassoSelection
 from rankr.design.design import Design
-from rankr.design.response import Response
-from rankr.design.smoother import spline_curves
-from rankr.evidence import Curve
 from rankr.solvers.regression import Fit
 from rankr.solvers.working import estimated_from, has_nuisance_parameter
 
@@ -78,23 +73,3 @@ def _grown(regressions: Regressions, search: NonlinearSearch, is_classical: bool
             break
     regressions = replace(regressions, likelihood=fit.quadratic.likelihood)
     return CommonModel(regressions, search, lasso, penalty, adjustment, fit)
-
-
-def curves_of(
-    design: Design, common: CommonModel, y: Response, columns: Array
-) -> dict[Hashable, Curve]:
-    """Return the spline of each of these columns in the common model."""
-    rows = design.all_rows
-    curves = {}
-    for column in columns[~design.categorical[design.feature[columns]]]:
-        observed = design.with_gaps(np.array([column]))
-        step = common.adjustment.steps.get((column,), 0)
-        basis = np.concatenate([design.X.T[[column]], spline_curves(observed, step)[0]])
-        others = common.adjustment.without(np.array([column]))
-        spline = Term((column,), rows.residualised_terms(basis))
-        coef = common.regressions.fit(others.plus([spline])).coef[-len(basis) :]
-        shown, x = design.span(rows, column)
-        is_observed = ~np.isnan(observed[0, shown])
-        effect = y.scale * coef @ basis[:, shown[is_observed]]
-        curves[design.names[design.feature[column]]] = Curve(tuple(x[is_observed]), tuple(effect))
-    return curves

@@ -11,7 +11,7 @@ from rankr._support.parallel import SERIAL, Workers
 from rankr._support.seed import Stream, derived_seed
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Regressions
-from rankr.conditional.common import CommonModel, common_model, curves_of
+from rankr.conditional.common import CommonModel, common_model
 from rankr.conditional.crossfit import held_out_residuals
 from rankr.conditional.engine import PYTHON, Engine
 from rankr.conditional.hypotheses import NO_EFFECT, Hypotheses
@@ -84,17 +84,8 @@ class ConditionalTesting(Procedure):
         if not y.family.is_multinomial and responses[0] is not y:  # an effect is one on y itself
             examined = [self._examined(y, self._shares(1), seed, workers)]
         effects, notes = self._effects(y, [each.results for each in examined], by_member)
-        curves = {}
-        if self.model.curved and not y.family.is_multinomial:
-            shown = np.flatnonzero(p_values[design.unit] <= LEVEL)
-            curves = curves_of(design, examined[0].common, y, shown)
         return Outcome(
-            evidence,
-            settings,
-            curves=curves,
-            effects=effects,
-            effect_notes=notes,
-            lacking_rows=lacking,
+            evidence, settings, effects=effects, effect_notes=notes, lacking_rows=lacking
         )
 
     def _lacking_rows(self, examined: list[_Examined]) -> Array:

@@ -28,7 +28,6 @@ from rankr.design.smoother import MOST_CURVED
 from rankr.errors import InputError
 from rankr.settings import Settings
 
-_SPAN = 60  # points of a curve
 TALL = 10  # rows for each column, from which a classical regression on all of them will do
 FEW_COLUMNS = 20  # with no more, half as many rows will do: too few to model X, and enough to fit y
 _CLUSTERS_EACH = 3  # it also needs so many clusters for each column that never changes in one
@@ -231,15 +230,6 @@ class Design(CheckedDesign):
         halves = np.array_split(rng.permutation(cluster.max() + 1), 2)
         indices = [np.flatnonzero(np.isin(cluster, half)) for half in halves]
         return [Rows(self.X, self.sample, index) for index in indices]
-
-    def span(self, rows: Rows, column: int) -> tuple[Array, Array]:
-        """Return a few rows that span a column, from the least, and its measured values there."""
-        x = rows.measured[:, column] * self.scale[column]
-        values, first = np.unique(x, return_index=True)
-        by_rank = np.linspace(0, len(first) - 1, _SPAN // 2).round().astype(int)
-        by_value = np.searchsorted(values, np.linspace(values[0], values[-1], _SPAN // 2))
-        chosen = np.union1d(by_rank, by_value)
-        return first[chosen], self.location[column] + values[chosen]
 
     def _number_units(self, keys: Array) -> Array:
         """Make a unit of each key that has a tested column, and return those keys."""

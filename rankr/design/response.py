@@ -31,6 +31,7 @@ class Response:
     notes: tuple[str, ...] = ()
     rows: RowDesign = PLAIN  # Rows.response sets this and the covariates, for the likelihood
     covariates: Array | None = None
+    labels: tuple[Any, ...] = ()  # each class as the user gave it
 
     @property
     def settings(self) -> Settings:
@@ -47,6 +48,11 @@ class Response:
     @property
     def effective_size(self) -> int:
         return self.family.effective_size(self.values, self.event)
+
+    def of(self, rows: Array) -> "Response":
+        """Return some rows of the response, with their design."""
+        event = None if self.event is None else self.event[rows]
+        return replace(self, values=self.values[rows], event=event, rows=self.rows.of(rows))
 
     def loss(self) -> Loss:
         return self.family.loss(self.values, self.event, self.rows)
@@ -135,7 +141,9 @@ def from_frame(frame: pd.DataFrame, family_name: str) -> Response:
             f"The levels of {title[0].lower()}{title[1:]} have no order: {listed(names)}. Make it "
             "an ordered category, or give the order with --order."
         )
-    return Response(1.0 * codes, family if len(levels) > 2 else BINOMIAL, name, levels=names)
+    labels = tuple(frame.iloc[np.unique(codes, return_index=True)[1], 0].tolist())
+    family = family if len(levels) > 2 else BINOMIAL
+    return Response(1.0 * codes, family, name, levels=names, labels=labels)
 
 
 def _checked_numbers(

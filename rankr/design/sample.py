@@ -34,6 +34,8 @@ class Sample:
     subjects: list[str]  # tested columns, or the index, that look like a repeating identifier
     settings: Settings
     notes: list[str]
+    adjust: Features | None = None  # how the covariates were encoded
+    strata_labels: tuple[str, ...] = ()  # unless the strata are matched sets
 
 
 def as_sample(
@@ -92,8 +94,11 @@ def as_sample(
         repeats += subjects(table.index.to_frame(index=False))
     repeats = [name for name in repeats if name not in declared]
     settings |= checked.settings
-    rows = checked.rows
-    return Sample(features, covariates, rows, kept, table.index, serving, repeats, settings, notes)
+    labels = () if strata_with_terms is None else tuple(map(str, pd.unique(rows.strata)))
+    of_rows = checked.rows, kept, table.index
+    return Sample(
+        features, covariates, *of_rows, serving, repeats, settings, notes, adjusted, labels
+    )
 
 
 def with_matrix(sample: Sample, matrix: Array) -> Sample:

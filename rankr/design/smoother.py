@@ -22,7 +22,7 @@ PIECES = 5  # of a spline at step 0, which is R's ns(x, 5)
 LAST_STEP = 6
 MOST_CURVED = 5000  # columns; a table with more has curves for the likeliest fifth of this many
 _FIRST_RADIUS = 3  # of the circle of frequencies that a surface has at step 1
-_SKEWED = 1
+SKEWED = 1  # the skewness from which a variable may act through its log
 _TIED = 1e-11  # of a variable's mean size: values that are no further apart count as one
 _SPANNED = 1e-10  # of a term's squared length: what the earlier terms leave of one that they span
 
@@ -188,7 +188,7 @@ def normal_scores(variables: Array) -> Array:
 
 def unskewed(variables: Array) -> Array:
     """Return standardised variables, with normal scores in place of those that are skewed."""
-    is_skewed = np.abs(np.mean(variables * variables * variables, axis=1)) > _SKEWED
+    is_skewed = np.abs(np.mean(variables * variables * variables, axis=1)) > SKEWED
     variables = variables.copy()
     if is_skewed.any():
         variables[is_skewed] = normal_scores(variables[is_skewed])

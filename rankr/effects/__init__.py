@@ -5,15 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rankr.design.design import CheckedDesign, Design
+from rankr.design.design import Design
 from rankr.design.response import Response
 from rankr.effects import variants
-from rankr.effects.contrasts import contrasts
-from rankr.effects.prediction import predictability
+from rankr.effects.lasso_score import predictability
+from rankr.effects.model.fitting import Request
+from rankr.effects.of_model import features_of, model_effects, variants_of
 from rankr.effects.profiles import profiles
-from rankr.effects.refit import refitted_effects
-from rankr.effects.table import Effects, with_feature_notes
-from rankr.evidence import Discoveries, Refit
+from rankr.effects.table import Effects, Refit, with_feature_notes
+from rankr.evidence import Discoveries
+from rankr.models.model import LINEAR
 from rankr.procedure import Outcome, Procedure
 from rankr.settings import Settings
 from rankr.sources.genotypes import GenotypeDesign
@@ -21,6 +22,7 @@ from rankr.sources.summary import SummaryDesign
 
 USUAL_LEVELS = (0.05, 0.1, 0.2, 0.3, 0.5)
 MOST_ROWS = 5000  # with more, other levels are refitted only after an empty selection
+MOST_CURVED_CELLS = 5000  # rows times discoveries; with more, another level gets the linear form
 
 
 class _Fit(NamedTuple):
@@ -30,46 +32,59 @@ class _Fit(NamedTuple):
 
 
 def describe(procedure: Procedure, response: Any, outcome: Outcome, level: float) -> Effects:
-    """Return the effects of the discoveries at this level, and the refits at the usual levels."""
+    """Return the model of the discoveries at this level, and the refits at the usual levels."""
     design, found = procedure.design, outcome.evidence.decide(level).discoveries
-    effects = _effects(design, response, outcome, found)
+    effects = effects_at(procedure, response, outcome, level, procedure.form)
     fits = [_Fit(level, found, effects)]
-    is_costly = design.table_for_checks is not None and len(design.table_for_checks.X) > MOST_ROWS
-    for other in () if found and is_costly else USUAL_LEVELS:
+    n_rows = 0 if design.table_for_checks is None else len(design.table_for_checks.X)
+    for other in () if found and n_rows > MOST_ROWS else USUAL_LEVELS:
         others = outcome.evidence.decide(other).discoveries
         if all(set(others) != set(fit.found) for fit in fits):
-            fits.append(_Fit(other, others, _effects(design, response, outcome, others)))
+            form = procedure.form if n_rows * len(others) <= MOST_CURVED_CELLS else LINEAR
+            fits.append(_Fit(other, others, effects_at(procedure, response, outcome, other, form)))
     settings = effects.settings
     if isinstance(design, Design) and not found:
-        settings |= Settings(prediction=predictability(design, procedure.model, response))
+        curved = bool(procedure.model.curved)
+        settings |= Settings(prediction=predictability(design, response, curved))
     shown = profiles(design, response, found)
     return replace(effects, settings=settings, profiles=shown, refits=_refits(fits))
 
 
-def _effects(design: CheckedDesign, y: Response, outcome: Outcome, found: Discoveries) -> Effects:
+def effects_at(
+    procedure: Procedure, y: Response, outcome: Outcome, level: float, form: str
+) -> Effects:
+    """Fit the discoveries at one level, in this form."""
+    design, found = procedure.design, outcome.evidence.decide(level).discoveries
     if isinstance(design, SummaryDesign):
         return variants.given_effects(design, found)
     if isinstance(design, GenotypeDesign):
-        return variants.effects_of_leads(design, y, found, outcome.components)
+        return variants.effects_on_disk(design, y, found, outcome.components)
     assert isinstance(design, Design)
-    if outcome.effects is None:
-        effects = refitted_effects(design, y, found)
-    else:
-        effects = Effects(outcome.effects, outcome.effect_notes)
-    levels_and_groups = contrasts(design, y, found, are_conditional=outcome.effects is not None)
-    return replace(with_feature_notes(effects, design), contrasts=levels_and_groups)
+    discoveries = features_of(design, y, found)
+    adjusted = [j for j, name in enumerate(design.names) if name in design.settings.adjust]
+    alleles = variants_of(design, [j for each in (*discoveries, adjusted) for j in each])
+    tested = None if outcome.effects is None else Effects(outcome.effects, outcome.effect_notes)
+    request = Request(discoveries, LINEAR if design.variants else form, level, alleles)
+    return with_feature_notes(model_effects(design, y, request, tested), design)
 
 
 def _refits(fits: list[_Fit]) -> list[Refit]:
     """Keep of each level's effects only the features at which the levels differ."""
     first = fits[0].effects
     are_same = [np.isclose(fit.effects.table, first.table, 0, 0, equal_nan=True) for fit in fits]
-    features = np.flatnonzero(~np.all(are_same, axis=(0, 1))).tolist()
-    if not features and all(fit.effects.contrasts == first.contrasts for fit in fits):
+    is_same = np.all(are_same, axis=(0, 1))
+    for fit in fits[1:]:
+        is_same &= np.array(fit.effects.notes, object) == np.array(first.notes, object)
+    features = np.flatnonzero(~is_same).tolist()
+    if not features and all(
+        (fit.effects.contrasts, fit.effects.model) == (first.contrasts, first.model) for fit in fits
+    ):
         return []
     refits = []
     for level, found, each in fits:
         table, notes = each.table[:, features], [each.notes[j] for j in features]
         effects = np.where(np.isfinite(table), table, np.array(None)).tolist()
-        refits.append(Refit(level, found, features, effects, notes, each.contrasts, each.settings))
+        refits.append(
+            Refit(level, found, features, effects, notes, each.contrasts, each.settings, each.model)
+        )
     return refits

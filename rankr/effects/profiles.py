@@ -1,7 +1,6 @@
 """The response in a few bins of each discovery, with nothing else held fixed."""
 
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,11 +33,11 @@ def profiles(design: CheckedDesign, response: Response, found: Discoveries) -> d
         feature = design.feature[np.argmax(design.unit == lead)]
         is_seen = ~np.isnan(design.with_gaps(np.flatnonzero(design.feature == feature))[0])
         x, bins = _binned(design, feature, is_seen)
-        event = None if response.event is None else response.event[is_seen]
-        seen = replace(response, values=response.values[is_seen], event=event)
         by_name[design.names[feature]] = {
             "x": x,
-            "series": _series(seen, design.sample.rows.of(np.flatnonzero(is_seen)), bins),
+            "series": _series(
+                response.of(is_seen), design.sample.rows.of(np.flatnonzero(is_seen)), bins
+            ),
         }
     return by_name
 

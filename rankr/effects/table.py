@@ -1,8 +1,9 @@
 """The record of the effects, and the way from standardised slopes to the units of the data."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from rankr._support.types import Array
 from rankr._support.wording import quoted
 from rankr.design.design import Design
 from rankr.design.response import Response
-from rankr.evidence import Refit
+from rankr.effects.model.fitted import FittedModel
+from rankr.evidence import Discoveries
 from rankr.settings import Settings
 
 # An interval that holds 0, and this change to either side for one standard deviation of the
@@ -18,8 +20,22 @@ from rankr.settings import Settings
 _WIDEST_MARGIN = 2.0
 
 _DETERMINED = "no effect given: the other features all but determine this one, or rows are too few"
-_UNBOUNDED = "no effect given: the data put no bound on its size, as when outcomes are separated"
+UNBOUNDED = "no effect given: the data put no bound on its size, as when outcomes are separated"
 _NOT_A_SLOPE = "no effect given: no single slope describes what the test looked for"
+_OF_AN_EFFECT = re.compile(r"no effect given: .*|['\"].* against .*")
+
+
+class Refit(NamedTuple):
+    """A refit holds one level's effects, for the ``features`` whose effects depend on the level."""
+
+    level: float
+    discoveries: Discoveries
+    features: Sequence[int]
+    effects: Sequence[Sequence[float | None]]
+    notes: Sequence[str]
+    contrasts: Sequence[Mapping[str, Any]]
+    settings: Mapping[str, Any]
+    model: FittedModel | None = None
 
 
 @dataclass(frozen=True)
@@ -32,10 +48,11 @@ class Effects:
     contrasts: Sequence[Mapping[str, Any]] = ()
     profiles: Mapping[Hashable, Any] = field(default_factory=dict)
     refits: Sequence[Refit] = ()
+    model: FittedModel | None = None
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def in_data_units(design: Design, slopes: Array, y_scale: float) -> Array:
+def _in_data_units(design: Design, slopes: Array, y_scale: float) -> Array:
     """Turn the columns' standardised slopes and intervals into a table of the features' effects."""
     slopes = slopes * (y_scale / (design.scale * design.all_rows.scale))
     reversed_ = [j for j, names in design.levels.items() if names[:1] != design.shown_levels[j][:1]]
@@ -44,6 +61,11 @@ def in_data_units(design: Design, slopes: Array, y_scale: float) -> Array:
     table = np.full((3, len(design.names)), np.nan)
     table[:, design.feature[design.has_one_effect]] = slopes[:, design.has_one_effect]
     return table
+
+
+def without_effect(note: str) -> str:
+    """Return a feature's note without the parts that explain an effect, or the lack of one."""
+    return "; ".join(part for part in note.split("; ") if not _OF_AN_EFFECT.fullmatch(part))
 
 
 def class_note(by_class: Sequence[Response], index: int) -> str:
@@ -78,7 +100,7 @@ def tested_effects(
     is_vague = ~excludes_zero & (upper - lower > 2 * _WIDEST_MARGIN)
     reasons = np.select(
         [np.isinf(upper - lower), excludes_zero != is_significant, np.isnan(slope) | is_vague],
-        [_UNBOUNDED, _NOT_A_SLOPE, _DETERMINED],
+        [UNBOUNDED, _NOT_A_SLOPE, _DETERMINED],
         "",
     )
     slopes = np.full((3, len(design.unit)), np.nan)
@@ -86,4 +108,4 @@ def tested_effects(
     notes = [""] * len(design.names)
     for feature, reason, k in zip(design.feature[columns], reasons, surest, strict=True):
         notes[feature] = str(reason) or class_note(by_class, k)
-    return in_data_units(design, slopes, by_class[0].scale), notes
+    return _in_data_units(design, slopes, by_class[0].scale), notes

@@ -1,13 +1,17 @@
 """The effects of variants that are on disk, or that are known only by summary statistics."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtri
 
 from rankr._support.types import Array
 from rankr.design.response import Response
-from rankr.effects.refit import refitted_effects
+from rankr.effects.model.fitting import Request
+from rankr.effects.of_model import in_features_of, model_effects, variants_of
 from rankr.effects.table import Effects
 from rankr.evidence import Discoveries
+from rankr.models.model import LINEAR
 from rankr.settings import Settings
 from rankr.sources.genotypes import GenotypeDesign
 from rankr.sources.summary import SummaryDesign
@@ -15,20 +19,23 @@ from rankr.sources.summary import SummaryDesign
 _MARGIN = ndtri(0.975)
 
 
-def effects_of_leads(
+def effects_on_disk(
     design: GenotypeDesign, response: Response, found: Discoveries, components: Array | tuple[()]
 ) -> Effects:
-    """Read each discovery's first variant, and refit those as a table with the components."""
-    effects, notes = np.full((3, len(design.names)), np.nan), np.array(design.feature_notes, object)
-    settings = Settings(effects_fitted="jointly", effect_components=0)
-    if leads := [units[0] for units in found]:
-        table = design.table(leads, components)
-        fit = refitted_effects(table, response, [(unit,) for unit in range(table.n_units)])
-        features = np.flatnonzero(design.units >= 0)[leads]
-        effects[:, features], notes[features] = fit.table[:, : len(leads)], fit.notes[: len(leads)]
-        is_joint = fit.settings.effects_fitted == "jointly"
-        settings = fit.settings | Settings(effect_components=len(components) if is_joint else 0)
-    return Effects(effects, notes.tolist(), settings)
+    """Read the discovered variants, and fit them as a table with the principal components."""
+    # The leads come first, so that a variant which repeats one of them is the one set aside.
+    units = [each[0] for each in found] + [unit for each in found for unit in each[1:]]
+    table = design.table(units, components) if units else design.table_for_checks
+    column = {unit: j for j, unit in enumerate(units) if j in table.feature}
+    discoveries = [
+        own for each in found if (own := [column[unit] for unit in each if unit in column])
+    ]
+    features = np.flatnonzero(design.units >= 0)[units]
+    alleles = variants_of(design, [*features, *np.flatnonzero(design.units < 0)])
+    hidden = range(len(units), len(table.names)) if units else ()
+    effects = model_effects(table, response, Request(discoveries, LINEAR, 0, alleles, hidden))
+    settings = effects.settings | Settings(effect_components=len(hidden))
+    return in_features_of(design, replace(effects, settings=settings), features)
 
 
 def given_effects(design: SummaryDesign, found: Discoveries) -> Effects:

@@ -1,7 +1,7 @@
 """Evidence about each tested unit: plain data that knows how to decide at a level."""
 
 from rankr.evidence.draws import KnockoffDraws
-from rankr.evidence.evidence import Curve, Decision, Discoveries, Evidence, Refit
+from rankr.evidence.evidence import Curve, Decision, Discoveries, Evidence
 from rankr.evidence.posterior import Posterior
 from rankr.evidence.tests import ConditionalTests
 

@@ -1,9 +1,8 @@
 """What every kind of evidence can do. A *unit* is what is tested: a feature, or a group."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -26,18 +25,6 @@ class Decision(NamedTuple):
 
     q_values: Array
     discoveries: Discoveries
-
-
-class Refit(NamedTuple):
-    """A refit holds one level's effects, for the ``features`` whose effects depend on the level."""
-
-    level: float
-    discoveries: Discoveries
-    features: Sequence[int]
-    effects: Sequence[Sequence[float | None]]
-    notes: Sequence[str]
-    contrasts: Sequence[Mapping[str, Any]]
-    settings: Mapping[str, Any]
 
 
 @dataclass(frozen=True, eq=False)

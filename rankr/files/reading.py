@@ -4,11 +4,13 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
+import pandas as pd
+
 from rankr.errors import InputError
 from rankr.files.dataset import Dataset
 from rankr.files.genetics import people
 from rankr.files.genetics.genotypes import source_at
-from rankr.files.genetics.study import prepare_genotypes
+from rankr.files.genetics.study import prepare_genotypes, with_sheet
 from rankr.files.prepare import prepare
 from rankr.files.samples import Sheet, may_be_names
 from rankr.files.table import Table, read_table
@@ -102,29 +104,58 @@ def read_data(
         "encoding": encoding,
         "as_text": list(filter(None, labels)),
     }
-    about = None
-    if samples is not None:
-        about = _read_sheet(samples, settings)
-        if key is None and (first := may_be_names(about)) and first[0] != response:
-            settings["as_text"] += first
-            about = _read_sheet(samples, settings)
-        if key is None and people.is_plink_sheet(about):
-            is_status = family in ("auto", "binomial") and not roles.get("order")
-            about = people.with_conventions(about, response if is_status else None)
-    elif key is not None:
-        raise InputError("--key names a column of the sample sheet. Add --samples FILE.")
+    is_status = family in ("auto", "binomial") and not roles.get("order")
+    about = _samples(samples, key, settings, response, is_status)
 
     filters = {"maf": maf, "max_missing": max_missing, "region": region}
     if (source := source_at(file)) is not None:
         return prepare_genotypes(source, about, key, filters, family, response=response, **roles)
     if given := [name for name, value in filters.items() if value is not None]:
         raise InputError(f"--{given[0].replace('_', '-')} is for PLINK and VCF files.")
-    orientation = transpose or (about is not None and Sheet(about, key).is_along_the_top)
     settings |= {"sheet": sheet, "header": header, "delimiter": delimiter, "decimal": decimal}
-    table = read_table(file, transpose=orientation, lenient=excluded, **settings)
-    if about is not None:
-        table = people.joined(table, about, key)
+    table = _joined(file, about, key, transpose=transpose, lenient=excluded, **settings)
     return prepare(table, response=response, **roles)
+
+
+def read_new_rows(
+    file: _Path, labels: Sequence[str], samples: _Path | None, key: str | None, **flags: Any
+) -> tuple[Any, pd.DataFrame, tuple[str, ...]]:
+    """Read rows for a prediction, and drop none. The columns of ``labels`` are read as text.
+
+    Return a table or genotypes, the columns that are not variants, and the reader's notes.
+    """
+    settings = {name: flags.pop(name) for name in ("na", "non_detects", "encoding")}
+    settings["as_text"] = list(filter(None, [*labels, key]))
+    about = _samples(samples, key, settings, None, False)
+    if (source := source_at(file)) is not None:
+        return with_sheet(source, about, key)
+    table = _joined(file, about, key, lenient=True, **settings, **flags)
+    return table.frame, table.frame, table.notes
+
+
+def _samples(
+    samples: _Path | None, key: str | None, settings: dict[str, Any], response: Any, is_status: bool
+) -> Table | None:
+    """Read any sample sheet, and add the column of its samples' names to those read as text."""
+    if samples is None:
+        if key is not None:
+            raise InputError("--key names a column of the sample sheet. Add --samples FILE.")
+        return None
+    about = _read_sheet(samples, settings)
+    if key is None and (first := may_be_names(about)) and first[0] != response:
+        settings["as_text"] += first
+        about = _read_sheet(samples, settings)
+    if key is None and people.is_plink_sheet(about):
+        return people.with_conventions(about, response if is_status else None)
+    return about
+
+
+def _joined(
+    file: _Path, about: Table | None, key: str | None, transpose: bool, **settings: Any
+) -> Table:
+    orientation = transpose or (about is not None and Sheet(about, key).is_along_the_top)
+    table = read_table(file, transpose=orientation, **settings)
+    return table if about is None else people.joined(table, about, key)
 
 
 def _read_sheet(path: _Path, settings: dict[str, Any]) -> Table:

@@ -1,7 +1,6 @@
 """RANK, as the paper's steps."""
 
 from collections import Counter
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -15,7 +14,7 @@ from rankr._support.seed import Stream, derived_seed, stream
 from rankr._support.types import Array
 from rankr.design.design import Design
 from rankr.design.response import Response
-from rankr.evidence import Curve, KnockoffDraws
+from rankr.evidence import KnockoffDraws
 from rankr.knockoffs.matched import MatchedPairs
 from rankr.knockoffs.pairs import Pairs
 from rankr.knockoffs.screening import screen
@@ -69,7 +68,7 @@ class KnockoffFilter(Procedure):
         noun = "features" if self.design.labels is None else "groups"
         note = f"Half of the rows kept {len(units):,} {noun} for the other half to test."
         notes = (note,) if self.recipe.split else ()
-        return Outcome(evidence, settings, notes, curves=self._mean_curves(draws))
+        return Outcome(evidence, settings, notes)
 
     def _draw(self, y: list[Response], units: Array, seed: int, index: int) -> Scores:
         design, rng = self.design, stream(seed, Stream.KNOCKOFF_DRAWS, index)
@@ -83,10 +82,7 @@ class KnockoffFilter(Procedure):
         groups = np.searchsorted(units, design.unit[columns])
         scores = knockoff_statistics(self.model, pairs, y, groups, rng, self.recipe.n_draws > 1)
         W[units] = scores.values * self.pairs.weights(self.model.discount)[units]
-        terms = {int(columns[j]): y[0].scale * term for j, term in scores.terms.items()}
-        # Each fitted term is kept only at the few rows that its curve needs.
-        thinned = {j: term[design.span(self.testing, j)[0]] for j, term in terms.items()}
-        return replace(scores, values=W, terms=thinned)
+        return replace(scores, values=W)
 
     def _reduced_model(self, response: Response, seed: int) -> Array:
         """Return the units to test. Only a split has rows to spare for screening."""
@@ -98,17 +94,6 @@ class KnockoffFilter(Procedure):
         seed = derived_seed(seed, Stream.MODEL)
         problems = [Problem.of(X, y, seed) for y in model.responses(rows, response)]
         return screen(model, problems, design.unit, recipe.screening, recipe.max_screened)
-
-    def _mean_curves(self, draws: list[Scores]) -> dict[Hashable, Curve]:
-        """Return the mean fitted effect of each numeric feature that some level could select."""
-        design, curves = self.design, {}
-        selectable = {j for draw in draws for j in draw.terms if draw.values[design.unit[j]] > 0}
-        for j in sorted(selectable):
-            if not design.categorical[design.feature[j]]:
-                total = np.sum([draw.terms[j] for draw in draws if j in draw.terms], 0)
-                x = design.span(self.testing, j)[1]
-                curves[design.names[design.feature[j]]] = Curve(tuple(x), tuple(total / len(draws)))
-        return curves
 
     @property
     def settings(self) -> Settings:

@@ -23,7 +23,7 @@ def knockoff_statistics(
     rng: np.random.Generator,
     hurry: bool = False,
 ) -> Scores:
-    """Return each group's W and the real columns' fitted terms. This overwrites pairs = [X, X̃].
+    """Return each group's W. This overwrites pairs = [X, X̃].
 
     W is summed over the ``responses``, such as one for each class.
 
@@ -44,7 +44,6 @@ def knockoff_statistics(
     fits = [model.contrast(decorrelated(each) if model.is_linear else each) for each in problems]
     if any(np.shape(f.values) != swapped.shape or not np.isfinite(f.values).all() for f in fits):
         raise RankrError(f"The {model.name} model did not return a finite number for each feature.")
-    W, terms = np.sum([fit.values for fit in fits], axis=0), fits[0].terms if len(fits) == 1 else {}
-    terms = {j % p: term for j, term in terms.items() if (j >= p) == swapped[groups[j % p]]}
+    W = np.sum([fit.values for fit in fits], axis=0)
     converged = all(fit.converged for fit in fits)
-    return Scores(np.where(swapped, -W, W) + 0.0, terms, model=fits[0].model, converged=converged)
+    return Scores(np.where(swapped, -W, W) + 0.0, model=fits[0].model, converged=converged)

@@ -41,5 +41,4 @@ class AutoModel(Model):
         turned = np.bincount(problem.groups, key[:p] - key[p:]) < 0
         order = (np.arange(2 * p) + p * np.tile(turned[problem.groups], 2)) % (2 * p)
         scores = super().contrast(replace(problem, X=np.asfortranarray(X[:, order])))
-        terms = {int(order[j]): term for j, term in scores.terms.items()}
-        return replace(scores, values=np.where(turned, -scores.values, scores.values), terms=terms)
+        return replace(scores, values=np.where(turned, -scores.values, scores.values), terms={})

@@ -14,6 +14,9 @@ from rankr.design.rows import Rows
 from rankr.errors import InputError
 from rankr.models.problem import Problem, Scores
 
+LINEAR, SINGLE_INDEX, ADDITIVE = "linear", "single index", "additive"
+WITH_PAIRS = "additive, with pairs"
+
 
 class Model(BaseEstimator):
     """A model screens features and scores them. A subclass needs only ``importance``.
@@ -57,6 +60,11 @@ class Model(BaseEstimator):
     indexed: float = 0
     # W_j is multiplied by √(s_j / (s_j + discount)), relative to the largest such weight.
     discount: float = 0
+
+    @property
+    def form(self) -> str:
+        """Return the form in which the discoveries are fitted, once they have been made."""
+        return WITH_PAIRS if self.interacting else ADDITIVE if self.curved else LINEAR
 
     def importance(self, problem: Problem) -> Scores:
         """Return how much each column matters in the fit, and 0 for one that is left out."""

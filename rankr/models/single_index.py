@@ -10,7 +10,7 @@ from rankr._support.types import Array
 from rankr.design.families import normal_scores
 from rankr.design.response import Response
 from rankr.design.smoother import spline_curves
-from rankr.models.model import Model
+from rankr.models.model import SINGLE_INDEX, Model
 from rankr.models.problem import Problem, Scores
 from rankr.row_design import RowDesign
 from rankr.solvers.hessian import FOLDS, PrincipalHessian, evenness
@@ -67,6 +67,10 @@ class SingleIndex(Model):
         self.folds = folds
         self.discount = discount
         self.even_link = even_link
+
+    @property
+    def form(self) -> str:
+        return SINGLE_INDEX
 
     @property
     def finds_even_links(self) -> bool:

@@ -12,6 +12,7 @@ from rankr.design.screen import likeliest_columns
 from rankr.design.sizing import NO_STEP
 from rankr.design.smoother import n_terms
 from rankr.models import Model
+from rankr.models.model import WITH_PAIRS
 from rankr.posterior.candidates import LARGEST_GROUP, LEAST_CORRELATION, Grouping
 from rankr.posterior.chains import Target
 from rankr.posterior.sampler import GIBBS, Sampler
@@ -59,6 +60,10 @@ class PosteriorSampling(Sampling):
         self.design = design
         self._regressions = RegressionMaker(design)
         self._terms = TermMaker(design) if len(design.unit) <= MOST_COLUMNS else None
+
+    @property
+    def form(self) -> str:
+        return WITH_PAIRS
 
     def examine(self, response: Response, seed: int, workers: Workers = SERIAL) -> Outcome:
         # Step 1: the response as regressions with even, independent, Gaussian noise.

@@ -5,6 +5,7 @@ import pandas as pd
 
 from rankr.evidence import ConditionalTests
 from rankr.findings import Findings
+from rankr.report.model import prediction
 from rankr.report.table import by_discovery, by_group
 from rankr.report.words import (
     AUDIT,
@@ -19,7 +20,6 @@ from rankr.report.words import (
     next_step,
     nonlinear_terms,
     noun,
-    prediction,
     some_of,
 )
 
@@ -66,7 +66,11 @@ def preface(result: Findings) -> list[str]:
 
 def outcome(result: Findings) -> list[str]:
     if not result.selected:
-        return [f"Nothing selected {at_level(result)}.", *prediction(result), *_alternative(result)]
+        return [
+            f"Nothing selected {at_level(result)}.",
+            *prediction(result, noun(result)),
+            *_alternative(result),
+        ]
     return found_in_groups(result, "Selected", "promising")
 
 

@@ -7,9 +7,10 @@ import pandas as pd
 from scipy.stats import false_discovery_control
 
 from rankr._support.wording import counted, quoted
+from rankr.effects.table import without_effect
 from rankr.evidence import ConditionalTests, KnockoffDraws, Posterior
 from rankr.findings import Findings
-from rankr.report import conditional, knockoffs, posterior, table
+from rankr.report import conditional, knockoffs, model, posterior, table
 from rankr.report.words import has_scad, level, nonlinear_terms, some_of
 
 _MOST_LOGGED = 8
@@ -64,10 +65,35 @@ def leaders(result: Findings) -> tuple[pd.DataFrame, pd.DataFrame]:
     selected, rest = of(result).rows(result)
     if result.contrasts:
         selected = _with_contrasts(result, selected)
-    parts = [selected, rest.head(5 if len(selected) else 10)]
+    if result.recorded.cross_validation and len(selected):
+        selected = selected.assign(came_back=model.came_back(result, _members(result, selected)))
+    parts = [selected, modelled(result, rest).head(5 if len(selected) else 10)]
     rows = pd.concat([part for part in parts if len(part)] or parts)  # pandas 2 warns of empty ones
     shown = table.as_strings(rows, result.recorded.effect_scale)
     return shown.iloc[: len(selected)], shown.iloc[len(selected) :]
+
+
+def modelled(result: Findings, rows: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the effects of the features that were not selected, as the model lacks those."""
+    if result.fitted_model is None or "effect" not in rows:
+        return rows
+    own = ["effect", "lower", "upper"]
+    rows = rows.assign(**{name: rows[name].where(rows["selected"]) for name in own})
+    notes = rows["note"].where(rows["selected"], rows["note"].map(without_effect))
+    return rows.assign(note=notes)
+
+
+def _members(result: Findings, selected: pd.DataFrame) -> list[tuple[Any, ...]]:
+    """Return the features for which each of the discoveries' rows stands."""
+    if result.groups is not None:
+        return [result.named((result.groups.index(group),)) for group in selected.index]
+    if len(selected) == len(result.discoveries):
+        first = {each[0]: each for each in result.discoveries}
+        return [
+            first.get(name, each)
+            for name, each in zip(selected.index, result.discoveries, strict=True)
+        ]
+    return [(name,) for name in selected.index]
 
 
 def _with_contrasts(result: Findings, selected: pd.DataFrame) -> pd.DataFrame:
@@ -75,12 +101,10 @@ def _with_contrasts(result: Findings, selected: pd.DataFrame) -> pd.DataFrame:
     scale = result.recorded.effect_scale or "difference"
     words = table.contrasts_in_words(result, as_ratios=scale != "difference")
     label = "effect" if scale == "difference" else scale
-    if result.groups is None:
-        has_features = set(selected.index) <= set(result.features)  # and no row for a group
-        members = [(name,) for name in selected.index] if has_features else result.discoveries
-    else:
-        members = [result.named((result.groups.index(group),)) for group in selected.index]
-    found = ["; ".join(words[name] for name in each if name in words) for each in members]
+    found = [
+        "; ".join(words[name] for name in each if name in words)
+        for each in _members(result, selected)
+    ]
     notes = selected["note"] if "note" in selected else [""] * len(selected)
     contrasts = [each and f"{label}: {each}" for each in found]
     pairs = zip(contrasts, notes, strict=True)
@@ -114,6 +138,8 @@ def heading_of_rest(result: Findings) -> str:
 def effects(result: Findings) -> str:
     """Explain how to read the effects."""
     has_effects = result.effects is not None and not np.isnan(result.effects).all()
+    if result.fitted_model is not None:
+        has_effects = bool(result.fitted_model.shown)
     has_own = has_effects and result.groups is None
     settings = result.recorded
     other_level = settings.effects_level and (
@@ -135,6 +161,8 @@ def effects(result: Findings) -> str:
         what = f"The ratio multiplies the {str(settings.effect_scale).split()[0]}"
     if settings.response in settings.logged_responses:
         what = what.replace("the response", "the natural log of the response")
+    if result.fitted_model is not None:
+        return f"{what} for {_one_more(result)}, {model.basis(result)} {other_level or ''}".strip()
     basis = of(result).effects(result) if has_own else knockoffs.effects(result)
     refit = _REFITTED * bool(result.contrasts and has_own and not result.evidence.describes_effects)
     return f"{what} for {_one_more(result)}, {basis}{shape}{refit} {other_level or ''}".strip()

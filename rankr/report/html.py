@@ -1,13 +1,14 @@
 """A result as HTML: a whole page to send, or a fragment for a notebook."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import partial
 
 from rankr.findings import Findings
-from rankr.report import explain, many, markup, methods, table
+from rankr.report import explain, many, markup, methods, model, table
 from rankr.report.markup import bullets, pairs, prose, tag, tags
 
 MOST_FEATURES = 200_000  # in the page's table
+_OF_THE_MODEL = ("curves", "pairs")  # the plots with which the page leads
 # The settings that a user chooses, and that the rest of the page may not name.
 _CHOICES = {
     "seed": "Seed",
@@ -40,7 +41,9 @@ def page(result: Findings) -> str:
         "All features": _everything(result),
     }
     legend = [explain.of(result).legend(result), explain.effects(result), explain.alone(result)]
-    return markup.page(title, f"{_selection(result)}\n{_small(legend)}", sections)
+    return markup.page(
+        title, f"{_selection(result, _figures(result, _OF_THE_MODEL))}\n{_small(legend)}", sections
+    )
 
 
 def page_of_many(results: many.Many) -> str:
@@ -71,7 +74,7 @@ def page_of_many(results: many.Many) -> str:
     return markup.page(title, "\n".join(top), sections)
 
 
-def _selection(result: Findings) -> str:
+def _selection(result: Findings, figures: str = "") -> str:
     words = explain.of(result)
     headline, *more = words.outcome(result)
     advice = None if result.selected else words.advice(result)
@@ -79,10 +82,12 @@ def _selection(result: Findings) -> str:
     parts = [
         *map(markup.doubt, result.doubts),
         *map(prose, words.preface(result)),
-        markup.outcome(headline, more),
+        markup.outcome(headline, [*more, *model.held_out(result)]),
         prose(advice[0]) + tag("pre", advice[1]) if advice else "",
+        figures,
+        tag("p", fitted) if (fitted := model.description(result)) else "",
         markup.table_with_notes(selected, "Selected"),
-        markup.table_with_notes(rest, explain.heading_of_rest(result)),
+        markup.table_with_notes(rest.loc[:, rest.ne("").any()], explain.heading_of_rest(result)),
     ]
     return "\n".join(parts)
 
@@ -106,19 +111,21 @@ def _methods(result: Findings) -> str:
     return f'{tag("p", paragraph)}{exact}<div class="references">{tags("p", references)}</div>'
 
 
-def _figures(result: Findings) -> str:
+def _figures(result: Findings, wanted: Collection[str] = ()) -> str:
+    """Draw the kinds of plot that are wanted, or by default all but those of the model."""
     # Imported late, so that a notebook's table does not wait for matplotlib.
     from rankr.report.plots import caption, kinds, plot
 
     return "\n".join(
         markup.figure(partial(plot, result, kind), kind, caption(result, kind))
         for kind in kinds(result)
+        if (kind in wanted if wanted else kind not in _OF_THE_MODEL)
     )
 
 
 def _everything(result: Findings) -> str:
     summary, count = result.summary().head(MOST_FEATURES), len(result.features)
-    cells = table.as_strings(summary, result.recorded.effect_scale)
+    cells = table.as_strings(explain.modelled(result, summary), result.recorded.effect_scale)
     which = "all" if count == len(cells) else f"the strongest {len(cells):,} of"
     return f"<details><summary>Show {which} {count:,}</summary>{markup.searchable(cells)}</details>"
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from rankr._support.wording import counted
 from rankr.findings import Findings
+from rankr.report.model import prediction
 from rankr.report.table import by_group
 from rankr.report.words import (
     AUDIT,
@@ -20,7 +21,6 @@ from rankr.report.words import (
     nearest,
     next_step,
     noun,
-    prediction,
 )
 from rankr.settings import Settings
 from rankr.threshold import knockoff_threshold
@@ -46,7 +46,7 @@ def outcome(result: Findings) -> list[str]:
     at, chosen = at_level(result), len(result.selected)
     if not chosen:
         headline = f"Nothing selected {at}: {_why_empty(result)}."
-        return [headline, *prediction(result), *_alternatives(result)]
+        return [headline, *prediction(result, noun(result)), *_alternatives(result)]
     if result.groups is None:
         return [f"Selected {chosen:,} of {counted(len(result.features), 'feature')} {at}."]
     groups = f"{len(result.decision.discoveries):,} of {counted(len(result.groups), 'group')}"

@@ -4,7 +4,7 @@ from typing import Any
 
 from rankr._support.wording import counted
 from rankr.findings import Findings
-from rankr.report import explain
+from rankr.report import explain, model
 from rankr.report.words import some_of
 
 _MOST_LOGGED = 20
@@ -52,6 +52,9 @@ _REFERENCES = {
     "Wang": "Wang, Sarkar, Carbonetto and Stephens (2020). A simple new approach to variable "
     "selection in regression, with application to genetic fine mapping. Journal of the Royal "
     "Statistical Society B 82, 1273-1300.",
+    "Wood": "Wood (2011). Fast stable restricted maximum likelihood and marginal likelihood "
+    "estimation of semiparametric generalized linear models. Journal of the Royal Statistical "
+    "Society B 73, 3-36.",
     "Spector": "Spector and Fithian (2022). Asymptotically optimal knockoff statistics via the "
     "masked likelihood ratio. arXiv:2212.08766.",
 }
@@ -60,6 +63,7 @@ _REFERENCES = {
 def paragraphs(result: Findings) -> list[str]:
     """Return the paragraph, and then each reference that it cites."""
     sentences = [_question(result), *_data(result), *explain.of(result).methods(result)]
+    sentences += model.methods(result)
     if version := result.versions.get("rankr"):
         sentences.append(f"The analysis used rankr {version} with the seed {result.recorded.seed}.")
     text = " ".join(filter(None, sentences))

@@ -8,6 +8,7 @@ import pandas as pd
 from rankr._support.wording import counted
 from rankr.findings import Findings
 from rankr.report import knockoffs
+from rankr.report.model import prediction
 from rankr.report.table import by_discovery, by_group
 from rankr.report.words import (
     AUDIT,
@@ -17,7 +18,6 @@ from rankr.report.words import (
     level,
     next_step,
     noun,
-    prediction,
     some_of,
 )
 
@@ -48,7 +48,7 @@ def preface(result: Findings) -> list[str]:
 
 def outcome(result: Findings) -> list[str]:
     if not result.selected:
-        return [f"Nothing located {at_level(result)}.", *prediction(result)]
+        return [f"Nothing located {at_level(result)}.", *prediction(result, noun(result))]
     return found_in_groups(result, "Located", "probable")
 
 

@@ -8,8 +8,11 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from rankr.effects.model.document import model_from, to_document
+from rankr.effects.model.fitted import FittedModel
+from rankr.effects.table import Refit
 from rankr.errors import InputError
-from rankr.evidence import KINDS, Curve, KnockoffDraws, Refit
+from rankr.evidence import KINDS, Curve, KnockoffDraws
 from rankr.findings import Findings
 
 FORMAT = "rankr-result"
@@ -28,13 +31,16 @@ _FIELDS: dict[str, Any] = {
     "groups": list | None,
     "units": list,
 }
-_IF_ANY = ("marginal_p_values", "contrasts", "variants")
+_IF_ANY = ("marginal_p_values", "conditional_effects", "contrasts", "variants")
 _OPTIONAL = ("effects", "doubts", *_IF_ANY)
 
 
 def to_json(result: Findings) -> str:
     optional = {name: getattr(result, name) for name in _IF_ANY}
-    optional["refits"] = [each._asdict() for each in result.refits]
+    optional["refits"] = [
+        each._asdict() | {"model": to_document(each.model)} for each in result.refits
+    ]
+    optional["model"] = to_document(result.fitted_model)
     document = {
         "format": FORMAT,
         "version": result.evidence.format_version,
@@ -86,7 +92,7 @@ def from_document(document: Any, name: str) -> Findings:
         return _result(document)
     except KeyError as error:
         raise InputError(f"{name} is damaged: it lacks the field {error}. {_ADVICE}") from error
-    except (TypeError, ValueError, OverflowError, AttributeError) as error:
+    except (TypeError, ValueError, IndexError, OverflowError, AttributeError) as error:
         raise InputError(f"{name} is damaged: {str(error).rstrip('.')}. {_ADVICE}") from error
 
 
@@ -102,13 +108,20 @@ def _result(document: dict[str, Any]) -> Findings:
     evidence = kind(**{key: document[key] for key in stored})
     later: dict[str, Any] = {key: document[key] for key in _OPTIONAL if key in document}
     later["profiles"] = {each.pop("feature"): each for each in document.get("profiles", ())}
-    later["refits"] = [Refit(**each) for each in document.get("refits", ())]
+    later["refits"] = [
+        Refit(**each | {"model": _model(each)}) for each in document.get("refits", ())
+    ]
+    later["fitted_model"] = _model(document)
     plain = {key: document[key] for key in _FIELDS}
     result = Findings(**plain, evidence=evidence, curves=curves, **later)
     # The selection is computed afresh, and must not differ in silence from the one published.
     if result.selected != document["selected"]:
         raise ValueError("its selection does not follow from its statistics")
     return result
+
+
+def _model(document: dict[str, Any]) -> FittedModel | None:
+    return None if document.get("model") is None else model_from(document["model"])
 
 
 def _strict(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """The summary as CSV that is safe to open in a spreadsheet."""
 
 import re
+from collections.abc import Collection
 
 import pandas as pd
 
@@ -48,9 +49,17 @@ def with_contrasts(result: Findings) -> pd.DataFrame:
 
 def as_csv(summary: pd.DataFrame) -> str:
     table = summary.reset_index()
-    for column in table.columns.intersection(_FROM_THE_DATA):
-        table[column] = ["" if pd.isna(value) else _as_text(value) for value in table[column]]
-    return table.to_csv(index=False, lineterminator="\n")
+    return guarded_csv(table, table.columns.intersection(_FROM_THE_DATA))
+
+
+def guarded_csv(table: pd.DataFrame, from_the_data: Collection[str] | None = None) -> str:
+    """Guard the columns whose text comes from the data, or by default all text and the names."""
+    is_all, table = from_the_data is None, table.copy()
+    for j, (name, column) in enumerate(table.items()):
+        if column.dtype.kind not in "biuf" if from_the_data is None else name in from_the_data:
+            table.isetitem(j, ["" if pd.isna(value) else _as_text(value) for value in column])
+    header = list(map(_as_text, table.columns)) if is_all else True
+    return table.to_csv(index=False, header=header, lineterminator="\n")
 
 
 def _as_text(value: str | int) -> str:

@@ -44,6 +44,7 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
 }
 _EFFECTS = ["effect", "lower", "upper"]
 _NOT_SHOWN = ["selected", "discovery_size", "effect_scale", "comparison", "other_allele"]
+_NOT_SHOWN += ["effect_from", "effect_to"]
 _OF_ONE_FEATURE = ["note", *_EFFECTS, "marginal_p_value", "chromosome", "position", "allele"]
 
 
@@ -57,7 +58,7 @@ def as_strings(summary: pd.DataFrame, effect_scale: str | None) -> pd.DataFrame:
     if "position" in table:
         loci = zip(table.pop("chromosome"), table["position"], strict=True)
         table["position"] = [f"{chromosome}:{position:,}" for chromosome, position in loci]
-    for column in table.columns.intersection(["note", "group", *_EFFECTS]):
+    for column in table.columns.intersection(["note", "group", "came_back", *_EFFECTS]):
         if (table[column].isna() | (table[column] == "")).all():
             del table[column]
     for column in table.columns.difference(_EFFECTS):
@@ -95,9 +96,10 @@ def by_discovery(
     for row, units in enumerate(result.decision.discoveries):
         if len(names := result.named(units)) > 1:
             labels[row] = f"{names[0]} (group of {len(names)})"
-            notes[row] = f"or {others(names[1:])}"
-            if found := range_of(result, units):
-                notes[row] = f"within {found}: {notes[row]}"
+            within = range_of(result, units)
+            members = f"within {within}: " * bool(within) + f"or {others(names[1:])}"
+            of_effect = notes[row] * (result.fitted_model is not None)
+            notes[row] = "; ".join(filter(None, [members, of_effect]))
     return rows.assign(note=notes).set_axis(pd.Index(labels, name="feature"))
 
 

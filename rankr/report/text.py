@@ -6,7 +6,7 @@ import unicodedata
 import pandas as pd
 
 from rankr.findings import Findings
-from rankr.report import explain, table
+from rankr.report import explain, model, table
 from rankr.report.names import printable
 from rankr.report.words import has_several_draws
 
@@ -21,6 +21,8 @@ def text(result: Findings, *, rows: bool = True, notes: bool = True) -> str:
     facts = [*explain.facts(result).items(), ("Guarantee", " ".join(words.guarantee(result)))]
     if rows and (alone := explain.alone(result)):
         facts.insert(0, ("Alone", alone))
+    if fitted := model.description(result):
+        facts.insert(0, ("Fitted", fitted))
     if rows and (effects := explain.effects(result)):
         facts.insert(0, ("Effects", effects))
     if notes:
@@ -28,7 +30,7 @@ def text(result: Findings, *, rows: bool = True, notes: bool = True) -> str:
     details = [labelled(*fact) for fact in facts]
     if command := result.recorded.command:
         details.append(labelled("Repeat", command, wrap=False))
-    outcome = list(map(wrapped, words.outcome(result)))
+    outcome = list(map(wrapped, [*words.outcome(result), *model.held_out(result)]))
     if not result.selected and (advice := words.advice(result)):
         outcome += [wrapped(advice[0]), labelled("Next", advice[1], wrap=False)]
     doubts = [labelled("DOUBT", doubt) for doubt in result.doubts]

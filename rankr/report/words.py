@@ -90,21 +90,8 @@ def nearest(result: Findings, least: float) -> Findings | None:
 
 def is_predicted(result: Findings) -> bool | None:
     """Tell whether the features together predict the response, or return None if not measured."""
-    return (result.recorded.prediction or {}).get("clear")
-
-
-def prediction(result: Findings) -> list[str]:
-    """Say whether the features together predict the response, to explain an empty selection."""
-    if result.recorded.prediction is None:
-        return []
-    share = max(0, result.recorded.prediction["share"])  # in this order, −0.0 gives 0
-    figure = f"they explain {share:.0%} of its variation on held-out rows"
-    if is_predicted(result):
-        return [
-            f"The features together do predict the response: {figure}. That could not be "
-            f"attributed to any {noun(result)}."
-        ]
-    return [f"Nothing clearly predicts the response: with all features together, {figure}."]
+    settings = result.recorded
+    return (settings.cross_validation or settings.prediction or {}).get("clear")
 
 
 def next_step(result: Findings, command: str, flags: str, python: str) -> str:

@@ -4,7 +4,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils import Tags
+from sklearn.utils import Tags, check_array
+from sklearn.utils.metaestimators import available_if
 
 from rankr._support.arguments import check_choice
 from rankr._support.memory import require_memory
@@ -17,7 +18,8 @@ from rankr.design.families import FAMILIES
 from rankr.design.response import Response
 from rankr.design.sample import as_sample
 from rankr.driver import Source
-from rankr.errors import InputError
+from rankr.effects.model.fitted import FittedModel
+from rankr.errors import AbsentError, InputError
 from rankr.files.dataset import Dataset
 from rankr.files.genetics.alignment import Summary
 from rankr.files.genetics.genotypes import Genotypes, described
@@ -80,6 +82,53 @@ class ModelSelector(Selector):
             X, y, u, adjust, cluster=cluster, weights=sample_weight, strata=strata, offset=offset
         )
         return self._fit(data)
+
+    @property
+    def model_(self) -> FittedModel:
+        """Return the fitted model of the discoveries and the covariates."""
+        return self._result.model
+
+    @property
+    def classes_(self) -> Array:
+        """Return the labels of the classes, in the order of the columns of ``predict_proba``."""
+        if not self.model_.classes:
+            raise AbsentError(f'The response has no classes: its family is "{self.model_.family}".')
+        return self.model_.classes_
+
+    def predict(self, X: Any, **beside: Any) -> Array:
+        """Return the mean, the expected count, the likeliest class, or for survival a risk score.
+
+        Columns are found by name, and so are covariates, unless they are passed as to ``fit``.
+        With no discovery, the prediction rests on the covariates alone.
+        """
+        return self.model_.predict(self._as_fitted(X), **beside)
+
+    @available_if(lambda self: self._has_classes or not hasattr(self, "result_"))
+    def predict_proba(self, X: Any, **beside: Any) -> Array:
+        """Return the probability of each class, in the order of ``classes_``."""
+        return self.model_.predict_proba(self._as_fitted(X), **beside)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, **beside: Any) -> float:
+        """Return R², the accuracy, the share of a count's deviance, or Harrell's concordance."""
+        return self.model_.score(self._as_fitted(X), y, sample_weight, **beside)
+
+    def _as_fitted(self, X: Any) -> Any:
+        """Check an array as scikit-learn's estimators do. The model checks a table by its names."""
+        if not isinstance(X, np.ndarray) or X.dtype.kind not in "biuf":
+            return X
+        finite = True if self.missing == "error" else "allow-nan"
+        X = check_array(X, ensure_all_finite=finite, estimator=self, input_name="X")
+        if X.shape[1] != self.n_features_in_:
+            raise InputError(
+                f"X has {X.shape[1]} features, but {type(self).__name__} is expecting "
+                f"{self.n_features_in_} features as input."
+            )
+        return X
+
+    @property
+    def _has_classes(self) -> bool:
+        model = self.result_.fitted_model if hasattr(self, "result_") else None
+        return bool(model and model.classes)
 
     def check_design(
         self, source: Source, seed: int, answered: Array | None = None
@@ -154,4 +203,6 @@ class ModelSelector(Selector):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse, tags.input_tags.allow_nan = True, self.missing != "error"
+        if self._has_classes:  # so that scorers such as "roc_auc" take its probabilities
+            tags.estimator_type = "classifier"
         return tags

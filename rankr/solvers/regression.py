@@ -46,7 +46,7 @@ class Fit:
         covariance = np.zeros((len(self.terms), len(self.terms)))
         if len(estimated):
             block = np.ix_(estimated, estimated)
-            covariance[block] = _inverse(self._information()[block])
+            covariance[block] = _inverse(self.whole_information()[block])
         return covariance
 
     def covariance_if_fixed(self, fixed: Sequence[int]) -> Array:
@@ -56,7 +56,8 @@ class Fit:
         covariance[list(fixed)] = covariance[:, list(fixed)] = 0
         return covariance
 
-    def _information(self) -> Array:
+    def whole_information(self) -> Array:
+        """Return the information of all terms, whether they are fixed or not."""
         if not self.quadratic.is_diagonal:
             return self.terms @ self._weighted.T
         total = np.zeros((len(self.terms), len(self.terms)))

@@ -16,6 +16,7 @@ from rankr._support.notices import silencing
 from rankr._support.seed import Stream, stream
 from rankr._support.types import Array
 from rankr.auditing.trial import rates
+from rankr.driver import without_models
 from rankr.errors import DoubtWarning, InputError, RankrError
 from rankr.evidence import KnockoffDraws
 from rankr.models import PartiallyLinear, resolve_model
@@ -53,7 +54,7 @@ class Cell:
         seeded = [key for key in selector.get_params() if key.split("__")[-1] == "random_state"]
         selector.set_params(**dict.fromkeys(seeded, fit_seed))
         try:
-            with silencing(DoubtWarning):  # they are kept in the notes
+            with without_models(), silencing(DoubtWarning):  # they are kept in the notes
                 selector.fit(X, y, **({"u": u} if _takes_u(selector) else {}))
         except RankrError as error:
             raise type(error)(f"{self.method} on {self.design}: {error}") from error

@@ -53,7 +53,7 @@ class Data:
     def folds(self) -> Array:
         return systematic_folds(self.X, 5)
 
-    def response(self, family: Family, design: str = "") -> Response:
+    def response(self, family: Family, design: str = "", is_curved: bool = False) -> Response:
         """Return the user's response if it suits and no design is asked for, or else simulate one.
 
         ``design`` may name strata, entry, offset and sets.
@@ -61,7 +61,8 @@ class Data:
         if self.own is not None and self.own.family is family and not design:
             return self.own
         rng, n = stream(0, Stream.VALIDATION_RESPONSE), len(self.X)
-        eta = self.distinct_columns(_SIGNALS).sum(axis=1)
+        signals = self.distinct_columns(_SIGNALS)
+        eta = (signals + is_curved * np.cos(2 * signals)).sum(axis=1)
         eta *= _SIGNAL * np.sqrt(_SIGNALS) / eta.std()
         rows = RowDesign(
             strata=np.arange(n) // _SET if "sets" in design else None,

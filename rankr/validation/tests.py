@@ -70,8 +70,8 @@ def _discover(_: Data, family: Family, design: str) -> Measured:
     response = np.column_stack(columns)
     selector = ConditionalSelector(family=family.name)
     result = selector.fit(X, response, strata=y.rows.strata, offset=y.rows.offset).result_
-    assert result.effects is not None
-    z, effects = -ndtri(result.p_values / 2), result.effects / theirs["errors"]
+    assert result.conditional_effects is not None
+    z, effects = -ndtri(result.p_values / 2), result.conditional_effects / theirs["errors"]
     if family.is_gaussian:
         expected = np.c_[theirs["coefficients"], theirs["intervals"]].T / theirs["errors"]
         differences = np.r_[z + ndtri(theirs["p_values"] / 2), np.ravel(effects - expected)]

@@ -18,11 +18,11 @@ from rankr.errors import InputError, MissingDependencyError, RankrWarning
 from rankr.r.bridge import RError
 from rankr.r.diagnosis import require
 from rankr.report import markup, text
-from rankr.validation import fitters, knockoffs, posterior, tests
+from rankr.validation import fitters, knockoffs, model, posterior, tests
 from rankr.validation.check import Check
 from rankr.validation.data import Data, built_in, of_user
 
-CHECKS = (*knockoffs.CHECKS, *fitters.CHECKS, *tests.CHECKS, *posterior.CHECKS)
+CHECKS = (*knockoffs.CHECKS, *fitters.CHECKS, *tests.CHECKS, *posterior.CHECKS, *model.CHECKS)
 AGREES, DISAGREES, NOT_CHECKED = "agrees", "DISAGREES", "not checked"
 SUFFIXES = (".html", ".csv", ".txt")
 _SCOPE = (

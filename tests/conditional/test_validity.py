@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from rankr.effects.prediction import predictability
 from scipy import stats
 
 from rankr import ConditionalSelector, Linear
 from rankr.auditing.trial import rates
 from rankr.conditional import nonlinear
 from rankr.design.response import as_response
-from rankr.effects.prediction import predictability
 
 
 def outcomes(X, respond, runs, adjust=None, **settings):

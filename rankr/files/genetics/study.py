@@ -12,7 +12,7 @@ from rankr.files import names
 from rankr.files.dataset import Dataset
 from rankr.files.genetics import people
 from rankr.files.genetics.filters import filtered, in_words
-from rankr.files.genetics.genotypes import Genotypes
+from rankr.files.genetics.genotypes import Genotypes, described
 from rankr.files.genetics.source import Source
 from rankr.files.prepare import prepare
 from rankr.files.table import Table
@@ -40,11 +40,12 @@ def prepare_genotypes(
     genotypes = filtered(genotypes.of_people(_file_rows(table.frame)), notes, **filters)
 
     adjusted = genotypes.columns.get_indexer(list(roles.get("adjust", ())))
-    covariates = genotypes.of_variants(adjusted[adjusted >= 0]).to_frame()
+    of_covariates = genotypes.of_variants(adjusted[adjusted >= 0])
+    covariates = of_covariates.to_frame()
     frame = pd.concat([table.frame, covariates.set_axis(table.frame.index)], axis=1)
-    described = (*table.annotations, *covariates)
+    annotations = (*table.annotations, *covariates)
     of_columns = [each for each in exclude if _names_a_column(each, table.annotations)]
-    table = replace(table, frame=frame, notes=tuple(notes), annotations=described)
+    table = replace(table, frame=frame, notes=tuple(notes), annotations=annotations)
     data = prepare(table, exclude=of_columns, **roles)
 
     of_variants = [each for each in exclude if each not in of_columns]
@@ -54,8 +55,20 @@ def prepare_genotypes(
         raise InputError("--exclude and --adjust leave no variant.")
     genotypes = replace(genotypes, people=_file_rows(data.X), index=data.X.index)
     changes = data.changes | {"variant_filters": in_words(**filters)}
+    if len(covariates.columns):
+        alleles = zip(*described(of_covariates.variants).values(), strict=True)
+        changes["adjusted_variants"] = dict(zip(covariates, alleles, strict=True))
     # A family's ID is meant to repeat. The polygenic background, or its doubt, covers relatives.
     return replace(data, X=genotypes, doubts=(), changes=changes)
+
+
+def with_sheet(
+    source: Source, sheet: Table | None, key: str | None
+) -> tuple[Genotypes, pd.DataFrame, tuple[str, ...]]:
+    """Return all variants unfiltered, the columns that describe their people, and any notes."""
+    table = _phenotypes(source, sheet, key, None)
+    genotypes = Genotypes.of(source).of_people(_file_rows(table.frame))
+    return genotypes, table.frame.drop(columns=_FILE_ROW).set_axis(genotypes.index), table.notes
 
 
 def _phenotypes(source: Source, sheet: Table | None, key: str | None, status: Any) -> Table:

@@ -9,7 +9,7 @@ from rankr._support.arguments import check_choice
 from rankr.errors import InputError
 from rankr.evidence import ConditionalTests, KnockoffDraws, Posterior
 from rankr.findings import Findings
-from rankr.report.plots import effects, evidence, genome, levels, tree
+from rankr.report.plots import curves, effects, evidence, genome, levels, tree
 from rankr.report.words import has_several_draws
 
 
@@ -41,6 +41,14 @@ def caption(result: Findings, kind: str) -> str:
 def _plots(result: Findings) -> dict[str, _Plot]:
     no_variants = None if result.variants else "That plot is for genotypes or summary statistics."
     return {
+        "curves": _Plot(curves.curves, _caption_of_curves(result), _why_no_curves(result)),
+        "pairs": _Plot(
+            curves.pairs,
+            "The joint effect of each selected pair: of the variable along the axis, at a few "
+            "values of the other. Lines that are not parallel show how the two interact. Where two "
+            "values seldom occur together, the line rests on little.",
+            None if curves.shown_pairs(result) else "No pair was selected.",
+        ),
         "genome": _Plot(
             genome.genome,
             "Above, each variant on its own, which also shows whatever it is correlated with. "
@@ -90,17 +98,28 @@ def _plots(result: Findings) -> dict[str, _Plot]:
             if has_several_draws(result)
             else "Selection frequencies need several draws. Fit with n_draws above 1.",
         ),
-        "curves": _Plot(
-            effects.curves,
-            "The penalty shrinks these curves towards zero: read their shape, not their size."
-            if result.evidence.kind == KnockoffDraws.kind
-            else "Each curve is fitted to what the other features leave of the response.",
-            _why_no_curves(result),
-        ),
     }
 
 
+def _caption_of_curves(result: Findings) -> str:
+    if result.fitted_model is not None:
+        return (
+            "Each effect in the fitted model, with its 95% band. The ticks along the axis show "
+            "where the rows lie. A curve's effective degrees of freedom (edf) are 1 if it is "
+            "straight. The bands and the verdicts do not allow for the selection."
+        )
+    if result.evidence.kind == KnockoffDraws.kind:
+        return "The penalty shrinks these curves towards zero: read their shape, not their size."
+    return "Each curve is fitted to what the other features leave of the response."
+
+
 def _why_no_curves(result: Findings) -> str | None:
+    if result.fitted_model is not None:
+        return (
+            None
+            if curves.shown_curves(result.model)
+            else "Nothing was selected, so there is no curve."
+        )
     if not result.curves:
         return 'This result has no fitted curves. They come from model="additive".'
     if result.curves.keys().isdisjoint(result.selected):

@@ -1,19 +1,16 @@
 """Plots of what the selected features do to the response."""
 
-import math
 from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rankr.findings import Findings
 from rankr.report.names import shortened
-from rankr.report.plots.style import LITERAL, MARK, MOST_NAMES, OTHER, SELECTED, new_figure
+from rankr.report.plots.style import LITERAL, MARK, MOST_NAMES, SELECTED, new_figure, panels
 from rankr.report.table import as_strings
 
-_MOST_CURVES = 12
 _MEANS = {
     "binary": "Share of {}",
     "classes": "Share of each class",
@@ -41,8 +38,11 @@ def intervals(result: Findings) -> Figure:
     figures.set_yticks(rows, cells[name] + "  (" + cells["95% interval"] + ")")
     figures.tick_params(length=0)
     figures.spines[:].set_visible(False)
-    caveat = " (descriptive)" * result.evidence.describes_effects
-    axes.set_title(f"{name.capitalize()} for one unit more, with its 95% interval{caveat}")
+    caveat = " (descriptive)" * (result.evidence.describes_effects and result.fitted_model is None)
+    steps = ", or for a curve's step" * bool(
+        "effect_from" in table and table["effect_from"].notna().any()
+    )
+    axes.set_title(f"{name.capitalize()} for one unit more{steps}, with its 95% interval{caveat}")
     return figure
 
 
@@ -53,28 +53,9 @@ def shown_effects(result: Findings) -> pd.DataFrame:
     return result.summary().loc[alone].dropna(subset="effect").head(MOST_NAMES)
 
 
-def curves(result: Findings) -> Figure:
-    summary = result.summary()
-    names = [name for name in summary.index[summary["selected"]] if name in result.curves]
-    shown = names[:_MOST_CURVES]
-    figure, grid = _panels(shown)
-    for axes, name in zip(grid, shown, strict=False):
-        x, effect = result.curves[name]
-        axes.axhline(0, color=OTHER, linewidth=0.6)
-        axes.plot(x, effect, "o-" if len(x) <= 10 else "-", color=SELECTED)
-    binary = result.recorded.response_kind == "binary"
-    scale = result.recorded.effect_scale or ("odds ratio" if binary else "difference")
-    on = "y" if scale == "difference" else f"the log-{scale.split()[0]}"
-    figure.supylabel(f"Effect on {on}", fontsize="medium")
-    figure.supxlabel("Value of the feature", fontsize="medium")
-    some = f": the strongest {len(shown)} of {len(names):,}" if len(shown) < len(names) else ""
-    figure.suptitle(f"Fitted curves of the selected features{some}")
-    return figure
-
-
 def response(result: Findings) -> Figure:
     names = shown_profiles(result)
-    figure, grid = _panels(names)
+    figure, grid = panels([shortened(name, 24) for name in names])
     for axes, name in zip(grid, names, strict=True):
         x, series = result.profiles[name]["x"], result.profiles[name]["series"]
         is_labels = isinstance(x[0], str)
@@ -106,17 +87,3 @@ def response(result: Findings) -> Figure:
 def shown_profiles(result: Findings) -> list[Hashable]:
     selected = set(result.selected)
     return [name for name in result.profiles if name in selected]
-
-
-def _panels(names: list[Hashable]) -> tuple[Figure, list[Axes]]:
-    count = len(names)
-    columns = min(count, 3 if count in (5, 6, 9) else 4)
-    rows = math.ceil(count / columns)
-    figure = new_figure(min(9, 1.5 + 3 * columns), 0.9 + 2.1 * rows)
-    grid = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
-    for axes, name in zip(grid, names, strict=False):
-        axes.set_title(shortened(name, 24), fontsize="medium", **LITERAL)
-        axes.locator_params(nbins=4)
-    for axes in grid[count:]:
-        axes.remove()
-    return figure, list(grid[:count])

@@ -1,0 +1,1 @@
+"""The model of the discoveries and the covariates (specification, "The fitted model")."""
