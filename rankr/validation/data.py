@@ -62,7 +62,7 @@ class Data:
             return self.own
         rng, n = stream(0, Stream.VALIDATION_RESPONSE), len(self.X)
         signals = self.distinct_columns(_SIGNALS)
-        eta = (signals + is_curved * np.cos(2 * signals)).sum(axis=1)
+        eta = (np.tanh(signals) + np.exp(-(signals**2)) if is_curved else signals).sum(axis=1)
         eta *= _SIGNAL * np.sqrt(_SIGNALS) / eta.std()
         rows = RowDesign(
             strata=np.arange(n) // _SET if "sets" in design else None,

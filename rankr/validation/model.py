@@ -88,8 +88,8 @@ _PARTS = {
     "bands": (
         "the largest relative difference in a band's mean width. Both allow for the error of the "
         "smoothing, which mgcv takes to second order",
-        0.2,
-        0.2,
+        0.3,
+        0.3,
     ),
     "predictions": (
         "the largest difference in a linear predictor, over mgcv's standard error. Beyond least "

@@ -12,6 +12,7 @@ UNCLEAR = "additive or dominant"
 CODINGS = {DOMINANT: (0.0, 1.0, 1.0), RECESSIVE: (0.0, 0.0, 1.0)}  # of 0, 1 and 2 copies
 NOT_HALFWAY = 0.01  # the p-value from which one copy is not taken to lie halfway
 LEAST_PEOPLE = 5  # with each number of copies
+MOST_LOST = 0.02  # of the deviance that the additive coding explains, as by a few wrong calls
 _TIE = 2.0  # in deviance: a coding that loses no more than this fits as well as the additive one
 
 
@@ -39,7 +40,9 @@ def recode_variants(model: Additive) -> dict[int, str]:
 def _recoded(model: Additive, k: int) -> str:
     trials = {name: _with_coding(model, k, coding) for name, coding in CODINGS.items()}
     best = min(trials, key=lambda name: _deviance(trials[name], model))
-    if _deviance(trials[best], model) > _deviance(model, model) + _TIE:
+    additive = _deviance(model, model)
+    explained = _deviance(_without(model, k), model) - additive
+    if _deviance(trials[best], model) - additive > max(_TIE, MOST_LOST * explained):
         return ADDITIVE
     vars(model).update(vars(trials[best]))
     return best
@@ -55,6 +58,13 @@ def _with_coding(model: Additive, k: int, coding: tuple[float, ...]) -> Additive
         if variable.high - variable.low > 1.5:  # some people have each homozygous genotype
             codings[j] = coding if np.cov(lead, values)[0, 1] > 0 else coding[::-1]
     trial.recode(k, codings)
+    trial.fit()
+    return trial
+
+
+def _without(model: Additive, k: int) -> Additive:
+    trial = copy(model)
+    trial.lines = [*model.lines[:k], *model.lines[k + 1 :]]
     trial.fit()
     return trial
 

@@ -29,10 +29,8 @@ class NewRows:
 
     def __init__(self, X: Any, beside: Mapping[str, Any], n_features: int) -> None:
         self._genotypes = X if isinstance(X, Genotypes) else None
-        sheet = beside.get(SHEET)
-        if isinstance(X, Genotypes):
-            X, beside = pd.DataFrame(sheet, X.index), {**beside, SHEET: None}
-        self._frame = _labelled(as_frame(X))
+        frame = pd.DataFrame(beside.get(SHEET), X.index) if self._genotypes else as_frame(X)
+        self._frame, beside = _labelled(frame), {**beside, SHEET: None}
         self.index, self._n_features = self._frame.index, n_features
         # A covariate that is passed by its name is in X, where it is looked up in any case.
         given = {

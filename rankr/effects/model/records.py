@@ -73,9 +73,11 @@ class Margin(NamedTuple):
 
     def axis(self, values: Array) -> Array:
         """Return the values on the axis along which the knots lie."""
-        if self.origin is None:
-            return values.clip(-FAR, 1 + FAR)
-        return np.log(values.clip(0, 1 + FAR) - self.origin)
+        return values if self.origin is None else np.log(values.clip(0) - self.origin)
+
+    def held(self, values: Array) -> Array:
+        """Bring values that are far out to where a curve stops. A log stops at the least value."""
+        return values.clip(-FAR if self.origin is None else 0, 1 + FAR)
 
 
 class Part(NamedTuple):
@@ -131,13 +133,11 @@ class Predictor(NamedTuple):
     link: Link | None = None
 
     def at(self, inputs: Inputs, n: int) -> Array:
-        eta = sum((part.at(inputs) for part in self.parts), np.full(n, self.intercept))
+        eta = np.full(n, self.intercept) + _sum_of(self.parts, inputs)
         if self.link is None:
             return eta
-        index = self.link.variable.scaled(
-            np.sum([part.at(inputs) for part in self.link.weights], 0)
-        )
-        return sum((part.at({INDEX: index}) for part in self.link.parts), eta)
+        index = self.link.variable.scaled(_sum_of(self.link.weights, inputs))
+        return eta + _sum_of(self.link.parts, {INDEX: index})
 
 
 class Pair(NamedTuple):
@@ -159,6 +159,12 @@ class Baseline(NamedTuple):
 def products(first: Array, second: Array) -> Array:
     """Return each column of the first table times each column of the second."""
     return (first[:, :, None] * second[:, None]).reshape(len(first), -1)
+
+
+def _sum_of(parts: tuple[Part, ...], inputs: Inputs) -> Array:
+    splines = (margin for part in parts for margin in part.margins if margin.knots)
+    held = {**inputs, **{each.variable: each.held(inputs[each.variable]) for each in splines}}
+    return np.sum([part.at(held) for part in parts], axis=0)
 
 
 def _cardinal_splines(knots: Array, values: Array) -> Array:
