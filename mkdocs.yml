@@ -44,6 +44,7 @@ nav:
       - conditional.md
       - method.md
       - posterior.md
+      - model.md
       - data.md
       - genetics.md
       - guarantee.md

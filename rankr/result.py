@@ -43,7 +43,7 @@ class Result(Findings):
     settings, versions : mapping
         What repeats the selection. Lists in them become tuples.
     curves : mapping
-        The additive model's fitted curves, by feature.
+        The curves of an additive model, by feature, without their bands.
     effects : array of shape (3, n_features), or None
         Each feature's effect and the ends of its 95% interval; NaN where there is none.
     doubts : tuple of str
@@ -56,10 +56,15 @@ class Result(Findings):
     marginal_p_values : array of shape (n_features,), or None
         Of each feature on its own, given the covariates alone. They make no discovery.
     contrasts : tuple of mappings
-        For a discovered factor, each ``level`` against the ``reference``; for a group, the one
-        ``feature`` that stands for it. Each has an ``effect``, ``lower`` and ``upper``.
+        For a discovered factor, each ``level`` against the ``reference``; for a group, its first
+        ``feature``. Each has an ``effect``, ``lower`` and ``upper``.
     refits : tuple
-        The effects and contrasts at the usual levels, from which ``at`` takes its own.
+        The models and their effects at the usual levels, from which ``at`` takes its own.
+    model : FittedModel
+        The model of the discoveries and the covariates, from which their effects are read. The
+        field ``fitted_model`` holds it, or None if there is none.
+    conditional_effects : array of shape (3, n_features), or None
+        Of conditional tests, each feature's effect and interval given all the other features.
 
     Examples
     --------
@@ -88,7 +93,7 @@ class Result(Findings):
         super().__init__(features, units, evidence, fdr, *fields, **named)
 
     def plot(self, kind: str = "statistics") -> "Figure":
-        """Draw the statistics, discoveries, effects, response, tree, frequency or curves.
+        """Draw the statistics, discoveries, effects, response, tree, frequency, curves or pairs.
 
         Variants also have the kinds genome and loci.
         """

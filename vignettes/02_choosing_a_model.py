@@ -113,8 +113,8 @@ def curved(rng):
 trial(curved, ["linear", "single_index", "additive"])
 
 # %% [markdown]
-# It also gives its curves. They are shrunk towards zero and are least certain at the ends, where
-# rows are few, so read them for their shape. Any beyond `x9` is a false discovery, and nearly flat.
+# rankr then fits a curve to each discovery. The bands are widest at the ends, where rows are few,
+# and they do not allow for the selection. Any curve beyond `x9` is of a false discovery.
 
 # %% alt="The fitted curve of each selected feature: lines, U shapes and waves"
 X, y, _ = curved(np.random.default_rng(0))

@@ -23,8 +23,8 @@ print(result)
 
 # %% [markdown]
 # A q-value is the smallest level at which the feature is found. An effect is the change in the
-# response for one unit of the feature, with the others held fixed. Each interval is for its
-# feature alone, and makes no allowance for its having been selected.
+# response for one unit of the feature, with the other discoveries held fixed. Each interval is
+# for its feature alone, and makes no allowance for its having been selected.
 
 # %% alt="The effect of each discovery, with its 95% interval"
 result.plot("effects")

@@ -22,7 +22,7 @@ def genotypes(path, copies=COPIES, alleles=("A", "G"), prefix="v"):
     n, p = copies.shape
     properties = {"iid": [f"p{i}" for i in range(n)], "sid": [f"{prefix}{j}" for j in range(p)]}
     properties |= {"chromosome": ["1"] * p, "bp_position": 10**6 * (1 + np.arange(p))}
-    to_bed(path, copies, properties | {"allele_1": [alleles[0]] * p, "allele_2": [alleles[1]] * p})
+    to_bed(path, copies.copy(), properties | {"allele_1": [alleles[0]] * p, "allele_2": [alleles[1]] * p})
     return read_data(path, maf=0).X
 
 
