@@ -97,7 +97,13 @@ class Scenario:
     def fit(self, seed: int) -> Result:
         selector, source = self.selector(seed), self.levels["source"]
         if source == "table":
-            return selector.fit(self.X, self.y, **self.beside).result_
+            selector.fit(self.X, self.y, **self.beside)
+            if (
+                hasattr(selector, "predict")
+                and not np.isfinite(self.predicted(selector.result_)).all()
+            ):
+                raise ArithmeticError("A prediction is not finite.")
+            return selector.result_
         with tempfile.TemporaryDirectory() as folder:
             if source == "summary":
                 summary = genetic_sources.as_summary(self.X, self.y["y"], Path(folder))
@@ -106,6 +112,10 @@ class Scenario:
             people = X.to_frame().index
             beside = {role: each.set_axis(people) for role, each in self.beside.items()}
             return selector.fit(X, self.y.set_axis(people), **beside).result_
+
+    def predicted(self, result: Result) -> np.ndarray:
+        """The fitted model's linear predictors for this scenario's own rows."""
+        return result.model.linear_predictors(self.X, **self.beside)
 
 
 def drawn_levels(rng: Random, **fixed: str | list[str]) -> dict[str, str]:

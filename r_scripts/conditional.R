@@ -44,6 +44,7 @@ rankr_conditional_test <- function(X, y, residuals = NULL, foldid = NULL) {
   data$marginal <- marginal_products(Z, y - mean(y))
   data$repeats <- repeated_settings(Z)
   data$n_settings <- nrow(Z) - sum(duplicated(data$repeats))
+  data$marginal_curves <- marginal_curves(data)
 
   tall <- nrow(Z) >= TALL * ncol(Z) / if (ncol(Z) <= FEW_COLUMNS) 2 else 1
   common <- common_model(data, classical = is.null(residuals) && tall)
@@ -168,6 +169,8 @@ deconfounded <- function(data, model, fit, j) {
   }
   first <- model
   has_grown <- function(now, before) length(now$others) > length(before$others)
+  for (term in followed_marginal_curves(data, j)) model <- up_to(data, model, term$columns, term$step, limit)
+  if (has_grown(model, first)) fit <- regress(data, model <- refit(model))
   for (round in seq_len(MOST_ROUNDS)) {
     r <- drop(fit$residuals_of(data$Z[, j]))
     if (has_grown(model, first) && score_test(fit, r) >= PROMISING) {
@@ -193,6 +196,46 @@ deconfounded <- function(data, model, fit, j) {
   regress(data, model)
 }
 
+#' The curves that show in y when no other column is there to hide them
+marginal_curves <- function(data) {
+  p <- ncol(data$Z)
+  model <- list(linear = integer(), others = list())
+  for (round in seq_len(MOST_ROUNDS)) {
+    fit <- regress(data, model)
+    target <- drop(standardise(fit$e))
+    coarsest <- vapply(data$curves, function(term) mean_squares(term$values, target), 0)
+    z <- z_of_chi_square(coarsest, PIECES - 1)
+    linear <- apply(data$Z, 2, mean_squares, target)
+    z <- rbind(z * (z > -stats::qnorm(ASKING_LEVEL / p)), clear_slices(data, target, linear)$z)
+    z[, model$linear] <- 0
+    if (max(z) <= 0) break
+    j <- col(z)[which.max(z)]
+    step <- max(row(z)[which.max(z)] - 1, 1)
+    if (!is.null(data$repeats)) {
+      look <- list(list(columns = j, least = step))
+      asked <- step_of(refined(data, model, fit, fit$e / sqrt(fit$w), look, Inf), j)
+      if (asked < 0) break
+      step <- max(asked, 1)
+    }
+    model <- up_to(data, model, j, step, MOST_TERMS * data$n_settings - 1)
+    model$linear <- union(model$linear, j)
+  }
+  model
+}
+
+#' The terms of the marginal curves, if they predict most of column j
+followed_marginal_curves <- function(data, j) {
+  terms <- Filter(function(term) term$columns != j, data$marginal_curves$others)
+  if (!length(terms)) {
+    return(terms)
+  }
+  fit <- regress(data, list(linear = setdiff(data$marginal_curves$linear, j), others = list()))
+  r <- drop(fit$residuals_of(data$Z[, j]))
+  if (sum(fit$w * r * predicted(fit, terms, r)) > CONFOUNDER_SHARE * sum(fit$w * r^2)) terms
+}
+
+predicted <- function(fit, terms, r) stats::lm.wfit(fit$residuals_of(values_of(terms)), r, fit$w)$fitted.values
+
 with_coarse <- function(data, model, fit, r, j, limit) {
   lacks_j <- function(term) !j %in% term$columns
   finalists <- c(
@@ -203,8 +246,7 @@ with_coarse <- function(data, model, fit, r, j, limit) {
   if (!length(related)) {
     return(model)
   }
-  predicted <- stats::lm.wfit(fit$residuals_of(values_of(related)), r, fit$w)$fitted.values
-  if (sum(predicted * fit$e) / sum(r * fit$e) <= CONFOUNDER_SHARE) {
+  if (sum(predicted(fit, related, r) * fit$e) / sum(r * fit$e) <= CONFOUNDER_SHARE) {
     clear <- Filter(function(term) margin(fit, r, term, ncol(data$Z)) < 1 / CLEARLY, related)
     related <- Filter(function(term) is_significant(data, fit, term), clear)
   }
@@ -304,31 +346,40 @@ up_to <- function(data, model, columns, last, limit) {
 
 #' The looks at the columns between whose slices the target differs most
 rough_curves <- function(data, target, excluded, least_share = -Inf) {
-  n <- nrow(data$Z)
-  p <- ncol(data$Z)
-  steps <- seq_len(max(finest_step(1, n / ROWS_A_SLICE), 0))
-  if (!length(steps)) {
+  target <- drop(standardise(target))
+  slices <- clear_slices(data, target, numeric(ncol(data$Z)))
+  if (!nrow(slices$z)) {
     return(list())
   }
-  target <- drop(standardise(target))
-  z <- vapply(seq_len(p), function(j) {
-    rank <- match(data$Z[, j], sort(unique(data$Z[, j]))) - 1
-    coarsest <- sum(crossprod(data$curves[[j]]$values, target)^2) / n
-    vapply(steps, function(step) {
-      count <- PIECES * 2^step
-      slice <- pmin((rank * count) %/% max(rank), count - 1)
-      between <- sum(stats::ave(target, slice)^2)
-      df <- length(unique(slice))
-      z <- ((between / df)^(1 / 3) - 1 + 2 / (9 * df)) / sqrt(2 / (9 * df))
-      is_rough <- z > -stats::qnorm(ASKING_LEVEL / CLEARLY / p / length(steps))
-      z * (is_rough && (between - df - coarsest) / n > least_share && !j %in% excluded)
-    }, 0)
-  }, numeric(length(steps)))
-  z <- matrix(z, ncol = p)
+  coarsest <- vapply(data$curves, function(term) mean_squares(term$values, target), 0)
+  z <- slices$z * (sweep(slices$surplus, 2, coarsest) / length(target) > least_share)
+  z[, excluded] <- 0
   merit <- apply(z, 2, max)
   best <- utils::head(order(-merit), min(FINALISTS, sum(merit > 0)))
   stats::setNames(lapply(best, function(j) list(columns = j, least = which.max(z[, j]))), best)
 }
+
+#' By step and column: the z-score of the slices if it is clear, and their sum of squares less its mean
+clear_slices <- function(data, target, known) {
+  p <- ncol(data$Z)
+  steps <- seq_len(max(finest_step(1, nrow(data$Z) / ROWS_A_SLICE), 0))
+  between <- df <- matrix(0, length(steps), p)
+  for (j in seq_len(p)) {
+    rank <- match(data$Z[, j], sort(unique(data$Z[, j]))) - 1
+    for (step in steps) {
+      count <- PIECES * 2^step
+      slice <- pmin((rank * count) %/% max(rank), count - 1)
+      between[step, j] <- max(sum(stats::ave(target, slice)^2) - known[j], 0)
+      df[step, j] <- length(unique(slice))
+    }
+  }
+  z <- z_of_chi_square(between, df)
+  list(z = z * (z > -stats::qnorm(ASKING_LEVEL / CLEARLY / p / max(length(steps), 1))), surplus = between - df)
+}
+
+mean_squares <- function(terms, target) sum(crossprod(terms, target)^2) / length(target)
+
+z_of_chi_square <- function(statistic, df) ((statistic / df)^(1 / 3) - 1 + 2 / (9 * df)) / sqrt(2 / (9 * df))
 
 # "The smoother" -----------------------------------------------------------------------------------
 

@@ -25,7 +25,7 @@ def foreign_private_names(trees):
     """A subclass may use what it inherits, through self."""
     found = []
     for path, tree in trees.items():
-        own = defined_in(path.parent, trees) | {"_asdict", "_replace"}
+        own = defined_in(path.parent, trees) | {"_asdict", "_fields", "_replace"}
         for node in ast.walk(tree):
             if isinstance(node, ast.ImportFrom):
                 found += [alias.name for alias in node.names if is_private(alias.name)]

@@ -62,7 +62,7 @@ class DoubleSelection:
             adjustment, fit = self._refitted(fit, adjustment)
         for _ in range(MOST_ROUNDS):
             tested, reached = _best_combination(fit, residuals_of(fit)), adjustment.steps
-            if reached != first_steps and not _p_value(fit, tested) < PROMISING:
+            if reached != first_steps and not _is_promising(fit, tested):
                 return adjustment, fit
             adjustment = self._with_coarse(fit, adjustment, tested, excluded)
             if adjustment.steps == reached:
@@ -85,7 +85,7 @@ class DoubleSelection:
     def follows_marginal_curves(
         self, residuals_of: Callable[[NullFit], Array], excluded: Array
     ) -> bool:
-        """Tell whether the curves that show in y by itself explain why the tested terms go with y.
+        """Tell whether the curves that show in y by itself predict most of the tested terms.
 
         Several columns that follow a sum of curves leave too little of any one for it to show in
         their residuals.
@@ -95,8 +95,9 @@ class DoubleSelection:
             return False
         fit = self._with_marginal_columns(tuple(marginal.linear.tolist()))
         tested = _best_combination(fit, residuals_of(fit))
-        is_associated = _p_value(fit, tested) < self._search.level(1) / CLEARLY
-        return is_associated and _explain_the_score(fit, list(marginal.others), tested)
+        predicted = _predicted(fit, list(marginal.others), tested)
+        weighted = fit.quadratic.weighted(tested)
+        return bool(predicted @ weighted > CONFOUNDER_SHARE * (tested @ weighted))
 
     def _refitted(self, fit: NullFit, adjustment: Adjustment) -> tuple[Adjustment, NullFit]:
         """Fit the adjustment, with the linear term of each column that has a smooth."""
@@ -196,18 +197,22 @@ def _best_combination(fit: NullFit, residuals: Array) -> Array:
     return _solved(information, residuals @ fit.quadratic.scores) @ residuals
 
 
-def _p_value(fit: NullFit, tested: Array) -> float:
-    return float(score_tests(fit, tested[None, None]).p_value[0])
+def _is_promising(fit: NullFit, tested: Array) -> bool:
+    return bool(score_tests(fit, tested[None, None]).p_value[0] < PROMISING)
 
 
 def _explain_the_score(fit: NullFit, terms: list[Term], tested: Array) -> bool:
     """Tell whether what these terms predict of the tested residual has most of its score."""
     if not terms:
         return False
+    scores = fit.quadratic.scores
+    return bool(_predicted(fit, terms, tested) @ scores > CONFOUNDER_SHARE * (tested @ scores))
+
+
+def _predicted(fit: NullFit, terms: list[Term], tested: Array) -> Array:
     residuals = fit.residuals(np.concatenate([term.values for term in terms]))
-    weighted, scores = fit.quadratic.weighted(residuals), fit.quadratic.scores
-    predicted = _solved(weighted @ residuals.T, weighted @ tested) @ residuals
-    return bool(predicted @ scores > CONFOUNDER_SHARE * (tested @ scores))
+    weighted = fit.quadratic.weighted(residuals)
+    return _solved(weighted @ residuals.T, weighted @ tested) @ residuals
 
 
 def _solved(matrix: Array, vector: Array) -> Array:

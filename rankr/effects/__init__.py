@@ -73,8 +73,10 @@ def _refits(fits: list[_Fit]) -> list[Refit]:
     first = fits[0].effects
     are_same = [np.isclose(fit.effects.table, first.table, 0, 0, equal_nan=True) for fit in fits]
     is_same = np.all(are_same, axis=(0, 1))
-    for fit in fits[1:]:
-        is_same &= np.array(fit.effects.notes, object) == np.array(first.notes, object)
+    if first.notes:
+        is_same &= np.all(
+            [np.array(fit.effects.notes, object) == first.notes for fit in fits], axis=0
+        )
     features = np.flatnonzero(~is_same).tolist()
     if not features and all(
         (fit.effects.contrasts, fit.effects.model) == (first.contrasts, first.model) for fit in fits

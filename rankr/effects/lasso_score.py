@@ -23,6 +23,7 @@ FALSE_ALARM = 0.01  # the chance that noise is said to be predicted
 _CAPPED = 0.95  # the quantile above which a gain counts no more
 _MOST_ROWS = 5000  # of a taller table, so many settle the question
 _COUNTS_DISPERSION = 0.3  # a mild one, so that a few large counts do not decide
+_LEAST_LEFT = 1e-9  # of a perfect score, by the covariates
 _NO_FEATURE = 1e100  # a penalty
 
 
@@ -37,7 +38,10 @@ def predictability(design: Design, response: Response, fits_curves: bool) -> dic
 
 
 def lasso_score(terms: Array, covariates: Array, y: Response, folds: Array) -> dict[str, Any]:
-    """Score the lasso, and the covariates alone. The penalty is chosen afresh without each fold."""
+    """Score the lasso, and the covariates alone. The penalty is chosen afresh without each fold.
+
+    The ``share`` is that of the way from the score of the covariates to a perfect one.
+    """
     X = np.r_[terms.T, covariates.T].T if covariates.size else terms
     by_class = y.by_class() if y.rows.is_matched else [y]
     etas = [_held_out(X, covariates.shape[1], each, folds) for each in by_class]
@@ -46,6 +50,7 @@ def lasso_score(terms: Array, covariates: Array, y: Response, folds: Array) -> d
         "measure": measure_of(y.family),
         "lasso": round(full.score, 3),
         "without_features": round(null.score, 3),
+        "share": round((full.score - null.score) / max(1 - null.score, _LEAST_LEFT), 3),
         "clear": bool(_z_score(full, null, y.rows.blocks) > -ndtri(FALSE_ALARM)),
     }
 

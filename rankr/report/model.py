@@ -148,17 +148,18 @@ def prediction(result: Findings, noun: str) -> list[str]:
     record = result.recorded.prediction
     if record is None:
         return []
-    if "share" in record:  # as an earlier release measured it
+    if "measure" not in record:  # as an earlier release measured it
         share = max(0, record["share"])  # in this order, −0.0 gives 0
-        figure = f"they explain {share:.0%} of its variation on held-out rows"
+        figure = f"all features together explain {share:.0%} of its variation on held-out rows"
     else:
-        figure = f"on held-out rows, the {record['measure']} of a lasso is {_against_none(record)}"
+        lasso = f"the {record['measure']} of a lasso on all features"
+        figure = f"on held-out rows, {lasso} is {_against_none(record)}"
     if record["clear"]:
         return [
             f"The features together do predict the response: {figure}. That could not be "
             f"attributed to any {noun}."
         ]
-    return [f"The features together do not clearly predict the response: {figure}."]
+    return [f"Nothing clearly predicts the response: {figure}."]
 
 
 def _against_none(record: Mapping[str, Any]) -> str:

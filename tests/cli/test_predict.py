@@ -118,4 +118,4 @@ def test_the_features_of_nki70_predict_survival(rankr, data_dir):
         "discover", data_dir / "nki70.csv", "--response", "time", "--event", "event", "--fdr", 0.01
     )
     words = " ".join(run.out.split())
-    assert float(words.partition("the concordance of a lasso is ")[2][:4]) > 0.65
+    assert float(words.partition("the concordance of a lasso on all features is ")[2][:4]) > 0.65

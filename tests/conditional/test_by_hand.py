@@ -35,9 +35,9 @@ def test_a_two_by_two_table():
     assert test.z**2 == pytest.approx(7.2)  # Pearson's chi-square
     assert np.ravel(test[2:]) == pytest.approx([1.25, 20 / 18, 18])
 
-    table = ConditionalSelector().fit(x[:, None], y).summary().loc[0]
-    assert table["p_value"] == pytest.approx(0.0203, abs=5e-5)
-    ratios = np.exp(table[["effect", "lower", "upper"]].to_numpy(float))
+    result = ConditionalSelector().fit(x[:, None], y).result_
+    assert result.p_values[0] == pytest.approx(0.0203, abs=5e-5)
+    ratios = np.exp(result.conditional_effects[:, 0])
     # At a bound, the table that is expected under that odds ratio is just rejected.
     deviation = (
         optimize.brentq(chi_square_beyond_critical, 0, 1.99),

@@ -12,6 +12,15 @@ from rankr import ConditionalSelector, read_data
 pytestmark = pytest.mark.filterwarnings("ignore::rankr.errors.DoubtWarning")
 
 
+def own_estimates(selector):
+    """Return the summary, with each test's own estimate in place of the fitted model's."""
+    result = selector.result_
+    estimates = pd.DataFrame(
+        result.conditional_effects.T, result.features, ["effect", "lower", "upper"]
+    )
+    return result.summary().assign(**estimates)
+
+
 def assert_agreement(table):
     given = table.dropna(subset="effect")
     assert len(given)
@@ -27,16 +36,18 @@ def test_an_interval_excludes_no_effect_exactly_when_p_is_under_005(index):
     if study.levels["design"] == "sets":
         fixed |= {"shape": "300x12", "strength": "modest", "covariates": "some"}
         study = scenarios.draw([20, index], **fixed)
-    table = study.selector(0).fit(study.X, study.y, **study.beside).summary()
+    table = own_estimates(study.selector(0).fit(study.X, study.y, **study.beside))
     assert_agreement(table)
-    numeric = table.loc[study.X.select_dtypes("number").columns]
+    numeric = table.loc[study.X.select_dtypes("number").columns].query("~selected")
     assert (numeric.note[numeric.effect.isna()] != "").all()
 
 
 @pytest.mark.parametrize("name", ["golub", "hyper"])
 def test_they_agree_on_real_responses(data_dir, name):
     data = pd.read_csv(data_dir / f"{name}.csv")
-    table = ConditionalSelector(missing="impute").fit(data.iloc[:, 1:], data.iloc[:, 0]).summary()
+    table = own_estimates(
+        ConditionalSelector(missing="impute").fit(data.iloc[:, 1:], data.iloc[:, 0])
+    )
     given = table.dropna(subset="effect")
     assert ((given.lower > 0) | (given.upper < 0)).equals(given.p_value < 0.05)
     assert table.note[table.effect.isna()].str.len().min() > 0
@@ -91,7 +102,7 @@ def test_a_feature_whose_curve_is_in_the_model_keeps_its_interval():
 
 def test_bilirubin_has_about_coxph_s_hazard_ratio(data_dir):
     data = read_data(data_dir / "pbc.csv", "time", event="status", event_value="2")
-    row = ConditionalSelector(missing="impute", random_state=0).fit(data.X, data.y).summary()
+    row = own_estimates(ConditionalSelector(missing="impute").fit(data.X, data.y))
     assert row.loc["bili", "effect"] == pytest.approx(0.08, abs=0.015)
 
 

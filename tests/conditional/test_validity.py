@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from rankr.effects.prediction import predictability
 from scipy import stats
 
-from rankr import ConditionalSelector, Linear
+from rankr import ConditionalSelector
 from rankr.auditing.trial import rates
 from rankr.conditional import nonlinear
 from rankr.design.response import as_response
+from rankr.effects.lasso_score import predictability
 
 
 def outcomes(X, respond, runs, adjust=None, **settings):
@@ -152,7 +152,7 @@ def test_noise_is_not_said_to_be_predicted(shape, family):
     for run in range(1, 31):
         y = np.random.default_rng(run).standard_normal(len(X))
         response = as_response(y if family == "gaussian" else y > 0, X, len(X))
-        claims.append(predictability(design, Linear(), response)["clear"])
+        claims.append(predictability(design, response, False)["clear"])
     assert sum(claims) <= 1
     signal = as_response(X[:, 0] + X[:, 1] + y, X, len(X))
-    assert predictability(design, Linear(), signal)["clear"]
+    assert predictability(design, signal, False)["clear"]

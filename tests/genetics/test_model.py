@@ -22,7 +22,11 @@ def genotypes(path, copies=COPIES, alleles=("A", "G"), prefix="v"):
     n, p = copies.shape
     properties = {"iid": [f"p{i}" for i in range(n)], "sid": [f"{prefix}{j}" for j in range(p)]}
     properties |= {"chromosome": ["1"] * p, "bp_position": 10**6 * (1 + np.arange(p))}
-    to_bed(path, copies.copy(), properties | {"allele_1": [alleles[0]] * p, "allele_2": [alleles[1]] * p})
+    to_bed(
+        path,
+        copies.copy(),
+        properties | {"allele_1": [alleles[0]] * p, "allele_2": [alleles[1]] * p},
+    )
     return read_data(path, maf=0).X
 
 
@@ -61,7 +65,7 @@ def test_variants_are_matched_by_their_place_and_alleles(tmp_path):
     other_strand = genotypes(tmp_path / "t.bed", COPIES[some], ("T", "C"))
     for each in (swapped, other_strand):
         np.testing.assert_allclose(selector.predict(each), expected[some])
-    with pytest.raises(InputError, match="A/G in the model, and ./. in the new rows"):
+    with pytest.raises(InputError, match=r"A/G in the model, and ./. in the new rows"):
         selector.predict(genotypes(tmp_path / "w.bed", alleles=("A", "C")))
     with pytest.raises(InputError, match="that the new rows lack: 'v20'"):
         selector.predict(genotypes(tmp_path / "f.bed", COPIES[:, :15]))

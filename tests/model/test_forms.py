@@ -52,7 +52,7 @@ def test_each_feature_has_its_verdict_and_a_curve_with_a_mean_of_zero(additive, 
         assert np.interp(X[name], curve["x"], curve["effect"]).mean() == pytest.approx(0, abs=0.01)
     levels = model.curve("arm").set_index("x")["effect"]
     assert X["arm"].map(levels).mean() == pytest.approx(0, abs=1e-9)
-    with pytest.raises(InputError, match="no variable 'noise0'. It has 'arm'|It has"):
+    with pytest.raises(InputError, match="no variable 'noise0'"):
         model.curve("noise0")
 
 

@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from rankr import ConditionalSelector, PosteriorSelector, RankSelector, Result
-from rankr.errors import DoubtWarning, InputError, RankrWarning
+from rankr.errors import InputError, RankrWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::rankr.errors.DoubtWarning")
 
@@ -66,7 +66,7 @@ def test_counts_are_predicted_for_their_own_exposure(clinic):
     null = np.exp(X["log_time"]) * y.sum() / np.exp(X["log_time"]).sum()
     share = 1 - metrics.mean_poisson_deviance(y, expected) / metrics.mean_poisson_deviance(y, null)
     assert selector.score(X, y) == pytest.approx(share)
-    with pytest.raises(InputError, match="'log_time'. Add it, or in Python pass offset="):
+    with pytest.raises(InputError, match=r"'log_time'. Add it, or in Python pass offset="):
         selector.predict(X.drop(columns="log_time"))
 
 
@@ -114,9 +114,9 @@ def test_columns_are_matched_by_name_and_others_are_passed_over(selector, clinic
     needed = X[["marker", "arm", "dose", "age"]].assign(remark="none")
     np.testing.assert_array_equal(selector.predict(needed), selector.predict(X))
     assert selector.predict(needed.iloc[[7]]) == pytest.approx(selector.predict(X)[7])
-    with pytest.raises(InputError, match="needs 2 columns that the new rows lack: .*'age'"):
+    with pytest.raises(InputError, match=r"needs 2 columns that the new rows lack: .*'age'"):
         selector.predict(X.drop(columns=["age", "dose"]))
-    with pytest.raises(InputError, match="'dose' must hold finite numbers.* 'high' in row 0"):
+    with pytest.raises(InputError, match=r"'dose' must hold finite numbers.* 'high' in row 0"):
         selector.predict(X.assign(dose="high"))
 
 
@@ -134,7 +134,7 @@ def test_a_gap_or_a_new_level_gets_the_average_effect(selector, clinic, name, va
 
 def test_a_curve_is_held_level_far_outside_the_fitted_range(selector, clinic):
     with pytest.warns(
-        RankrWarning, match="'age' lies far outside the fitted range, 20.* in 2 rows"
+        RankrWarning, match=r"'age' lies far outside the fitted range, 20.* in 2 rows"
     ):
         predicted = selector.predict(clinic[0].iloc[[0, 0, 0]].assign(age=[75, 200, 1e9]))
     assert predicted[1] == pytest.approx(predicted[2], abs=1e-3)
@@ -151,7 +151,7 @@ def test_covariates_that_were_passed_as_arrays_are_passed_again(clinic):
 
 
 def test_the_saved_model_predicts_alike_and_does_not_grow_with_the_rows(selector, clinic, tmp_path):
-    X, eta = clinic
+    X = clinic[0]
     selector.result_.save(path := tmp_path / "result.json")
     for copy in (Result.load(path), pickle.loads(pickle.dumps(selector.result_))):
         assert copy == selector.result_

@@ -58,7 +58,7 @@ def test_it_is_saved_plotted_and_reported(result, tmp_path):
     result.save(tmp_path / "a.json")
     assert Result.load(tmp_path / "a.json") == result
     assert json.loads(result.to_json())["version"] == 3
-    assert kinds(result) == ["effects", "response", "statistics", "discoveries"]
+    assert kinds(result) == ["curves", "effects", "response", "statistics", "discoveries"]
     result.save_report(tmp_path / "a.html")
     assert (tmp_path / "a.html").read_text(encoding="utf-8").count("<figure>") == 4
 

@@ -41,7 +41,7 @@ def test_least_squares(data):
     p_values = in_r(f'drop1({fit}, test = "F")[-1, "Pr(>F)"]', np.c_[X, site], y)
     np.testing.assert_allclose(result.p_values, p_values, rtol=1e-6)
     intervals = in_r(f"cbind(coef({fit}), confint({fit}))[2:6, ]", np.c_[X, site], y)
-    np.testing.assert_allclose(result.effects[:, :5].ravel(), intervals, atol=1e-7)
+    np.testing.assert_allclose(result.conditional_effects[:, :5].ravel(), intervals, atol=1e-7)
 
 
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
@@ -58,8 +58,11 @@ def test_rao_s_test_and_the_profile_intervals_of_glm(data, family, monkeypatch):
     np.testing.assert_allclose(result.p_values, p_values, rtol=1e-3)
     table = f"cbind(coef({fit}), suppressMessages(confint({fit})))[-1, ]"
     theirs = in_r(table, X, 1.0 * y).reshape(3, 5)
-    np.testing.assert_allclose(result.effects[0], theirs[0], atol=1e-4)
-    assert np.abs(result.effects[1:] - theirs[1:]).max() < 0.02 * np.ptp(theirs, axis=0).min()
+    np.testing.assert_allclose(result.conditional_effects[0], theirs[0], atol=1e-4)
+    assert (
+        np.abs(result.conditional_effects[1:] - theirs[1:]).max()
+        < 0.02 * np.ptp(theirs, axis=0).min()
+    )
 
 
 def test_cox_s_coefficients_information_and_robust_variance(data):

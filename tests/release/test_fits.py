@@ -7,6 +7,9 @@ of eigenvectors, which LAPACK does not fix. Such a result must agree to its Mont
 
 That release gave every curve a fixed size, which broke the FDR. A fit that now has other curves
 must keep all that does not rest on them, and the discoveries that were sure.
+
+The effects of the discoveries now come from the fitted model. They are held to the release's where
+that is the same regression, and so are the conditional tests' own estimates.
 """
 
 import json
@@ -30,6 +33,7 @@ MONTE_CARLO = 4 * np.sqrt(2) * 0.015
 SURE = 0.95
 # The fields that were wrong in that release. Other tests hold them to their right values.
 CORRECTED = {"select of summary groups=auto": "contrasts"}
+OF_THE_MODEL = ("effects", "feature_notes", "contrasts", "curves")
 WITH_OTHER_CURVES = {
     # The posterior's terms for a table are now splines.
     *(name for name in CASES if name.startswith("locate") and "variants" not in STORED[name]),
@@ -97,6 +101,11 @@ def has_parted(name, now):
 def test_a_fit_gives_what_the_release_gave(name, now):
     ours, before = comparable(now(name)), comparable(STORED[name])
     before.pop(CORRECTED.get(name), None)
+    before["settings"].pop("prediction", None)
+    if "conditional_effects" in ours:
+        before["conditional_effects"] = before["effects"]
+    if "model" in ours:
+        before = {key: value for key, value in before.items() if key not in OF_THE_MODEL}
     if has_parted(name, ours):
         if "probabilities" in before:
             assert ours["probabilities"] == pytest.approx(before["probabilities"], abs=MONTE_CARLO)
@@ -106,6 +115,16 @@ def test_a_fit_gives_what_the_release_gave(name, now):
         before = {key: before[key] for key in ("features", "units", "doubts", "marginal_p_values")}
     rel = ROUNDING_OF_GENOTYPES if "variants" in ours else ROUNDING
     assert list(differences(ours, before, rel)) == []
+
+
+@pytest.mark.parametrize(
+    "name",
+    [name for name in CASES if name.startswith("select of table family") and "design" not in name],
+)
+def test_a_linear_model_of_single_features_has_the_effects_that_the_release_gave(name, now):
+    """The release estimated the overdispersion of counts after a lasso."""
+    ours, before = (np.array(each["effects"][0], float) for each in (now(name), STORED[name]))
+    np.testing.assert_allclose(ours, before, rtol=0.02 if "poisson" in name else 1e-3)
 
 
 @pytest.mark.parametrize("name", sorted(WITH_OTHER_CURVES))

@@ -100,7 +100,7 @@ def test_the_page_holds_everything_and_needs_nothing(report):
     assert {"rankr demo", "9.8.7"} <= set(page.texts)
     images = [link.partition("data:image/svg+xml;base64,")[2] for link in page.links]
     drawn = [set(ElementTree.fromstring(base64.b64decode(svg)).itertext()) for svg in images]
-    assert [set(NAMES[1:3]) <= texts for texts in drawn] == [True, False, True, True]
+    assert [set(NAMES[1:3]) <= texts for texts in drawn] == [True, True, False, True]
 
 
 def test_one_result_gives_one_page(make, tmp_path):

@@ -12,7 +12,8 @@ from sklearn.impute import SimpleImputer
 from rankr import ISEE, ConditionalSelector, GaussianKnockoffs, InputError, RankSelector, Result
 from rankr.cli import main
 from rankr.evidence import ConditionalTests
-from rankr.report import table, words
+from rankr.report import table
+from rankr.report.model import prediction
 
 pytestmark = pytest.mark.filterwarnings("ignore::rankr.errors.RankrWarning")
 
@@ -46,16 +47,16 @@ def least_squares(X, y):
 
 def test_levels_are_compared_with_the_first_and_a_group_has_a_size(study, result, tmp_path):
     X, y = study
-    assert result.summary().at["sex", "effect"] == pytest.approx(least_squares(X, y)["sex_f"])
     assert "'f' against 'm'" in result.summary().at["sex", "note"]
-    lead, other = next(each for each in result.discoveries if len(each) == 2)
-    expected = least_squares(X.drop(columns=other), y)
+    lead = next(each[0] for each in result.discoveries if len(each) == 2)
+    expected = least_squares(X[[lead, "site", "sex"]], y)  # but for the ridge on the twins
+    assert result.summary().at["sex", "effect"] == pytest.approx(expected["sex_f"], rel=0.01)
     found = {(each["feature"], each["level"]): each["effect"] for each in result.contrasts}
     wanted = {(lead, None): lead, ("site", "x"): "site_x", ("site", "y"): "site_y"}
-    assert found == pytest.approx({key: expected[name] for key, name in wanted.items()})
+    assert found == pytest.approx({key: expected[name] for key, name in wanted.items()}, rel=0.01)
     for text in (" ".join(str(result).split()), result.to_csv()):
         assert (
-            f"'x' against 'z' {expected['site_x']:#.3g} (" in text
+            f"'x' against 'z' {found['site', 'x']:#.3g} (" in text
             and f"{lead} for its group" in text
         )
     result.save(tmp_path / "result.json")
@@ -124,7 +125,7 @@ def test_small_figures(result):
         "<1e-15",
     ]
     noise = replace(result, settings={"prediction": {"share": -0.0, "clear": False}})
-    assert "explain 0%" in words.prediction(noise)[0]
+    assert "explain 0%" in prediction(noise, "feature")[0]
 
 
 def test_a_group_at_the_next_level_is_called_one():

@@ -59,7 +59,7 @@ def test_effects_agree_with_least_squares_and_logistic_regression(chain):
         (100 * (mean + rng.standard_normal(4000)), LinearRegression()),
         (mean + rng.logistic(size=4000) > 1, LogisticRegression(C=1e9, max_iter=1000)),
     ):
-        effect, lower, upper = fit(X, y).result_.effects
+        effect, lower, upper = fit(X, y).result_.conditional_effects
         assert (np.abs(effect - model.fit(Z, y).coef_.ravel() / scale) < (upper - lower) / 8).all()
     error = np.sqrt(np.linalg.inv(4000 * np.cov(X.T)).diagonal())
     _, lower, upper = fit(X, mean + rng.standard_normal(4000)).result_.effects

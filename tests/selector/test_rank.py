@@ -176,7 +176,8 @@ def test_effects_are_those_of_least_squares_on_the_selection(easy):
     expected = LinearRegression().fit(3 * X[:, result.support], y).coef_
     assert np.allclose(result.effects[0, result.support], expected, atol=1e-5)
     assert np.isnan(result.effects[:, ~result.support]).all()
-    assert "descriptive" in str(result) and "another seed" in " ".join(str(result).split())
+    text = " ".join(str(result).split())
+    assert "do not allow for the selection" in text and "another seed" in text
     assert "knockoff+ threshold to one draw" in result.methods() and "[2] Fan" in result.methods()
 
 

@@ -87,7 +87,7 @@ def test_a_table_with_few_curves_still_gets_those_that_matter(monkeypatch, table
     X = table[0][:, 6:406]
     y = X[:, 30] ** 2 + X[:, 10] * X[:, 100] + np.random.default_rng(2).standard_normal(len(X))
     monkeypatch.setattr(nonlinear, "MOST_CURVED", 100)
-    monkeypatch.setattr("rankr.design.screen.MOST_CURVED", 100)
+    monkeypatch.setattr("rankr.design.design.MOST_CURVED", 100)
     result = ConditionalSelector("auto", fdr=0.01).fit(X, y).result_
     assert {(30,), (10, 100)} <= set(map(tuple, map(sorted, result.settings["nonlinear_terms"])))
     assert result.selected == [10, 30, 100]

@@ -85,7 +85,7 @@ class Basis(NamedTuple):
 
         A variable with fewer than three values has only its line.
         """
-        if variable.levels or variable.variant:
+        if variable.levels:
             return cls.of_line(number, values)
         margin = Margin(number, origin=_origin(variable, values))
         knots = _knots(margin.axis(values), n_knots)
