@@ -121,7 +121,7 @@ reference_additive <- function(X, points, y, family, knots, owners, origins, ove
   lines <- paste0("x", columns)
   axes <- paste0("t", columns)
   as_data <- function(X) {
-    on_axis <- function(j) if (is.na(origins[j])) X[, j] else log(X[, j] - origins[j])
+    on_axis <- function(j) if (is.na(origins[j])) X[, j] else log(abs(X[, j] - origins[j]))
     stats::setNames(data.frame(X, sapply(columns, on_axis)), c(lines, axes))
   }
   knots <- stats::setNames(split(knots, factor(owners, columns)), axes)

@@ -145,7 +145,7 @@ class Findings(Value):
         other = replace(self, fdr=fdr, settings=self.recorded.without("command", "effects_level"))
         found = other.decision.discoveries
         if self.refits:
-            refit = min(self.refits, key=lambda each: _mismatch(each.discoveries, found))
+            refit = min(self.refits, key=lambda each: _mismatch(each, found, fdr))
             other, level, fitted = other._with_refit(refit), refit.level, refit.discoveries
         elif self.recorded.effects_fitted in (None, "given"):  # they do not depend on the level
             return other
@@ -303,9 +303,12 @@ def _leads(discoveries: Discoveries) -> set[int]:
     return {units[0] for units in discoveries}
 
 
-def _mismatch(fitted: Discoveries, found: Discoveries) -> tuple[int, int]:
-    """Count the discoveries whose first unit a refit lacks, and then all that differ."""
-    return len(_leads(found) - _leads(fitted)), len(set(found) ^ set(fitted))
+def _mismatch(refit: Refit, found: Discoveries, level: float) -> tuple[int, int, bool, int]:
+    """Count the discoveries whose first unit a refit lacks, all that differ, and other pairs."""
+    fitted = refit.discoveries
+    n_pairs = 0 if refit.model is None else refit.model.n_other_pairs(level)
+    n_lacking, n_different = len(_leads(found) - _leads(fitted)), len(set(found) ^ set(fitted))
+    return n_lacking, n_different, refit.level != level, n_pairs
 
 
 def _label(label: Hashable) -> str | int:

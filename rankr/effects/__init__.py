@@ -30,6 +30,14 @@ class _Fit(NamedTuple):
     found: Discoveries
     effects: Effects
 
+    def serves(self, found: Discoveries, level: float) -> bool:
+        """Tell whether another level has the same discoveries, and would select the same pairs."""
+        model = self.effects.model
+        has_more_pairs = model is not None and model.n_other_pairs(level) != model.n_other_pairs(
+            self.level
+        )
+        return set(found) == set(self.found) and not has_more_pairs
+
 
 def describe(procedure: Procedure, response: Any, outcome: Outcome, level: float) -> Effects:
     """Return the model of the discoveries at this level, and the refits at the usual levels."""
@@ -39,7 +47,7 @@ def describe(procedure: Procedure, response: Any, outcome: Outcome, level: float
     n_rows = 0 if design.table_for_checks is None else len(design.table_for_checks.X)
     for other in () if found and n_rows > MOST_ROWS else USUAL_LEVELS:
         others = outcome.evidence.decide(other).discoveries
-        if all(set(others) != set(fit.found) for fit in fits):
+        if not any(fit.serves(others, other) for fit in fits):
             form = procedure.form if n_rows * len(others) <= MOST_CURVED_CELLS else LINEAR
             fits.append(_Fit(other, others, effects_at(procedure, response, outcome, other, form)))
     settings = effects.settings

@@ -17,7 +17,16 @@ import scenarios
 from bed_reader import to_bed
 from scipy import signal, stats
 
-from rankr import ConditionalSelector, PosteriorSelector, RankSelector, read_data, read_summary
+from rankr import (
+    ConditionalSelector,
+    PosteriorSelector,
+    RankSelector,
+    driver,
+    read_data,
+    read_summary,
+)
+from rankr.effects.model.fitting import Request, fitted
+from rankr.files.dataset import Dataset
 
 pytestmark = pytest.mark.filterwarnings("ignore::rankr.errors.RankrWarning")
 
@@ -419,6 +428,35 @@ def test_genotypes(procedure, change):
 @pytest.mark.parametrize("procedure", ["select", "locate"])
 def test_summary_statistics(procedure, change):
     check(genome(procedure, "summary"), change, f"Summary statistics, {procedure}")
+
+
+@pytest.mark.parametrize(
+    "index", [*range(4), *(pytest.param(k, marks=pytest.mark.long) for k in range(4, 24))]
+)
+def test_the_fitted_model(index):
+    """The discoveries are given, so that only the model can differ. REML stops at a tolerance."""
+    study = scenarios.draw(
+        [2, index],
+        procedure="discover",
+        source="table",
+        shape="300x12",
+        gaps="none",
+        truth=["linear", "curved", "logs", "products"],
+    )
+    form = ["linear", "single index", "additive", "additive, with pairs"][index % 4]
+
+    def predictions(study):
+        selector = study.selector(0)
+        design, y, _ = driver.checked(selector, Dataset.of(study.X, study.y, **study.beside), 0)
+        tested = [name for name in study.true if design.names.index(name) in design.feature]
+        request = Request([[design.names.index(name)] for name in tested], form, 0.1, {})
+        eta = fitted(design, y, request).model.linear_predictors(study.X, **study.beside)
+        return np.sort(stats.zscore(eta, axis=None), axis=None)
+
+    before = predictions(study)
+    for change in (rows_shuffled_freely, columns_shuffled, other_units, signs_turned, other_names):
+        after = predictions(change(study, np.random.default_rng(0)))
+        assert np.abs(after - before).mean() < SPLINE_ERROR, change.__name__
 
 
 def plain(procedure, index=0, **levels):

@@ -155,6 +155,10 @@ class FittedModel:
         table = pd.DataFrame(rows, columns=list(Pair._fields))
         return table.astype({"p_value": float, "q_value": float, "selected": bool})
 
+    def n_other_pairs(self, level: float) -> int:
+        """Count the pairs on which a selection at this level would differ from the model's."""
+        return sum(each.selected != (each.q_value <= level) for each in self.pairs)
+
     @property
     def direction(self) -> pd.Series:
         """Return each feature's weight in the index, for one unit of the feature as measured.

@@ -15,7 +15,7 @@ from rankr.effects.model.terms import PAIR_KNOTS, pair
 MOST_TESTED = 100  # pairs; of more, those whose products go most with the residuals
 MOST_PAIRS = 12  # that join the model
 ROWS_A_PAIR = 25
-_TESTED_CELLS = 2_000_000  # rows times pairs, beyond which fewer are tested
+_TESTED_CELLS = 300_000  # rows times pairs, beyond which fewer are tested
 _LEAST_TESTED = 10
 _MOST_LEVELS = 10  # of a factor that is part of a pair
 _TESTED_FUNCTIONS = 3  # of each spline

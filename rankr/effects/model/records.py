@@ -73,11 +73,13 @@ class Margin(NamedTuple):
 
     def axis(self, values: Array) -> Array:
         """Return the values on the axis along which the knots lie."""
-        return values if self.origin is None else np.log(values.clip(0) - self.origin)
+        return values if self.origin is None else np.log(np.abs(self.held(values) - self.origin))
 
     def held(self, values: Array) -> Array:
-        """Bring values that are far out to where a curve stops. A log stops at the least value."""
-        return values.clip(-FAR if self.origin is None else 0, 1 + FAR)
+        """Bring values that are far out to where a curve stops. A log stops before its origin."""
+        if self.origin is None:
+            return values.clip(-FAR, 1 + FAR)
+        return values.clip(0, 1 + FAR) if self.origin < 0 else values.clip(-FAR, 1)
 
 
 class Part(NamedTuple):

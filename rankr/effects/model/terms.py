@@ -14,7 +14,7 @@ from rankr.effects.model.records import Inputs, Margin, Part, Variable, products
 PAIR_KNOTS = 5  # of each margin, as in mgcv's ti
 _MOST_COMPONENTS = 100  # of a group
 _LEAST_FOR_LOGS = 6  # distinct values
-_SHIFT = 0.1  # of the way from the least value to the median, by which a log's origin lies below
+_SHIFT = 0.1  # of the way from the dense end to the median, by which a log's origin lies beyond
 _CLOSEST_KNOTS = 1e-4  # of the range of the knots
 _NOTHING_LEFT = 1e-8  # of a standard deviation, or of the largest singular value
 
@@ -87,7 +87,7 @@ class Basis(NamedTuple):
         """
         if variable.levels:
             return cls.of_line(number, values)
-        margin = Margin(number, origin=_origin(variable, values))
+        margin = Margin(number, origin=_origin(values))
         knots = _knots(margin.axis(values), n_knots)
         if len(knots) < 3:
             return cls.of_line(number, values)
@@ -162,14 +162,14 @@ def _centred(margin: Margin, values: Array) -> tuple[Margin, Array]:
     return margin._replace(means=tuple(means.tolist())), columns - means
 
 
-def _origin(variable: Variable, scaled: Array) -> float | None:
-    """Return the point from which a skewed variable's log is taken: its own 0, if that is near."""
+def _origin(scaled: Array) -> float | None:
+    """Return the point from which a skewed variable's log is taken, just beyond its dense end."""
     centred = scaled - scaled.mean()
-    is_skewed = np.mean(centred * centred * centred) > SKEWED * centred.std() ** 3
-    if not is_skewed or len(np.unique(scaled.round(9))) < _LEAST_FOR_LOGS:
+    skewness = np.mean(centred * centred * centred) / (centred.std() ** 3 or 1)
+    if abs(skewness) <= SKEWED or len(np.unique(scaled.round(9))) < _LEAST_FOR_LOGS:
         return None
-    median, zero = np.median(scaled[scaled > _NOTHING_LEFT]), variable.scaled(np.zeros(1))[0]
-    return float(zero if -median < zero < -_NOTHING_LEFT * median else -_SHIFT * median)
+    end = float(skewness < 0)
+    return float(end - _SHIFT * (np.median(scaled[np.abs(scaled - end) > _NOTHING_LEFT]) - end))
 
 
 def _knots(values: Array, count: int) -> Array:
