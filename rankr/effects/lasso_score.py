@@ -15,14 +15,13 @@ from rankr.design.smoother import MOST_CURVED, spline_curves
 from rankr.effects.model.scores import Tally, measure_of, tally
 from rankr.row_design import within
 from rankr.solvers.lasso import lasso, lasso_cv
-from rankr.solvers.losses import Counts, Loss
+from rankr.solvers.losses import Loss
 from rankr.solvers.path import Solution
 
 FOLDS = 5
 FALSE_ALARM = 0.01  # the chance that noise is said to be predicted
 _CAPPED = 0.95  # the quantile above which a gain counts no more
 _MOST_ROWS = 5000  # of a taller table, so many settle the question
-_COUNTS_DISPERSION = 0.3  # a mild one, so that a few large counts do not decide
 _LEAST_LEFT = 1e-9  # of a perfect score, by the covariates
 _NO_FEATURE = 1e100  # a penalty
 
@@ -80,8 +79,6 @@ def _held_out(X: Array, n_unpenalised: int, y: Response, folds: Array) -> Array:
         location, scale = y.values.mean(), np.ptp(y.values)
         y = replace(y, values=within((y.values - location) / scale, y.rows.sets))
     loss = y.loss()
-    if isinstance(loss, Counts):
-        loss = Counts(y.values, y.rows, _COUNTS_DISPERSION)
     etas = np.empty((2, loss.channels, len(X)))
     for fold in range(FOLDS):
         is_held = folds == fold

@@ -5,7 +5,7 @@ from typing import Any
 
 from rankr._support.wording import counted
 from rankr.effects.model.fitted import FittedModel
-from rankr.effects.model.records import CURVED, FEATURE
+from rankr.effects.model.records import CURVED, FEATURE, OFFSET
 from rankr.findings import Findings
 from rankr.models.model import ADDITIVE, LINEAR, SINGLE_INDEX, WITH_PAIRS
 from rankr.report.words import level, some_of
@@ -52,7 +52,7 @@ def description(result: Findings) -> str:
 
 
 def _contents(model: FittedModel) -> str:
-    has_covariates = any(each.role != FEATURE for each in model.variables)
+    has_covariates = any(each.role not in (FEATURE, OFFSET) for each in model.variables)
     return "the discoveries" + " and the covariates" * has_covariates
 
 
@@ -76,11 +76,11 @@ def basis(result: Findings) -> str:
         count and f"For ancestry, those include {counted(count, 'principal component')}.",
         has_steps
         and "For a curved feature, it is for the change between the two values in its note, "
-        "which are its quartiles.",
+        "which are its quartiles unless those are equal.",
         any(each.inheritance and each.between for each in model.shown)
         and "For a dominant or a recessive variant, it compares the genotypes in its note.",
         has_slopes and "Where a curve is not clearly bent, it is the curve's mean slope.",
-        model.form == SINGLE_INDEX and "It is the feature's weight times the link's mean slope.",
+        model.form == SINGLE_INDEX and "Through the link, it is averaged over the rows.",
         any(each.selected for each in model.pairs)
         and "A feature that is part of a pair has its effect averaged over the other one.",
         any(each.n_members > 1 for each in model.shown)

@@ -105,6 +105,11 @@ def test_the_direction_is_in_the_units_of_the_data_and_gives_the_predictions():
     fitted = (X[direction.index] - X[direction.index].mean()) @ direction
     assert fitted.std(ddof=0) == pytest.approx(1)
     assert np.ptp(selector.predict(X) - np.interp(fitted, link["x"], link["effect"])) < 0.01
+    grid = X["x3"].quantile(np.arange(1, 20) / 20).to_numpy()
+    means = [selector.predict(X.assign(x3=each)).mean() for each in grid]
+    assert selector.summary().loc["x3", "effect"] == pytest.approx(
+        stats.linregress(grid, means).slope, rel=0.1
+    )
     with pytest.raises(InputError, match="acts through the index"):
         selector.model_.curve("x0")
 

@@ -37,10 +37,10 @@ class Shapes:
         self._model, self._regression, self._actions = model, regression, actions
         self._p_curved = {j: self._tested(j) for j in model.curves}
         self._edf: dict[int, float] = dict.fromkeys(range(len(model.columns)), 0.0)
-        is_index = isinstance(regression, IndexRegression)
+        self._is_index = isinstance(regression, IndexRegression)
         for term in model.terms:
             for j in () if term.is_pair else term.variables:
-                is_fitted = not is_index or term in regression.columns
+                is_fitted = not self._is_index or term in regression.columns
                 edf = regression.edf(term) if is_fitted else len(term.values)
                 self._edf[j] += edf / len(term.variables)
 
@@ -68,7 +68,7 @@ class Shapes:
         elif shape.between:
             x, weights = variable.scaled(np.array(shape.between)), np.array([[-1.0, 1.0]])
         else:
-            is_bent = any(j in self._model.curves for j in members)
+            is_bent = self._is_index or any(j in self._model.curves for j in members)
             x = np.quantile(column.values, _QUANTILES) if is_bent else np.array([0.0, 1.0])
             x = x if np.ptp(x) else np.array([0.0, 1.0])
             weights = (x - x.mean())[None] / (len(x) * x.var())
@@ -92,7 +92,7 @@ class Shapes:
     def _curve(self, members: Sequence[int]) -> Curve:
         column = self._model.columns[members[0]]
         variable, bend = column.variable, self._model.curves.get(members[0])
-        if isinstance(self._regression, IndexRegression) and variable.role == FEATURE:
+        if self._is_index and variable.role == FEATURE:
             return _NO_CURVE
         if variable.levels:
             levels, x = self._levels(members[0])
