@@ -35,7 +35,7 @@ def description(result: Findings) -> str:
     if model is None:
         return result.why_no_model if result.effects is not None else ""
     if not model.shown:
-        return f"The model holds {'the covariates alone' if model.variables else 'no variable'}."
+        return "The model holds the covariates alone." * bool(model.variables)
     sentences = [f"The effects come from {_FORMS[model.form]} of {_contents(model)}."]
     if model.form == SINGLE_INDEX:
         weights = [f"{name} {weight:.3g}" for name, weight in model.direction.items()]
