@@ -16,6 +16,7 @@ dependencies:
   - r-knockoff
   - r-mgcv
   - r-ranger
+  - r-reticulate
   - r-survival
   - r-susier
   # What gamsel needs, so that `rankr install-r` has only it and LassoSIR to build.

@@ -105,6 +105,10 @@ class Result(Findings):
         """Return a paragraph for a paper's methods, with its references."""
         return "\n\n".join(methods.paragraphs(self))
 
+    def r_call(self) -> str:
+        """Return R code that fits the model of the discoveries to a data frame named ``data``."""
+        return self.model.r_call()
+
     def to_csv(self) -> str:
         """Return the summary as CSV, with names that a spreadsheet leaves as they are."""
         return spreadsheet.to_csv(self)

@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Collection
+from typing import SupportsInt, TypeGuard
 
 import numpy as np
 
@@ -14,8 +15,15 @@ def check_flag(name: str, value: object) -> None:
         raise InputError(f"{name} must be True or False; got {value!r}.")
 
 
+def is_whole(value: object) -> TypeGuard[SupportsInt]:
+    """Tell whether a value is a whole number. It may be a float, as every number from R is."""
+    if not isinstance(value, numbers.Real):
+        return False
+    return isinstance(value, numbers.Integral) or float(value).is_integer()
+
+
 def check_count(name: str, value: object, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+    if isinstance(value, bool) or not is_whole(value) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")
     return int(value)
 

@@ -1,7 +1,6 @@
 """Parallel work, through joblib."""
 
 import inspect
-import numbers
 import signal
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -13,6 +12,7 @@ from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from joblib.externals.loky.backend import resource_tracker as loky_tracker
 from joblib.parallel import get_active_backend
 
+from rankr._support.arguments import is_whole
 from rankr._support.cluster import kept_on_workers
 from rankr._support.notices import SILENCED, Categories, keep, silencing, with_notes
 from rankr._support.progress import progress
@@ -25,13 +25,17 @@ _LARGE = 2**21  # cells
 
 
 def check_jobs(n_jobs: object) -> None:
-    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
+    if n_jobs is not None and (not is_whole(n_jobs) or n_jobs == 0):
         raise InputError(f"n_jobs must be a number of workers, or -1 for all; got {n_jobs!r}.")
 
 
 def local_workers(n_jobs: int | None) -> int:
     """Return how many tasks this machine's memory must hold at once."""
-    return 1 if hasattr(get_active_backend()[0], "client") else effective_n_jobs(n_jobs)
+    return 1 if hasattr(get_active_backend()[0], "client") else _count(n_jobs)
+
+
+def _count(n_jobs: int | None) -> int:
+    return int(effective_n_jobs(n_jobs and int(n_jobs)))
 
 
 def as_threads(n_jobs: int | None, cells: int) -> AbstractContextManager[Any]:
@@ -67,13 +71,15 @@ def run_tasks(
         yield work(tasks[0])
         return
     # Tasks in one batch share one copy of their data, but are handed back together.
-    count = effective_n_jobs(workers.n_jobs)
+    count = _count(workers.n_jobs)
     batch = max(min(len(tasks) // (2 * count), 5), 1) if ordered and count > 1 else 1
     # joblib's "multiprocessing" back end can only hand back all results at once.
     backend = get_active_backend()[0]
     streams = getattr(backend, "supports_return_generator", False)
     returned = "list" if not streams else "generator" if ordered else "generator_unordered"
-    parallel = Parallel(workers.n_jobs, batch_size=batch, return_as=returned)
+    parallel = Parallel(
+        workers.n_jobs and int(workers.n_jobs), batch_size=batch, return_as=returned
+    )
     remote = count > 1 and hasattr(backend, "client") and not inspect.isfunction(work)
     sending = kept_on_workers(backend.client, work) if remote else nullcontext(work)
     # Threads share the limit, so the outermost one restores it.

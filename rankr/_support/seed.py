@@ -1,11 +1,11 @@
 """One seed fixes a whole fit, through an independent stream of random numbers for each purpose."""
 
-import numbers
 import secrets
 from enum import Enum
 
 import numpy as np
 
+from rankr._support.arguments import is_whole
 from rankr.errors import InputError
 
 _RANKR = 0x72616E6B  # "rank" in ASCII, which starts every key
@@ -42,7 +42,7 @@ def resolve_seed(random_state: object) -> int:
         return secrets.randbelow(2**31)
     if isinstance(random_state, np.random.RandomState | np.random.Generator):
         return int.from_bytes(random_state.bytes(4), "little")
-    if not isinstance(random_state, numbers.Integral) or int(random_state) < 0:
+    if not is_whole(random_state) or int(random_state) < 0:
         raise InputError(f"The seed must be a whole number, 0 or more; got {random_state!r}.")
     return int(random_state)
 

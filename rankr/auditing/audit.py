@@ -1,6 +1,5 @@
 """The audit: would a selection hold its FDR on these covariates, and with what power?"""
 
-import numbers
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rankr._support.arguments import check_count, check_flag
+from rankr._support.arguments import check_count, check_flag, is_whole
 from rankr._support.notices import with_notes
 from rankr._support.parallel import Workers, run_tasks
 from rankr._support.progress import phase
@@ -135,7 +134,7 @@ def audit(
     check_flag("binary", binary)
     check_flag("curved", curved)
     strengths = _checked_strengths(strengths)
-    check_count("n_runs", n_runs, 2)
+    n_runs = check_count("n_runs", n_runs, 2)
     own_seed = deepcopy(selector.random_state)  # a generator must be left as it was
     seed = resolve_seed(own_seed if random_state is None else random_state)
     fit_seed = seed if own_seed is None else resolve_seed(own_seed)
@@ -194,7 +193,7 @@ def _signal_count(asked: int | None, n: int, units: int, selector: ModelSelector
     if asked is None:
         most, least = (20, 2 / selector.fdr) if isinstance(selector, RankSelector) else (5, 1)
         return int(min(max(min(most, n // 10, units // 4), np.ceil(least)), units // 2))
-    if not isinstance(asked, numbers.Integral) or not 0 < asked < units:
+    if not is_whole(asked) or not 0 < int(asked) < units:
         raise InputError(f"n_signals must be from 1 to {units - 1:,} here; got {asked!r}.")
     return int(asked)
 

@@ -41,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from rankr._support.cluster import on_cluster
+    from rankr.report.spreadsheet import guarded_csv
 
     data.find_file(args)
     if args.plot and Path(args.plot).suffix.lower() not in (".png", ".svg", ".pdf"):
@@ -68,7 +69,7 @@ def run(args: argparse.Namespace) -> int:
         print(found if is_comparison else replace(found, notes=()))
     else:
         output.tell("verdict", found.verdict)
-        as_csv = found.summary().to_csv(lineterminator="\n")
+        as_csv = guarded_csv(found.summary().reset_index(), ())
         print(found.to_json() if args.format == "json" else as_csv, end="")
     if args.plot:
         output.save_picture(found.plot(), args.plot)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import json
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 _GROUPINGS = {None: None, "none": None, "auto": "auto", "tree": "tree"}
 _NAMED: dict[str, Any] = {"metavar": "NAME", "type": lambda text: text.lower().replace("-", "_")}
-_FOR_MODELS = ("model", "precision", "r_function", "u")
+_FOR_MODELS = ("model", "precision", "r_function", "r_learner", "r_formula", "r_argument", "u")
 _FOR_KNOCKOFFS = (
     "draws",
     "paper",
@@ -69,6 +70,15 @@ def add_arguments(parser: argparse.ArgumentParser, methods: Sequence[str] = ("se
     add("--backend", "what fits the model", type=_NAMED["type"], choices=["auto", "python", "r"])
     examples = ", ".join(EXAMPLES)
     add("--r-function", f"your own R function as the model, or {examples}", metavar="FILE")
+    add("--r-learner", "an R fitter as the model, such as earth::earth", metavar="PACKAGE::NAME")
+    add("--r-formula", "its formula, such as 'y ~ s(age) + sex'", metavar="FORMULA")
+    add(
+        "--r-argument",
+        "one of its arguments, as text or JSON, such as degree=2; may be repeated",
+        metavar="NAME=VALUE",
+        type=_argument,
+        action="append",
+    )
     if "discover" in methods:
         parser.add_argument_group("conditional tests").add_argument(
             "--control",
@@ -178,16 +188,25 @@ def _scad(model: object) -> object:
 
 
 def _model(args: argparse.Namespace, has_u: bool) -> object:
+    in_r = [
+        as_flag(name) for name in ("r_function", "r_learner") if getattr(args, name) is not None
+    ]
+    if args.r_learner is None and (args.r_formula or args.r_argument):
+        raise InputError("--r-formula and --r-argument are for an R fitter. Add --r-learner.")
     if has_u:
-        if args.r_function is not None or args.model not in (None, "partially_linear"):
+        if in_r or args.model not in (None, "partially_linear"):
             raise InputError("--u is for the partially linear model. Other models take --adjust.")
         return "partially_linear"
     if args.model == "partially_linear":
         raise InputError("The partially linear model needs its smooth term. Add --u COLUMN.")
-    if args.r_function is None:
+    if not in_r:
         return args.model
-    if args.model is not None:
-        raise InputError("--r-function is the model. Leave out either it or --model.")
+    if others := in_r[1:] + ["--model"] * (args.model is not None):
+        raise InputError(f"{in_r[0]} is the model. Leave out either it or {others[0]}.")
+    if args.r_learner is not None:
+        from rankr.r.learner import RLearner
+
+        return RLearner(args.r_learner, args.r_formula).set_params(**dict(args.r_argument or ()))
     from rankr.r.function import RFunction
 
     if args.r_function in EXAMPLES and not Path(args.r_function).is_file():
@@ -226,6 +245,15 @@ def whole_number(least: int) -> Callable[[str], int]:
         raise argparse.ArgumentTypeError(f"must be a whole number from {least} up, not {text!r}")
 
     return parse
+
+
+def _argument(text: str) -> tuple[str, object]:
+    name, equals, value = text.partition("=")
+    if not (name and equals):
+        raise argparse.ArgumentTypeError(f"must look like degree=2, not {text!r}")
+    with suppress(ValueError):
+        return name, json.loads(value.lower() if value in ("TRUE", "FALSE", "NULL") else value)
+    return name, value
 
 
 def _level(text: str) -> float:

@@ -26,9 +26,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add(
         "--format",
-        choices=["table", "csv", "json"],
+        choices=["table", "csv", "json", "r"],
         default="table",
-        help="what to print: the selection explained (the default), every feature, or everything",
+        help="what to print: the selection explained (the default), every feature, everything, or "
+        "the R code that fits the same model",
     )
     add("--report", metavar="FILE.html", help="also write a self-contained page with plots")
     add(
@@ -109,8 +110,16 @@ def show(result: Result | Results, output_format: str) -> None:
         return
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")  # data must not depend on the locale
-    print(result.to_csv() if output_format == "csv" else result.to_json(), end="", flush=True)
+    if output_format == "r":
+        print(_r_code(result), flush=True)
+    else:
+        print(result.to_csv() if output_format == "csv" else result.to_json(), end="", flush=True)
     print(words.text(result, rows=False, notes=False), file=sys.stderr)
+
+
+def _r_code(result: Result | Results) -> str:
+    results = result.values() if isinstance(result, Mapping) else [result]
+    return "\n\n".join(each.r_call() for each in results)
 
 
 def _save(result: Result | Results, path: str) -> None:

@@ -50,6 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from rankr.report.spreadsheet import guarded_csv
+
     if args.table is None:
         _refuse(args, _PAPER_FLAGS, "goes with --table")
     if args.show is not None:
@@ -67,7 +69,7 @@ def run(args: argparse.Namespace) -> int:
             output.save_picture(study.plot(), args.plot)
     finally:  # a full disk must not cost the whole study
         if args.format == "csv":
-            print(table.to_csv(index=False, lineterminator="\n"), end="", flush=True)
+            print(guarded_csv(table), end="", flush=True)
         else:
             print(_text(table), flush=True)
         output.tell("seed", study.seed)

@@ -48,5 +48,5 @@ def run(args: argparse.Namespace) -> int:
     for path in args.report:
         found.save(path)
         output.tell("wrote", path)
-    print(found if args.format == "table" else found.table.to_csv(lineterminator="\n").rstrip())
+    print(found if args.format == "table" else found.to_csv().rstrip())
     return 1 if found.disagrees else _INCOMPLETE if args.strict and not found.is_complete else 0

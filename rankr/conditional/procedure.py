@@ -1,6 +1,6 @@
 """A score test of each feature given the others, as the steps of the specification."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,8 +17,8 @@ from rankr.conditional.engine import PYTHON, Engine
 from rankr.conditional.hypotheses import NO_EFFECT, Hypotheses
 from rankr.conditional.index import EvenIndex
 from rankr.conditional.intervals import LEVEL
-from rankr.conditional.learners import LearnerTerm
-from rankr.conditional.tester import NodeTester, Results, Shares
+from rankr.conditional.learners import LearnerTerms
+from rankr.conditional.tester import NodeTester, Results, Shares, leading_component
 from rankr.design.design import Design
 from rankr.design.response import Response
 from rankr.effects.table import tested_effects
@@ -30,7 +30,7 @@ from rankr.settings import Settings
 from rankr.solvers.likelihood import Likelihood
 from rankr.solvers.path import UNCONVERGED
 
-_KINDS = ("linear", "curved", "pairwise", "symmetric")  # of effect, in the order of Shares
+_KINDS = ("linear", "curved", "pairwise", "symmetric", "learned")  # in the order of Shares
 _LEAST_SQUARES = 1e-10  # a ridge, for columns that determine each other
 
 
@@ -117,15 +117,25 @@ class ConditionalTesting(Procedure):
         index = EvenIndex.if_even(self.design, scores) if shares.even_link else None
         tester = NodeTester(self.design, self.hypotheses, common, residuals, shares, index)
         results = tester.all_nodes(workers)
-        # Step 3: again for the strongest units, with the prediction of any learner as a term.
+        # Step 3: again for the strongest nodes, with the terms that any learner supplies.
         if self.model.predicts:
             p_values = self.hypotheses.combined(results.p_values)[0]
-            learner = LearnerTerm(self.design, self.model, y, p_values, seed)
-            tester.retest(results, learner.units, learner, workers)
+            study = self.design, self.hypotheses, self.model, y, p_values, seed
+            learner = LearnerTerms(*study, partial(self._order_by_mean, seed), tester.screened)
+            tester.retest(results, learner.nodes, learner, workers)
         return _Examined(common, results)
 
+    def _order_by_mean(self, seed: int, node: int) -> Array:
+        """Sort the rows by the leading component of a node's μ, and ties at random."""
+        columns = self.hypotheses.sets[node]
+        residuals = self._model_of_x[0][self.hypotheses.positions_of(node)]
+        means = self.design.X.T[columns] - self.design.all_rows.scale[columns, None] * residuals
+        shuffled = np.random.default_rng(seed).permutation(means.shape[1])
+        return np.lexsort((shuffled, leading_component(means)[0]))
+
     def _shares(self, share_of_response: float) -> Shares:
-        weights = np.array([1, self.model.curved, self.model.interacting, self.model.indexed])
+        model = self.model
+        weights = np.array([1, model.curved, model.interacting, model.indexed, model.learned])
         return Shares(*(share_of_response * weights / weights.sum()).tolist())
 
     @cached_property

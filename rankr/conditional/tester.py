@@ -17,7 +17,7 @@ from rankr.conditional.engine import PYTHON
 from rankr.conditional.hypotheses import Hypotheses
 from rankr.conditional.index import EvenIndex
 from rankr.conditional.intervals import inverted_interval, one_step_intervals
-from rankr.conditional.learners import LearnerTerm
+from rankr.conditional.learners import LearnerTerms
 from rankr.design.design import Design
 from rankr.design.smoother import n_terms, spline_curves
 from rankr.solvers.regression import Fit, NullFit, ReducedFit, refitted, regress
@@ -38,6 +38,7 @@ class Shares(NamedTuple):
     curves: float
     products: float
     even_link: float
+    learned: float
 
 
 class Results(NamedTuple):
@@ -86,7 +87,7 @@ class NodeTester:
         return results
 
     def retest(
-        self, results: Results, nodes: Array, learner: LearnerTerm | None, workers: Workers
+        self, results: Results, nodes: Array, learner: LearnerTerms | None, workers: Workers
     ) -> None:
         """Give each of these nodes a regression of its own, and update the results."""
         size = 1 if learner else _NODES_A_TASK
@@ -95,25 +96,28 @@ class NodeTester:
         for node, own in zip(nodes, chain.from_iterable(found), strict=True):
             _put(results, self._hypotheses.members_of(node), own)
 
-    def _each_node(self, learner: LearnerTerm | None, nodes: Array) -> list[Results]:
+    def _each_node(self, learner: LearnerTerms | None, nodes: Array) -> list[Results]:
         return [self._node(node, learner) for node in nodes]
 
-    def _node(self, node: int, learner: LearnerTerm | None) -> Results:
+    def _node(self, node: int, learner: LearnerTerms | None) -> Results:
         columns = self._hypotheses.sets[node]
         members = self._hypotheses.members_of(node)
         adjustment, null = self._null_fit(node)
         results, linear = self._tested(null, members)
 
         first_null, regressions = null, self._common.regressions
-        if more := learner(columns, self._means(node)) if learner else []:
+        learned = learner.tested.get(node) if learner else None
+        if more := learner.adjusting(columns, self._means(node)) if learner else []:
             adjustment = adjustment.plus(more)
             null = regressions.extended(null, adjustment)
-        if results.p_values.min() < PROMISING:
-            residuals_of = partial(self._all_residuals, members[results.p_values.argmin()])
+        if min(results.p_values.min(), self._learned_test(null, learned)) < PROMISING:
+            member = members[results.p_values.argmin()]
+            residuals_of = partial(self._all_residuals, member, learned)
             adjustment, null = self._deconfounded(adjustment, null, residuals_of, columns)
         if null is not first_null:
             results, linear = self._tested(null, members)
 
+        results.p_values[:] = np.minimum(results.p_values, self._learned_test(null, learned))
         results.lacks_rows[:] = bool(adjustment.too_fine)
         results.converged[:] = adjustment.converged
         is_exact = null.quadratic.likelihood.is_least_squares
@@ -128,7 +132,7 @@ class NodeTester:
         adjustment = common.adjustment.without(columns)
         if common.lasso:
             # With μ to stand in for the node, the lasso needs no crowd of proxies for it.
-            adjustment = adjustment.plus([Term((), _leading_component(self._means(node)))])
+            adjustment = adjustment.plus([Term((), leading_component(self._means(node)))])
             adjustment = common.lasso.selected(adjustment, common.penalty, columns)
             return adjustment, common.regressions.fit(adjustment)
 
@@ -149,7 +153,7 @@ class NodeTester:
         full = regress(null.quadratic.likelihood, terms, np.append(null.coef, 0), fixed=null.fixed)
         return full, len(null.terms)
 
-    def _all_residuals(self, member: int, null: NullFit) -> Array:
+    def _all_residuals(self, member: int, learned: Array | None, null: NullFit) -> Array:
         """Return the residuals, given the null fit, of every term by which a member is tested."""
         hypotheses, shares = self._hypotheses, self._shares
         positions = hypotheses.first_position[member] + np.arange(hypotheses.size[member])
@@ -163,7 +167,24 @@ class NodeTester:
             products = self._products(hypotheses.node[member])
             own = [null.residuals(term.values) for term, at, _ in products if at in positions]
             residuals = np.vstack([residuals, *own])
+        if learned is not None:
+            residuals = np.vstack([residuals, null.residuals(learned[None])])
         return residuals
+
+    def screened(self, learned: Array) -> Array:
+        """Return a rough p-value for each of a learner's terms, given the common model."""
+        runs = blocks(len(learned), 4 * learned.shape[1], least=1)
+        return np.concatenate([self._one_sided(self._common.fit, learned[run]) for run in runs])
+
+    def _learned_test(self, null: NullFit, learned: Array | None) -> float:
+        if learned is None:
+            return 1.0
+        return float(self._one_sided(null, learned[None])[0]) / self._shares.learned
+
+    def _one_sided(self, null: NullFit, learned: Array) -> Array:
+        """Test terms that were fitted to y, which need the sandwich and have a known sign."""
+        tests = self._score_tests(null, null.residuals(learned[:, None]), is_robust=True)
+        return np.where((tests.z > 0) & (tests.information > 0), tests.p_value / 2, 1)
 
     def _means(self, node: int) -> Array | None:
         if self._residuals is None:
@@ -314,7 +335,7 @@ def _design_effect(common: CommonModel, residuals: Array | None, p: int) -> floa
     return design_effect(fit, residuals) if far_rows_are_noisier(fit, residuals) else None
 
 
-def _leading_component(means: Array | None) -> Array:
+def leading_component(means: Array | None) -> Array:
     """Return the first principal component of the means, with unit variance and shape (1, n)."""
     assert means is not None
     centred = means - means.mean(axis=1, keepdims=True)

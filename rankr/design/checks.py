@@ -10,6 +10,7 @@ import pandas as pd
 from pandas.api import types
 from scipy import sparse
 
+from rankr._support.host import with_gaps_of_r
 from rankr._support.linalg import copied
 from rankr._support.memory import require_memory
 from rankr._support.notices import notify
@@ -140,7 +141,7 @@ def as_frame(X: Any, role: str = "X") -> pd.DataFrame:
         raise InputError(
             f"{role} has 0 feature(s) (shape={X.shape}) while a minimum of 1 is required."
         )
-    return X
+    return with_gaps_of_r(X)
 
 
 def _column_title(name: Hashable, role: str) -> str:

@@ -14,6 +14,7 @@ from rankr.design.checks import as_column, as_rows_of
 from rankr.design.families import BINOMIAL, COX, FAMILIES, GAUSSIAN, MULTINOMIAL, ORDINAL, Family
 from rankr.design.survival import check_survival_columns, events
 from rankr.errors import InputError
+from rankr.files.events import as_written
 from rankr.row_design import PLAIN, RowDesign
 from rankr.settings import Settings
 from rankr.solvers.losses import Loss
@@ -32,6 +33,8 @@ class Response:
     rows: RowDesign = PLAIN  # Rows.response sets this and the covariates, for the likelihood
     covariates: Array | None = None
     labels: tuple[Any, ...] = ()  # each class as the user gave it
+    event_name: str | None = None
+    event_label: Any = 1  # the value that marks the event in that column
 
     @property
     def settings(self) -> Settings:
@@ -156,7 +159,10 @@ def _checked_numbers(
         raise InputError(f"{title} has a negative {what} ({y[y < 0][0]:g} in {row}). Correct it.")
     if family.is_survival:
         event, n_competing, notes = events(frame.iloc[:, 1])
-        return replace(response, event=event, n_competing=n_competing, notes=notes)
+        response = replace(response, event=event, n_competing=n_competing, notes=notes)
+        name = frame.columns[1] if isinstance(frame.columns[1], str) else None
+        label = as_written(frame.iloc[[event.argmax()], 1].tolist()[0])
+        return replace(response, event_name=name, event_label=label)
     return replace(response, notes=_other_readings(y, title) if is_guessed else ())
 
 

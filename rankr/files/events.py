@@ -19,3 +19,9 @@ def one_cause(words: pd.Series, value: str) -> pd.Series:
         censored = others if len(others) == 1 else ["1"]
     labels = {each: "no" if each in censored else f"{COMPETING}: {each}" for each in others}
     return words.map(labels | {value: f"yes ({value})"})
+
+
+def as_written(label: object) -> object:
+    """Return the event's value in the file, if ``one_cause`` has relabelled it."""
+    relabelled = re.fullmatch(r"yes \((.*)\)", str(label))
+    return relabelled[1] if relabelled else label

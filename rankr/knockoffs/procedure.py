@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from rankr._support.linalg import standardised
+from rankr._support.linalg import standardise
 from rankr._support.notices import notify
 from rankr._support.parallel import SERIAL, Workers, run_tasks
 from rankr._support.seed import Stream, derived_seed, stream
 from rankr._support.types import Array
 from rankr.design.design import Design
+from rankr.design.labels import Labels
 from rankr.design.response import Response
 from rankr.evidence import KnockoffDraws
 from rankr.knockoffs.matched import MatchedPairs
@@ -80,7 +81,8 @@ class KnockoffFilter(Procedure):
         pairs = self.pairs.draw(columns, self.model.takes_residuals, rng)
         # Step 4: fit the model to both, and compare each unit with its knockoff.
         groups = np.searchsorted(units, design.unit[columns])
-        scores = knockoff_statistics(self.model, pairs, y, groups, rng, self.recipe.n_draws > 1)
+        hurry, labels = self.recipe.n_draws > 1, self._labels(columns, are_paired=True)
+        scores = knockoff_statistics(self.model, pairs, y, groups, rng, hurry, labels)
         W[units] = scores.values * self.pairs.weights(self.model.discount)[units]
         return replace(scores, values=W)
 
@@ -89,11 +91,23 @@ class KnockoffFilter(Procedure):
         design, model, recipe, rows = self.design, self.model, self.recipe, self.learning
         if not recipe.split:
             return np.arange(design.n_units)
-        X = rows.X if model.takes_residuals else standardised(rows.measured)
-        X = np.asfortranarray(X * np.sign(design.scale))
+        sign = np.sign(design.scale)
+        X = np.asfortranarray((rows.X if model.takes_residuals else rows.measured) * sign)
+        labels = self._labels(np.arange(X.shape[1]), are_paired=False)
+        if not model.takes_residuals:
+            location, scale = standardise(X)
+            labels = labels and labels.standardised_by(location, scale)
         seed = derived_seed(seed, Stream.MODEL)
-        problems = [Problem.of(X, y, seed) for y in model.responses(rows, response)]
+        responses = model.responses(rows, response)
+        problems = [replace(Problem.of(X, y, seed), labels=labels) for y in responses]
         return screen(model, problems, design.unit, recipe.screening, recipe.max_screened)
+
+    def _labels(self, columns: Array, are_paired: bool) -> Labels | None:
+        """Label the columns, which have the user's signs, and then the covariates."""
+        if not self.model.takes_labels:
+            return None
+        labels = Labels.of(self.design, columns, np.abs(self.design.scale[columns]))
+        return (labels.with_knockoffs() if are_paired else labels).with_covariates(self.design)
 
     @property
     def settings(self) -> Settings:

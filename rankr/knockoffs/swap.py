@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from rankr._support.linalg import standardise
 from rankr._support.threads import blocks, for_each
 from rankr._support.types import Array
+from rankr.design.labels import Labels
 from rankr.design.response import Response
 from rankr.errors import RankrError
 from rankr.knockoffs.clustered import decorrelated
@@ -22,6 +24,7 @@ def knockoff_statistics(
     groups: Array,
     rng: np.random.Generator,
     hurry: bool = False,
+    labels: Labels | None = None,
 ) -> Scores:
     """Return each group's W. This overwrites pairs = [X, X̃].
 
@@ -38,9 +41,11 @@ def knockoff_statistics(
         Xt[j], Xt[j + p] = Xt[j + p], Xt[j]
 
     for_each(trade, blocks(len(turning), 4 * len(pairs), least=1))
-    standardise(pairs)
+    location, scale = standardise(pairs)
+    labels = labels and labels.standardised_by(location, scale)
     seed = int(rng.integers(2**31))
-    problems = (replace(Problem.of(pairs, y, seed, groups), hurry=hurry) for y in responses)
+    given: dict[str, Any] = {"hurry": hurry, "labels": labels}
+    problems = (replace(Problem.of(pairs, y, seed, groups), **given) for y in responses)
     fits = [model.contrast(decorrelated(each) if model.is_linear else each) for each in problems]
     if any(np.shape(f.values) != swapped.shape or not np.isfinite(f.values).all() for f in fits):
         raise RankrError(f"The {model.name} model did not return a finite number for each feature.")

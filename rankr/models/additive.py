@@ -79,7 +79,7 @@ class Additive(Model):
         distinct = 1 + np.count_nonzero(np.diff(np.sort(problem.X, axis=0), axis=0), axis=0)
         if problem.groups is not None:  # a 0/1 column must not face a knockoff that can bend
             distinct = np.tile(distinct.reshape(2, -1).min(axis=0), 2)
-        return np.clip((2 * distinct - 1) // 3, 1, self.degree)
+        return np.clip((2 * distinct - 1) // 3, 1, int(self.degree))
 
     def _terms(
         self, problem: Problem, degree: Array, df: Array

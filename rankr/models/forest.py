@@ -1,6 +1,7 @@
 """A forest of randomised trees, which sees interactions."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -48,6 +49,7 @@ class Forest(Model):
     predicts = True
     curved = 1.0
     interacting = 1.0
+    learned = 1.0
 
     def __init__(self, *, trees: int = 100) -> None:
         self.trees = trees
@@ -76,11 +78,16 @@ class Forest(Model):
     def fitted(self, problem: Problem) -> Array:
         return self._forest(problem).oob_prediction_
 
+    def predictor(self, problem: Problem, rows: Array) -> Callable[[Array], Array]:
+        weights = None if problem.weights is None else problem.weights[rows]
+        taught = replace(problem, X=problem.X[rows], y=problem.y[rows], weights=weights)
+        return self._forest(taught).predict  # type: ignore[no-any-return]
+
     def _forest(self, problem: Problem) -> Any:
         from sklearn.ensemble import ExtraTreesRegressor  # late, as it is slow to load
 
         forest = ExtraTreesRegressor(
-            self.trees,
+            int(self.trees),
             min_samples_leaf=max(3, len(problem.y) // 1000),
             max_features=min(max(problem.X.shape[1] // 2, 1), 200),
             bootstrap=True,

@@ -1,6 +1,7 @@
 """What every model can do."""
 
 import numbers
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -47,17 +48,21 @@ class Model(BaseEstimator):
     # False if the model must see the features as measured, not what the covariates leave of them.
     takes_residuals = True
     takes_weights = False
+    # True if it needs the columns' names, units and levels, which are then ``Problem.labels``.
+    takes_labels = False
     # True if the model still holds when y and X go through one linear map of the rows.
     is_linear = False
     # True if it could tell a 0/1 or skewed column from a Gaussian knockoff by its values alone.
     flexible = False
     # True if conditional tests should distil with its ``fitted`` values, after the lasso's.
     predicts = False
-    # How much of a feature's level goes to its curves, to its products with other features and to
-    # its product with an index of them, against 1 for its linear term.
+    # How much of a feature's level goes to its curves, to its products with other features, to its
+    # product with an index of them and to what it adds to the model's ``predictor``, against 1 for
+    # its linear term.
     curved: float = 0
     interacting: float = 0
     indexed: float = 0
+    learned: float = 0
     # W_j is multiplied by √(s_j / (s_j + discount)), relative to the largest such weight.
     discount: float = 0
 
@@ -90,6 +95,14 @@ class Model(BaseEstimator):
     def views(self, y: Response) -> list[tuple[Response, float]]:
         """Return the responses that conditional tests fit, each with its weight in the level."""
         return [(each, 1.0) for each in y.by_class()]
+
+    def target(self, y: Response) -> Response:
+        """Return what a model that ``predicts`` is trained on in conditional tests."""
+        return y if y.family.is_binary or y.family.is_ordinal else y.as_numbers()
+
+    def predictor(self, problem: Problem, rows: Array) -> Callable[[Array], Array]:
+        """Fit these rows, and return what predicts y from X. Only a ``learned`` model must."""
+        raise NotImplementedError
 
     def fitted(self, problem: Problem) -> Array:
         """Return predictions of y, best from held-out rows. Only a model that ``predicts`` must."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from rankr._support.types import Array
 from rankr.design.families import BY_KIND, Family, Kind
+from rankr.design.labels import Labels
 from rankr.design.response import Response
 from rankr.row_design import RowDesign
 from rankr.solvers import losses
@@ -34,6 +35,8 @@ class Problem:
         The strata are matched sets.
     hurry : bool
         It is one of several draws, so a penalty next to the best will do.
+    labels : Labels or None
+        The names, units and levels of X's columns and the covariates', if the model takes them.
 
     Examples
     --------
@@ -58,6 +61,7 @@ class Problem:
     entry: Array | None = None
     offset: Array | None = None
     is_matched: bool = False
+    labels: Labels | None = None
 
     @classmethod
     def of(cls, X: Array, y: Response, seed: int, groups: Array | None = None) -> "Problem":
@@ -84,7 +88,7 @@ class Problem:
         if not (self.family.is_gaussian or self.family.is_count):
             classes = np.bincount(cluster, self.y if self.event is None else self.event)
             order = order[np.argsort((classes / np.bincount(cluster))[order], kind="stable")]
-        return (np.argsort(order) % count)[cluster]
+        return (np.argsort(order) % int(count))[cluster]
 
     def loss(self) -> losses.Loss:
         return self.family.loss(self.y, self.event, self.rows)

@@ -87,7 +87,7 @@ class SingleIndex(Model):
         check_flag("even_link", self.even_link)
 
     def importance(self, problem: Problem) -> Scores:
-        slices = slice_rows(problem.y, self.slices if problem.family.is_gaussian else None)
+        slices = slice_rows(problem.y, int(self.slices) if problem.family.is_gaussian else None)
         fit = self._direction(problem, slices)
         if self.finds_even_links:
             fit = self._or_even(problem, fit)

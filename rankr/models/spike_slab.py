@@ -56,8 +56,9 @@ class SpikeSlab(Model):
     def contrast(self, problem: Problem) -> Scores:
         assert problem.groups is not None
         layout = _layout(problem.X, problem.groups)
-        run = problem.y, problem.binary, self.sweeps, self.sweeps // 10
-        seeds = np.random.SeedSequence(problem.seed).generate_state(self.chains).tolist()
+        sweeps = int(self.sweeps)
+        run = problem.y, problem.binary, sweeps, sweeps // 10
+        seeds = np.random.SeedSequence(problem.seed).generate_state(int(self.chains)).tolist()
         odds = sum(side_probabilities(*layout, *run, seed) for seed in seeds)
         first, second = np.log(np.maximum(odds, 1e-300)).T
         return Scores(first - second)

@@ -1,12 +1,12 @@
 """A factor model: low rank plus diagonal."""
 
-import numbers
 from functools import cached_property, reduce
 from operator import iadd
 
 import numpy as np
 from scipy import linalg, sparse
 
+from rankr._support.arguments import is_whole
 from rankr._support.threads import blocks, mapped
 from rankr._support.types import Array
 from rankr._support.wording import counted
@@ -56,8 +56,9 @@ class Factor(PrecisionEstimator):
     def _estimate(self, Z: Array) -> tuple[Structured, str]:
         components = Components(Z)
         rank = components.rank if self.rank is None else self.rank
-        if not isinstance(rank, numbers.Integral) or not 0 <= rank <= components.most:
+        if not is_whole(rank) or not 0 <= rank <= components.most:
             raise InputError(f"rank must be from 0 to {components.most} here; got {rank!r}.")
+        rank = int(rank)
         residual = components.without(rank)
         omega = independent(residual, len(Z)).with_factors(residual.loadings, 1 / len(Z))
         return omega, f"a factor model with {counted(rank, 'factor')}"

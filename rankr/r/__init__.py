@@ -6,13 +6,16 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rankr.r.bridge import RError
     from rankr.r.function import RFunction
+    from rankr.r.learner import RLearner
 
-__all__ = ["RError", "RFunction", "compare", "validate"]
+__all__ = ["RError", "RFunction", "RLearner", "compare", "script", "validate"]
 
 # The functions run whole selections, so belong to a later stage and are only offered here.
 _HOMES = {
     "RError": "r.bridge",
     "RFunction": "r.function",
+    "RLearner": "r.learner",
+    "script": "r.scripts",
     "compare": "study.backends",
     "validate": "validation.validation",
 }

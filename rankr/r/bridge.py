@@ -1,7 +1,7 @@
 """Calls the functions of r_scripts/ in an embedded R.
 
-Only rpy2's low-level interface is used. It has no conversion rules, so the host's cannot affect a
-call and a call cannot affect them. Check with ``diagnosis.require`` first: starting a broken R
+A call uses only rpy2's low-level interface. It has no conversion rules, so the host's cannot affect
+a call and a call cannot affect them. Check with ``diagnosis.require`` first: starting a broken R
 can end the interpreter.
 """
 
@@ -9,29 +9,34 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
+from rankr._support.host import is_inside_r
 from rankr._support.notices import notify
 from rankr.errors import RankrError
+from rankr.r.guest import Helper, HelperEndedError
 from rankr.r.installation import no_profiles, restoring, user_libraries
 from rankr.r.scripts import SCRIPTS
 
 _SOURCES = (
     "bridge.R",
+    "learner.R",
     "lasso.R",
     "lasso_sir.R",
     "gamsel.R",
     "conditional.R",
+    "refit.R",
     "susie.R",
     "validate.R",
 )
 # No workspace and no profile, which could print, prompt, or mask what the scripts call.
 OPTIONS = ("rankr", "--quiet", "--no-save", "--no-restore", "--no-init-file", "--no-site-file")
+_HELPER = Helper()
 
 
 class RError(RankrError, RuntimeError):
@@ -44,13 +49,29 @@ def call(function: str, /, seed: int = 0, **arguments: Any) -> dict[str, Any]:
     An argument that is None is left out, so that R uses its default.
     """
     arguments = {name: value for name, value in arguments.items() if value is not None}
+    try:
+        request = function, seed, arguments
+        outcome = _HELPER.run(_outcome, *request) if is_inside_r() else _outcome(*request)
+    except HelperEndedError:
+        raise RError("R stopped: the process that ran the fit has ended.") from None
+    if outcome["interrupted"][0]:
+        raise KeyboardInterrupt
+    for message in outcome["warnings"]:
+        notify(f"R: {_one_line(message)}")
+    if outcome["error"]:
+        raise RError(f"R stopped: {_one_line(outcome['error'][0])}")
+    return outcome["value"]
+
+
+def _outcome(function: str, seed: int, arguments: dict[str, Any]) -> Any:
+    """Make the call in this process, and return what rankr_guarded does."""
     embedded, openrlib = _rpy2()
     with openrlib.rlock:  # rpy2's own, so that the host's threads wait too
         scripts = _scripts()
         with _undisturbed():
             try:
                 # R's objects get no names here, so that they are freed while the lock is held.
-                outcome = _from_r(
+                return _from_r(
                     scripts["rankr_guarded"](
                         scripts[function],
                         _to_r(seed % 2**31),
@@ -60,13 +81,16 @@ def call(function: str, /, seed: int = 0, **arguments: Any) -> dict[str, Any]:
             except embedded.RRuntimeError as error:
                 # R's own handlers cannot catch this, as with a condition that is not an error.
                 raise RError(f"R stopped: {_one_line(str(error)) or 'no message'}") from None
-    if outcome["interrupted"][0]:
-        raise KeyboardInterrupt
-    for message in outcome["warnings"]:
-        notify(f"R: {_one_line(message)}")
-    if outcome["error"]:
-        raise RError(f"R stopped: {_one_line(outcome['error'][0])}")
-    return outcome["value"]
+
+
+def r_object(state: bytes) -> Any:
+    """Return what R serialised, as an object of rpy2's high-level interface."""
+    with _rpy2()[1].rlock:
+        unserialize = _scripts().enclos["unserialize"]
+        from rpy2 import robjects  # after R has started with rankr's options
+
+        with _undisturbed(), robjects.default_converter.context():
+            return robjects.default_converter.rpy2py(unserialize(_to_r(state)))
 
 
 def is_running() -> bool:
@@ -164,13 +188,24 @@ def _in_main_thread() -> bool:
 
 
 def _to_r(value: Any) -> Any:
-    """Convert a value for R. Text and flags keep their type; numbers become doubles in one copy."""
+    """Convert a value for R. Numbers become doubles in one copy, and a mapping a named list."""
     from rpy2 import rinterface
 
-    if isinstance(value, str):
-        return rinterface.StrSexpVector([value])
-    if isinstance(value, bool):
-        return rinterface.BoolSexpVector([value])
+    if value is None:
+        return rinterface.NULL
+    if isinstance(value, bytes):
+        return rinterface.ByteSexpVector.from_memoryview(memoryview(value))
+    if isinstance(value, Mapping):
+        named = rinterface.ListSexpVector([_to_r(each) for each in value.values()])
+        named.do_slot_assign("names", rinterface.StrSexpVector(list(value)))
+        return named
+    items = value if isinstance(value, list | tuple) else [value]
+    if items and all(isinstance(each, str) for each in items):
+        return rinterface.StrSexpVector([str(each) for each in items])
+    if items and all(isinstance(each, bool | np.bool_) for each in items):
+        return rinterface.BoolSexpVector([bool(each) for each in items])
+    if items is value and not all(isinstance(each, int | float | np.number) for each in items):
+        return rinterface.ListSexpVector([_to_r(each) for each in items])
     array = np.asarray(value, dtype=np.float64)
     vector = rinterface.FloatSexpVector.from_memoryview(array.ravel(order="F").data)
     if array.ndim > 1:
@@ -187,6 +222,8 @@ def _from_r(value: Any) -> Any:
         return {name: _from_r(item) for name, item in zip(names, value, strict=True)}
     if isinstance(value, rinterface.StrSexpVector | rinterface.BoolSexpVector):
         return list(value)
+    if isinstance(value, rinterface.ByteSexpVector):
+        return np.array(value).tobytes()
     shape = tuple(value.do_slot("dim")) if "dim" in value.list_attrs() else (len(value),)
     if not len(value):
         return np.empty(shape)

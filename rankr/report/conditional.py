@@ -120,7 +120,7 @@ def methods(result: Findings) -> list[str]:
 def _score_tests(result: Findings) -> list[str]:
     """Describe the tests from what the procedure recorded, so that it is true of any model."""
     settings = result.recorded
-    sought = " and ".join(settings.sought)
+    sought = " and ".join(kind for kind in settings.sought if kind != "learned")
     regression = _REGRESSIONS[settings.response_kind]
     if settings.likelihood:
         regression = f"a {settings.likelihood} regression"
@@ -144,6 +144,9 @@ def _score_tests(result: Findings) -> list[str]:
         + (f"; the response called for {terms}." if terms else "."),
         "The strongest features were tested again with a learner's prediction from the others as "
         "a further term." * bool(settings.learner),
+        "They also had a one-sided test of what they added to the learner's prediction for "
+        "held-out rows, after the projected covariance measure [Lundborg]."
+        * ("learned" in settings.sought),
         "The variance was the larger of the model's and a sandwich estimate."
         if is_robust
         else "The variance was the model's, or a sandwich estimate where the data called for it.",

@@ -29,6 +29,8 @@ _REFERENCES = {
     "testing via distillation. Biometrika 109, 277-293.",
     "Belloni": "Belloni, Chernozhukov and Hansen (2014). Inference on treatment effects after "
     "selection among high-dimensional controls. Review of Economic Studies 81, 608-650.",
+    "Lundborg": "Lundborg, Kim, Shah and Samworth (2024). The projected covariance measure for "
+    "assumption-lean variable significance testing. Annals of Statistics 52, 2851-2878.",
     "Katsevich": "Katsevich, Sabatti and Bogomolov (2023). Filtering the rejection set while "
     "preserving false discovery rate control. Journal of the American Statistical Association 118, "
     "165-176.",

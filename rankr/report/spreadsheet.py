@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 
 import pandas as pd
+from pandas.api import types
 
 from rankr.findings import Findings
 from rankr.report.names import printable
@@ -56,7 +57,9 @@ def guarded_csv(table: pd.DataFrame, from_the_data: Collection[str] | None = Non
     """Guard the columns whose text comes from the data, or by default all text and the names."""
     is_all, table = from_the_data is None, table.copy()
     for j, (name, column) in enumerate(table.items()):
-        if column.dtype.kind not in "biuf" if from_the_data is None else name in from_the_data:
+        if types.infer_dtype(column) == "boolean":  # R's read.csv takes no other spelling
+            table.isetitem(j, column.map({True: "TRUE", False: "FALSE"}))
+        elif column.dtype.kind not in "biuf" if from_the_data is None else name in from_the_data:
             table.isetitem(j, ["" if pd.isna(value) else _as_text(value) for value in column])
     header = list(map(_as_text, table.columns)) if is_all else True
     return table.to_csv(index=False, header=header, lineterminator="\n")

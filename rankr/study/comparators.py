@@ -141,9 +141,9 @@ class HKFSelector(_FixedX):
     def prepare(self, design: Design, seed: int) -> ScreenedFixedXFilter:
         check_flag("recycle", self.recycle)
         check_choice("screening", self.screening, SCREENINGS)
-        if self.max_screened is not None:
-            check_count("max_screened", self.max_screened, 1)
-        screening = bool(self.recycle), self.screening, self.max_screened
+        most = self.max_screened
+        most = None if most is None else check_count("max_screened", most, 1)
+        screening = bool(self.recycle), self.screening, most
         return ScreenedFixedXFilter(design, bool(self.plus), self.s_method, *screening, seed)
 
 

@@ -146,7 +146,7 @@ def run_cells(
     random_state: int | None,
     workers: Workers,
 ) -> Study:
-    check_count("repetitions", repetitions, 1)
+    repetitions = check_count("repetitions", repetitions, 1)
     check_jobs(workers.n_jobs)
     journal = None if path is None else Journal(path)
     if random_state is None and journal and journal.is_started():

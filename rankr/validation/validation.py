@@ -18,6 +18,7 @@ from rankr.errors import InputError, MissingDependencyError, RankrWarning
 from rankr.r.bridge import RError
 from rankr.r.diagnosis import require
 from rankr.report import markup, text
+from rankr.report.spreadsheet import guarded_csv
 from rankr.validation import fitters, knockoffs, model, posterior, tests
 from rankr.validation.check import Check
 from rankr.validation.data import Data, built_in, of_user
@@ -55,9 +56,13 @@ class Validation:
     def is_complete(self) -> bool:
         return not (self.table["verdict"] == NOT_CHECKED).any()
 
+    def to_csv(self) -> str:
+        """Return the table as CSV."""
+        return guarded_csv(self.table.reset_index(), ())
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a report, as .html, .csv or .txt."""
-        writers = dict(zip(SUFFIXES, (self._page, self.table.to_csv, self.__str__), strict=True))
+        writers = dict(zip(SUFFIXES, (self._page, self.to_csv, self.__str__), strict=True))
         if (suffix := Path(path).suffix.lower()) not in writers:
             raise InputError(f"A validation's report must end in {', '.join(SUFFIXES)}.")
         write_atomically(path, writers[suffix]())

@@ -16,6 +16,7 @@ from rankr.design.checks import as_column
 from rankr.design.families import FAMILIES, Family
 from rankr.design.response import Response, from_frame, response_frame
 from rankr.effects.model.inputs import SHEET, NewRows, level_key
+from rankr.effects.model.r_script import Script
 from rankr.effects.model.records import (
     COVARIATE,
     CURVED,
@@ -24,6 +25,7 @@ from rankr.effects.model.records import (
     STRATA,
     Baseline,
     Curve,
+    Layout,
     Link,
     Pair,
     Predictor,
@@ -78,6 +80,7 @@ class FittedModel:
     n_features: int  # the columns of X
     variables: tuple[Variable, ...]
     predictors: tuple[Predictor, ...]  # one, or one for each of several unordered classes
+    layout: Layout
     cuts: tuple[float, ...] = ()  # between ordered classes
     pairs: tuple[Pair, ...] = ()
     tabled: tuple[tuple[int, ...], ...] = ()  # each effect in the table: its predictor and shape
@@ -241,6 +244,23 @@ class FittedModel:
     def linear_predictors(self, X: Any, **beside: Any) -> Array:
         """Return a row for each predictor, with any offset, and a column for each row of X."""
         return self._linear_predictors(self._rows(X, beside))
+
+    # The same model in R.
+
+    def r_call(self) -> str:
+        """Return R code that fits this model to a data frame named ``data``."""
+        return str(Script(self))
+
+    def to_r(self, X: Any, y: Any, **beside: Any) -> Any:
+        """Fit this model in R, and return the fit as an rpy2 object.
+
+        R's fitter is ``lm``, ``glm``, ``coxph`` or ``gam``, or one of their kin for ordered classes
+        and matched sets. Pass the rows as they were passed to ``fit``. A warning names anything in
+        which R's fit differs from this one.
+        """
+        from rankr.r.refit import refitted  # late, as R is a later stage
+
+        return refitted(self, self._rows(X, beside), X, y, beside)
 
     @property
     def classes_(self) -> Array:

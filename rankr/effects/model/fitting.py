@@ -17,7 +17,7 @@ from rankr.effects.model.fitted import FittedModel
 from rankr.effects.model.index import IndexRegression, single_index
 from rankr.effects.model.inheritance import recode_variants
 from rankr.effects.model.pairs import select_pairs
-from rankr.effects.model.records import OFFSET, Pair, Predictor, Variable, Variant
+from rankr.effects.model.records import OFFSET, Layout, Pair, Predictor, Variable, Variant
 from rankr.effects.model.regression import Regression
 from rankr.effects.model.shapes import Effect, Shapes
 from rankr.effects.model.terms import of_columns
@@ -79,6 +79,8 @@ def fitted(design: Design, response: Response, request: Request) -> Fitted:
     variables = [each.variable for each in model.columns]
     if design.sample.rows.offset is not None:
         variables.append(Variable(design.sample.settings.offset, OFFSET, 0))
+    loss = regressions[0].fit.quadratic.likelihood.loss
+    overdispersion = float(getattr(loss, "dispersion", 0.0))
     found = FittedModel(
         form=form,
         family=response.family.name,
@@ -86,14 +88,36 @@ def fitted(design: Design, response: Response, request: Request) -> Fitted:
         n_features=len(design.names),
         variables=tuple(variables),
         predictors=predictors,
+        layout=_layout(design, response, model, overdispersion),
         cuts=cuts[0],
         pairs=pairs,
         tabled=tuple((k, at) for at, k in enumerate(surest)),
         baselines=_baselines(model, predictors[0]),
     )
     tabled = [each[k] for each, k in zip(effects, surest, strict=True)]
-    loss = regressions[0].fit.quadratic.likelihood.loss
-    return Fitted(found, tabled, model.is_crowded, getattr(loss, "dispersion", 0.0))
+    return Fitted(found, tabled, model.is_crowded, overdispersion)
+
+
+def _layout(design: Design, response: Response, model: Additive, overdispersion: float) -> Layout:
+    rows, settings = design.sample.rows, design.sample.settings
+    given = {role: getattr(rows, role) is not None for role in ("entry", "weights", "cluster")}
+    names: dict[str, Any] = {
+        role: getattr(settings, role) or role for role, has in given.items() if has
+    }
+    ridges = [term.variables for term in chain(*model.lines) if len(term.penalties)]
+    is_survival = response.family.is_survival
+    return Layout(
+        n_rows=len(design.X),
+        response=response.name or ("time" if is_survival else "y"),
+        event=(response.event_name or "event") if is_survival else None,
+        event_label=_plain(response.event_label) if is_survival else None,
+        sets=(settings.strata or "strata") if rows.is_matched else None,
+        overdispersion=overdispersion,
+        ridges=tuple(map(tuple, ridges)),
+        has_filled_gaps=design.gaps is not None,
+        has_components=bool(model.hidden),
+        **names,
+    )
 
 
 def _terms(

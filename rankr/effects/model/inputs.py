@@ -20,7 +20,7 @@ from rankr.files.genetics.genotypes import Genotypes
 from rankr.files.genetics.source import comparable
 
 SHEET = "columns"  # beside genotypes, a table in which any covariate is looked up by its name
-_EXPOSURE = re.compile(r"log\((.+)\)")
+EXPOSURE = re.compile(r"log\((.+)\)")
 _COMPLEMENTS = str.maketrans("ACGT", "TGCA")
 
 
@@ -78,6 +78,12 @@ class NewRows:
             f"{listed(each.name for each in absent)}. Add {them}{way_out}."
         )
 
+    def as_given(self, variable: Variable) -> pd.Series:
+        """Return a factor's labels, or numbers in the data's units, with their gaps."""
+        column = self._found(variable)
+        assert column is not None
+        return column if variable.levels else _numbers(column, variable.name)
+
     def values(self, variable: Variable) -> Array:
         """Return the scaled values or the indicators, and warn of any that the fit never saw."""
         column, name = self._found(variable), quoted(variable.name)
@@ -116,7 +122,7 @@ class NewRows:
             return _copies(self._genotypes, variable)
         if name in self._frame and (variable.role == FEATURE or isinstance(name, str)):
             return self._frame[name]
-        exposure = _EXPOSURE.fullmatch(str(name)) if variable.role == OFFSET else None
+        exposure = EXPOSURE.fullmatch(str(name)) if variable.role == OFFSET else None
         if exposure and exposure[1] in self._frame:
             return logs.log_exposure(_numbers(self._frame[exposure[1]], exposure[1]))
         if variable.role != FEATURE or self._genotypes or not _is_unnamed(self._frame, variable):

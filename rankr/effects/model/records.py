@@ -158,6 +158,23 @@ class Baseline(NamedTuple):
     end: float
 
 
+class Layout(NamedTuple):
+    """This is what a refit must know of the fit. A role has its column's name, if it was given."""
+
+    n_rows: int
+    response: str
+    event: str | None = None
+    event_label: Any = None
+    entry: str | None = None
+    weights: str | None = None
+    cluster: str | None = None
+    sets: str | None = None  # that are matched
+    overdispersion: float = 0.0  # of counts
+    ridges: tuple[tuple[int, ...], ...] = ()  # the variables that share each ridge penalty
+    has_filled_gaps: bool = False
+    has_components: bool = False
+
+
 def products(first: Array, second: Array) -> Array:
     """Return each column of the first table times each column of the second."""
     return (first[:, :, None] * second[:, None]).reshape(len(first), -1)

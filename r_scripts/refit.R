@@ -1,0 +1,12 @@
+#' Run the code that rankr wrote for a fitted model, and return its `fit` as bytes
+#'
+#' @param code Statements that use the frame `data`.
+#' @param package The fitter's, in whose namespace the formula goes on finding its functions.
+#' @param table A table, as `learner_frame` takes it.
+rankr_refit <- function(code, package, table) {
+  attach_quietly(package)
+  home <- new.env(parent = asNamespace(package))
+  home$data <- learner_frame(table)
+  eval(parse(text = code, keep.source = FALSE, encoding = "UTF-8"), home)
+  list(state = serialize(home$fit, NULL))
+}
