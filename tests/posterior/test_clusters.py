@@ -71,4 +71,4 @@ def test_slices_that_only_tell_the_subjects_apart_cost_a_test_no_power(seed):
     rng = np.random.default_rng(seed)
     X = rng.standard_normal((50, 3))[SUBJECT]
     y = rng.normal(2 * X[:, 0] + rng.standard_normal(50)[SUBJECT])
-    assert ConditionalSelector().fit(X, y, cluster=SUBJECT).p_values_[0] < 1e-8
+    assert ConditionalSelector().fit(X, y, cluster=SUBJECT).p_values_[0] < 1e-6

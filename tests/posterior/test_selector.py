@@ -60,7 +60,7 @@ def test_it_is_saved_plotted_and_reported(result, tmp_path):
     assert json.loads(result.to_json())["version"] == 3
     assert kinds(result) == ["curves", "effects", "response", "statistics", "discoveries"]
     result.save_report(tmp_path / "a.html")
-    assert (tmp_path / "a.html").read_text(encoding="utf-8").count("<figure>") == 4
+    assert (tmp_path / "a.html").read_text(encoding="utf-8").count("<figure>") == len(kinds(result))
 
 
 def test_one_seed_gives_one_result_for_any_jobs(twins, result):
