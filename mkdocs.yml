@@ -57,6 +57,7 @@ nav:
       - input-files.md
       - results.md
       - r.md
+      - from-r.md
       - studies.md
   - Evidence:
       - benchmarks.md

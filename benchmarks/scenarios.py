@@ -13,8 +13,10 @@ import numpy as np
 import pandas as pd
 import shapes
 from scipy import stats
+from sklearn.ensemble import HistGradientBoostingRegressor
 
 from rankr import ConditionalSelector, PosteriorSelector, RankSelector, Result
+from rankr.r import RLearner
 
 Random = np.random.Generator
 
@@ -58,6 +60,11 @@ FACTORS = {
     "order": ["natural", "shuffled", "by response"],
 }
 PLAINEST = {factor: choices[0] for factor, choices in FACTORS.items()}
+# These models are slow, or need R, so a scenario has one only if it is asked for by name.
+ON_REQUEST = {
+    "boosting": HistGradientBoostingRegressor(max_iter=30, max_depth=3, learning_rate=0.3),
+    "gbm": RLearner("gbm::gbm", interaction_depth=2, n_minobsinnode=3, distribution="gaussian"),
+}
 SIGNALS = {
     "discover": 4,
     "tree": 4,
@@ -86,11 +93,11 @@ class Scenario:
             return PosteriorSelector(family=family, missing="impute", random_state=seed)
         make = RankSelector if procedure == "select" else ConditionalSelector
         return make(
-            self.levels["model"],
+            ON_REQUEST.get(self.levels["model"], self.levels["model"]),
             family=self.levels["family"],
             groups="tree" if procedure == "tree" else None,
             missing="impute",
-            backend="python",
+            backend="auto" if self.levels["model"] in ON_REQUEST else "python",
             random_state=seed,
         )
 

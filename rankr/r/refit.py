@@ -12,9 +12,9 @@ from rankr._support.types import Array
 from rankr._support.wording import quoted
 from rankr.design.checks import as_column, as_frame, as_series
 from rankr.design.response import from_frame, response_frame
-from rankr.effects.model.fitted import FittedModel
 from rankr.effects.model.inputs import NewRows, level_key
 from rankr.effects.model.r_script import Script, is_exposure
+from rankr.effects.model.records import ModelRecord
 from rankr.errors import InputError
 from rankr.r import bridge
 from rankr.r.diagnosis import require
@@ -23,7 +23,7 @@ from rankr.r.tables import for_r
 _ARGUMENTS = {"weights": "sample_weight", "cluster": "cluster", "sets": "strata"}
 
 
-def refitted(model: FittedModel, rows: NewRows, X: Any, y: Any, beside: Mapping[str, Any]) -> Any:
+def refitted(model: ModelRecord, rows: NewRows, X: Any, y: Any, beside: Mapping[str, Any]) -> Any:
     script = Script(model)
     if is_inside_r():
         raise InputError("An rpy2 object cannot be made inside R. Run the code of r_call() there.")
@@ -44,7 +44,7 @@ def refitted(model: FittedModel, rows: NewRows, X: Any, y: Any, beside: Mapping[
     return bridge.r_object(bridge.call("rankr_refit", **given)["state"])
 
 
-def _fitted_rows(model: FittedModel, X: Any, response: pd.DataFrame) -> Array:
+def _fitted_rows(model: ModelRecord, X: Any, response: pd.DataFrame) -> Array:
     """Mark the rows with a response, or the complete rows if they are as many as the fit had."""
     is_answered = response.notna().all(axis=1).to_numpy()
     if is_answered.sum() == model.layout.n_rows or not isinstance(X, pd.DataFrame | np.ndarray):
@@ -53,7 +53,7 @@ def _fitted_rows(model: FittedModel, X: Any, response: pd.DataFrame) -> Array:
     return is_complete if is_complete.sum() == model.layout.n_rows else is_answered
 
 
-def _variables(model: FittedModel, rows: NewRows) -> dict[Hashable, Any]:
+def _variables(model: ModelRecord, rows: NewRows) -> dict[Hashable, Any]:
     rows.require(model.variables)
     columns: dict[Hashable, Any] = {}
     for j, variable in enumerate(model.variables):
@@ -74,7 +74,7 @@ def _as_levels(values: pd.Series, levels: tuple[Any, ...]) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, list(map(str, levels)))
 
 
-def _roles(model: FittedModel, X: Any, n: int, beside: Mapping[str, Any]) -> dict[Hashable, Any]:
+def _roles(model: ModelRecord, X: Any, n: int, beside: Mapping[str, Any]) -> dict[Hashable, Any]:
     """Find the weights, the clusters and the matched sets, as they were passed or by name."""
     columns: dict[Hashable, Any] = {}
     for role, argument in _ARGUMENTS.items():
@@ -96,7 +96,7 @@ def _roles(model: FittedModel, X: Any, n: int, beside: Mapping[str, Any]) -> dic
     return columns
 
 
-def _response(model: FittedModel, frame: pd.DataFrame) -> dict[Hashable, Any]:
+def _response(model: ModelRecord, frame: pd.DataFrame) -> dict[Hashable, Any]:
     if model.classes:
         classes = _as_levels(frame.iloc[:, 0], model.classes)
         return {"response": classes if len(model.classes) > 2 else 1.0 * classes.codes}

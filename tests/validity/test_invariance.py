@@ -418,6 +418,15 @@ def test_conditional_tests_use_no_seed(procedure):
     assert before.first.equals(strengths(before.study, 1))
 
 
+@pytest.mark.parametrize("change", [other_units, signs_turned, other_names])
+def test_a_learner(change):
+    """A learner's folds follow the order of the rows, so only that order acts as a new seed."""
+    levels = scenarios.PLAINEST | {"model": "boosting", "shape": "300x12", "truth": "products"}
+    before = strengths(study := scenarios.draw([3, 0], **levels), 0)
+    after = strengths(change(study, np.random.default_rng(0)), 0)
+    assert np.sort(after) == pytest.approx(np.sort(before), abs=ROUNDING)
+
+
 @pytest.mark.parametrize("change", GENOTYPE_CHANGES)
 @pytest.mark.parametrize("procedure", SELECTORS)
 def test_genotypes(procedure, change):

@@ -56,6 +56,15 @@ def test_harsh_studies_hold_the_fdr_or_raise_a_doubt(procedure):
 
 
 @pytest.mark.long
+@pytest.mark.parametrize("procedure", ["tree", "select"])
+def test_a_learner_meets_every_design_and_holds_the_fdr(procedure):
+    levels = MILD | {"model": "boosting", "shape": ["80x12", "300x12", "300x30"]}
+    runs = survey.survey(30, seed=16, procedure=procedure, **levels)
+    assert runs["error"].isna().all()
+    assert survey.summary(runs)["z"] < 2
+
+
+@pytest.mark.long
 def test_noise_gives_a_discovery_no_more_often_than_the_level():
     """An FDR of 0.2 would fail."""
     fixed = MILD | {"procedure": "discover", "truth": "null", "shape": "300x12", "gaps": "none"}

@@ -25,13 +25,11 @@ from rankr.effects.model.records import (
     STRATA,
     Baseline,
     Curve,
-    Layout,
     Link,
+    ModelRecord,
     Pair,
-    Predictor,
     Shape,
     U,
-    Variable,
 )
 from rankr.effects.model.scores import tally
 from rankr.errors import AbsentError, InputError
@@ -42,7 +40,7 @@ _BESIDE = {U, COVARIATE, STRATA, OFFSET, SHEET, "cluster", "sample_weight"}  # a
 
 
 @dataclass(frozen=True, repr=False)
-class FittedModel:
+class FittedModel(ModelRecord):
     """The model of the discoveries and the covariates, which describes them and predicts new rows.
 
     Its bands, intervals and tests do not allow for the selection. It holds no rows of the data.
@@ -73,22 +71,6 @@ class FittedModel:
     >>> round(model.score(X, y), 1)
     0.5
     """
-
-    form: str
-    family: str
-    classes: tuple[Any, ...]
-    n_features: int  # the columns of X
-    variables: tuple[Variable, ...]
-    predictors: tuple[Predictor, ...]  # one, or one for each of several unordered classes
-    layout: Layout
-    cuts: tuple[float, ...] = ()  # between ordered classes
-    pairs: tuple[Pair, ...] = ()
-    tabled: tuple[tuple[int, ...], ...] = ()  # each effect in the table: its predictor and shape
-    baselines: tuple[Baseline, ...] = ()  # of survival: one, or one for each stratum
-    # What the reader did to the columns, which is done to new rows too.
-    logged: tuple[Hashable, ...] = ()
-    log_ratios: tuple[Hashable, ...] = ()
-    is_response_logged: bool = False
 
     # What the model says.
 

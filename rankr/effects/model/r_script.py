@@ -1,22 +1,25 @@
 """Write the R code that fits a model again (docs/r.md, "The fitted model in R")."""
 
-from __future__ import annotations
-
 import re
 import textwrap
 from collections.abc import Hashable
-from typing import TYPE_CHECKING
 
 from rankr._support import r_text
 from rankr.design.families import FAMILIES
 from rankr.design.labels import as_name
 from rankr.effects.model.inputs import EXPOSURE
 from rankr.effects.model.r_formula import Formula
-from rankr.effects.model.records import FEATURE, INDEX, OFFSET, STRATA, Part, Predictor, Variable
+from rankr.effects.model.records import (
+    FEATURE,
+    INDEX,
+    OFFSET,
+    STRATA,
+    ModelRecord,
+    Part,
+    Predictor,
+    Variable,
+)
 from rankr.errors import InputError
-
-if TYPE_CHECKING:
-    from rankr.effects.model.fitted import FittedModel
 
 _ROLES = ("response", "event", "entry", "weights", "cluster", "sets")
 _WIDTH = 88
@@ -36,7 +39,7 @@ class Script:
         What is left to run once ``data`` has its factors, its logs and its coded response.
     """
 
-    def __init__(self, model: FittedModel) -> None:
+    def __init__(self, model: ModelRecord) -> None:
         self.model, self._layout, self._family = model, model.layout, FAMILIES[model.family]
         if self._family.is_ordinal and self._layout.sets:
             raise InputError(

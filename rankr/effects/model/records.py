@@ -1,6 +1,7 @@
 """The plain records that a fitted model is made of. None of them holds a row of the data."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -173,6 +174,27 @@ class Layout(NamedTuple):
     ridges: tuple[tuple[int, ...], ...] = ()  # the variables that share each ridge penalty
     has_filled_gaps: bool = False
     has_components: bool = False
+
+
+@dataclass(frozen=True, repr=False)
+class ModelRecord:
+    """This is all that is saved of a fitted model."""
+
+    form: str
+    family: str
+    classes: tuple[Any, ...]
+    n_features: int  # the columns of X
+    variables: tuple[Variable, ...]
+    predictors: tuple[Predictor, ...]  # one, or one for each of several unordered classes
+    layout: Layout
+    cuts: tuple[float, ...] = ()  # between ordered classes
+    pairs: tuple[Pair, ...] = ()
+    tabled: tuple[tuple[int, ...], ...] = ()  # each effect in the table: its predictor and shape
+    baselines: tuple[Baseline, ...] = ()  # of survival: one, or one for each stratum
+    # What the reader did to the columns, which is done to new rows too.
+    logged: tuple[Hashable, ...] = ()
+    log_ratios: tuple[Hashable, ...] = ()
+    is_response_logged: bool = False
 
 
 def products(first: Array, second: Array) -> Array:
