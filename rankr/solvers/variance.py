@@ -103,6 +103,8 @@ class ScoreNoise:
         covariance = (scores / residual_share[:, None]) @ scores.swapaxes(1, 2)
         trace = np.einsum("mdd->m", covariance)
         numerator = trace**2 / (np.einsum("mde,mde->m", covariance, covariance) + _TINY)
+        if likelihood.cluster is not None:
+            shares = self._of_means + (shares - self._of_means) * self._noise_of_contrasts
         denominator = shares.sum(axis=1) ** 2 / (np.einsum("mc,mc->m", shares, shares) + _TINY)
         if likelihood.cluster is None:  # the rows of a small stratum are dependent
             denominator *= likelihood.n_free_rows / len(likelihood.weights)
@@ -116,14 +118,29 @@ class ScoreNoise:
         if not n_contrasts:
             return on_means + self.null.quadratic.stratum_leverage
         on_contrasts = (self.null.n_terms - on_means.sum()) / n_contrasts
-        means = self.null.quadratic.between_clusters(self.directions)
-        between = (np.einsum("mdc,mdc->m", means, means) / self.rank)[:, None]
-        if not self.null.quadratic.likelihood.correlation:  # the means may be far the noisier
-            in_means = np.sum(self.null.quadratic.between_clusters(self.residuals) ** 2, axis=1)
-            in_contrasts = np.sum(self.residuals**2, axis=1) - in_means
-            ratio = (in_contrasts / n_contrasts) / (in_means / len(on_means) + _TINY)
-            between = between / (between + (1 - between) * ratio[:, None].clip(0, 1) + _TINY)
+        between = (self._of_means.sum(axis=1) / self.rank)[:, None]
+        between = between / (between + (1 - between) * self._noise_of_contrasts + _TINY)
         return between * on_means + (1 - between) * on_contrasts
+
+    @cached_property
+    def _of_means(self) -> Array:
+        """Return the share of each test's information that lies along each cluster's mean."""
+        means = self.null.quadratic.between_clusters(self.directions)
+        return np.einsum("mdc,mdc->mc", means, means)
+
+    @cached_property
+    def _noise_of_contrasts(self) -> Array:
+        """Return the residuals' mean square within clusters over that between them, up to 1.
+
+        If the rows were not decorrelated, the clusters' means may be far the noisier.
+        """
+        quadratic, n_clusters = self.null.quadratic, len(self.null.leverage)
+        n_contrasts = self.residuals.shape[1] - n_clusters
+        if quadratic.likelihood.correlation or not n_contrasts:
+            return np.ones((len(self.rank), 1))
+        in_means = np.sum(quadratic.between_clusters(self.residuals) ** 2, axis=1)
+        in_contrasts = np.sum(self.residuals**2, axis=1) - in_means
+        return ((in_contrasts / n_contrasts) / (in_means / n_clusters + _TINY)).clip(0, 1)[:, None]
 
 
 def design_effect(fit: Fit, residuals: Array) -> float:

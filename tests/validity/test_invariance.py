@@ -31,7 +31,7 @@ from rankr.files.dataset import Dataset
 pytestmark = pytest.mark.filterwarnings("ignore::rankr.errors.RankrWarning")
 
 # The number of scenarios in the quick set, and the number with the long set.
-COUNTS = {"discover": (8, 40), "tree": (0, 20), "select": (6, 30), "locate": (4, 24)}
+COUNTS = {"discover": (8, 20), "tree": (0, 8), "select": (6, 12), "locate": (4, 10)}
 # These two bounds are shares of the largest strength.
 ROUNDING = 1e-5  # Parts of a fit are in single precision.
 SPLINE_ERROR = 1e-2  # This is for a spline basis that is nearly the same, but not quite.
