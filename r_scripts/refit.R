@@ -8,5 +8,15 @@ rankr_refit <- function(code, package, table) {
   home <- new.env(parent = asNamespace(package))
   home$data <- learner_frame(table)
   eval(parse(text = code, keep.source = FALSE, encoding = "UTF-8"), home)
-  list(state = serialize(home$fit, NULL))
+  fits <- home$fit
+  fits <- if (is.object(fits)) with_own_data(fits, home) else lapply(fits, with_own_data, home)
+  list(state = serialize(fits, NULL))
+}
+
+#' Let the fit's call find its data from anywhere, as `update` needs
+with_own_data <- function(fit, home) {
+  for (argument in intersect(c("data", "paraPen"), names(fit$call))) {
+    fit$call[[argument]] <- renamed(fit$call[[argument]], list(data = call("$", home, "data")))
+  }
+  fit
 }

@@ -1,16 +1,20 @@
 """Parallel work, through joblib."""
 
 import inspect
+import os
 import signal
+import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from multiprocessing import resource_tracker
 from typing import Any, NamedTuple, TypeVar
 
+import psutil
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from joblib.externals.loky.backend import resource_tracker as loky_tracker
-from joblib.parallel import get_active_backend
+from joblib.parallel import LokyBackend, get_active_backend
 
 from rankr._support.arguments import is_whole
 from rankr._support.cluster import kept_on_workers
@@ -22,6 +26,7 @@ from rankr.errors import InputError
 T = TypeVar("T")
 
 _LARGE = 2**21  # cells
+_WATCHFULNESS = 0.5  # seconds between a worker's looks at its parent
 
 
 def check_jobs(n_jobs: object) -> None:
@@ -77,9 +82,11 @@ def run_tasks(
     backend = get_active_backend()[0]
     streams = getattr(backend, "supports_return_generator", False)
     returned = "list" if not streams else "generator" if ordered else "generator_unordered"
-    parallel = Parallel(
-        workers.n_jobs and int(workers.n_jobs), batch_size=batch, return_as=returned
+    tied = {"initializer": _end_with, "initargs": (os.getpid(),)}
+    options = {"batch_size": batch, "return_as": returned} | (
+        tied if isinstance(backend, LokyBackend) else {}
     )
+    parallel = Parallel(workers.n_jobs and int(workers.n_jobs), **options)
     remote = count > 1 and hasattr(backend, "client") and not inspect.isfunction(work)
     sending = kept_on_workers(backend.client, work) if remote else nullcontext(work)
     # Threads share the limit, so the outermost one restores it.
@@ -95,6 +102,19 @@ def run_tasks(
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", ".* tasks ", UserWarning)  # were cancelled
                 getattr(results, "close", list)()
+
+
+def _end_with(parent: int) -> None:
+    """End this worker when its parent has gone. A parent that is killed, or is R, ends none."""
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(_WATCHFULNESS)
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager

@@ -133,6 +133,16 @@ def test_a_difference_is_told(needs, table, family, model, shape, remark, bound)
     assert gap(ours.linear_predictors(table)[0], linear_predictor(fit)) < bound
 
 
+def test_the_tools_of_r_go_on_from_the_fit(needs, table):
+    needs("survival")
+    ours, y = selected(table, "binomial", "linear", "lines")
+    fit = ours.to_r(table, y)
+    assert in_r("length(coef(fit)) - length(coef(update(fit, . ~ . - age)))", fit) == [1]
+    assert in_r("drop1(fit, test = 'LRT')['age', 'LRT']", fit) > 10
+    ours, y = selected(table, "cox", "linear", "lines")
+    assert in_r("survival::cox.zph(fit)$table['GLOBAL', 'p']", ours.to_r(table, y)) > 0.001
+
+
 def test_each_class_has_its_own_fit(live, table):
     ours, y = selected(table, "multinomial", "linear", "lines")
     fits = ours.to_r(table, y)

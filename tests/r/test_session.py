@@ -18,7 +18,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::rankr.RankrWarning")
 
 SOURCE = 'source(reticulate::import("rankr.r")$script())\n'
 SAY = """say <- function(call) {
-  cat(tryCatch({ suppressWarnings(call); "done" }, error = conditionMessage), "\\n")
+  outcome <- tryCatch({ suppressWarnings(call); "done" }, error = conditionMessage)
+  cat(sub("\\n.*", "", outcome), "\\n")
 }
 """
 
