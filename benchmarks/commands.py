@@ -21,6 +21,7 @@ from rankr import read_data
 
 DATA = Path(os.environ.get("RANKR_DATA", "."))
 PBC = "--response time --event status --event-value 2"
+CONCRETE = "--response compressive_strength"
 TALL = {"gaussian": "", "binomial": "", "poisson": "--family poisson", "cox": "--event event"}
 
 
@@ -50,6 +51,9 @@ JOBS = {
     "mice": lambda folder: f"discover {mice(folder)}",
     "alzheimer": lambda _: f"discover {DATA}/alzheimer.csv --response impaired",
     "riboflavin": lambda _: f"discover {DATA}/riboflavin.csv --response q_RIBFLV",
+    "report": lambda folder: f"discover {DATA}/pbc.csv {PBC} --report {folder}/report.html",
+    "concrete": lambda _: f"discover {DATA}/concrete.csv {CONCRETE} --model auto",
+    "locate": lambda _: f"locate {DATA}/alzheimer.csv --response impaired",
     "select": lambda _: f"select {DATA}/communities.csv --response ViolentCrimesPerPop",
     "select-tall": lambda folder: f"select {tall('gaussian', folder)}",
     "select-wide": lambda _: f"select {DATA}/riboflavin.csv --response q_RIBFLV",
