@@ -19,7 +19,7 @@ test: $(VENV)/with-files $(VENV)/with-genetics $(VENV)/with-test $(READY)
 	$(BIN)/pytest -n auto --maxprocesses 4
 
 test-long: $(VENV)/with-files $(VENV)/with-genetics $(VENV)/with-test $(READY)
-	$(BIN)/pytest -n auto --maxprocesses 4 -m long
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m long
 
 # The bridge on the current R of environment.yml. CONDA may also be mamba or micromamba.
 test-conda:
