@@ -204,13 +204,19 @@ def _to_r(value: Any) -> Any:
         return rinterface.StrSexpVector([str(each) for each in items])
     if items and all(isinstance(each, bool | np.bool_) for each in items):
         return rinterface.BoolSexpVector([bool(each) for each in items])
-    if items is value and not all(isinstance(each, int | float | np.number) for each in items):
+    if items is value and not _is_array(items):
         return rinterface.ListSexpVector([_to_r(each) for each in items])
     array = np.asarray(value, dtype=np.float64)
     vector = rinterface.FloatSexpVector.from_memoryview(array.ravel(order="F").data)
     if array.ndim > 1:
         vector.do_slot_assign("dim", rinterface.IntSexpVector(array.shape))
     return vector
+
+
+def _is_array(items: Any) -> bool:
+    """Tell whether nested lists hold only numbers, in rows of one length."""
+    cells = np.array(items, dtype=object).ravel()
+    return all(isinstance(each, int | float | np.number) for each in cells)
 
 
 def _from_r(value: Any) -> Any:

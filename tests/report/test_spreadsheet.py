@@ -20,9 +20,9 @@ def test_every_feature_has_a_row_with_exact_numbers(make):
         "discovery_size",
     ]
     assert [(row["feature"], float(row["statistic"]), row["selected"]) for row in table] == [
-        ("x2", 2.0, "True"),
-        ("x1", 1 / 3, "True"),
-        ("x0", -0.25, "False"),
+        ("x2", 2.0, "TRUE"),
+        ("x1", 1 / 3, "TRUE"),
+        ("x0", -0.25, "FALSE"),
     ]
 
 
