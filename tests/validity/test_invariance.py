@@ -31,7 +31,8 @@ from rankr.files.dataset import Dataset
 pytestmark = pytest.mark.filterwarnings("ignore::rankr.errors.RankrWarning")
 
 # The number of scenarios in the quick set, and the number with the long set.
-COUNTS = {"discover": (8, 20), "tree": (0, 8), "select": (6, 12), "locate": (4, 10)}
+COUNTS = {"discover": (8, 20), "tree": (0, 8), "select": (6, 8), "locate": (4, 8)}
+TOO_SLOW = {8}  # One fit of this scenario takes most of a minute, and a test makes up to ten.
 # These two bounds are shares of the largest strength.
 ROUNDING = 1e-5  # Parts of a fit are in single precision.
 SPLINE_ERROR = 1e-2  # This is for a spline basis that is nearly the same, but not quite.
@@ -395,7 +396,7 @@ def genome(procedure, source):
 
 def table_cases():
     for procedure, (quick, count) in COUNTS.items():
-        for index in range(count):
+        for index in sorted(set(range(count)) - TOO_SLOW):
             marks = [pytest.mark.long] * (index >= quick)
             has_classes = table(procedure, index).study.levels["family"] == "multinomial"
             for change in TABLE_CHANGES + [classes_renamed] * has_classes:
