@@ -18,7 +18,7 @@ from rankr.conditional.hypotheses import NO_EFFECT, Hypotheses
 from rankr.conditional.index import EvenIndex
 from rankr.conditional.intervals import LEVEL
 from rankr.conditional.learners import LearnerTerms
-from rankr.conditional.tester import NodeTester, Results, Shares, leading_component
+from rankr.conditional.tester import NodeTester, Results, Shares, leading_component, measured_means
 from rankr.design.design import Design
 from rankr.design.response import Response
 from rankr.effects.table import tested_effects
@@ -127,9 +127,8 @@ class ConditionalTesting(Procedure):
 
     def _order_by_mean(self, seed: int, node: int) -> Array:
         """Sort the rows by the leading component of a node's μ, and ties at random."""
-        columns = self.hypotheses.sets[node]
-        residuals = self._model_of_x[0][self.hypotheses.positions_of(node)]
-        means = self.design.X.T[columns] - self.design.all_rows.scale[columns, None] * residuals
+        positions = self.hypotheses.positions_of(node)
+        means = measured_means(self.design, self.hypotheses, self._model_of_x[0], positions)
         shuffled = np.random.default_rng(seed).permutation(means.shape[1])
         return np.lexsort((shuffled, leading_component(means)[0]))
 

@@ -316,11 +316,16 @@ class NodeTester:
         return p_values
 
     def _measured_means(self, positions: Array) -> Array:
-        """Return μ with the covariates' part restored, the scale of the curves and products."""
         assert self._residuals is not None
-        columns = self._hypotheses.columns[positions]
-        scale = self._design.all_rows.scale[columns, None]
-        return self._design.X.T[columns] - scale * self._residuals[positions]
+        return measured_means(self._design, self._hypotheses, self._residuals, positions)
+
+
+def measured_means(
+    design: Design, hypotheses: Hypotheses, residuals: Array, positions: Array
+) -> Array:
+    """Return μ with the covariates' part restored, the scale of the curves and products."""
+    columns = hypotheses.columns[positions]
+    return design.X.T[columns] - design.all_rows.scale[columns, None] * residuals[positions]
 
 
 def _design_effect(common: CommonModel, residuals: Array | None, p: int) -> float | None:
