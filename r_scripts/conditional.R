@@ -571,13 +571,14 @@ standardise <- function(X) {
 
 #' The unpenalised coefficients of the columns of X, which hold any intercept
 #'
-#' The other arguments are those of rankr_lasso.
+#' `ties` is as for coxph, and the other arguments are those of rankr_lasso.
 rankr_regression <- function(X, y, family, weights, event = NULL, dispersion = 0,
-                             offset = numeric(length(y)), entry = NULL, strata = numeric(length(y))) {
+                             offset = numeric(length(y)), entry = NULL, strata = numeric(length(y)),
+                             ties = "breslow") {
   fit <- suppressWarnings(if (family == "cox") {
     times <- if (length(entry)) survival::Surv(entry, y, event) else survival::Surv(y, event)
     fitter <- if (length(entry)) survival::agreg.fit else survival::coxph.fit
-    fitter(X, times, as.integer(strata) + 1L, offset, NULL, survival::coxph.control(), weights, "breslow", NULL)
+    fitter(X, times, as.integer(strata) + 1L, offset, NULL, survival::coxph.control(), weights, ties, NULL)
   } else {
     family <- if (dispersion > 0) negative_binomial(dispersion) else getExportedValue("stats", family)()
     control <- list(epsilon = 1e-12, maxit = 50)

@@ -1,7 +1,7 @@
 """What every procedure does for the driver, which takes it from a checked design to evidence."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,6 +26,7 @@ class Outcome:
     doubts: Sequence[Doubt] = ()
     effects: Array | None = None  # of every feature, if the procedure estimates them itself
     effect_notes: Sequence[str] = ()  # for each feature, what that effect compares
+    contrasts: Sequence[Mapping[str, Any]] = ()  # the same effects, for the levels of factors
     marginal_z: ArrayLike | None = None  # for each class and feature, if the procedure computed it
     lacking_rows: Array | tuple[()] = ()  # columns whose tests had too few rows for their smooths
     components: Array | tuple[()] = ()  # of ancestry, which the effects must be adjusted for

@@ -71,6 +71,11 @@ class Settings(Mapping[str, Any]):
     sought: Sequence[str] = ()
     n_forms: int = 1  # the classes or transformations of the response that were tested
     learner: bool = False
+    prespecified: bool = False
+    variance: str | None = (
+        None  # "clusters" or "weights", if a prespecified analysis has a sandwich
+    )
+    differences: Sequence[Mapping[str, Any]] = ()  # from the classical fit, each with its cause
     # A posterior.
     chains: int = 0
     sweeps: int = 0

@@ -80,11 +80,18 @@ def add_arguments(parser: argparse.ArgumentParser, methods: Sequence[str] = ("se
         action="append",
     )
     if "discover" in methods:
-        parser.add_argument_group("conditional tests").add_argument(
+        tests = parser.add_argument_group("conditional tests")
+        tests.add_argument(
+            "--prespecified",
+            action="store_true",
+            help="choose nothing from the response: fit all columns linearly, with no groups "
+            "unless asked, and give the p-values of R's drop1",
+        )
+        tests.add_argument(
             "--control",
             **_NAMED,
-            help="fdr (the default) or fdr_bh; fdr_by under any dependence; or fwer "
-            "for no false discovery at all",
+            help="fdr (the default) or fdr_bh; fdr_by under any dependence; or fwer, "
+            "to bound the chance of any false discovery",
         )
     _add_knockoff_arguments(parser, shown="select" in methods)
 
@@ -115,7 +122,8 @@ def files(args: argparse.Namespace) -> list[str | None]:
 
 def refuse_foreign(args: argparse.Namespace, method: str) -> None:
     """Raise if a flag belongs to another procedure."""
-    owners = dict.fromkeys(_FOR_KNOCKOFFS, "select") | {"control": "discover"}
+    owners = dict.fromkeys(_FOR_KNOCKOFFS, "select")
+    owners |= dict.fromkeys(("control", "prespecified"), "discover")
     if method == "locate":
         owners |= dict.fromkeys(_FOR_MODELS, "discover")
     for name, owner in owners.items():
@@ -149,7 +157,9 @@ def selector(args: argparse.Namespace, source: Source, method: str = "select") -
         posterior = PosteriorSelector(**without_none({key: settings[key] for key in shared}))
         return posterior.set_params(groups=None) if args.groups == "none" else posterior
     if method == "discover":
-        settings |= {"control": args.control, "groups": "tree" if args.groups is None else groups}
+        settings |= {"control": args.control, "prespecified": args.prespecified}
+        if args.groups is None and not args.prespecified:
+            settings["groups"] = "tree"
         return ConditionalSelector(**without_none(settings))
     settings |= _knockoff_settings(args)
     if args.scad:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rankr._support.types import Array
 from rankr.conditional.adjustment import Adjustment, Regressions
 from rankr.conditional.nonlinear import MOST_ROUNDS, NO_COLUMNS, NonlinearSearch
 from rankr.conditional.selection import LassoSelection
@@ -12,6 +13,7 @@ from rankr.solvers.regression import Fit
 from rankr.solvers.working import estimated_from, has_nuisance_parameter
 
 _MOST_LEVERAGE = 1 / 3  # the share of the rows, or of their information, that a fit may use up
+_LEAST_SQUARES = 1e-10  # a ridge, for columns that determine each other
 
 
 @dataclass(frozen=True)
@@ -73,3 +75,9 @@ def _grown(regressions: Regressions, search: NonlinearSearch, is_classical: bool
             break
     regressions = replace(regressions, likelihood=fit.quadratic.likelihood)
     return CommonModel(regressions, search, lasso, penalty, adjustment, fit)
+
+
+def explained_shares(X: Array) -> Array:
+    """Return the R² of each standardised column, in a regression on all the others."""
+    correlations = X.T @ X / len(X) + _LEAST_SQUARES * np.eye(X.shape[1])
+    return 1 - 1 / np.linalg.inv(correlations).diagonal()

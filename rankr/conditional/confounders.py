@@ -1,14 +1,14 @@
 """Adjust a test for the smooths that its own terms follow (specification, "Double selection").
 
 A column that mimics another's curve hides that curve from the residuals of y. But the curve then
-shows in the residuals of the column.
+shows in the residuals of the column. These smooths are chosen by the tested terms and not by their
+p-value, so that a small change in y cannot switch the adjustment on.
 """
 
 from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtrc
 
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Adjustment, Regressions, Term
@@ -19,17 +19,14 @@ from rankr.conditional.nonlinear import (
     NonlinearSearch,
     finalists,
 )
-from rankr.design.sizing import CLEARLY
-from rankr.design.smoother import LAST_STEP, unskewed
+from rankr.design.smoother import LAST_STEP, Smooth, unskewed
 from rankr.solvers.products import product_terms, strongest_products
 from rankr.solvers.regression import NullFit
-from rankr.solvers.scores import score_tests
 
-PROMISING = 0.05  # a test with a larger p-value needs no further smooths
-CONFOUNDER_SHARE = 0.5  # of a test's score, from which the smooths that explain it are adjusted for
+FOLLOWED_SHARE = 1 / 4  # of a tested residual, from which a smooth that predicts it is looked at
+MARGINAL_SHARE = 1 / 2  # the same for all the marginal curves together
 _MARGINAL_PRODUCTS = 40
-_ROUGH_SHARE = 0.1  # of a tested residual, which only a curve's finer steps predict
-_NEGLIGIBLE = 0.001  # a share of a tested residual, which any confounder passes
+_NEGLIGIBLE = 0.001  # of a tested residual: a term that predicts less by itself needs no projection
 
 
 class DoubleSelection:
@@ -62,13 +59,9 @@ class DoubleSelection:
             adjustment, fit = self._refitted(fit, adjustment)
         for _ in range(MOST_ROUNDS):
             tested, reached = _best_combination(fit, residuals_of(fit)), adjustment.steps
-            if reached != first_steps and not _is_promising(fit, tested):
-                return adjustment, fit
-            adjustment = self._with_coarse(fit, adjustment, tested, excluded)
-            if adjustment.steps == reached:
-                adjustment = self._with_finer(fit, adjustment, tested)
-            if adjustment.steps == reached:
-                adjustment = self._with_rough(fit, adjustment, tested, excluded)
+            smooths = dict.fromkeys(reached, 0) | self._followed(fit, tested, excluded)
+            target = fit.quadratic.standardised(tested)[None]
+            adjustment = self._search.refined(fit, adjustment, target, smooths, self._limit)
             if adjustment.steps == reached:
                 break
             adjustment, fit = self._refitted(fit, adjustment)
@@ -95,9 +88,8 @@ class DoubleSelection:
             return False
         fit = self._with_marginal_columns(tuple(marginal.linear.tolist()))
         tested = _best_combination(fit, residuals_of(fit))
-        predicted = _predicted(fit, list(marginal.others), tested)
-        weighted = fit.quadratic.weighted(tested)
-        return bool(predicted @ weighted > CONFOUNDER_SHARE * (tested @ weighted))
+        terms = np.concatenate([term.values for term in marginal.others])
+        return _share_predicted(fit, terms, tested) > MARGINAL_SHARE
 
     def _refitted(self, fit: NullFit, adjustment: Adjustment) -> tuple[Adjustment, NullFit]:
         """Fit the adjustment, with the linear term of each column that has a smooth."""
@@ -123,55 +115,21 @@ class DoubleSelection:
             self._marginal_fits[columns] = self._regressions.fit(Adjustment(np.array(columns)))
         return self._marginal_fits[columns]
 
-    def _with_coarse(
-        self, fit: NullFit, adjustment: Adjustment, tested: Array, excluded: Array
-    ) -> Adjustment:
-        """Add the coarsest curves, and the products, that confound the test."""
-        weighted = fit.quadratic.weighted(tested)
+    def _followed(self, fit: NullFit, tested: Array, excluded: Array) -> dict[Smooth, int]:
+        """Return the smooths that predict much of the tested residual, each with its step."""
+        search, weighted = self._search, fit.quadratic.weighted(tested)
         merit = np.abs(self._products @ weighted)
         merit *= ~np.isin(self._pairs, excluded).any(axis=1)
-        candidates = self._search.best_curves(weighted, excluded)
+        candidates = search.best_curves(weighted, excluded)
         for k in finalists(merit):
             candidates.append(Term(tuple(self._pairs[k].tolist()), self._products[[k]]))
-        margins = [(term, self._margin(fit, term, tested, weighted)) for term in candidates]
-        related = [term for term, margin in margins if margin < 1]
-        if not _explain_the_score(fit, related, tested):
-            # A strong effect lends its significance to whatever goes with its column by chance.
-            clear = [term for term, margin in margins if margin < 1 / CLEARLY]
-            related = [term for term in clear if self._search.is_significant(fit, term)]
-        for term in related:
-            adjustment = self._search.up_to(adjustment, term.columns, 0, self._limit)
-            if term.columns not in adjustment.steps:
-                adjustment = adjustment.lacking(term.columns)
-        return adjustment
-
-    def _with_finer(self, fit: NullFit, adjustment: Adjustment, tested: Array) -> Adjustment:
-        """Refine the smooths that are in, as far as the tested residual or that of y asks."""
-        residuals = np.array([fit.quadratic.standardised(tested), fit.quadratic.pearson_residuals])
-        smooths = dict.fromkeys(adjustment.steps, 0)
-        return self._search.refined(fit, adjustment, residuals, smooths, self._limit)
-
-    def _with_rough(
-        self, fit: NullFit, adjustment: Adjustment, tested: Array, excluded: Array
-    ) -> Adjustment:
-        """Add the curves that the tested residual follows, but that are too rough for step 0."""
-        rough = self._search.rough_curves(fit.quadratic.weighted(tested), excluded, _ROUGH_SHARE)
-        residuals = fit.quadratic.standardised(tested)[None]
-        return self._search.refined(fit, adjustment, residuals, rough, self._limit)
-
-    def _margin(self, fit: NullFit, term: Term, tested: Array, weighted: Array) -> float:
-        """Test whether a term predicts the tested residual, and return the p-value over its level.
-
-        The test is by the sandwich, so that one row that is extreme in both makes no relation.
-        """
-        # A look at the term before it is residualised spares a tall table most projections.
-        values, total = term.values * fit.quadratic.root_weights, term.values @ weighted
-        if total @ _solved(values @ values.T, total) < _NEGLIGIBLE * (tested @ weighted):
-            return np.inf
-        scores = fit.quadratic.likelihood.cluster_sums(fit.residuals(term.values) * weighted)
-        total = scores.sum(axis=1)
-        p_value = chdtrc(len(total), total @ _solved(scores @ scores.T, total))
-        return float(p_value / self._search.level(len(term.columns)))
+        for smooth, step in search.rough_curves(weighted, excluded).items():
+            candidates.append(Term(smooth, search.smooth(smooth, step)[0], step))
+        return {
+            term.columns: term.step
+            for term in candidates
+            if _share_predicted(fit, term.values, tested) > FOLLOWED_SHARE
+        }
 
 
 def _marginal_products(search: NonlinearSearch) -> tuple[Array, Array]:
@@ -197,22 +155,16 @@ def _best_combination(fit: NullFit, residuals: Array) -> Array:
     return _solved(information, residuals @ fit.quadratic.scores) @ residuals
 
 
-def _is_promising(fit: NullFit, tested: Array) -> bool:
-    return bool(score_tests(fit, tested[None, None]).p_value[0] < PROMISING)
-
-
-def _explain_the_score(fit: NullFit, terms: list[Term], tested: Array) -> bool:
-    """Tell whether what these terms predict of the tested residual has most of its score."""
-    if not terms:
-        return False
-    scores = fit.quadratic.scores
-    return bool(_predicted(fit, terms, tested) @ scores > CONFOUNDER_SHARE * (tested @ scores))
-
-
-def _predicted(fit: NullFit, terms: list[Term], tested: Array) -> Array:
-    residuals = fit.residuals(np.concatenate([term.values for term in terms]))
-    weighted = fit.quadratic.weighted(residuals)
-    return _solved(weighted @ residuals.T, weighted @ tested) @ residuals
+def _share_predicted(fit: NullFit, terms: Array, tested: Array) -> float:
+    """Return the share of the tested residual's information that these further terms take."""
+    weighted = fit.quadratic.weighted(tested)
+    products, information = terms @ weighted, tested @ weighted
+    scaled = terms * fit.quadratic.root_weights
+    if products @ _solved(scaled @ scaled.T, products) <= _NEGLIGIBLE * information:
+        return 0.0
+    residuals = fit.residuals(terms)
+    gram = residuals @ fit.quadratic.weighted(residuals).T
+    return float(products @ _solved(gram, products) / information)
 
 
 def _solved(matrix: Array, vector: Array) -> Array:

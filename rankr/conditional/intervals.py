@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 from scipy import optimize
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from rankr._support.types import Array
 from rankr.solvers.regression import COSTLY, Fit, refitted
@@ -52,6 +52,28 @@ def inverted_interval(full: Fit, term: int, test: ScoreTests, share: float) -> A
 
     critical = float(_critical_z(test, share)[0])
     margin = critical * np.sqrt(variance)
+    return np.array([slope, *(_bound(z, slope, side * margin, critical) for side in (-1, 1))])
+
+
+def exact_interval(full: Fit, term: int, variance: float, degrees_of_freedom: int) -> Array:
+    """Return a least-squares slope, and its interval under even Gaussian noise."""
+    margin = -stdtrit(degrees_of_freedom, LEVEL / 2) * np.sqrt(
+        variance * full.covariance[term, term]
+    )
+    return full.coef[term] + margin * np.array([0, -1, 1])
+
+
+def profile_interval(full: Fit, term: int, null: Fit) -> Array:
+    """Return a term's slope, and the bounds beyond which the likelihood ratio test rejects."""
+    slope = full.coef[term]
+
+    @cache
+    def z(trial: float) -> float:
+        fit = null if trial == 0 else refitted(full, [term], trial)
+        return np.sign(slope - trial) * np.sqrt(max(fit.deviance - full.deviance, 0))
+
+    critical = -ndtri(LEVEL / 2)
+    margin = critical * np.sqrt(full.covariance[term, term])
     return np.array([slope, *(_bound(z, slope, side * margin, critical) for side in (-1, 1))])
 
 

@@ -81,7 +81,7 @@ class NonlinearSearch:
         for smooth, least in smooths.items():
             now = reached.get(smooth, NO_STEP)
             step = min(max(now + 2, least), finest_step(len(smooth), most_terms))
-            terms, steps = self._smooth(smooth, max(step, 0))
+            terms, steps = self.smooth(smooth, max(step, 0))
             n_rivals = len(reached) if smooth in reached else len(self.design.unit)
             asked[smooth] = targets.asked(terms[steps > now], steps[steps > now], n_rivals)
 
@@ -95,7 +95,7 @@ class NonlinearSearch:
     def up_to(self, adjustment: Adjustment, smooth: Smooth, last: int, limit: float) -> Adjustment:
         """Add a smooth's steps up to the last, while the adjustment keeps within so many terms."""
         for step in range(adjustment.steps.get(smooth, NO_STEP) + 1, min(last, LAST_STEP) + 1):
-            terms, steps = self._smooth(smooth, min(last, LAST_STEP))
+            terms, steps = self.smooth(smooth, min(last, LAST_STEP))
             own = terms[(steps == step) & terms.any(axis=1)]
             if adjustment.n_terms + len(own) > limit:
                 break
@@ -115,19 +115,12 @@ class NonlinearSearch:
             for column, own in zip(screen.columns[best], values, strict=True)
         ]
 
-    def rough_curves(
-        self, target: Array, excluded: Array, least_share: float = 0
-    ) -> dict[Smooth, int]:
-        """Return the columns between whose slices the target clearly differs, and at which step.
-
-        The slices must predict ``least_share`` of the target beyond the coarsest curves.
-        """
-        z, shares = (each[:, 0] for each in self._screen.in_slices(target[None]))
+    def rough_curves(self, target: Array, excluded: Array) -> dict[Smooth, int]:
+        """Return the columns between whose slices the target clearly differs, and at which step."""
+        z = self._screen.in_slices(target[None])[:, 0]
         if not len(z):
             return {}
         z *= z > self._clear_z(len(z))
-        if least_share and z.any():
-            z *= shares - self._screen.merits(target[None]) / len(target) > least_share
         best = finalists(z.max(axis=0) * ~np.isin(self._screen.columns, excluded))
         return {(int(self._screen.columns[k]),): 1 + int(z[:, k].argmax()) for k in best}
 
@@ -170,7 +163,7 @@ class NonlinearSearch:
         products = zip(np.sort(pairs).tolist(), values, strict=True)
         return [Term(tuple(pair), own[None]) for pair, own in products]
 
-    def _smooth(self, smooth: Smooth, step: int) -> tuple[Array, Array]:
+    def smooth(self, smooth: Smooth, step: int) -> tuple[Array, Array]:
         """Return a smooth's terms up to this step, without the covariates, and when each joins."""
         steps = steps_of_terms(len(smooth), step)
         terms = self._smooths.get(smooth, steps[:0])

@@ -11,8 +11,9 @@ from rankr._support.parallel import SERIAL, Workers
 from rankr._support.seed import Stream, derived_seed
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Regressions
-from rankr.conditional.common import CommonModel, common_model
+from rankr.conditional.common import CommonModel, common_model, explained_shares
 from rankr.conditional.crossfit import held_out_residuals
+from rankr.conditional.differences import differences
 from rankr.conditional.engine import PYTHON, Engine
 from rankr.conditional.hypotheses import NO_EFFECT, Hypotheses
 from rankr.conditional.index import EvenIndex
@@ -31,7 +32,6 @@ from rankr.solvers.likelihood import Likelihood
 from rankr.solvers.path import UNCONVERGED
 
 _KINDS = ("linear", "curved", "pairwise", "symmetric", "learned")  # in the order of Shares
-_LEAST_SQUARES = 1e-10  # a ridge, for columns that determine each other
 
 
 class _Examined(NamedTuple):
@@ -79,6 +79,8 @@ class ConditionalTesting(Procedure):
         if not all(each.results.converged.all() for each in examined):
             notify(UNCONVERGED)
         settings = self._record([each.common for each in examined])
+        if responses[0] is y and not examined[0].common.lasso:
+            settings |= Settings(differences=self._differences(examined[0], p_values))
         lacking = self._lacking_rows(examined)
 
         if not y.family.is_multinomial and responses[0] is not y:  # an effect is one on y itself
@@ -92,6 +94,23 @@ class ConditionalTesting(Procedure):
         """Return the columns whose tests had too few rows for the smooths they need."""
         is_lacking = np.any([each.results.lacks_rows for each in examined], axis=0)
         return np.unique(self.hypotheses.columns[self.hypotheses.first_position[is_lacking]])
+
+    def _differences(self, examined: _Examined, p_values: Array) -> list[dict[str, Any]]:
+        """Return, by name, the features whose p-values are far from the classical ones, and why."""
+        design, hypotheses = self.design, self.hypotheses
+        members = map(hypotheses.members_of, range(design.n_units))
+        alone = {unit: own[0] for unit, own in enumerate(members) if len(own) == 1}
+        sets = [hypotheses.sets[unit] for unit in alone]
+        steps = examined.results.steps[list(alone.values())]
+        names = [design.names[feature] for feature in design.feature]
+        return [
+            {
+                "feature": names[sets[each.position][0]],
+                "p_value": each.p_value,
+                "smooths": [[names[column] for column in smooth] for smooth in each.smooths],
+            }
+            for each in differences(examined.common, sets, p_values[list(alone)], steps.tolist())
+        ]
 
     def _effects(
         self, y: Response, results: list[Results], p_values: Array
@@ -181,8 +200,7 @@ class ConditionalTesting(Procedure):
     def resemblance(self) -> Array:
         X = self.design.all_rows.X
         if self.is_classical:
-            correlations = X.T @ X / len(X) + _LEAST_SQUARES * np.eye(X.shape[1])
-            return 1 - 1 / np.linalg.inv(correlations).diagonal()
+            return explained_shares(X)
         # Of a column's nodes, the smallest leaves the least of it.
         left = np.full(X.shape[1], np.inf)
         residuals = self._model_of_x[0]

@@ -12,7 +12,7 @@ from rankr._support.threads import blocks
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Adjustment, Term
 from rankr.conditional.common import CommonModel
-from rankr.conditional.confounders import PROMISING, DoubleSelection
+from rankr.conditional.confounders import DoubleSelection
 from rankr.conditional.engine import PYTHON
 from rankr.conditional.hypotheses import Hypotheses
 from rankr.conditional.index import EvenIndex
@@ -20,12 +20,11 @@ from rankr.conditional.intervals import inverted_interval, one_step_intervals
 from rankr.conditional.learners import LearnerTerms
 from rankr.design.design import Design
 from rankr.design.smoother import n_terms, spline_curves
-from rankr.solvers.regression import Fit, NullFit, ReducedFit, refitted, regress
+from rankr.solvers.regression import Fit, NullFit, ReducedFit, regress, without_terms
 from rankr.solvers.scores import ScoreTests, score_tests
-from rankr.solvers.variance import design_effect, far_rows_are_noisier
+from rankr.solvers.variance import design_effect
 
 SMALL_STEP = 0.25  # in every row's η: within it, the common fit's quadratic stands in for a refit
-_USABLE_STEP = 5.0  # within this it is still a good start
 _NODES_A_TASK = 200
 FINER_SHARE = 1 / 4  # each step of a curve passes this share of its level on to the finer ones
 _RESOLUTION = 1e-5  # of μ, which has been through single precision
@@ -48,6 +47,7 @@ class Results(NamedTuple):
     effects: Array  # of shape (3, n_members): the slope of a standardised column, and its interval
     converged: Array
     lacks_rows: Array  # for the smooths that the member's null regression asked for
+    steps: Array  # objects, each of which maps that regression's smooths to their steps
 
 
 class NodeTester:
@@ -69,7 +69,9 @@ class NodeTester:
         self._shares = shares
         self._index = index
         self._deconfounded = DoubleSelection(common.regressions, common.search)
-        effect = _design_effect(common, residuals, len(design.unit))
+        effect = (
+            1 if residuals is None else design_effect(common.fit, residuals[: len(design.unit)])
+        )
         self._score_tests = partial(score_tests, design_effect=effect)
 
     def all_nodes(self, workers: Workers) -> Results:
@@ -77,7 +79,8 @@ class NodeTester:
         n_members = len(hypotheses.node)
         converged = np.full(n_members, self._common.adjustment.converged)
         effects, lacks_rows = np.full((3, n_members), np.nan), np.full(n_members, False)
-        results = Results(np.ones(n_members), effects, converged, lacks_rows)
+        steps = np.full(n_members, None)
+        results = Results(np.ones(n_members), effects, converged, lacks_rows, steps)
         in_the_model = hypotheses.nodes_with(self._common.adjustment.columns)
         # The common fit is already a fit without each of the other nodes.
         others = np.flatnonzero(~np.isin(hypotheses.node, in_the_model))
@@ -110,15 +113,15 @@ class NodeTester:
         if more := learner.adjusting(columns, self._means(node)) if learner else []:
             adjustment = adjustment.plus(more)
             null = regressions.extended(null, adjustment)
-        if min(results.p_values.min(), self._learned_test(null, learned)) < PROMISING:
-            member = members[results.p_values.argmin()]
-            residuals_of = partial(self._all_residuals, member, learned)
-            adjustment, null = self._deconfounded(adjustment, null, residuals_of, columns)
+        member = members[results.p_values.argmin()]
+        residuals_of = partial(self._all_residuals, member, learned)
+        adjustment, null = self._deconfounded(adjustment, null, residuals_of, columns)
         if null is not first_null:
             results, linear = self._tested(null, members)
 
         results.p_values[:] = np.minimum(results.p_values, self._learned_test(null, learned))
         results.lacks_rows[:] = bool(adjustment.too_fine)
+        results.steps[:] = adjustment.steps
         results.converged[:] = adjustment.converged
         is_exact = null.quadratic.likelihood.is_least_squares
         if len(columns) == 1 and isinstance(null, Fit) and not is_exact and linear.information[0]:
@@ -141,8 +144,8 @@ class NodeTester:
         step = np.abs(reduced.step).max()
         if step < SMALL_STEP or reduced.quadratic.likelihood.is_least_squares:
             return adjustment, reduced
-        if step < _USABLE_STEP and common.regressions.engine is PYTHON:
-            return adjustment, refitted(common.fit, dropped.tolist(), 0.0)
+        if common.regressions.engine is PYTHON:
+            return adjustment, without_terms(common.fit, dropped.tolist())
         return adjustment, common.regressions.fit(adjustment)
 
     def _with_column(self, null: Fit, column: int) -> tuple[Fit, int]:
@@ -218,7 +221,8 @@ class NodeTester:
             p_values = np.minimum(p_values, self._product_tests(null, members) / shares.products)
         effects = one_step_intervals(tests, shares.linear)
         converged, lacks_rows = np.full(len(members), True), np.full(len(members), False)
-        return Results(p_values.clip(max=1), effects, converged, lacks_rows), tests
+        steps = np.full(len(members), None)
+        return Results(p_values.clip(max=1), effects, converged, lacks_rows, steps), tests
 
     def _column_residuals(self, null: NullFit, positions: Array) -> Array:
         columns = self._hypotheses.columns[positions]
@@ -328,18 +332,6 @@ def measured_means(
     return design.X.T[columns] - design.all_rows.scale[columns, None] * residuals[positions]
 
 
-def _design_effect(common: CommonModel, residuals: Array | None, p: int) -> float | None:
-    """Return the design effect. Classical tests have one only if White's test calls for it."""
-    fit = common.fit
-    if residuals is not None:
-        return design_effect(fit, residuals[:p])
-    likelihood = fit.quadratic.likelihood
-    if not likelihood.is_least_squares or likelihood.cluster is not None:
-        return None
-    residuals = fit.influence[common.regressions.n_fixed :][:p]
-    return design_effect(fit, residuals) if far_rows_are_noisier(fit, residuals) else None
-
-
 def leading_component(means: Array | None) -> Array:
     """Return the first principal component of the means, with unit variance and shape (1, n)."""
     assert means is not None
@@ -353,3 +345,4 @@ def _put(results: Results, members: Array, part: Results) -> None:
     results.effects[:, members] = part.effects
     results.converged[members] &= part.converged
     results.lacks_rows[members] = part.lacks_rows
+    results.steps[members] = part.steps

@@ -39,6 +39,8 @@ class Covariates:
         The coarser steps that the response alone asks for, if a likelihood is to fit only those.
     too_fine : tuple
         The smooths for which the data asked for more terms than the rows allow.
+    is_prespecified : bool
+        The columns enter as they are, and never get further terms.
     """
 
     linear: Array
@@ -49,6 +51,7 @@ class Covariates:
     too_fine: tuple[Smooth, ...] = ()
     has_u: bool = False
     response_steps: dict[Smooth, int] | None = None
+    is_prespecified: bool = False
 
     @classmethod
     def of_columns(cls, linear: Array, names: tuple[Hashable, ...]) -> "Covariates":
@@ -74,6 +77,9 @@ class Covariates:
     def smooths(self) -> tuple[object, ...]:
         """Return all that a refinement can change."""
         return self.steps, self.response_steps, self.too_fine
+
+    def prespecified(self) -> "Covariates":
+        return replace(self, few_valued={}, steps={}, is_prespecified=True)
 
     def of_rows(self, rows: Array) -> "Covariates":
         return replace(self, linear=self.linear[rows])
@@ -122,6 +128,8 @@ class Covariates:
         return " and ".join(quoted(self.names[j]) for j in smooth)
 
     def _way(self, column: int) -> str:
+        if self.is_prespecified:
+            return "by a linear term"
         if column in self.few_valued:
             return "by a term for each value"
         if (step := self.steps.get((column,))) is None:

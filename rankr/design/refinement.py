@@ -25,7 +25,7 @@ def refined(
     covariates: Covariates, X: Array, rows: RowDesign, y: Response | None = None
 ) -> Covariates:
     """Give each smooth one step more than the response, or any column of X, asks for."""
-    if not covariates.numeric:
+    if not covariates.numeric or covariates.is_prespecified:
         return covariates
     responses = [each.as_numbers().values for each in y.by_class()] if y else []
     responses = [standardised(each[:, None])[:, 0] for each in responses]

@@ -44,11 +44,12 @@ def as_sample(
     missing: str = "error",
     answered: Array | None = None,
     bandwidth: float | None = None,
+    is_prespecified: bool = False,
 ) -> Sample:
     """Check ``table``, which holds columns of ``data.X``, and all that goes with its rows.
 
     ``answered`` marks the rows that have a response. A ``data.y`` of one column serves only to
-    tell whether the clusters are matched sets.
+    tell whether the clusters are matched sets, and not even that in a prespecified analysis.
     """
     check_choice("missing", missing, ("error", "impute", "drop"))
     u = _columns(data.X, table, "u", data.u)
@@ -65,7 +66,7 @@ def as_sample(
     require_rows(len(table))
 
     declared = [*(() if adjust is None else adjust), getattr(rows.strata, "name", None)]
-    checked = checked_rows(rows, adjust, y)
+    checked = checked_rows(rows, adjust, None if is_prespecified else y)
     named = {role: each for role, each in data.rows.given.items() if isinstance(each, str)}
     is_found_in_adjust = checked.adjust is not adjust  # the strata were among the covariates
     if is_found_in_adjust and checked.settings.strata in table:
@@ -79,6 +80,8 @@ def as_sample(
     smooth = None if u is None else as_features(u.to_frame(), "u")
     strata_with_terms = None if checked.rows.is_matched else checked.rows.strata
     covariates = as_covariates(adjusted, strata_with_terms, smooth, bandwidth)
+    if covariates and is_prespecified:
+        covariates = covariates.prespecified()
 
     n_filled, note_of_gaps = _counted_gaps(features, covariates) if has_gaps else (0, "")
     notes += filter(None, [*checked.notes, note_of_gaps])

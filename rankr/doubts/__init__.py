@@ -14,6 +14,7 @@ from rankr.doubts import (
     curves,
     dependence,
     fit,
+    hazards,
     mimics,
     relatives,
     resampling,
@@ -40,6 +41,7 @@ _CHECKS = (
     columns.telling_gaps,
     dependence.dependent,
     composites.composite,
+    hazards.changing,
     curves.too_fine,
     curves.even_link,
     curves.curved,
@@ -54,7 +56,8 @@ def doubts_about(
     found = [*source.doubts, *outcome.doubts]
     found += filter(None, [fit.lopsided(evidence), fit.unsettled(design, evidence, level)])
     if (table := design.table_for_checks) is not None and isinstance(source, Dataset):
-        case = Case(table, response, procedure.model, evidence, bool(design.variants), level)
+        analysis = bool(design.variants), level, outcome.settings.prespecified
+        case = Case(table, response, procedure.model, evidence, *analysis)
         with np.errstate(all="ignore"):  # units near the ends of a float's range raise no doubt
             found += filter(None, (check(case) for check in _CHECKS))
             found += filter(None, [curves.lacking_rows(case, outcome.lacking_rows)])

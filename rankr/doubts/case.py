@@ -42,6 +42,7 @@ class Case:
     evidence: Evidence
     is_genetic: bool = False  # the columns are variants
     level: float = 0.1
+    is_prespecified: bool = False
 
     def row(self, position: int) -> str:
         labels = self.design.sample.labels

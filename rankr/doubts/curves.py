@@ -84,11 +84,14 @@ def curved(case: Case) -> Doubt | None:
     if found.gain < _LEAST_GAIN:
         return None
     names = listed(dict.fromkeys(map(case.name, found.columns)), 3)
-    risk = _RISKS[case.evidence.kind]
+    risk, advice = _RISKS[case.evidence.kind], 'Use the model "additive"'
+    if case.is_prespecified:
+        risk += ", and select features that only resemble the curves"
+        advice += " in place of prespecified (--prespecified)"
     return Doubt(
         Code.CURVES,
         f"Curves predict the response clearly better than straight lines ({names}). A linear "
-        f'model {risk}. Use the model "additive".',
+        f"model {risk}. {advice}.",
         map(case.name, found.columns),
     )
 

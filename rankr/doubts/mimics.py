@@ -41,8 +41,8 @@ _MOST_KEPT = 0.75  # of its coefficient, by a discovery that curves explain
 
 
 def standing_in(case: Case) -> list[Doubt]:
-    """Conditional tests have already adjusted for curves, so only their gaps are in question."""
-    has_adjusted = isinstance(case.evidence, ConditionalTests)
+    """The default conditional tests adjust for curves, so only their gaps are in question."""
+    has_adjusted = isinstance(case.evidence, ConditionalTests) and not case.is_prespecified
     if case.is_genetic or len(case.y) < _LEAST_ROWS or (has_adjusted and not case.design.gaps):
         return []
     most = min(_MOST_DISCOVERIES, len(case.y) // _ROWS_A_DISCOVERY)
@@ -58,12 +58,14 @@ def standing_in(case: Case) -> list[Doubt]:
 def _of_curves(case: Case, rivals: dict[int, Array]) -> Doubt:
     first, *others = rivals
     names = listed(dict.fromkeys(map(case.name, rivals[first])), _NAMED)
+    advice = 'Conditional tests make that adjustment (rankr discover, with the model "auto").'
+    if case.is_prespecified:
+        advice = "The default tests make that adjustment, without prespecified (--prespecified)."
     return Doubt(
         Code.MIMICKED_CURVE,
         f"{quoted(case.name(first))} follows curves or products of {names}, and shows little "
         "effect once those are adjusted for, so it may be a false discovery."
-        f"{_likewise(case, others)} "
-        'Conditional tests make that adjustment (rankr discover, with the model "auto").',
+        f"{_likewise(case, others)} {advice}",
         map(case.name, rivals),
     )
 

@@ -10,6 +10,7 @@ from rankr.doubts.case import Case
 
 _LEAST_COPIES = 3
 _LEAST_SHARE_OF_COPIES = 0.01
+_MOST_VARIED = 0.1  # of the rows that repeat, the share that may do so with another y
 _DIGITS = 8  # of a row's key
 _TELLING_COLUMNS = 3  # continuous ones, with which rows do not repeat by chance
 _BITS_MARGIN = 3  # otherwise that needs this many times log2(n) columns
@@ -41,10 +42,12 @@ def copied(case: Case) -> Doubt | None:
         return None
     rows = pd.DataFrame({"x": key, "y": case.response.values})
     is_copy = rows.duplicated().to_numpy()
-    if is_copy.sum() < max(_LEAST_COPIES, _LEAST_SHARE_OF_COPIES * n):
-        return None
-    # Rows of few and discrete values repeat by chance, and then as often with another y.
-    if len(case.continuous) < _TELLING_COLUMNS and rows.groupby("x")["y"].nunique().max() > 1:
+    # Rows that repeat by design or by chance, such as a control's zeros, have several values of y.
+    repeated = rows[rows.duplicated("x", keep=False)].groupby("x")["y"].nunique()
+    varied = repeated.index[repeated > 1]
+    most_varied = _MOST_VARIED * len(repeated) * (len(case.continuous) >= _TELLING_COLUMNS)
+    is_copy = is_copy & ~np.isin(key, varied)
+    if len(varied) > most_varied or is_copy.sum() < max(_LEAST_COPIES, _LEAST_SHARE_OF_COPIES * n):
         return None
     if not len(case.continuous) and p < _BITS_MARGIN * np.log2(n):
         return None

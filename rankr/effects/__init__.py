@@ -71,9 +71,14 @@ def effects_at(
     discoveries = features_of(design, y, found)
     adjusted = [j for j, name in enumerate(design.names) if name in design.settings.adjust]
     alleles = variants_of(design, [j for each in (*discoveries, adjusted) for j in each])
-    tested = None if outcome.effects is None else Effects(outcome.effects, outcome.effect_notes)
+    tested = None
+    if outcome.effects is not None:
+        tested = Effects(outcome.effects, outcome.effect_notes, contrasts=outcome.contrasts)
     request = Request(discoveries, LINEAR if design.variants else form, level, alleles)
-    return with_feature_notes(model_effects(design, y, request, tested), design)
+    effects = model_effects(design, y, request, tested)
+    if tested and outcome.settings.prespecified:  # the selection must have no part in the effects
+        effects = replace(tested, model=effects.model)
+    return with_feature_notes(effects, design)
 
 
 def _refits(fits: list[_Fit]) -> list[Refit]:

@@ -12,7 +12,10 @@ from rankr.design.design import CheckedDesign, Design
 from rankr.design.response import Response
 from rankr.solvers.likelihood import Likelihood
 from rankr.solvers.regression import Fit, regress
+from rankr.solvers.scores import score_tests
+from rankr.solvers.working import estimated_from
 
+SIGNIFICANT = 0.05  # a sandwich test with a smaller p-value is repeated with the feature fitted
 _TINY = 1e-12
 
 
@@ -58,7 +61,7 @@ def _score_tests(null: Fit, tested: Array) -> Array:
     """Return each feature's p-value. ``tested`` has the shape (n_features, n_terms, n)."""
     quadratic, likelihood = null.quadratic, null.quadratic.likelihood
     width, left = tested.shape[1], likelihood.n_free_rows - null.n_terms
-    is_robust = likelihood.cluster is not None or likelihood.is_weighted
+    is_robust = likelihood.needs_sandwich
     if is_robust:
         by_row = quadratic.standardised(tested) * quadratic.pearson_residuals
         parts = likelihood.cluster_sums(by_row)
@@ -71,4 +74,21 @@ def _score_tests(null: Fit, tested: Array) -> Array:
     if likelihood.loss.has_dispersion and not is_robust:
         explained = squares * likelihood.is_least_squares
         squares /= (np.sum(quadratic.pearson_residuals**2) - explained).clip(_TINY) / residual_df
-    return fdtrc(width, residual_df, squares.clip(0) / width)
+    p_values = fdtrc(width, residual_df, squares.clip(0) / width)
+    for k in np.flatnonzero(is_robust & (p_values < SIGNIFICANT)):
+        p_values[k] = min(p_values[k], _with_the_feature_fitted(null, tested[k]))
+    return p_values
+
+
+def _with_the_feature_fitted(null: Fit, terms: Array) -> float:
+    """Test the terms as the conditional tests would, if there were no other feature.
+
+    The residuals of the null fit hold the feature's own effect. So their sandwich grows with that
+    effect, and keeps the p-value of a strong one far too large.
+    """
+    likelihood = null.quadratic.likelihood
+    if likelihood.loss.family == "poisson":
+        start = np.r_[null.coef, np.zeros(len(terms))]
+        pilot = regress(likelihood, np.concatenate([null.terms, terms]), start)
+        null = regress(estimated_from(pilot), null.terms, null.coef)
+    return float(score_tests(null, null.residuals(terms)[None]).p_value[0])

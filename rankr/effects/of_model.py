@@ -13,11 +13,10 @@ from rankr.effects.model import inheritance
 from rankr.effects.model.fitting import Fitted, Request, fitted
 from rankr.effects.model.records import FEATURE, Shape, Variant
 from rankr.effects.model.shapes import Effect
-from rankr.effects.table import UNBOUNDED, Effects, class_note
+from rankr.effects.table import UNBOUNDED, Effects, class_note, contrast
 from rankr.evidence import Discoveries
 from rankr.settings import Settings
 
-_FIGURES = ("effect", "lower", "upper")
 _ACTIONS = {
     inheritance.DOMINANT: "dominant: one or two copies against none",
     inheritance.RECESSIVE: "recessive: two copies against fewer",
@@ -90,9 +89,7 @@ def _settings(found: Fitted) -> Settings:
 def _contrasts(name: Any, effect: Effect, of_class: str) -> list[Mapping[str, Any]]:
     reference, *levels = effect.levels or (None, None)
     return [
-        {"feature": name, "level": level, "reference": reference}
-        | dict(zip(_FIGURES, figures.tolist(), strict=True))
-        | {"response": of_class}
+        contrast(name, level, reference, figures, of_class)
         for level, figures in zip(levels, effect.intervals.T, strict=True)
         if np.isfinite(figures).all()
     ]

@@ -73,6 +73,15 @@ def class_note(by_class: Sequence[Response], index: int) -> str:
     return f"{quoted(by_class[index].levels[1])} against the rest" if len(by_class) > 1 else ""
 
 
+def contrast(
+    feature: Hashable, level: str | None, reference: str | None, figures: Array, of_class: str
+) -> Mapping[str, Any]:
+    """Record an effect and its interval, for a level of a factor or for a group's first member."""
+    compared = {"feature": feature, "level": level, "reference": reference}
+    estimates = dict(zip(("effect", "lower", "upper"), figures.tolist(), strict=True))
+    return compared | estimates | {"response": of_class}
+
+
 def with_feature_notes(effects: Effects, design: Design) -> Effects:
     """Join the design's note on each feature, and the levels that it compares, to its note."""
     notes = [list(pair) for pair in zip(design.feature_notes, effects.notes, strict=True)]

@@ -27,6 +27,7 @@ def _regress(likelihood: Likelihood, terms: Array, start: Array) -> Fit:
     require("glmnet")
     arguments = glmnet_arguments(likelihood.independent(), n_unpenalised=0)
     del arguments["free"]
+    arguments["ties"] = getattr(likelihood.loss, "ties", None)
     coef = np.empty(0)
     if len(terms):
         X = likelihood.decorrelated(terms).T

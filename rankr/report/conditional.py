@@ -5,6 +5,7 @@ import pandas as pd
 
 from rankr.evidence import ConditionalTests
 from rankr.findings import Findings
+from rankr.report import prespecified
 from rankr.report.model import prediction
 from rankr.report.table import by_discovery, by_group
 from rankr.report.words import (
@@ -14,12 +15,13 @@ from rankr.report.words import (
     covariance,
     fdr_target,
     found_in_groups,
+    in_a_sentence,
     is_predicted,
     level,
     nearest,
     next_step,
-    nonlinear_terms,
     noun,
+    smooths_in_words,
     some_of,
 )
 
@@ -87,6 +89,8 @@ def guarantee(result: Findings) -> list[str]:
         f"The p-values are large-sample approximations, and rest on {basis}. So that bound is "
         f"measured in simulations, and not proved. {AUDIT}"
     )
+    if result.recorded.prespecified:
+        conditions = f"{prespecified.conditions(result)} {AUDIT}"
     grouped = result.groups is not None or len(result.selected) > len(result.discoveries)
     return [claim, conditions, *["A group is false if none of its features matters."] * grouped]
 
@@ -97,6 +101,8 @@ def method(result: Findings) -> list[str | None]:
     if has_learnt_weights(result):
         rule = f"weighted {rule}"
     adjustment = _ADJUSTMENTS.get(result.recorded.adjustment or "")
+    if result.recorded.prespecified:
+        adjustment = f"prespecified, by {prespecified.tests(result)}"
     return ["conditional tests" + " of features and nested groups" * tree, adjustment, rule]
 
 
@@ -107,11 +113,16 @@ def methods(result: Findings) -> list[str]:
     rule = _CITED_RULES[control]
     if has_learnt_weights(result):
         rule += ", with weights that favour the features to which the other features point,"
+    if settings.prespecified:
+        tests, of_groups = prespecified.methods(result), "each as a whole"
+    else:
+        tests = _score_tests(result) if settings.adjustment else _distilled_tests(result)
+        of_groups = "each by Simes's combination of its features' tests"
     return [
-        *(_score_tests(result) if settings.adjustment else _distilled_tests(result)),
-        "Nested groups of correlated features were tested too, each by Simes's combination of its "
-        "features' tests. Single features had half of the level, and each discovery is the "
-        "smallest group that was rejected [Katsevich]." * (settings.groups == "tree"),
+        *tests,
+        f"Nested groups of correlated features were tested too, {of_groups}. Single features had "
+        "half of the level, and each discovery is the smallest group that was rejected "
+        "[Katsevich]." * (settings.groups == "tree"),
         "Groups of features were tested as wholes." * (result.groups is not None),
         f"We applied {rule} at a target {error} rate of {level(result.fdr)}.",
     ]
@@ -132,8 +143,7 @@ def _score_tests(result: Findings) -> list[str]:
             "others. That follows the distilled conditional randomization test [Liu], with a refit "
             f"in place of the lasso's residual and a large-sample p-value. {covariance(result)}"
         )
-    is_robust = settings.cluster or settings.weights or settings.adjustment != "all"
-    terms = nonlinear_terms(result)
+    terms = smooths_in_words(settings.nonlinear_terms)
     return [
         f"Each feature had a two-sided score test for {sought} effects, in {regression} on",
         adjustment,
@@ -141,16 +151,23 @@ def _score_tests(result: Findings) -> list[str]:
         f"those {settings.n_forms} forms." * (settings.n_forms > 1),
         "Natural cubic splines and products of other features were adjusted for where they "
         "predicted the response or the tested feature [Belloni]"
-        + (f"; the response called for {terms}." if terms else "."),
+        + (f"; the response called for {in_a_sentence(terms)}." if terms else "."),
         "The strongest features were tested again with a learner's prediction from the others as "
         "a further term." * bool(settings.learner),
         "They also had a one-sided test of what they added to the learner's prediction for "
         "held-out rows, after the projected covariance measure [Lundborg]."
         * ("learned" in settings.sought),
-        "The variance was the larger of the model's and a sandwich estimate."
-        if is_robust
-        else "The variance was the model's, or a sandwich estimate where the data called for it.",
+        _variance(result),
     ]
+
+
+def _variance(result: Findings) -> str:
+    settings = result.recorded
+    if settings.cluster or settings.weights:
+        return "The variance was the larger of the model's and a sandwich estimate."
+    if settings.response_kind in ("continuous", "counts"):
+        return "The variance was the model's, or a sandwich estimate where the data called for it."
+    return "The variance was the model's, with an allowance for the number of terms."
 
 
 def _distilled_tests(result: Findings) -> list[str]:

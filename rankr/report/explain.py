@@ -10,10 +10,11 @@ from rankr._support.wording import counted, quoted
 from rankr.effects.table import without_effect
 from rankr.evidence import ConditionalTests, KnockoffDraws, Posterior
 from rankr.findings import Findings
-from rankr.report import conditional, knockoffs, model, posterior, table
-from rankr.report.words import has_scad, level, nonlinear_terms, some_of
+from rankr.report import conditional, knockoffs, model, posterior, prespecified, table
+from rankr.report.words import has_scad, level, smooths_in_words, some_of
 
 _MOST_LOGGED = 8
+_MOST_SMOOTHS = 8
 _REFITTED = (
     " Those of a factor's levels, or of one member for its group, are from an ordinary refit."
 )
@@ -75,7 +76,7 @@ def leaders(result: Findings) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def modelled(result: Findings, rows: pd.DataFrame) -> pd.DataFrame:
     """Leave out the effects of the features that were not selected, as the model lacks those."""
-    if result.fitted_model is None or "effect" not in rows:
+    if result.fitted_model is None or result.recorded.prespecified or "effect" not in rows:
         return rows
     own = ["effect", "lower", "upper"]
     rows = rows.assign(**{name: rows[name].where(rows["selected"]) for name in own})
@@ -138,7 +139,8 @@ def heading_of_rest(result: Findings) -> str:
 def effects(result: Findings) -> str:
     """Explain how to read the effects."""
     has_effects = result.effects is not None and not np.isnan(result.effects).all()
-    if result.fitted_model is not None:
+    is_of_model = result.fitted_model is not None and not result.recorded.prespecified
+    if result.fitted_model is not None and is_of_model:
         has_effects = bool(result.fitted_model.shown)
     has_own = has_effects and result.groups is None
     settings = result.recorded
@@ -161,7 +163,9 @@ def effects(result: Findings) -> str:
         what = f"The ratio multiplies the {str(settings.effect_scale).split()[0]}"
     if settings.response in settings.logged_responses:
         what = what.replace("the response", "the natural log of the response")
-    if result.fitted_model is not None:
+    if settings.prespecified:
+        return f"{what} for {_one_more(result)}, {prespecified.EFFECTS}"
+    if is_of_model:
         return f"{what} for {_one_more(result)}, {model.basis(result)} {other_level or ''}".strip()
     basis = of(result).effects(result) if has_own else knockoffs.effects(result)
     refit = _REFITTED * bool(result.contrasts and has_own and not result.evidence.describes_effects)
@@ -183,9 +187,10 @@ def _one_more(result: Findings) -> str:
 
 
 def _family(result: Findings) -> str | None:
-    """Name the family, but not a posterior's likelihood, which for classes is not the usual one."""
+    """Name the family, but not the likelihood of an analysis that has another than the usual."""
     words = _FAMILIES.get(result.recorded.response_kind)
-    return words and (words.partition(" (")[0] if result.evidence.kind == Posterior.kind else words)
+    is_plain = result.evidence.kind == Posterior.kind or result.recorded.prespecified
+    return words and (words.partition(" (")[0] if is_plain else words)
 
 
 def facts(result: Findings, *, is_one_of_many: bool = False) -> dict[str, str]:
@@ -193,6 +198,7 @@ def facts(result: Findings, *, is_one_of_many: bool = False) -> dict[str, str]:
     settings = result.recorded
     untested = int(np.sum(result.units < 0))
     covariance = settings.covariance or settings.precision
+    smooths = some_of(smooths_in_words(settings.nonlinear_terms), _MOST_SMOOTHS)
     parts: dict[str, list[Any]] = {
         "Data": [
             settings.n_rows
@@ -227,7 +233,7 @@ def facts(result: Findings, *, is_one_of_many: bool = False) -> dict[str, str]:
             _family(result),
             settings.backend and f"{_BACKENDS.get(settings.backend, settings.backend)} back end",
         ],
-        "Nonlinear": [nonlinear_terms(result) and f"adjusted for {nonlinear_terms(result)}"],
+        "Nonlinear": [smooths and f"adjusted for {smooths}"],
         "Covariance": [settings.adjustment != "all" and covariance],
         "Seed": [settings.seed is not None and str(settings.seed)],
     }

@@ -5,14 +5,13 @@ from typing import Any
 from rankr._support.wording import counted
 from rankr.findings import Findings
 from rankr.report import explain, model
-from rankr.report.words import some_of
+from rankr.report.words import in_a_sentence
 
-_MOST_LOGGED = 20
 _FAMILIES = {
     "binary": "a two-valued response",
     "classes": "a response with several classes",
     "ordinal": "an ordered response",
-    "counts": "a count response, allowing for overdispersion",
+    "counts": "a count response",
     "survival": "a censored survival time",
 }
 _REFERENCES = {
@@ -78,8 +77,10 @@ def paragraphs(result: Findings) -> list[str]:
 
 def _question(result: Findings) -> str:
     settings = result.recorded
+    is_count = settings.response_kind == "counts"
     words = f"We tested {counted(len(result.features), 'feature')} for association with "
     words += _FAMILIES.get(settings.response_kind, "the response")
+    words += ", allowing for overdispersion" * (is_count and not settings.prespecified)
     words += f" in {counted(settings.n_rows or 0, 'observation')}" * bool(settings.n_rows)
     words += f" from {settings.n_clusters:,} clusters" * bool(settings.cluster)
     covariates = list(map(str, settings.adjust))
@@ -124,4 +125,4 @@ def _data(result: Findings) -> list[Any]:
 
 def _logged(result: Findings) -> str:
     logged = result.recorded.logged
-    return "all features" if set(logged) == set(result.features) else some_of(logged, _MOST_LOGGED)
+    return "all features" if set(logged) == set(result.features) else in_a_sentence(logged)

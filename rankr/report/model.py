@@ -34,6 +34,8 @@ def description(result: Findings) -> str:
     model = result.fitted_model
     if model is None:
         return result.why_no_model if result.effects is not None else ""
+    if result.recorded.prespecified:
+        return f"Predictions come from a linear model of {_contents(model)}." * bool(model.shown)
     if not model.shown:
         return "The model holds the covariates alone." * bool(model.variables)
     sentences = [f"The effects come from {_FORMS[model.form]} of {_contents(model)}."]
@@ -95,7 +97,7 @@ def basis(result: Findings) -> str:
 def methods(result: Findings) -> list[str]:
     model, record = result.fitted_model, result.recorded.cross_validation
     sentences = []
-    if model is not None and model.shown:
+    if model is not None and model.shown and not result.recorded.prespecified:
         is_smoothed = any(
             margin.knots for part in model.predictors[0].parts for margin in part.margins
         )

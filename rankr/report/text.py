@@ -6,7 +6,7 @@ import unicodedata
 import pandas as pd
 
 from rankr.findings import Findings
-from rankr.report import explain, model, table
+from rankr.report import differences, explain, model, table
 from rankr.report.names import printable
 from rankr.report.words import has_several_draws
 
@@ -21,6 +21,8 @@ def text(result: Findings, *, rows: bool = True, notes: bool = True) -> str:
     facts = [*explain.facts(result).items(), ("Guarantee", " ".join(words.guarantee(result)))]
     if rows and (alone := explain.alone(result)):
         facts.insert(0, ("Alone", alone))
+    if rows and (compared := differences.in_words(result)):
+        facts.insert(0, ("Classical", compared))
     if fitted := model.description(result):
         facts.insert(0, ("Fitted", fitted))
     if rows and (effects := explain.effects(result)):

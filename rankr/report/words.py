@@ -8,7 +8,6 @@ from rankr.evidence import KnockoffDraws
 from rankr.findings import Findings
 
 AUDIT = "Check it on your own covariates with `rankr audit` (in Python, rankr.audit)."
-_MOST_TERMS = 8
 LEVEL_AFTERWARDS = "A level chosen after seeing the result carries no guarantee."
 
 
@@ -73,11 +72,15 @@ def covariance(result: Findings) -> str:
     return f"The dependence among the features was modelled by {model}." * bool(model)
 
 
-def nonlinear_terms(result: Findings) -> str:
-    """List the curves and products that the response called for, if any."""
-    terms = dict.fromkeys(map(tuple, result.recorded.nonlinear_terms))
-    words = [" x ".join(map(str, each)) if each[1:] else f"a curve in {each[0]}" for each in terms]
-    return some_of(words, _MOST_TERMS)
+def smooths_in_words(smooths: Sequence[Sequence[Hashable]]) -> list[str]:
+    distinct = dict.fromkeys(map(tuple, smooths))
+    return [" x ".join(map(str, own)) if own[1:] else f"a curve in {own[0]}" for own in distinct]
+
+
+def in_a_sentence(items: Sequence[Hashable]) -> str:
+    """List all of the items, with "and" before the last."""
+    *first, last = map(str, items)
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def nearest(result: Findings, least: float) -> Findings | None:

@@ -2,16 +2,19 @@
 
 from typing import Any
 
-from rankr._support.arguments import check_choice
+from rankr._support.arguments import check_choice, check_flag
 from rankr._support.parallel import Workers
 from rankr._support.types import Array
+from rankr.conditional.prespecified import PrespecifiedTesting
 from rankr.conditional.procedure import ConditionalTesting
 from rankr.design.design import Design
 from rankr.design.response import Response
 from rankr.design.smoother import MOST_CURVED
 from rankr.driver import Source
+from rankr.errors import InputError
 from rankr.evidence.tests import CONTROLS
 from rankr.models import Linear, Model, resolve_model
+from rankr.procedure import Procedure
 from rankr.r.backend import BACKENDS, for_conditional_tests
 from rankr.selector.modelled import ModelSelector
 
@@ -41,6 +44,9 @@ class ConditionalSelector(ModelSelector):
     precision : str, estimator or array of shape (p, p)
         As for ``RankSelector``. It is fitted on other rows than those it is used for. With
         "auto" and ten rows or more for each column none is needed, as the tests are classical.
+    prespecified : bool
+        Choose nothing from y. Every column and covariate enters one regression linearly, and the
+        p-values are those of R's ``drop1``. It needs the linear model, and more rows than columns.
     backend : {"auto", "python", "r"}
         "r" makes the fits in glmnet, glm and coxph, and for the additive model also in gamsel.
     n_jobs : int or None
@@ -84,6 +90,7 @@ class ConditionalSelector(ModelSelector):
         groups: Any = None,
         missing: str = "error",
         precision: Any = "auto",
+        prespecified: bool = False,
         backend: str = "auto",
         n_jobs: int | None = None,
         random_state: Any = None,
@@ -96,6 +103,7 @@ class ConditionalSelector(ModelSelector):
         self.groups = groups
         self.missing = missing
         self.precision = precision
+        self.prespecified = prespecified
         self.backend = backend
         self.n_jobs = n_jobs
         self.random_state = random_state
@@ -106,8 +114,10 @@ class ConditionalSelector(ModelSelector):
         """Return each column's p-value, or that of its group if the groups were fixed."""
         return self._result.p_values
 
-    def prepare(self, design: Design, seed: int) -> ConditionalTesting:
+    def prepare(self, design: Design, seed: int) -> Procedure:
         model, engine = for_conditional_tests(resolve_model(self.model), self.backend)
+        if self.prespecified:
+            return PrespecifiedTesting(design, model, self.control, engine)
         workers = Workers(self.n_jobs, self.verbose)
         return ConditionalTesting(
             design, model, self.precision, self.control, seed, workers, engine
@@ -130,3 +140,24 @@ class ConditionalSelector(ModelSelector):
     def _check_settings(self, source: Source) -> None:
         check_choice("control", self.control, CONTROLS)
         check_choice("backend", self.backend, BACKENDS)
+        check_flag("prespecified", self.prespecified)
+        if self.prespecified:
+            self._check_prespecified(source)
+
+    def _check_prespecified(self, source: Source) -> None:
+        model = resolve_model(self.model)
+        if getattr(source, "u", None) is not None:
+            raise InputError(
+                "A prespecified analysis fits no curve, and so takes no u. Pass that column as "
+                "adjust (--adjust), with any of its transformations that you have chosen."
+            )
+        if type(model) is not Linear or model.penalty != "lasso":
+            raise InputError(
+                "In a prespecified analysis every column enters linearly, so it takes no other "
+                "model. Leave out either the model or prespecified (--prespecified)."
+            )
+        if not (isinstance(self.precision, str) and self.precision == "auto"):
+            raise InputError(
+                "A prespecified analysis needs no model of the features. Leave out either "
+                "precision (--precision) or prespecified (--prespecified)."
+            )

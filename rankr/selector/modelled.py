@@ -39,6 +39,7 @@ S = TypeVar("S", bound="ModelSelector")
 class ModelSelector(Selector):
     model: str | Model
     missing = "error"  # like the family, for a selector that was pickled without it
+    prespecified = False
     _is_random = True
     groups: Any
     backend: str
@@ -150,7 +151,9 @@ class ModelSelector(Selector):
 
         self._require_memory(source, model)
         bandwidth = getattr(model, "bandwidth", None)
-        sample = as_sample(source, as_frame(X), self.missing, answered, bandwidth)
+        sample = as_sample(
+            source, as_frame(X), self.missing, answered, bandwidth, self.prespecified
+        )
         design = filled_design(sample, self.groups, seed if self._is_random else None)
         design.variants = described(X.variants) if isinstance(X, Genotypes) else {}
         return design

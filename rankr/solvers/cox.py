@@ -56,6 +56,46 @@ class RiskSets:
         return totals - cumulative.take(self.first, axis=-1) if self.first.any() else totals
 
 
+class EfronRiskSets(RiskSets):
+    """Each event has a risk set of its own, in which the rows that it is tied with count less.
+
+    In the l-th set of d tied events, counted from 0, each of those rows has the weight 1 − l/d.
+    """
+
+    def __init__(self, time: Array, event: Array, rows: RowDesign) -> None:
+        super().__init__(time, event, rows)
+        has_event = np.flatnonzero(event)
+        own_time = self.stop[has_event] - 1
+        self._n_tied = np.bincount(own_time)
+        self._time = np.sort(own_time)
+        position = np.arange(len(own_time)) - np.searchsorted(self._time, self._time)
+        self._gone = position / self._n_tied[self._time]
+        ones = np.ones(len(has_event))
+        self._events = sparse.csr_array((ones, (has_event, own_time)), (len(time), self.count))
+        self._sets = sparse.csr_array((ones, (np.arange(len(ones)), self._time)))
+
+    def sums(self, terms: Array) -> Array:
+        tied = _times(terms, self._events)
+        return super().sums(terms)[..., self._time] - self._gone * tied[..., self._time]
+
+    def at_stop(self, values: Array) -> Array:
+        """Share the sum at each event time evenly among its risk sets."""
+        return (super().at_stop(values) / self._n_tied)[self._time]
+
+    def while_at_risk(self, by_set: Array) -> Array:
+        missed = _times(_times(by_set * self._gone, self._sets), self._events.T)
+        return super().while_at_risk(_times(by_set, self._sets)) - missed
+
+    def mean_over_ties(self, by_set: Array) -> Array:
+        """Return for each event the mean over the risk sets of its time, and 0 for other rows."""
+        return self._events @ (by_set @ self._sets / self._n_tied)
+
+
+def _times(terms: Array, matrix: sparse.sparray) -> Array:
+    product = terms.reshape(-1, terms.shape[-1]) @ matrix
+    return product.reshape(*terms.shape[:-1], -1)
+
+
 class Cox(Loss):
     """This loss allows strata and entry times, and uses Breslow's rule for ties. y is the time."""
 
@@ -63,54 +103,70 @@ class Cox(Loss):
     has_intercept = False
     has_dispersion = False
     is_diagonal = False
+    ties = "breslow"  # as R's coxph names the rule
+    _sets_of: type[RiskSets] = RiskSets
 
     def __init__(self, y: Array, event: Array, rows: RowDesign = PLAIN) -> None:
         super().__init__(y, rows)
         self.event = event
         self.scale = float(event.mean())
-        self._risk_sets = RiskSets(y, event, rows)
+        self.risk_sets = self._sets_of(y, event, rows)
 
     def derivatives(self, eta: Array, channel: int = 0) -> tuple[Array, Array]:
         """Return each row's martingale residual and its expected number of events."""
-        risk, _, jumps = self._hazard(eta[0])
-        expected = risk * self._risk_sets.while_at_risk(jumps)
+        risk, _, jumps = self.hazard(eta[0])
+        expected = risk * self.risk_sets.while_at_risk(jumps)
         return self.event - expected, expected
 
     def deviances(self, eta: Array) -> Array:
         """Return each row's share of the partial deviance, with the baseline hazard at η."""
-        risk, at_risk, jumps = self._hazard(eta[0])
+        risk, at_risk, jumps = self.hazard(eta[0])
         mean_risk = at_risk / self._at_risk(self.weights)
-        relative = risk / np.r_[1, mean_risk][self._risk_sets.stop]
-        expected = risk * self._risk_sets.while_at_risk(jumps)
+        relative = risk / np.r_[1, mean_risk][self.risk_sets.stop]
+        expected = risk * self.risk_sets.while_at_risk(jumps)
         return 2 * (expected - xlogy(self.event, relative.clip(FLAT)))
 
     def centring(self, eta: Array) -> Callable[[Array], Array]:
-        risk, at_risk, jumps = self._hazard(eta)
-        exposure = self._risk_sets.while_at_risk(jumps).clip(_TINY)
+        risk, at_risk, jumps = self.hazard(eta)
+        exposure = self.risk_sets.while_at_risk(jumps).clip(_TINY)
         return partial(self._centred, self.weights * risk, jumps / at_risk, exposure)
 
     def _centred(self, risk: Array, shares: Array, exposure: Array, terms: Array) -> Array:
         """Subtract each term's risk-set mean, averaged over the hazard that the row met."""
-        sets, centred = self._risk_sets, np.empty(terms.shape)
+        sets, centred = self.risk_sets, np.empty(terms.shape)
         flat, into = (each.reshape(-1, len(risk)) for each in (terms, centred))
         for at in blocks(len(flat), _CACHED * len(risk), least=1):
             into[at] = flat[at] - sets.while_at_risk(sets.sums(flat[at] * risk) * shares) / exposure
         return centred
 
-    def _hazard(self, eta: Array) -> tuple[Array, Array, Array]:
+    def hazard(self, eta: Array) -> tuple[Array, Array, Array]:
         """Return the relative risks, their sum in each risk set, and the hazard's increments."""
         risk = np.exp(self._bounded(eta + self.offset))
         at_risk = self._at_risk(self.weights * risk)
-        return risk, at_risk, self._risk_sets.at_stop(self.weights * self.event) / at_risk
+        return risk, at_risk, self.risk_sets.at_stop(self.weights * self.event) / at_risk
 
     def _bounded(self, eta: Array) -> Array:
         """Clip η. If rows leave the risk set, sums are differences and need similar risks."""
-        if not self._risk_sets.first.any():
+        if not self.risk_sets.first.any():
             return eta.clip(-LARGEST_ETA, LARGEST_ETA)
         strata = np.zeros(len(eta), int) if self.rows.strata is None else self.rows.strata
         return (eta - group_maxima(eta, strata)[strata]).clip(-_WIDEST_ETA)
 
     def _at_risk(self, values: Array) -> Array:
         """Sum over each risk set. Rounding error cannot take a sum below that of its events."""
-        sets = self._risk_sets
+        sets = self.risk_sets
         return np.maximum(sets.sums(values), sets.at_stop(values * self.event)).clip(_TINY)
+
+
+class Efron(Cox):
+    """This is the same loss with Efron's rule for ties, which is the default of R's coxph."""
+
+    ties = "efron"
+    _sets_of = EfronRiskSets
+
+    def deviances(self, eta: Array) -> Array:
+        """Return each row's share of the partial deviance. Tied events share their risk sets."""
+        risk, at_risk, _ = self.hazard(eta[0])
+        sets = self.risk_sets
+        assert isinstance(sets, EfronRiskSets)
+        return 2 * self.event * (sets.mean_over_ties(np.log(at_risk)) - np.log(risk))

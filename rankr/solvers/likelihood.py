@@ -47,6 +47,11 @@ class Likelihood:
     def is_weighted(self) -> bool:
         return bool(np.ptp(self.weights))
 
+    @property
+    def needs_sandwich(self) -> bool:
+        """Tell whether clusters or weights keep the information from being the scores' variance."""
+        return self.cluster is not None or self.is_weighted
+
     def cluster_sums(self, terms: Array) -> Array:
         """Sum the terms within each cluster. With no clusters, return them unchanged."""
         if self.cluster is None:

@@ -40,6 +40,12 @@ class Fit:
         return len(self.terms) - len(self.fixed)
 
     @cached_property
+    def deviance(self) -> float:
+        """Return the weighted deviance, in which the rows count as independent."""
+        likelihood = self.quadratic.likelihood
+        return float(likelihood.weights @ likelihood.loss.deviances(self.quadratic.eta[None]))
+
+    @cached_property
     def covariance(self) -> Array:
         """Return the covariance of the coefficients, which is the inverse of the information."""
         estimated = np.delete(np.arange(len(self.terms)), list(self.fixed))
@@ -106,6 +112,13 @@ def refitted(
     start[list(fixed)] = values
     near, all_fixed = full.covariance_if_fixed(fixed), [*full.fixed, *fixed]
     return regress(full.quadratic.likelihood, full.terms, start, tolerance, near, all_fixed)
+
+
+def without_terms(full: Fit, dropped: Sequence[int]) -> Fit:
+    """Refit without these terms, from the full fit if that is a usable start."""
+    if np.abs(ReducedFit(full, np.array(dropped)).step).max() < _LONGEST_STEP:
+        return refitted(full, dropped, 0.0)
+    return regress(full.quadratic.likelihood, full.terms, fixed=[*full.fixed, *dropped])
 
 
 class ReducedFit:

@@ -15,7 +15,7 @@ _LOG_LENGTHS = (-5, 2)  # the multiples of Newton's step that are searched for i
 _LOG_LENGTH_PRECISION = 0.01
 _PARABOLIC = 0.005  # how far the best multiple may then be from 1
 _DETERMINED = 1e-8  # the information left, for each row, of a term that the others determine
-_SMALLEST_P = 1e-300
+SMALLEST_P = 1e-300
 
 
 class ScoreTests(NamedTuple):
@@ -34,7 +34,7 @@ def score_tests(
     nuisance: Array | None = None,
     *,
     is_robust: bool = False,
-    design_effect: float | None = None,
+    design_effect: float = 1.0,
 ) -> ScoreTests:
     """Test each set of terms by itself. Both arrays hold residuals given the null fit.
 
@@ -66,7 +66,7 @@ def score_tests(
     if isinstance(null, Fit) and not quadratic.likelihood.is_least_squares:
         for k in np.flatnonzero(variance.p_value(squares / rank) < SKEWED_TAIL):
             squares[k] = min(squares[k], _likelihood_ratio(quadratic, z[k] @ directions[k]))
-    p_value = np.where(is_testable, variance.p_value(squares / rank).clip(_SMALLEST_P), 1)
+    p_value = np.where(is_testable, variance.p_value(squares / rank).clip(SMALLEST_P), 1)
     information = information[:, -1] * is_testable
     return ScoreTests(p_value, z[:, -1], information, variance.value, variance.denominator_df)
 

@@ -10,7 +10,7 @@ from scipy.special import fdtrc
 from rankr._support.types import Array
 from rankr.solvers.regression import Fit, NullFit
 
-CALLS_FOR_SANDWICH = 3.0  # White's z-score
+UNEVEN_NOISE = (0.5, 2.0)  # Glejser's z-scores, between which the sandwich's weight rises to 1
 LEAST_ROOM = 0.05  # a floor on 1 − leverage
 _EPSILON = np.finfo(float).eps
 _TINY = np.finfo(float).tiny
@@ -37,24 +37,29 @@ class ScoreNoise:
     rank: Array  # each test's number of directions
     residual_df: Array  # the degrees of freedom of each test's residuals
 
-    def variance(self, is_robust: bool, design_effect: float | None) -> Variance:
-        """Return the model's variance, unless the design or residuals call for the sandwich.
+    def variance(self, is_robust: bool, design_effect: float) -> Variance:
+        """Return the model's variance, moved towards the sandwich as far as the data call for.
 
-        A ``design_effect`` multiplies the model's variance, and the larger of the two is taken.
+        The ``design_effect`` multiplies the model's variance.
         """
         likelihood = self.null.quadratic.likelihood
         model = self._model
-        is_robust = is_robust or likelihood.cluster is not None or likelihood.is_weighted
-        uses_sandwich = is_robust | (self._whites_z > CALLS_FOR_SANDWICH)
-        if design_effect is None and not uses_sandwich.any():
+        model = model._replace(value=design_effect * model.value)
+        is_robust = is_robust or likelihood.needs_sandwich
+        weight = np.full(len(self.rank), float(is_robust))
+        if likelihood.loss.has_dispersion and not is_robust:
+            weight = np.interp(self._glejsers_z, UNEVEN_NOISE, [0, 1])
+        if not weight.any():
             return model
         sandwich = self._sandwich
         # A sandwich that rests on few rows can be far too small, so the model's value is a floor.
-        larger = np.maximum(sandwich.value, (design_effect or 1) * model.value)
-        residual_df = np.minimum(sandwich.denominator_df, model.denominator_df)
-        robust = Variance(larger, sandwich.numerator_df, residual_df)
-        otherwise = model if design_effect is None else model._replace(value=larger)
-        return Variance(*np.where(uses_sandwich, robust, otherwise))
+        value = np.maximum(sandwich.value, model.value)
+        denominator_df = np.minimum(sandwich.denominator_df, model.denominator_df)
+        return Variance(
+            (1 - weight) * model.value + weight * value,
+            (1 - weight) * model.numerator_df + weight * sandwich.numerator_df,
+            1 / ((1 - weight) / model.denominator_df + weight / denominator_df),
+        )
 
     @cached_property
     def _shares(self) -> Array:
@@ -79,18 +84,32 @@ class ScoreNoise:
         return Variance(dispersion.clip(_EPSILON**2), self.rank, self.residual_df)
 
     @property
-    def _whites_z(self) -> Array:
-        """Return White's z-score for unduly large residuals in the rows that carry each test."""
+    def _glejsers_z(self) -> Array:
+        """Return a z-score for unduly large residuals in the rows that carry each test.
+
+        As in Glejser's test, the rows count by their distance and not by its square. The evidence
+        then rests on more rows than the sandwich does.
+        """
         quadratic = self.null.quadratic
-        residual_share = np.maximum(1 - quadratic.stratum_leverage, LEAST_ROOM)
-        surplus = self.residuals**2 / (self._model.value[:, None] * residual_share) - 1
+        squares = self.residuals**2 / self._residual_share
+        surplus = squares / self._model.value[:, None] - 1
+        information = quadratic.root_weights**2
+        distances = np.sqrt(self._shares * information)
+        distances -= np.outer(distances.sum(axis=1), information / information.sum())
         # The variance of a squared Pearson residual: a Gaussian's, or at most a Poisson count's.
         spread = np.full(surplus.shape[1], 2.0)
         if not quadratic.likelihood.is_least_squares:
             spread += 1 / quadratic.curvature.clip(_EPSILON)
         # The rows of a small stratum are dependent.
-        standard_error = np.sqrt(self._shares**2 @ (spread / residual_share) + _TINY)
-        return np.einsum("mn,mn->m", self._shares, surplus) / standard_error
+        spread /= np.maximum(1 - quadratic.stratum_leverage, LEAST_ROOM)
+        standard_error = np.sqrt(distances**2 @ spread + _EPSILON)
+        return np.einsum("mn,mn->m", distances, surplus) / standard_error
+
+    @cached_property
+    def _residual_share(self) -> Array:
+        """Return the share of each row's or cluster's noise that is left in its residual."""
+        shares = self.null.quadratic.likelihood.cluster_sums(self._shares)
+        return (1 - shares - self._leverage).clip(LEAST_ROOM)
 
     @property
     def _sandwich(self) -> Variance:
@@ -99,7 +118,9 @@ class ScoreNoise:
         cluster_sums = likelihood.cluster_sums
         scores = cluster_sums(self.directions * self.residuals[:, None])
         shares = cluster_sums(self._shares)
-        residual_share = (1 - shares - self._leverage).clip(LEAST_ROOM)
+        residual_share = self._residual_share
+        if likelihood.cluster is None:  # as in HC3, the tested terms' leverage counts twice
+            residual_share = residual_share * (1 - shares).clip(LEAST_ROOM)
         covariance = (scores / residual_share[:, None]) @ scores.swapaxes(1, 2)
         trace = np.einsum("mdd->m", covariance)
         numerator = trace**2 / (np.einsum("mde,mde->m", covariance, covariance) + _TINY)
@@ -150,7 +171,7 @@ def design_effect(fit: Fit, residuals: Array) -> float:
     all columns together show that far better than the few rows that carry one column's test.
     """
     quadratic = fit.quadratic
-    if quadratic.likelihood.cluster is not None or quadratic.likelihood.is_weighted:
+    if quadratic.likelihood.needs_sandwich:
         return 1.0  # every test then has the sandwich, with its own degrees of freedom
     distances = _distances(residuals)
     expected = quadratic.curvature
@@ -158,15 +179,6 @@ def design_effect(fit: Fit, residuals: Array) -> float:
     in_far_rows = distances @ observed / (distances @ expected + _TINY)
     overall = observed.sum() / expected.sum()
     return max(float(in_far_rows / (overall + _TINY)), 1.0)
-
-
-def far_rows_are_noisier(fit: Fit, residuals: Array) -> bool:
-    """Apply White's test to all columns at once, in a fit by least squares."""
-    distances = _distances(residuals)
-    distances -= distances.mean()
-    observed = _squared_residuals(fit)
-    standard_error = np.sqrt(2 * distances @ distances) * observed.mean()
-    return bool(distances @ observed > CALLS_FOR_SANDWICH * standard_error)
 
 
 def _distances(residuals: Array) -> Array:

@@ -119,7 +119,7 @@ def test_a_bystander_that_follows_a_curve_of_few_values(monkeypatch):
     fdr, power = fdr_and_power(X, respond, 40)
     assert fdr <= 0.1
     assert power > 0.9
-    monkeypatch.setattr("rankr.conditional.tester.PROMISING", 0)
+    monkeypatch.setattr("rankr.conditional.confounders.FOLLOWED_SHARE", 1)
     assert fdr_and_power(X, respond, 20)[0] > 0.1
 
 
@@ -133,7 +133,7 @@ def test_noise_that_grows_with_the_size_of_the_row(monkeypatch):
         return sizes * rng.standard_normal(100), []
 
     assert fdr_and_power(X, respond, 100)[0] <= 0.1
-    monkeypatch.setattr("rankr.conditional.tester.design_effect", lambda *_: None)
+    monkeypatch.setattr("rankr.conditional.tester.design_effect", lambda *_: 1)
     assert fdr_and_power(X, respond, 100)[0] > 0.1
 
 

@@ -16,11 +16,11 @@ from rankr.row_design import within
 from rankr.solvers.likelihood import Likelihood
 from rankr.solvers.penalised import PenalisedFit, penalised_fit
 from rankr.solvers.scores import score_tests
-from rankr.solvers.variance import CALLS_FOR_SANDWICH
 from rankr.solvers.working import estimated_from, has_nuisance_parameter
 
 SEPARATED = 5  # a standard error so large, for a column of unit variance, means no estimate exists
 WEAK_PRIOR = 2.5  # the standard deviation of such a column's coefficient, once that has happened
+CALLS_FOR_SANDWICH = 3.0  # White's z-score
 _FIRST_LOG_WEIGHT = 2.0
 _UPPER = 0.975
 
@@ -154,11 +154,7 @@ class Regression:
         fit, quadratic = self.fit, self.fit.quadratic
         likelihood, bayesian = quadratic.likelihood, fit.covariance[np.ix_(columns, columns)]
         influence = quadratic.standardised(fit.influence[columns])
-        if (
-            likelihood.cluster is None
-            and not likelihood.is_weighted
-            and not self._is_uneven(influence)
-        ):
+        if not likelihood.needs_sandwich and not self._is_uneven(influence):
             return [fit.dispersion * bayesian]
         scores = influence * quadratic.pearson_residuals
         if (blocks := self.y.rows.blocks) is not None:

@@ -1,0 +1,56 @@
+"""The words for a prespecified analysis."""
+
+from rankr.findings import Findings
+
+EFFECTS = (
+    "with all other features held fixed, in the regression on all of them. The intervals do not "
+    "allow for selection, so a feature that only just passed looks too strong."
+)
+_REGRESSIONS = {
+    "continuous": "linear regression",
+    "binary": "logistic regression",
+    "classes": "logistic regression of each class against the rest",
+    "ordinal": "proportional-odds regression",
+    "counts": "Poisson regression",
+    "survival": "Cox regression with Efron's rule for ties",
+}
+
+
+def tests(result: Findings) -> str:
+    """Name the tests, their variance and their regression."""
+    settings = result.recorded
+    regression = _REGRESSIONS[settings.response_kind]
+    if settings.likelihood:
+        regression = f"{settings.likelihood} regression"
+    if settings.variance == "clusters":
+        return f"score tests with a cluster-robust (CR2) sandwich variance in one {regression}"
+    if settings.variance == "weights":
+        return f"score tests with a robust (HC3) sandwich variance in one weighted {regression}"
+    name = "F tests" if settings.response_kind == "continuous" else "likelihood ratio tests"
+    return f"{name} in one {regression}"
+
+
+def methods(result: Findings) -> list[str]:
+    settings = result.recorded
+    return [
+        "The analysis was prespecified: every numeric feature and covariate had one linear term, "
+        "and every factor was tested as a whole.",
+        f"The p-values came from {tests(result)}.",
+        "That variance had Satterthwaite's degrees of freedom, and the model's variance as its "
+        "floor." * bool(settings.variance),
+        "Bonferroni's bound covered the classes." * (settings.response_kind == "classes"),
+        "The effects are that regression's coefficients, and their intervals invert the tests.",
+    ]
+
+
+def conditions(result: Findings) -> str:
+    settings = result.recorded
+    if settings.response_kind == "continuous" and not settings.variance:
+        return (
+            "The p-values are exact if the response is linear in the features, with independent "
+            "Gaussian noise of one variance."
+        )
+    return (
+        "The p-values are large-sample approximations, and hold if the regression on all the "
+        "features is the right model."
+    )
