@@ -25,26 +25,30 @@ class Ablation(NamedTuple):
 
 ABLATIONS = {
     "curves": Ablation("conditional.nonlinear.ASKING_LEVEL", 1e-300, "truth=mimicked"),
-    "double_selection": Ablation("conditional.tester.PROMISING", 0, "truth=mimicked"),
-    "confounder_share": Ablation(
-        "conditional.confounders.CONFOUNDER_SHARE", 0, "truth=linear dependence=curved"
+    "double_selection": Ablation(
+        "conditional.confounders.DoubleSelection.__call__",
+        lambda _, adjustment, fit, *__: (adjustment, fit),
+        "truth=mimicked",
+    ),
+    "followed_share": Ablation(
+        "conditional.confounders.FOLLOWED_SHARE", 0, "truth=linear dependence=curved"
     ),
     "never_sandwich": Ablation(
-        "solvers.variance.CALLS_FOR_SANDWICH",
-        inf,
+        "solvers.variance.UNEVEN_NOISE",
+        (1e99, inf),
         f"{PLAIN} family=gaussian shape=300x30 truth=linear noise=uneven dependence=sizes",
     ),
     "always_sandwich": Ablation(
-        "solvers.variance.CALLS_FOR_SANDWICH",
-        -inf,
-        f"{PLAIN} shape=300x30 truth=linear columns=skewed strength=modest",
+        "solvers.variance.UNEVEN_NOISE",
+        (-2e99, -1e99),
+        f"{PLAIN} family=gaussian shape=300x30 truth=linear columns=skewed strength=modest",
     ),
     "leverage": Ablation(
         "solvers.variance.LEAST_ROOM", 1, "clusters=uneven shape=300x30 truth=null"
     ),
     "design_effect": Ablation(
         "conditional.tester.design_effect",
-        lambda fit, residuals: None,
+        lambda fit, residuals: 1,
         f"{PLAIN} family=gaussian shape=100x150 truth=linear noise=uneven dependence=sizes",
     ),
     "likelihood_ratio": Ablation(
@@ -63,9 +67,6 @@ ABLATIONS = {
     "classical": Ablation("design.design.TALL", inf, "shape=300x30 truth=linear strength=modest"),
     "false_entries": Ablation(
         "conditional.selection.FALSE_ENTRIES", 0.05, "shape=100x150 truth=linear"
-    ),
-    "small_step": Ablation(
-        "conditional.tester.SMALL_STEP", 0, f"{PLAIN} family=binomial shape=300x30 truth=linear"
     ),
 }
 

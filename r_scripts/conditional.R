@@ -16,12 +16,12 @@ CLEARLY <- 100
 MANY_VALUES <- 50
 FINALISTS <- 4
 MARGINAL_PRODUCTS <- 40
-PROMISING <- 0.05
-CONFOUNDER_SHARE <- 0.5
+FOLLOWED_SHARE <- 1 / 4
+MARGINAL_SHARE <- 1 / 2
 ROUGH_SHARE <- 0.1
 NEGLIGIBLE <- 0.001
 MOST_TERMS <- 1 / 2
-CALLS_FOR_SANDWICH <- 3
+UNEVEN_NOISE <- c(0.5, 2)
 LEAST_ROOM <- 0.05
 SKEWED_TAIL <- 0.05
 MOST_ROUNDS <- 10
@@ -54,10 +54,6 @@ rankr_conditional_test <- function(X, y, residuals = NULL, foldid = NULL) {
     if (is.null(residuals)) residuals <- rankr_residuals(X, foldid)
     data$mu <- Z - residuals
     data$design_effect <- design_effect(common$fit, residuals)
-  } else if (!binary) {
-    terms <- common$fit$terms
-    residuals <- (terms %*% solve(crossprod(terms)))[, 1 + seq_len(ncol(Z)), drop = FALSE]
-    if (far_rows_are_noisier(common$fit, residuals)) data$design_effect <- design_effect(common$fit, residuals)
   }
   p <- vapply(seq_len(ncol(Z)), function(j) test_column(data, common, j), 0)
   data.frame(p_value = p, weight = 1, q_value = stats::p.adjust(p, "BH"), row.names = colnames(X))
@@ -120,9 +116,7 @@ test_column <- function(data, common, j) {
     model$others <- c(model$others, list(list(values = standardise(data$mu[, j]))))
     model$linear <- lasso_columns(data, model, seq_len(ncol(data$Z))[-j], common$penalty)
   }
-  fit <- regress(data, model)
-  if (test(fit) < PROMISING) fit <- deconfounded(data, model, fit, j)
-  test(fit)
+  test(deconfounded(data, model, regress(data, model), j))
 }
 
 lasso_columns <- function(data, model, allowed, penalty) {
@@ -173,18 +167,8 @@ deconfounded <- function(data, model, fit, j) {
   if (has_grown(model, first)) fit <- regress(data, model <- refit(model))
   for (round in seq_len(MOST_ROUNDS)) {
     r <- drop(fit$residuals_of(data$Z[, j]))
-    if (has_grown(model, first) && score_test(fit, r) >= PROMISING) {
-      return(fit)
-    }
-    grown <- with_coarse(data, model, fit, r, j, limit)
-    if (!has_grown(grown, model)) {
-      targets <- cbind(sqrt(fit$w) * r, fit$e / sqrt(fit$w))
-      grown <- refined(data, model, fit, targets, smooths_in(model), limit)
-    }
-    if (!has_grown(grown, model)) {
-      rough <- rough_curves(data, fit$w * r, j, ROUGH_SHARE)
-      grown <- refined(data, model, fit, sqrt(fit$w) * r, rough, limit)
-    }
+    looks <- utils::modifyList(smooths_in(model), followed(data, fit, r, j))
+    grown <- refined(data, model, fit, sqrt(fit$w) * r, looks, limit)
     if (!has_grown(grown, model)) break
     model <- refit(grown)
     fit <- regress(data, model)
@@ -231,36 +215,24 @@ followed_marginal_curves <- function(data, j) {
   }
   fit <- regress(data, list(linear = setdiff(data$marginal_curves$linear, j), others = list()))
   r <- drop(fit$residuals_of(data$Z[, j]))
-  if (sum(fit$w * r * predicted(fit, terms, r)) > CONFOUNDER_SHARE * sum(fit$w * r^2)) terms
+  if (predicts(fit, terms, r, MARGINAL_SHARE)) terms
 }
 
-predicted <- function(fit, terms, r) stats::lm.wfit(fit$residuals_of(values_of(terms)), r, fit$w)$fitted.values
+#' Whether these terms would take over a share of the information of r
+predicts <- function(fit, terms, r, share) {
+  taken <- function(V) sum(fit$w * r * stats::lm.wfit(V, r, fit$w)$fitted.values) / sum(fit$w * r^2)
+  taken(values_of(terms)) > NEGLIGIBLE && taken(fit$residuals_of(values_of(terms))) > share
+}
 
-with_coarse <- function(data, model, fit, r, j, limit) {
+#' The looks at the smooths that predict much of r, the residual of column j
+followed <- function(data, fit, r, j) {
   lacks_j <- function(term) !j %in% term$columns
   finalists <- c(
     strongest(Filter(lacks_j, data$curves), fit$w * r),
     strongest(Filter(lacks_j, data$marginal), fit$w * r)
   )
-  related <- Filter(function(term) margin(fit, r, term, ncol(data$Z)) < 1, finalists)
-  if (!length(related)) {
-    return(model)
-  }
-  if (sum(predicted(fit, related, r) * fit$e) / sum(r * fit$e) <= CONFOUNDER_SHARE) {
-    clear <- Filter(function(term) margin(fit, r, term, ncol(data$Z)) < 1 / CLEARLY, related)
-    related <- Filter(function(term) is_significant(data, fit, term), clear)
-  }
-  for (term in related) model <- up_to(data, model, term$columns, 0, limit)
-  model
-}
-
-#' The p-value of a term's relation with r, over its level
-margin <- function(fit, r, term, p) {
-  share <- sum(fit$w * r * stats::lm.wfit(term$values, r, fit$w)$fitted.values) / sum(fit$w * r^2)
-  scores <- fit$residuals_of(term$values) * fit$w * r
-  statistic <- sum(stats::lm.fit(scores, rep(1, length(r)))$fitted.values)
-  p_value <- stats::pchisq(statistic, ncol(scores), lower.tail = FALSE)
-  if (share < NEGLIGIBLE) Inf else p_value / asking_level(term$columns, p)
+  coarse <- Filter(function(term) predicts(fit, list(term), r, FOLLOWED_SHARE), finalists)
+  utils::modifyList(smooths_in(list(others = coarse)), rough_curves(data, fit$w * r, j, ROUGH_SHARE))
 }
 
 #' The products that go most with y, and the same of the normal scores of skewed columns
@@ -500,19 +472,18 @@ score_test <- function(fit, tested, mu = NULL, design_effect = NULL, robust = FA
   shares <- rowSums(Q^2)
   share_left <- (1 - fit$mean_leverage) * freedom / (n - ncol(fit$terms))
   model <- (if (gaussian) mean(left^2) else 1) / share_left
-  sandwich <- crossprod(Q * left / sqrt(pmax(1 - shares - fit$leverage, LEAST_ROOM)))
-  larger <- max(mean(diag(sandwich)), max(design_effect, 1) * model)
-  spread <- if (gaussian) 2 else 2 + 1 / fit$w
-  white <- sum(shares * (left^2 / model - 1)) / sqrt(sum(shares^2 * spread))
-  p_value <- function(square) {
-    if (robust || white > CALLS_FOR_SANDWICH) {
-      numerator <- sum(diag(sandwich))^2 / sum(sandwich^2)
-      denominator <- max(min(rank^2 / sum(shares^2), freedom), 1)
-      return(stats::pf(square / rank / larger, numerator, denominator, lower.tail = FALSE))
-    }
-    variance <- if (is.null(design_effect)) model else larger
-    stats::pf(square / rank / variance, rank, freedom, lower.tail = FALSE)
-  }
+  room <- pmax(1 - shares - fit$leverage, LEAST_ROOM)
+  distances <- sqrt(shares) - mean(sqrt(shares))
+  glejser <- sum(distances * (left^2 / room / model - 1)) / sqrt(2 * sum(distances^2) + .Machine$double.eps)
+  weight <- if (robust) 1 else gaussian * stats::approx(UNEVEN_NOISE, 0:1, glejser, rule = 2)$y
+  if (!robust) room <- room * pmax(1 - shares / rank, LEAST_ROOM)
+  sandwich <- crossprod(Q * left / sqrt(room))
+  model <- max(design_effect, 1) * model
+  mixed <- function(of_model, of_sandwich) (1 - weight) * of_model + weight * of_sandwich
+  variance <- mixed(model, max(mean(diag(sandwich)), model))
+  numerator <- mixed(rank, sum(diag(sandwich))^2 / sum(sandwich^2))
+  denominator <- 1 / mixed(1 / freedom, 1 / max(min(rank^2 / sum(shares^2), freedom), 1))
+  p_value <- function(square) stats::pf(square / rank / variance, numerator, denominator, lower.tail = FALSE)
 
   square <- sum(z^2)
   if (!gaussian && p_value(square) < SKEWED_TAIL) {
@@ -529,12 +500,6 @@ design_effect <- function(fit, residuals) {
   distances <- row_distances(residuals)
   observed <- squared_residuals(fit)
   max(sum(distances * observed) / sum(distances * fit$w) / (sum(observed) / sum(fit$w)), 1)
-}
-
-far_rows_are_noisier <- function(fit, residuals) {
-  distances <- row_distances(residuals) - mean(row_distances(residuals))
-  observed <- squared_residuals(fit)
-  sum(distances * observed) > CALLS_FOR_SANDWICH * sqrt(2 * sum(distances^2)) * mean(observed)
 }
 
 row_distances <- function(residuals) drop(residuals^2 %*% (1 / colSums(residuals^2)))

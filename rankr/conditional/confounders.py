@@ -24,16 +24,18 @@ from rankr.solvers.products import product_terms, strongest_products
 from rankr.solvers.regression import NullFit
 
 FOLLOWED_SHARE = 1 / 4  # of a tested residual, from which a smooth that predicts it is looked at
+ROUGH_SHARE = 0.1  # the same for the slices of a column, beyond its coarsest curve
 MARGINAL_SHARE = 1 / 2  # the same for all the marginal curves together
 _MARGINAL_PRODUCTS = 40
 _NEGLIGIBLE = 0.001  # of a tested residual: a term that predicts less by itself needs no projection
+_SPANNED = 1e-10  # of the largest eigenvalue: a direction that the other terms span
 
 
 class DoubleSelection:
     def __init__(self, regressions: Regressions, search: NonlinearSearch) -> None:
         self._regressions, self._search = regressions, search
         self._pairs, self._products = _marginal_products(search)
-        self._marginal_fits: dict[tuple[int, ...], NullFit] = {}
+        self._marginal_fits: dict[tuple[int, ...], tuple[NullFit, _Predictor]] = {}
 
     @cached_property
     def _limit(self) -> float:
@@ -86,10 +88,13 @@ class DoubleSelection:
         marginal = self._marginal.without(excluded)
         if not marginal.others:
             return False
-        fit = self._with_marginal_columns(tuple(marginal.linear.tolist()))
-        tested = _best_combination(fit, residuals_of(fit))
-        terms = np.concatenate([term.values for term in marginal.others])
-        return _share_predicted(fit, terms, tested) > MARGINAL_SHARE
+        columns = tuple(marginal.linear.tolist())
+        if columns not in self._marginal_fits:
+            linear = self._regressions.fit(Adjustment(marginal.linear))
+            terms = np.concatenate([term.values for term in marginal.others])
+            self._marginal_fits[columns] = linear, _Predictor(linear, terms)
+        fit, curves = self._marginal_fits[columns]
+        return curves.predicts(_best_combination(fit, residuals_of(fit)), MARGINAL_SHARE)
 
     def _refitted(self, fit: NullFit, adjustment: Adjustment) -> tuple[Adjustment, NullFit]:
         """Fit the adjustment, with the linear term of each column that has a smooth."""
@@ -110,11 +115,6 @@ class DoubleSelection:
             adjustment = adjustment._replace(linear=np.union1d(adjustment.linear, surest[0]))
         return adjustment
 
-    def _with_marginal_columns(self, columns: tuple[int, ...]) -> NullFit:
-        if columns not in self._marginal_fits:
-            self._marginal_fits[columns] = self._regressions.fit(Adjustment(np.array(columns)))
-        return self._marginal_fits[columns]
-
     def _followed(self, fit: NullFit, tested: Array, excluded: Array) -> dict[Smooth, int]:
         """Return the smooths that predict much of the tested residual, each with its step."""
         search, weighted = self._search, fit.quadratic.weighted(tested)
@@ -123,13 +123,38 @@ class DoubleSelection:
         candidates = search.best_curves(weighted, excluded)
         for k in finalists(merit):
             candidates.append(Term(tuple(self._pairs[k].tolist()), self._products[[k]]))
-        for smooth, step in search.rough_curves(weighted, excluded).items():
-            candidates.append(Term(smooth, search.smooth(smooth, step)[0], step))
-        return {
-            term.columns: term.step
+        coarse = {
+            term.columns: 0
             for term in candidates
-            if _share_predicted(fit, term.values, tested) > FOLLOWED_SHARE
+            if _Predictor(fit, term.values).predicts(tested, FOLLOWED_SHARE)
         }
+        return coarse | search.rough_curves(weighted, excluded, ROUGH_SHARE)
+
+
+class _Predictor:
+    """These are further terms, which may predict some of a residual of the fit."""
+
+    def __init__(self, fit: NullFit, terms: Array) -> None:
+        self._fit, self._terms = fit, terms
+
+    def predicts(self, tested: Array, share: float) -> bool:
+        """Tell whether the terms would take over this share of the residual's information."""
+        weighted = self._fit.quadratic.weighted(tested)
+        products, information = self._terms @ weighted, tested @ weighted
+        return bool(
+            products @ self._inverse_alone @ products > _NEGLIGIBLE * information
+            and products @ self._inverse_in_the_fit @ products > share * information
+        )
+
+    @cached_property
+    def _inverse_alone(self) -> Array:
+        scaled = self._terms * self._fit.quadratic.root_weights
+        return _inverse(scaled @ scaled.T)
+
+    @cached_property
+    def _inverse_in_the_fit(self) -> Array:
+        residuals = self._fit.residuals(self._terms)
+        return _inverse(residuals @ self._fit.quadratic.weighted(residuals).T)
 
 
 def _marginal_products(search: NonlinearSearch) -> tuple[Array, Array]:
@@ -152,20 +177,8 @@ def _marginal_products(search: NonlinearSearch) -> tuple[Array, Array]:
 def _best_combination(fit: NullFit, residuals: Array) -> Array:
     """Return the combination of the tested terms that best explains y."""
     information = residuals @ fit.quadratic.weighted(residuals).T
-    return _solved(information, residuals @ fit.quadratic.scores) @ residuals
+    return residuals @ fit.quadratic.scores @ _inverse(information) @ residuals
 
 
-def _share_predicted(fit: NullFit, terms: Array, tested: Array) -> float:
-    """Return the share of the tested residual's information that these further terms take."""
-    weighted = fit.quadratic.weighted(tested)
-    products, information = terms @ weighted, tested @ weighted
-    scaled = terms * fit.quadratic.root_weights
-    if products @ _solved(scaled @ scaled.T, products) <= _NEGLIGIBLE * information:
-        return 0.0
-    residuals = fit.residuals(terms)
-    gram = residuals @ fit.quadratic.weighted(residuals).T
-    return float(products @ _solved(gram, products) / information)
-
-
-def _solved(matrix: Array, vector: Array) -> Array:
-    return np.linalg.lstsq(matrix, vector, rcond=None)[0]
+def _inverse(information: Array) -> Array:
+    return np.linalg.pinv(information, _SPANNED, hermitian=True)

@@ -115,12 +115,19 @@ class NonlinearSearch:
             for column, own in zip(screen.columns[best], values, strict=True)
         ]
 
-    def rough_curves(self, target: Array, excluded: Array) -> dict[Smooth, int]:
-        """Return the columns between whose slices the target clearly differs, and at which step."""
-        z = self._screen.in_slices(target[None])[:, 0]
+    def rough_curves(
+        self, target: Array, excluded: Array, least_share: float = 0
+    ) -> dict[Smooth, int]:
+        """Return the columns between whose slices the target clearly differs, and at which step.
+
+        The slices must predict ``least_share`` of the target beyond the coarsest curves.
+        """
+        z, shares = (each[:, 0] for each in self._screen.in_slices(target[None]))
         if not len(z):
             return {}
         z *= z > self._clear_z(len(z))
+        if least_share and z.any():
+            z *= shares - self._screen.merits(target[None]) / len(target) > least_share
         best = finalists(z.max(axis=0) * ~np.isin(self._screen.columns, excluded))
         return {(int(self._screen.columns[k]),): 1 + int(z[:, k].argmax()) for k in best}
 

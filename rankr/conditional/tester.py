@@ -20,11 +20,11 @@ from rankr.conditional.intervals import inverted_interval, one_step_intervals
 from rankr.conditional.learners import LearnerTerms
 from rankr.design.design import Design
 from rankr.design.smoother import n_terms, spline_curves
-from rankr.solvers.regression import Fit, NullFit, ReducedFit, regress, without_terms
+from rankr.solvers.regression import COSTLY, Fit, NullFit, ReducedFit, regress, without_terms
 from rankr.solvers.scores import ScoreTests, score_tests
 from rankr.solvers.variance import design_effect
 
-SMALL_STEP = 0.25  # in every row's η: within it, the common fit's quadratic stands in for a refit
+SMALL_STEP = 0.25  # in every row's η: within it, a large fit's quadratic stands in for a refit
 _NODES_A_TASK = 200
 FINER_SHARE = 1 / 4  # each step of a curve passes this share of its level on to the finer ones
 _RESOLUTION = 1e-5  # of μ, which has been through single precision
@@ -141,8 +141,8 @@ class NodeTester:
 
         dropped = common.regressions.n_fixed + np.flatnonzero(common.adjustment.made_of(columns))
         reduced = ReducedFit(common.fit, dropped)
-        step = np.abs(reduced.step).max()
-        if step < SMALL_STEP or reduced.quadratic.likelihood.is_least_squares:
+        is_near = common.fit.terms.size >= COSTLY and np.abs(reduced.step).max() < SMALL_STEP
+        if is_near or reduced.quadratic.likelihood.is_least_squares:
             return adjustment, reduced
         if common.regressions.engine is PYTHON:
             return adjustment, without_terms(common.fit, dropped.tolist())

@@ -43,10 +43,11 @@ class CurveScreen:
         squares = scores.reshape(len(targets), len(self.columns), -1) ** 2
         return squares.sum(axis=2) / targets.shape[1]
 
-    def in_slices(self, targets: Array, known: Array | float = 0) -> Array:
-        """Return z-scores of the differences between slices, by step from 1, target and column.
+    def in_slices(self, targets: Array, known: Array | float = 0) -> tuple[Array, Array]:
+        """Return z-scores of the differences between slices, and their shares of the variance.
 
-        A ``known`` part of each sum of squares is left out.
+        Both are by step, from 1, and then by target and by column. A ``known`` part of each sum of
+        squares is left out.
         """
         sums = (self._membership @ _standardised(targets).T).T.reshape(-1, *self._counts.shape)
         counts = self._counts.astype(np.float32)
@@ -56,7 +57,8 @@ class CurveScreen:
             between[k] = np.einsum("tms,tms,ms->tm", sums, sums, 1 / counts.clip(1))
             df[k] = np.count_nonzero(counts, axis=1).clip(1)
             sums, counts = (each[..., ::2] + each[..., 1::2] for each in (sums, counts))
-        return _z_of_chi_square((between - known).clip(0), df)
+        between = (between - known).clip(0)
+        return _z_of_chi_square(between, df), (between - df) / targets.shape[1]
 
     def z_scores(self, targets: Array) -> Array:
         """Return z-scores by step, target and column: of the curves at step 0, and then of slices.
@@ -65,7 +67,7 @@ class CurveScreen:
         """
         of_curves = _z_of_chi_square(self.merits(targets), n_terms(1, 0))
         linear = (_standardised(targets) @ self._linear.T) ** 2 / targets.shape[1]
-        return np.array([of_curves, *self.in_slices(targets, linear)])
+        return np.array([of_curves, *self.in_slices(targets, linear)[0]])
 
 
 def likeliest_columns(X: Array, scores: Array, count: int) -> Array:

@@ -175,6 +175,8 @@ def _fitted(fitter: _Fitter, names: list[_Name], n_jobs: int | None) -> Any:
 def _digest(selector: ModelSelector, X: Any, beside: dict[str, Any]) -> str:
     parameters = selector.get_params(deep=False)
     settings = {key: each for key, each in parameters.items() if key not in _NO_MATTER}
+    if not selector.prespecified:  # as in the folders that were saved before it was an argument
+        settings.pop("prespecified", None)
     given = {key: _content(each) for key, each in sorted(beside.items()) if each is not None}
     return joblib.hash([type(selector).__name__, repr(settings), _content(X), given])
 

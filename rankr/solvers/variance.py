@@ -51,7 +51,7 @@ class ScoreNoise:
             weight = np.interp(self._glejsers_z, UNEVEN_NOISE, [0, 1])
         if not weight.any():
             return model
-        sandwich = self._sandwich
+        sandwich = self._sandwich(is_hc3=not is_robust)
         # A sandwich that rests on few rows can be far too small, so the model's value is a floor.
         value = np.maximum(sandwich.value, model.value)
         denominator_df = np.minimum(sandwich.denominator_df, model.denominator_df)
@@ -111,16 +111,18 @@ class ScoreNoise:
         shares = self.null.quadratic.likelihood.cluster_sums(self._shares)
         return (1 - shares - self._leverage).clip(LEAST_ROOM)
 
-    @property
-    def _sandwich(self) -> Variance:
-        """Return the HC2 sandwich, summed by cluster, with Satterthwaite's degrees of freedom."""
+    def _sandwich(self, is_hc3: bool) -> Variance:
+        """Return the sandwich, summed by cluster, with Satterthwaite's degrees of freedom.
+
+        It is HC2 unless it ``is_hc3``, in which the leverage of a tested term counts twice.
+        """
         likelihood = self.null.quadratic.likelihood
         cluster_sums = likelihood.cluster_sums
         scores = cluster_sums(self.directions * self.residuals[:, None])
         shares = cluster_sums(self._shares)
         residual_share = self._residual_share
-        if likelihood.cluster is None:  # as in HC3, the tested terms' leverage counts twice
-            residual_share = residual_share * (1 - shares).clip(LEAST_ROOM)
+        if is_hc3:
+            residual_share = residual_share * (1 - shares / self.rank[:, None]).clip(LEAST_ROOM)
         covariance = (scores / residual_share[:, None]) @ scores.swapaxes(1, 2)
         trace = np.einsum("mdd->m", covariance)
         numerator = trace**2 / (np.einsum("mde,mde->m", covariance, covariance) + _TINY)

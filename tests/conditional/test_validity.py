@@ -7,6 +7,7 @@ from scipy import stats
 from rankr import ConditionalSelector
 from rankr.auditing.trial import rates
 from rankr.conditional import nonlinear
+from rankr.conditional.confounders import DoubleSelection
 from rankr.design.response import as_response
 from rankr.effects.lasso_score import predictability
 
@@ -119,7 +120,9 @@ def test_a_bystander_that_follows_a_curve_of_few_values(monkeypatch):
     fdr, power = fdr_and_power(X, respond, 40)
     assert fdr <= 0.1
     assert power > 0.9
-    monkeypatch.setattr("rankr.conditional.confounders.FOLLOWED_SHARE", 1)
+    monkeypatch.setattr(
+        DoubleSelection, "__call__", lambda _, adjustment, fit, *__: (adjustment, fit)
+    )
     assert fdr_and_power(X, respond, 20)[0] > 0.1
 
 

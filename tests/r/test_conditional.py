@@ -8,6 +8,7 @@ from shapes import SHAPES
 
 from rankr import ConditionalSelector
 from rankr._support.linalg import standardised
+from rankr.conditional.confounders import DoubleSelection
 from rankr.r import RFunction, bridge, compare
 from rankr.r.fitters import glmnet_arguments
 from rankr.row_design import RowDesign
@@ -84,14 +85,14 @@ def test_the_script_for_r_alone_gives_the_same_p_values(needs, monkeypatch, shap
         given = {"residuals": Z @ omega / omega.diagonal()}
     theirs = bridge.call("rankr_conditional_test", X=X, y=y, **given)
     ours = ConditionalSelector(precision=precision).fit(X, y).result_
-    # A logistic fit that hardly moves without a column is not made again in Python.
+    # A logistic fit stops at a tolerance, and so does the search for its likelihood ratio.
     tolerance = 1e-5 if family == "gaussian" else 0.01
     np.testing.assert_allclose(ours.p_values, theirs["p_value"], rtol=tolerance)
     np.testing.assert_allclose(ours.q_values, theirs["q_value"], rtol=tolerance)
     if truth in ("linear", "products"):
         assert ours.p_values.min() < 0.01
     else:  # the agreement covers double selection, which changed these p-values
-        monkeypatch.setattr("rankr.conditional.tester.PROMISING", 0)
+        monkeypatch.setattr(DoubleSelection, "__call__", lambda _, model, fit, *__: (model, fit))
         unadjusted = ConditionalSelector(precision=precision).fit(X, y).p_values_
         assert not np.allclose(unadjusted, ours.p_values, rtol=10 * tolerance)
 
