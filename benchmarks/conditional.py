@@ -12,11 +12,13 @@ import numpy as np
 import pandas as pd
 import peers
 from joblib import Parallel, delayed
+from scipy import stats
 from threadpoolctl import threadpool_limits
 from truths import NOISES, TRUTHS
 
 from rankr import ConditionalSelector, RankSelector
 from rankr.auditing.trial import rates
+from rankr.conditional.procedure import ConditionalTesting
 from rankr.design.response import as_response
 
 LEVELS = (0.05, 0.1, 0.2)
@@ -28,6 +30,7 @@ RANKR = {
     "single_index": ConditionalSelector("single_index"),
     "knockoffs": RankSelector(),
 }
+ORACLE = "oracle"
 PEERS = {"d0crt": peers.d0crt, "susie": peers.susie}
 SIGNALS = designs.REAL | designs.SIMULATED
 BLOCK = 25  # runs that share one cross-fit, and for a simulated design one X
@@ -40,13 +43,35 @@ def response(design: str, X: np.ndarray, case: str, rng: np.random.Generator) ->
     return NOISES[noise](mean, X, rng), true, mean
 
 
+def oracle(
+    procedure: ConditionalTesting, y: np.ndarray, true: np.ndarray, mean: np.ndarray
+) -> list:
+    """Select by the best two-sided conditional test, which knows σ and every other coefficient.
+
+    It is given each column's residual by the same model of X as rankr's tests are.
+    """
+    columns = procedure.design.X
+    if procedure.is_classical:
+        residuals = np.linalg.pinv(columns)
+        residuals /= np.sum(residuals**2, axis=1, keepdims=True)
+    else:
+        residuals = procedure._model_of_x[0]
+    slopes = np.zeros(len(residuals))
+    slopes[true] = np.linalg.lstsq(columns[:, true], mean, rcond=None)[0]
+    lengths = np.linalg.norm(residuals, axis=1)
+    z = slopes * lengths + residuals @ (y - mean) / lengths
+    q_values = stats.false_discovery_control(2 * stats.norm.sf(np.abs(z)))
+    return [[(j,) for j in np.flatnonzero(q_values <= q)] for q in LEVELS]
+
+
 def block(design: str, method: str, cases: list[str], runs: range, seed: int) -> list[dict]:
     threadpool_limits(1)
     key = [seed, list(SIGNALS).index(design)]
     rng, rows = np.random.default_rng([*key, runs[0], 1]), []
     X = designs.real(design) if design in designs.REAL else designs.simulated(design, rng)
-    if method in RANKR:
-        procedure = RANKR[method].prepare(RANKR[method].design(X), int(rng.integers(2**31)))
+    if method not in PEERS:
+        selector = RANKR["default" if method == ORACLE else method]
+        procedure = selector.prepare(selector.design(X), int(rng.integers(2**31)))
     for case, run in product(cases, runs):
         rng = np.random.default_rng([*key, run])
         y, true, mean = response(design, X, case, rng)
@@ -60,6 +85,8 @@ def block(design: str, method: str, cases: list[str], runs: range, seed: int) ->
                 row["coverage"] = (
                     np.mean((lower <= slopes) & (slopes <= upper)) if len(true) else np.nan
                 )
+        elif method == ORACLE:
+            found = oracle(procedure, y, true, mean)
         else:
             found = [[(j,) for j in each] for each in PEERS[method](X, y, run, LEVELS)]
         for q, each in zip(LEVELS, found, strict=True):
@@ -71,7 +98,9 @@ def block(design: str, method: str, cases: list[str], runs: range, seed: int) ->
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--designs", nargs="+", choices=SIGNALS, default=list(SIGNALS)[:4])
-    parser.add_argument("--methods", nargs="+", choices=[*RANKR, *PEERS], default=["default"])
+    parser.add_argument(
+        "--methods", nargs="+", choices=[*RANKR, ORACLE, *PEERS], default=["default"]
+    )
     parser.add_argument("--cases", nargs="+", default=["3", "k"])
     parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)

@@ -37,7 +37,7 @@ _LOGS = ("logs", "log products")
 _LINKS = {"rising link": lambda index: np.exp(index / 1.5), "even link": np.square}
 # A level that is listed twice is drawn twice as often. Each factor's first level is its plainest.
 FACTORS = {
-    "procedure": ["discover", "tree", "select", "locate"],
+    "procedure": ["discover", "tree", "select", "locate", "prespecified"],
     "source": [*["table"] * 8, "genotypes", "summary"],
     "model": [*["linear", "additive"] * 2, "single_index", "partially_linear", "auto"],
     "family": ["gaussian", "gaussian", "binomial", "multinomial", "ordinal", "poisson", "cox"],
@@ -59,6 +59,7 @@ FACTORS = {
     "design": ["plain", "plain", "plain", "centres", "sets", "follow-up"],
     "order": ["natural", "shuffled", "by response"],
 }
+TESTS = ("discover", "tree", "prespecified")  # the procedures that give p-values
 PLAINEST = {factor: choices[0] for factor, choices in FACTORS.items()}
 # These models are slow, or need R, so a scenario has one only if it is asked for by name.
 ON_REQUEST = {
@@ -70,6 +71,7 @@ SIGNALS = {
     "tree": 4,
     "select": 8,
     "locate": 4,
+    "prespecified": 4,
 }  # knockoff+ cannot select fewer than 1/q
 OFFSET_SCALES = {"gaussian": 1, "poisson": 0.5, "binomial": 1.6, "ordinal": 1.6}  # as in _response
 MISSING = 0.1  # of the cells, where there are gaps
@@ -92,6 +94,7 @@ class Scenario:
             family = self.levels["family"]
             return PosteriorSelector(family=family, missing="impute", random_state=seed)
         make = RankSelector if procedure == "select" else ConditionalSelector
+        own = {"prespecified": True} if procedure == "prespecified" else {}
         return make(
             ON_REQUEST.get(self.levels["model"], self.levels["model"]),
             family=self.levels["family"],
@@ -99,6 +102,7 @@ class Scenario:
             missing="impute",
             backend="auto" if self.levels["model"] in ON_REQUEST else "python",
             random_state=seed,
+            **own,
         )
 
     def fit(self, seed: int) -> Result:
@@ -202,14 +206,17 @@ def possible(levels: dict[str, str]) -> dict[str, str]:
         levels.update({factor: PLAINEST[factor] for factor in factors})
 
     levels = dict(levels)
-    if levels["source"] == "summary" and levels["procedure"] in ("discover", "tree"):
+    if levels["source"] == "summary" and levels["procedure"] in TESTS:
         make_plain("source")
     if levels["source"] == "summary":
         make_plain("model", "family", "gaps", "clusters", "weights", "covariates", "design")
     if levels["source"] != "table":
         make_plain("columns", "followers")
-    if levels["procedure"] == "locate":
+    if levels["procedure"] in ("locate", "prespecified"):
         make_plain("model")
+    n, p = SHAPES[levels["shape"]]
+    if levels["procedure"] == "prespecified" and n < 10 * p:
+        levels["shape"] = "300x12"  # as a table of few rows may be refused
     if levels["truth"] == "null":
         make_plain("followers")
     if levels["clusters"] == "none" or levels["design"] == "sets" or levels["columns"] == "fixed":

@@ -37,7 +37,7 @@ def run(seed: int, index: int, fixed: dict[str, str]) -> dict:
     _, row["fdp"], power = rates(result.discoveries, scenario.true)
     row["power"] = power if scenario.true else np.nan
     row["doubt"] = result.doubts[0] if result.doubts else None
-    if scenario.levels["procedure"] in ("discover", "tree"):
+    if scenario.levels["procedure"] in scenarios.TESTS:
         nulls = result.p_values[~np.isin(result.features, scenario.true)]
         row |= {f"p<{tail}": np.mean(nulls <= tail) for tail in TAILS}
     return row | {"error": None, "seconds": time.perf_counter() - start}

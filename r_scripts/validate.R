@@ -72,9 +72,28 @@ reference_regression <- function(X, y, family, event = NULL, offset = numeric(le
     coefficients = unname(stats::coef(fit)[own]),
     errors = unname(sqrt(diag(stats::vcov(fit)))[own]),
     scores = as.double(sapply(all, score)),
-    p_values = if (family == "gaussian") unname(stats::coef(summary(fit))[own, 4]) else numeric(),
-    intervals = if (family == "gaussian") unname(stats::confint(fit)[own, ]) else numeric()
+    p_values = if (family == "gaussian") unname(stats::coef(summary(fit))[own, 4]) else numeric()
   )
+}
+
+#' The p-values of drop1, for the columns of X and then for a factor
+reference_drop1 <- function(X, levels, y, family, event = NULL, offset = numeric(length(y)),
+                            entry = NULL, strata = NULL) {
+  home <- list2env(list(strata = survival::strata), parent = asNamespace("stats"))
+  features <- data.frame(X, level = factor(levels))
+  data <- data.frame(features, y = y, o = offset)
+  if (length(strata)) data$s <- factor(strata)
+  if (family == "cox") data$y <- if (length(entry)) survival::Surv(entry, y, event) else survival::Surv(y, event)
+  within <- if (length(strata)) if (family == "cox") "strata(s)" else "s"
+  formula <- stats::reformulate(c(names(features), "offset(o)", within), "y", env = home)
+  # drop1 refits by evaluating the call again, so the call must hold the data themselves.
+  fit <- suppressWarnings(switch(family,
+    gaussian = do.call(stats::lm, list(formula, data)),
+    cox = do.call(survival::coxph, list(formula, data)),
+    do.call(stats::glm, list(formula, get(family, home), data))
+  ))
+  table <- suppressWarnings(stats::drop1(fit, names(features), test = if (family == "gaussian") "F" else "Chisq"))
+  list(p_values = table[-1, ncol(table)])
 }
 
 reference_gamsel <- function(X, y, binary, gamma, degree, lambda) {

@@ -69,7 +69,7 @@ def profile_interval(full: Fit, term: int, null: Fit) -> Array:
 
     @cache
     def z(trial: float) -> float:
-        fit = null if trial == 0 else refitted(full, [term], trial)
+        fit = null if trial == 0 else refitted(full, [term], trial, _ROUGHLY_SETTLED)
         return np.sign(slope - trial) * np.sqrt(max(fit.deviance - full.deviance, 0))
 
     critical = -ndtri(LEVEL / 2)

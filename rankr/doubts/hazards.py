@@ -20,7 +20,7 @@ _EVENTS_A_TERM = 5
 
 def changing(case: Case) -> Doubt | None:
     """Test each feature's product with time, as R's cox.zph does, with Bonferroni's correction."""
-    if not case.response.family.is_survival:
+    if not case.response.family.is_survival or case.is_genetic:
         return None
     y = case.design.all_rows.of(case.response).of(case.some_rows)
     if y.effective_size < _LEAST_EVENTS:

@@ -70,12 +70,11 @@ class EfronRiskSets(RiskSets):
         self._time = np.sort(own_time)
         position = np.arange(len(own_time)) - np.searchsorted(self._time, self._time)
         self._gone = position / self._n_tied[self._time]
-        ones = np.ones(len(has_event))
-        self._events = sparse.csr_array((ones, (has_event, own_time)), (len(time), self.count))
-        self._sets = sparse.csr_array((ones, (np.arange(len(ones)), self._time)))
+        self._firsts = np.cumsum(self._n_tied) - self._n_tied
+        self._rows = has_event[np.argsort(own_time, kind="stable")]  # one for each risk set
 
     def sums(self, terms: Array) -> Array:
-        tied = _times(terms, self._events)
+        tied = self._by_time(terms[..., self._rows])
         return super().sums(terms)[..., self._time] - self._gone * tied[..., self._time]
 
     def at_stop(self, values: Array) -> Array:
@@ -83,17 +82,18 @@ class EfronRiskSets(RiskSets):
         return (super().at_stop(values) / self._n_tied)[self._time]
 
     def while_at_risk(self, by_set: Array) -> Array:
-        missed = _times(_times(by_set * self._gone, self._sets), self._events.T)
-        return super().while_at_risk(_times(by_set, self._sets)) - missed
+        totals = super().while_at_risk(self._by_time(by_set))
+        totals[..., self._rows] -= self._by_time(by_set * self._gone)[..., self._time]
+        return totals
 
     def mean_over_ties(self, by_set: Array) -> Array:
         """Return for each event the mean over the risk sets of its time, and 0 for other rows."""
-        return self._events @ (by_set @ self._sets / self._n_tied)
+        means = np.zeros(len(self.stop))
+        means[self._rows] = (self._by_time(by_set) / self._n_tied)[self._time]
+        return means
 
-
-def _times(terms: Array, matrix: sparse.sparray) -> Array:
-    product = terms.reshape(-1, terms.shape[-1]) @ matrix
-    return product.reshape(*terms.shape[:-1], -1)
+    def _by_time(self, by_set: Array) -> Array:
+        return np.add.reduceat(by_set, self._firsts, axis=-1)
 
 
 class Cox(Loss):

@@ -121,3 +121,14 @@ def test_a_score_is_doubted_only_where_it_stands_in_for_its_items(score_matters)
         n_doubted += any("'score' is close to a weighted sum" in each for each in result.doubts)
     assert n_selected >= 5
     assert n_doubted == 0 if score_matters else n_doubted > n_selected / 2
+
+
+@pytest.mark.parametrize("outcome", ["two values", "counts"])
+def test_the_zeros_of_controls_are_no_copies_but_oversampled_rows_still_are(outcome):
+    """Each column is a covariate times the treatment."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((300, 6)) * rng.integers(2, size=(300, 1))
+    y = rng.poisson(2, 300) if outcome == "counts" else rng.random(300) < 0.3
+    assert not doubts(X, y)
+    rows = np.r_[np.arange(300), np.flatnonzero(X[:, 0])[:40]]
+    assert doubts(X[rows], y[rows])[0].startswith("40 rows repeat another exactly")

@@ -1,14 +1,13 @@
-"""On a tall table the tests are R's classical ones."""
+"""With no curves and no weight on the sandwich, a tall table's tests are R's classical ones."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from rankr import ConditionalSelector
-from rankr.conditional import tester
 from rankr.r import bridge
 from rankr.row_design import RowDesign
-from rankr.solvers import scores
+from rankr.solvers import scores, variance
 from rankr.solvers.cox import Cox
 from rankr.solvers.likelihood import Likelihood
 from rankr.solvers.losses import Loss
@@ -31,7 +30,12 @@ def data(needs, chain):
     return X, X @ [0.5, -0.2, 0.1, 0, 0], rng
 
 
-def test_least_squares(data):
+@pytest.fixture
+def even_noise(monkeypatch):
+    monkeypatch.setattr(variance, "UNEVEN_NOISE", (1e99, np.inf))
+
+
+def test_least_squares(data, even_noise):
     X, eta, rng = data
     site = rng.integers(3, size=N)
     y = eta + 0.3 * (site == 1) + rng.standard_normal(N)
@@ -45,10 +49,9 @@ def test_least_squares(data):
 
 
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
-def test_rao_s_test_and_the_profile_intervals_of_glm(data, family, monkeypatch):
+def test_rao_s_test_and_the_profile_intervals_of_glm(data, family, monkeypatch, even_noise):
     X, eta, rng = data
     y = rng.poisson(np.exp(eta)) if family == "poisson" else eta + rng.logistic(size=N) > 0
-    monkeypatch.setattr(tester, "SMALL_STEP", 0)
     monkeypatch.setattr(scores, "SKEWED_TAIL", 0)
     result = ConditionalSelector(family=family).fit(X, y).result_
     fit = f"glm(y ~ ., {family}, data.frame(X, y), epsilon = 1e-12)"
@@ -85,13 +88,16 @@ def test_cox_s_coefficients_information_and_robust_variance(data):
     assert max(robust, covariance[-1]) == pytest.approx(test.variance / test.information, rel=0.08)
 
 
-def test_the_sandwich_is_hc2(data):
+def test_the_sandwich_is_hc2_and_for_uneven_noise_nearly_hc3(data):
     X, eta, rng = data
     y = eta + X[:, 4] * rng.standard_normal(N)
     null = regress(Likelihood(Loss(y)), np.vstack([np.ones(N), X.T[:4]]))
-    test = score_tests(null, null.residuals(X.T[4])[None, None])
-    hc2 = (
+    tested = null.residuals(X.T[4])[None, None]
+    sandwich = (
         "with(list(m = lm(y ~ X)), sum((solve(crossprod(model.matrix(m)), t(model.matrix(m)))[6, ]"
-        " * resid(m))^2 / (1 - hatvalues(m))))"
+        " * resid(m))^2 / (1 - hatvalues(m))^{}))"
     )
-    assert test.variance / test.information == pytest.approx(in_r(hc2, X, y), rel=1e-6)
+    for is_robust, power, bound in ((True, 1, 1e-6), (False, 2, 0.015)):
+        test = score_tests(null, tested, is_robust=is_robust)
+        theirs = in_r(sandwich.format(power), X, y)
+        assert test.variance / test.information == pytest.approx(theirs, rel=bound)

@@ -8,8 +8,12 @@ of eigenvectors, which LAPACK does not fix. Such a result must agree to its Mont
 That release gave every curve a fixed size, which broke the FDR. A fit that now has other curves
 must keep all that does not rest on them, and the discoveries that were sure.
 
+Its conditional tests exceeded their level under uneven noise, and jumped with a small change in the
+data. So their z-scores must only stay near the release's. With clusters or weights, its marginal
+p-values of strong effects were far too large, and those may only have fallen.
+
 The effects of the discoveries now come from the fitted model. They are held to the release's where
-that is the same regression, and so are the conditional tests' own estimates.
+that is the same regression.
 """
 
 import json
@@ -19,6 +23,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from fits import CASES, fitted
+from scipy import stats
 
 from rankr import Result
 
@@ -54,6 +59,9 @@ WITH_OTHER_CURVES = {
     "discover of doubtful table fault=a code",
     "discover of doubtful table fault=a curve",
 }
+WITH_OTHER_VARIANCE = {name for name in CASES if name.startswith("discover")} - WITH_OTHER_CURVES
+CHANGED = WITH_OTHER_CURVES | WITH_OTHER_VARIANCE
+NEAR = 0.05  # the median change of a z-score
 
 
 @pytest.fixture(scope="module")
@@ -97,13 +105,12 @@ def has_parted(name, now):
     return is_from_summary and now["statistics"] != pytest.approx(before["statistics"], abs=1e-4)
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name not in WITH_OTHER_CURVES])
+@pytest.mark.parametrize("name", [name for name in CASES if name not in CHANGED])
 def test_a_fit_gives_what_the_release_gave(name, now):
     ours, before = comparable(now(name)), comparable(STORED[name])
     before.pop(CORRECTED.get(name), None)
     before["settings"].pop("prediction", None)
-    if "conditional_effects" in ours:
-        before["conditional_effects"] = before["effects"]
+    before["marginal_p_values"] = with_sharper_marginals(ours, before)
     if "model" in ours:
         before = {key: value for key, value in before.items() if key not in OF_THE_MODEL}
     if has_parted(name, ours):
@@ -127,16 +134,34 @@ def test_a_linear_model_of_single_features_has_the_effects_that_the_release_gave
     np.testing.assert_allclose(ours, before, rtol=0.02 if "poisson" in name else 1e-3)
 
 
-@pytest.mark.parametrize("name", sorted(WITH_OTHER_CURVES))
+@pytest.mark.parametrize("name", sorted(CHANGED))
 def test_a_fit_with_other_curves_keeps_what_was_sure(name, now):
     ours, before = comparable(now(name)), comparable(STORED[name])
     for key in ("features", "units", "doubts", "fdr"):
         assert ours[key] == before[key]
     assert ours["settings"].keys() >= before["settings"].keys()
     if "covariate_terms" not in ours["settings"]:
-        assert ours["marginal_p_values"] == pytest.approx(before["marginal_p_values"], rel=1e-3)
+        marginal = with_sharper_marginals(ours, before)
+        assert ours["marginal_p_values"] == pytest.approx(marginal, rel=1e-3)
     assert surest(before) <= set(ours["selected"])
     assert surest(ours) <= set(before["selected"])
+
+
+@pytest.mark.parametrize("name", sorted(WITH_OTHER_VARIANCE))
+def test_conditional_tests_stay_near_the_release_s(name, now):
+    z = [stats.norm.isf(np.array(each["p_values"]) / 2) for each in (now(name), STORED[name])]
+    assert np.median(np.abs(z[0] - z[1])) < NEAR
+    ours, before = now(name)["conditional_effects"], STORED[name]["effects"]
+    (ours, *_), (before, lower, upper) = np.array(ours, float), np.array(before, float)
+    assert np.nanmedian(np.abs(ours - before) / (upper - lower)) < NEAR / 4
+
+
+def with_sharper_marginals(ours, before):
+    """Return the release's marginal p-values, with ours for those that the sandwich overstated."""
+    if not {"cluster", "weights"} & before["settings"].keys():
+        return before["marginal_p_values"]
+    pairs = zip(ours["marginal_p_values"], before["marginal_p_values"], strict=True)
+    return [min(new, old) if old and old < 0.05 else old for new, old in pairs]
 
 
 def surest(document):

@@ -32,6 +32,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::rankr.errors.RankrWarning")
 
 # The number of scenarios in the quick set, and the number with the long set.
 COUNTS = {"discover": (8, 20), "tree": (0, 8), "select": (6, 8), "locate": (4, 8)}
+COUNTS |= {"prespecified": (4, 8)}
 TOO_SLOW = {8}  # One fit of this scenario takes most of a minute, and a test makes up to ten.
 # These two bounds are shares of the largest strength.
 ROUNDING = 1e-5  # Parts of a fit are in single precision.
@@ -39,7 +40,7 @@ SPLINE_ERROR = 1e-2  # This is for a spline basis that is nearly the same, but n
 SEEDS = 5  # The study is fitted with so many seeds before a change, and again after it.
 # The means over those seeds may lie so many standard errors apart, and chance gives about one.
 # Knockoffs vary widely, so their bound is tighter. Chance passes it about once in 10,000 cases.
-STANDARD_ERRORS = {"discover": 5, "tree": 5, "select": 3, "locate": 5}
+STANDARD_ERRORS = {"discover": 5, "tree": 5, "select": 3, "locate": 5, "prespecified": 5}
 NUDGE = 1e-12  # So small a change of units alters nothing but the rounding.
 NUDGES = 30  # An exact tie is all but sure to fall the other way in so many tries.
 SHORT = 100  # In a table with no more rows, rounding may decide between tied models.

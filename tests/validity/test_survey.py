@@ -47,6 +47,15 @@ def test_no_cell_breaks_the_fdr(procedure):
         assert tail / 4 < shares.mean() < tail + 2 * shares.sem()
 
 
+def test_a_prespecified_analysis_holds_the_fdr_where_its_model_does():
+    levels = MILD | {"truth": ["null", "linear"], "noise": "normal", "covariates": "none"}
+    runs = survey.survey(60, seed=17, procedure="prespecified", **levels)
+    assert runs["error"].isna().all()
+    whole = survey.summary(runs)
+    assert whole["z"] < 2
+    assert whole["power"] > 0.5
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("procedure", ["discover", "select", "locate"])
 def test_harsh_studies_hold_the_fdr_or_raise_a_doubt(procedure):
