@@ -217,6 +217,8 @@ def possible(levels: dict[str, str]) -> dict[str, str]:
     n, p = SHAPES[levels["shape"]]
     if levels["procedure"] == "prespecified" and n < 10 * p:
         levels["shape"] = "300x12"  # as a table of few rows may be refused
+    if levels["procedure"] == "prespecified" and levels["family"] in ("binomial", "multinomial"):
+        make_plain("strength")  # and so are classes that strong effects separate
     if levels["truth"] == "null":
         make_plain("followers")
     if levels["clusters"] == "none" or levels["design"] == "sets" or levels["columns"] == "fixed":

@@ -313,12 +313,12 @@ def asked(table, fit, target, smooth, own, last, rivals):
     steps = [s for s in steps if table.terms(smooth, s).shape[1] <= table.rows / 2]
     if not steps:
         return {}
-    ends = np.array([table.terms(smooth, s).shape[1] for s in [own] + steps])
+    ends = np.array([table.terms(smooth, s).shape[1] for s in [own, *steps]])
     basis = orthonormal(fit.root(fit.residual(table.terms(smooth, steps[-1])[:, ends[0] :])))
     v = target**2 * fit.n / (fit.n - fit.k)
     design_effect = max(np.sum(np.bincount(table.sets, target) ** 2) / (target @ target), 1)
     ratios = {}
-    for step, block in zip(steps, np.split(basis, ends[1:] - ends[0], axis=1)):
+    for step, block in zip(steps, np.split(basis, ends[1:] - ends[0], axis=1), strict=False):
         D = nonzero(block)
         hv = np.sum(D**2, axis=1) * v
         if hv.sum() > 0:
