@@ -16,14 +16,13 @@ from rankr.conditional.common import explained_shares
 from rankr.conditional.engine import PYTHON, Engine
 from rankr.conditional.intervals import (
     exact_interval,
-    inverted_interval,
     one_step_intervals,
     profile_interval,
 )
 from rankr.conditional.tree import Tree
 from rankr.design.design import Design
 from rankr.design.response import Response
-from rankr.effects.table import UNBOUNDED, class_note, contrast
+from rankr.effects.table import DETERMINED, UNBOUNDED, class_note, contrast
 from rankr.errors import InputError
 from rankr.evidence import ConditionalTests
 from rankr.models import Model
@@ -31,8 +30,8 @@ from rankr.procedure import Outcome, Procedure
 from rankr.settings import Settings
 from rankr.solvers.cox import Efron
 from rankr.solvers.likelihood import Likelihood
-from rankr.solvers.regression import Fit, without_terms
-from rankr.solvers.scores import SMALLEST_P, score_tests
+from rankr.solvers.regression import Fit, ReducedFit, without_terms
+from rankr.solvers.scores import SMALLEST_P, ScoreTests, score_tests
 
 OUTCOMES_A_TERM = 5  # events, or rows of the rarer class; with fewer the tests are doubted
 _ALIASED = 1e-11  # of the largest eigenvalue of the terms' cross-products
@@ -117,7 +116,7 @@ class PrespecifiedTesting(Procedure):
         for column, (j, figures) in enumerate(zip(design.feature, intervals.T, strict=True)):
             of_class = class_note(by_class, surest[design.unit[column]])
             if not np.isfinite(figures).all():
-                notes[j] = UNBOUNDED
+                notes[j] = DETERMINED if np.isnan(figures).any() else UNBOUNDED
             elif design.has_one_effect[column]:
                 table[:, j], notes[j] = figures, of_class
             elif levels := _compared_levels(design, column):
@@ -198,27 +197,30 @@ class _Regression:
     def tested(self, task: tuple[Array, bool]) -> _Tested:
         """Test some columns together and, if that is asked for, give each one's interval."""
         columns, has_effects = task
-        null, df = self._without(columns)
+        df, null = self._degrees_of_freedom(columns), None
         p_value = sandwich_p_value = 1.0
-        if df and (self._is_robust or self.likelihood.loss.has_dispersion):
-            p_value = sandwich_p_value = float(self._sandwich_test(null, columns).p_value[0])
-        if df and not self._is_robust:
-            p_value = self._classical_p_value(null, df)
-            sandwich_p_value = sandwich_p_value if self.likelihood.loss.has_dispersion else p_value
+        if df and self._is_robust:
+            p_value = sandwich_p_value = float(self._sandwich_test(columns).p_value[0])
+        elif df:
+            null = self._without(columns)
+            p_value = sandwich_p_value = self._classical_p_value(null, df)
+            if self.likelihood.loss.has_dispersion:
+                sandwich_p_value = float(self._sandwich_test(columns).p_value[0])
         interval = partial(self._interval, null=null if len(columns) == 1 else None)
-        intervals = [interval(column) for column in columns] if has_effects else []
+        intervals = [interval(column) for column in columns[:, None]] if has_effects else []
         return _Tested(p_value, sandwich_p_value, np.transpose(intervals))
 
-    def _without(self, columns: Array) -> tuple[Fit, int]:
-        """Return the fit without these columns, and the degrees of freedom that they add to it."""
-        dropped = self._regressions.n_fixed + columns
-        df = len(columns)
-        if self._rank < len(self._products):
-            kept = np.delete(np.arange(len(self._products)), dropped)
-            df = self._rank - _rank(self._products[np.ix_(kept, kept)])
+    def _degrees_of_freedom(self, columns: Array) -> int:
+        """Return the rank that the regression loses without these columns."""
+        if self._rank == len(self._products):
+            return len(columns)
+        kept = np.delete(np.arange(len(self._products)), self._regressions.n_fixed + columns)
+        return self._rank - _rank(self._products[np.ix_(kept, kept)])
+
+    def _without(self, columns: Array) -> Fit:
         if self._regressions.engine is PYTHON:
-            return without_terms(self._full, dropped.tolist()), df
-        return self._regressions.fit(self._all.without(columns)), df
+            return without_terms(self._full, (self._regressions.n_fixed + columns).tolist())
+        return self._regressions.fit(self._all.without(columns))
 
     def _classical_p_value(self, null: Fit, df: int) -> float:
         """Return the p-value of the F test for least squares, and else of the likelihood ratio."""
@@ -232,24 +234,22 @@ class _Regression:
     def _variance(self) -> float:
         return max(self._full.deviance / self._residual_df, np.finfo(float).eps ** 2)
 
-    def _sandwich_test(self, null: Fit, columns: Array) -> Any:
-        residuals = null.residuals(self._regressions.X.T[columns])
-        return score_tests(null, residuals[None], is_robust=True)
+    def _sandwich_test(self, columns: Array) -> ScoreTests:
+        """Return Wald's test, which is the score test in the full fit's quadratic expansion."""
+        null = ReducedFit(self._full, self._regressions.n_fixed + columns)
+        return score_tests(null, null.dropped_residuals[None], is_robust=True)
 
-    def _interval(self, column: int, null: Fit | None) -> Array:
-        """Return a coefficient, and the 95% interval that inverts its test."""
-        full, term, columns = self._full, self._regressions.n_fixed + column, np.array([column])
-        is_aliased = self._rank < len(self._products) and not self._without(columns)[1]
-        if is_aliased:
+    def _interval(self, column: Array, null: Fit | None) -> Array:
+        """Return one column's coefficient, and the 95% interval that inverts its test."""
+        term = self._regressions.n_fixed + int(column[0])
+        if not self._degrees_of_freedom(column):
             return np.full(3, np.nan)
         if self._is_robust:
-            test = self._sandwich_test(null or self._without(columns)[0], columns)
-            if self.likelihood.is_least_squares or not test.information[0]:
-                return one_step_intervals(test, 1)[:, 0]
-            return inverted_interval(full, term, test, 1)
+            margins = np.abs(np.diff(one_step_intervals(self._sandwich_test(column), 1)[:2, 0]))
+            return self._full.coef[term] + margins * [0, -1, 1]
         if self.likelihood.is_least_squares:
-            return exact_interval(full, term, self._variance, self._residual_df)
-        return profile_interval(full, term, null or self._without(columns)[0])
+            return exact_interval(self._full, term, self._variance, self._residual_df)
+        return profile_interval(self._full, term, null or self._without(column))
 
 
 def _rank(products: Array) -> int:

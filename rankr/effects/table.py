@@ -19,7 +19,7 @@ from rankr.settings import Settings
 # feature, says nothing. The change is in standard deviations of y, or in the log of a ratio.
 _WIDEST_MARGIN = 2.0
 
-_DETERMINED = "no effect given: the other features all but determine this one, or rows are too few"
+DETERMINED = "no effect given: the other features all but determine this one, or rows are too few"
 UNBOUNDED = "no effect given: the data put no bound on its size, as when outcomes are separated"
 _NOT_A_SLOPE = "no effect given: no single slope describes what the test looked for"
 _OF_AN_EFFECT = re.compile(r"no effect given: .*|['\"].* against .*")
@@ -109,7 +109,7 @@ def tested_effects(
     is_vague = ~excludes_zero & (upper - lower > 2 * _WIDEST_MARGIN)
     reasons = np.select(
         [np.isinf(upper - lower), excludes_zero != is_significant, np.isnan(slope) | is_vague],
-        [UNBOUNDED, _NOT_A_SLOPE, _DETERMINED],
+        [UNBOUNDED, _NOT_A_SLOPE, DETERMINED],
         "",
     )
     slopes = np.full((3, len(design.unit)), np.nan)

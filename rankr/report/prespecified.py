@@ -23,9 +23,9 @@ def tests(result: Findings) -> str:
     if settings.likelihood:
         regression = f"{settings.likelihood} regression"
     if settings.variance == "clusters":
-        return f"score tests with a cluster-robust (CR2) sandwich variance in one {regression}"
+        return f"Wald tests with a cluster-robust (CR2) sandwich variance in one {regression}"
     if settings.variance == "weights":
-        return f"score tests with a robust (HC2) sandwich variance in one weighted {regression}"
+        return f"Wald tests with a robust (HC2) sandwich variance in one weighted {regression}"
     name = "F tests" if settings.response_kind == "continuous" else "likelihood ratio tests"
     return f"{name} in one {regression}"
 
