@@ -17,6 +17,7 @@ class Settings(Mapping[str, Any]):
     command: str | None = None
     source: str | None = None  # the file, and the flags that read it
     inputs: str | None = None  # a digest of the data and the selector
+    calls: str | None = None  # a digest of all genotypes, of which that one has only the first
     logged: Sequence[str] = ()
     logged_responses: Sequence[str] = ()
     log_ratios: bool = False

@@ -13,7 +13,7 @@ from rankr.errors import InputError
 if TYPE_CHECKING:
     from rankr.files.dataset import Dataset
 
-_PLINK = (".bed", ".bim", ".fam", ".pgen", ".pvar", ".psam")
+_PLINK = (".bed", ".bim", ".fam", ".pgen", ".pvar", ".pvar.zst", ".psam")
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 

@@ -22,6 +22,10 @@ _SUMMARY = re.compile(r"(?i)((grand )?totals?|sum|summe|gesamt|mean|average):?")
 _STATISTIC = re.compile(r"(?i)(n|count|s\.?[de]m?|st\.? ?d(ev)?|var|median|(min|max)(imum)?)[.:]?")
 
 
+class NoHeaderError(InputError):
+    """The line that should hold the names looks like a row of data."""
+
+
 def split(
     grid: Grid, header: int | None, transpose: bool, notes: list[str]
 ) -> tuple[list[str], Grid]:
@@ -105,7 +109,7 @@ def _is_data(grid: Grid, at: int, numeric: set[int], transpose: bool) -> bool:
     counts = len(values) > 2 and {b - a for a, b in pairwise(values)} == {1}
     if counts or not cells[0]:  # pandas' 0, 1, 2, or years, or names beside an empty corner
         return False
-    raise InputError(
+    raise NoHeaderError(
         f"The names on {grid.location(at)} are numbers ({listed(above, 3)}). Set --header "
         f"{grid.positions[at]} if they are names, or --header 0 if the file has none."
     )

@@ -2,15 +2,18 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from rankr._support.wording import listed
 from rankr.errors import InputError
 from rankr.files.dataset import Dataset
 from rankr.files.genetics import people
 from rankr.files.genetics.genotypes import source_at
 from rankr.files.genetics.study import prepare_genotypes, with_sheet
+from rankr.files.layout import NoHeaderError
 from rankr.files.prepare import prepare
 from rankr.files.samples import Sheet, may_be_names
 from rankr.files.table import Table, read_table
@@ -162,5 +165,20 @@ def _read_sheet(path: _Path, settings: dict[str, Any]) -> Table:
     settings = settings | {"as_text": [*settings["as_text"], *people.IDS]}
     try:
         return read_table(path, lenient=True, **settings)
+    except NoHeaderError:
+        return _without_header(path, settings)
     except InputError as error:
         raise InputError(f"In the sample sheet: {error}") from error
+
+
+def _without_header(path: _Path, settings: dict[str, Any]) -> Table:
+    """Name the columns as PLINK does those of a phenotype file that has no header."""
+    frame = read_table(path, header=0, lenient=True, **settings).frame
+    second = frame.iloc[:, 1:2].select_dtypes("number")
+    n_ids = 1 if frame.shape[1] < 3 or (second % 1).any(axis=None) else 2
+    settings = settings | {"as_text": [*settings["as_text"], *frame.columns[:n_ids]]}
+    table = read_table(path, header=0, lenient=True, **settings)
+    phenotypes = [f"PHENO{k + 1}" for k in range(table.frame.shape[1] - n_ids)]
+    names = [*["FID", "IID"][-n_ids:], *phenotypes]
+    note = f"The first line holds no names, so the columns are taken to be {listed(names)}."
+    return replace(table, frame=table.frame.set_axis(names, axis=1), notes=(*table.notes, note))

@@ -39,6 +39,7 @@ class SummaryFilter(Procedure):
     def __init__(
         self, design: SummaryDesign, model: Model, recipe: Recipe, groups: Any, seed: int
     ) -> None:
+        design = design.of_one_study()
         summary, n = design.summary, design.summary.size
         if n is None:
             raise InputError("Knockoffs need the number of people. Give it with --study-size.")
@@ -57,7 +58,9 @@ class SummaryFilter(Procedure):
 
     def examine(self, response: None, seed: int, workers: Workers = SERIAL) -> Outcome:
         outcome = self._filter.examine(Response(self._y, GAUSSIAN), seed, workers)
-        return replace(outcome, marginal_z=self.design.marginal_z)
+        return replace(
+            outcome, marginal_z=self.design.marginal_z, doubts=self.design.summary.doubts
+        )
 
     @property
     def settings(self) -> Settings:

@@ -14,9 +14,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from rankr import driver
 from rankr._support.notices import notify, warn
 from rankr._support.types import Array
-from rankr._support.wording import counted
+from rankr._support.wording import counted, listed
 from rankr.design.design import CheckedDesign
-from rankr.errors import DoubtWarning
+from rankr.effects.model.inputs import counted_copies
+from rankr.effects.model.records import Variant
+from rankr.errors import DoubtWarning, InputError
 from rankr.files.dataset import Dataset
 from rankr.files.genetics.genotypes import Genotypes
 from rankr.result import Result
@@ -54,7 +56,7 @@ class Selector(driver.Method, SelectorMixin, BaseEstimator):
     def transform(self, X: Any) -> Any:
         """Return the selected columns of X. A data frame may hold any types."""
         if isinstance(X, Genotypes):
-            return X.named(self.selected_).to_frame()
+            return self._copies_in(X)
         if not isinstance(X, pd.DataFrame):
             return super().transform(X)
         support = self.get_support()
@@ -63,6 +65,19 @@ class Selector(driver.Method, SelectorMixin, BaseEstimator):
         framed = (wanted or get_config()["transform_output"]) != "default"
         selected = _with_nan(X.loc[:, support])
         return selected if framed else selected.to_numpy()
+
+    def _copies_in(self, X: Genotypes) -> pd.DataFrame:
+        """Count the alleles that the fit counted, which in other people may be the commoner."""
+        result = self._result
+        if not result.variants:
+            return X.named(self.selected_).to_frame()
+        counts = {}
+        for j in np.flatnonzero(result.support):
+            variant = Variant(*(result.variants[each][j] for each in Variant._fields))
+            counts[result.features[j]] = counted_copies(X, result.features[j], variant)
+        if absent := [name for name, each in counts.items() if each is None]:
+            raise InputError(f"The genotypes lack the variant {listed(absent)}.")
+        return pd.DataFrame(counts, X.index)
 
     def _fit(self: S, source: driver.Source) -> S:
         result = driver.fit(self, source)

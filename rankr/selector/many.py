@@ -1,5 +1,6 @@
 """One selector, and many responses."""
 
+import hashlib
 import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -101,7 +102,8 @@ def fit_each(
     is_resumed = earlier and own.random_state is None
     own.random_state = earlier[0] if is_resumed else resolve_seed(own.random_state)
     digest = _digest(own, data.X, beside) if saved else None
-    fitter = _Fitter(own, replace(data, y=Y), beside, digest)
+    calls = _digest_of_calls(data.X) if saved and isinstance(data.X, Genotypes) else None
+    fitter = _Fitter(own, replace(data, y=Y), beside, digest, calls)
     if saved:
         saved.require_same(fitter)
         for name, result in saved.results.items():  # another reader may have made the data then
@@ -133,6 +135,7 @@ class _Fitter:
     data: Dataset  # with a column of y for each response
     beside: dict[str, Any]
     digest: str | None
+    calls: str | None
     memo: Memo = field(default_factory=Memo)
 
     def __call__(self, name: _Name) -> tuple[_Name, Result | str]:
@@ -145,8 +148,8 @@ class _Fitter:
                 result = self._fit(selector, y)
         except InputError as error:
             return name, str(error)
-        inputs = Settings(inputs=self.digest and self.inputs(name)).without_blanks()
-        return name, replace(result, settings=result.recorded | inputs)
+        digests = Settings(inputs=self.digest and self.inputs(name), calls=self.calls)
+        return name, replace(result, settings=result.recorded | digests.without_blanks())
 
     def _fit(self, selector: ModelSelector, y: pd.Series) -> Result:
         """Fit without the reader's notes, which a folder does not keep."""
@@ -181,6 +184,13 @@ def _digest(selector: ModelSelector, X: Any, beside: dict[str, Any]) -> str:
     return joblib.hash([type(selector).__name__, repr(settings), _content(X), given])
 
 
+def _digest_of_calls(genotypes: Genotypes) -> str:
+    digest = hashlib.blake2b(digest_size=16)
+    for block in genotypes.in_blocks():
+        digest.update(np.nan_to_num(block, nan=-1).tobytes())
+    return digest.hexdigest()
+
+
 def _content(values: Any) -> Any:
     """Return the values such that their hash does not depend on how they are stored."""
     if isinstance(values, Genotypes):
@@ -208,7 +218,9 @@ class _Folder:
 
     def require_same(self, fitter: _Fitter) -> None:
         for name, result in self.results.items():
-            if result.recorded.inputs != fitter.inputs(name):
+            # A result of release 0.3.0 has no digest of its calls.
+            has_other_calls = result.recorded.calls not in (None, fitter.calls)
+            if has_other_calls or result.recorded.inputs != fitter.inputs(name):
                 raise InputError(
                     f"{str(self._folder)!r} holds a result for {quoted(name)} from other data or "
                     "settings. Use the same ones, or another folder."

@@ -21,9 +21,14 @@ class SummaryDesign(CheckedDesign):
         sizes = Settings(n_rows=summary.size, panel_size=summary.panel.size)
         self.settings = sizes | Settings(effect_scale=summary.effect_scale)
 
+    def of_one_study(self) -> "SummaryDesign":
+        design = SummaryDesign(self.summary.of_one_study())
+        design.notes = list(design.summary.notes)
+        return design
+
     def with_units_of(self, table: Design) -> "SummaryDesign":
         """Return this design with the groups and copies of a table that has its correlations."""
         design = copy(self)
         design.units, design.labels = table.units, table.labels
-        design.notes, design.feature_notes = table.notes, table.feature_notes
+        design.notes, design.feature_notes = [*self.notes, *table.notes], table.feature_notes
         return design

@@ -30,7 +30,7 @@ def _one_signal(data: Data, from_rows: bool) -> Measured:
     else:
         R, z = X.T @ X / n, y @ X / np.sqrt(n)
         theirs = bridge.call("reference_susie_rss", z=z, R=R, variance=_Z**2)
-        terms, y = as_regression(Spectrum.of(R), Error(1.0, 1e-9), z)
+        terms, y = as_regression(Spectrum.of(R), Error(1.0, 1e-9), R, z)
     difference = largest_difference(_given_one(terms, y), theirs["probabilities"])
     return Measured(difference, data.described(X, response))
 

@@ -4,8 +4,11 @@ import numpy as np
 import pandas as pd
 import pgenlib
 import pytest
+import zstandard
 
-from rankr import InputError, read_data
+from rankr import InputError, PosteriorSelector, fit_many, read_data
+from rankr.files.genetics.genotypes import source_at
+from rankr.files.genetics.study import with_sheet
 
 
 @pytest.fixture
@@ -90,6 +93,7 @@ def test_a_phenotype_file_has_plink_s_conventions(make, copies, tmp_path):
         (".bim", lambda data: data.replace(b"v3", b"v2"), "variant ID 'v2' more than once"),
         (".bim", lambda data: data[:-8], "must have 6 fields"),
         (".fam", lambda data: data.replace(b"p41", b"p40"), "sample ID 'p40' more than once"),
+        (".bim", lambda data: data.replace(b"3000", b"inf"), "base pairs, and not 'inf'"),
         (".fam", lambda data: b"", "empty or damaged"),
     ],
 )
@@ -111,3 +115,111 @@ def test_lct_is_one_table_in_both_formats(data_dir):
     bed, vcf = (read_data(data_dir / name).X for name in ("lct.bed", "lct.vcf.gz"))
     assert bed.to_frame().equals(vcf.to_frame())
     assert bed.variants["allele"].equals(vcf.variants["allele"])
+
+
+def edited_vcf(path, *records, dosages=False):
+    """Write three samples. A record is its ID, REF, ALT, FILTER, FORMAT and then the samples."""
+    lines = write_vcf(path, np.zeros((3, 0))).read_text().splitlines()
+    lines[2:2] = ['##FORMAT=<ID=DS,Number=A,Type=Float,Description="">'] * dosages
+    for record in records:
+        name, ref, alt, filter, *rest = record.split()
+        lines.append("\t".join(["1", "100", name, ref, alt, ".", filter, ".", *rest]))
+    path.write_text("\n".join(lines) + "\n")
+    genotypes, _, notes = with_sheet(source_at(path), None, None)
+    return genotypes.to_frame().T, " ".join(notes)
+
+
+def test_a_vcf_s_dosages_are_used_where_it_has_them(tmp_path):
+    copies, notes = edited_vcf(
+        tmp_path / "a.vcf",
+        "a G A . GT:DS 0/0:0.25 0/1:1.25 ./.:.",
+        "b G A . GT 0/0 1/1 ./.",
+        "c G A . DS 0.5 2 0",
+        "x G A . GT:DS 1:0.75 0/1:0.75 0:0",
+        dosages=True,
+    )
+    expected = [[0.25, 1.25, np.nan], [0, 2, np.nan], [0.5, 2, 0], [1.5, 0.75, 0]]
+    np.testing.assert_array_equal(copies, expected)
+    assert "dosages (DS) of 3 variants" in notes
+
+
+def test_a_vcf_s_filter_is_honoured_and_polyploid_calls_are_refused(tmp_path):
+    calls = "GT 0/0 0/1 1"
+    copies, notes = edited_vcf(tmp_path / "a.vcf", f"a G A PASS {calls}", f"b G A q10 {calls}")
+    assert copies.to_numpy().tolist() == [[0, 1, 2]]
+    assert "Removed 1 variant by FILTER ('q10')" in notes
+    with pytest.raises(InputError, match="Every variant of the VCF failed"):
+        edited_vcf(tmp_path / "a.vcf", f"b G A q10 {calls}")
+    with pytest.raises(InputError, match="polyploid calls at 1:100"):
+        edited_vcf(tmp_path / "a.vcf", "a G A . GT 0/0 0/0/1/1 0/1")
+
+
+def test_an_insertion_and_a_deletion_at_one_place_are_told_apart(tmp_path):
+    records = (f". {alleles} . GT 0/0 0/1 1/1" for alleles in ("A AT", "AT A", "G C"))
+    copies, _ = edited_vcf(tmp_path / "a.vcf", *records)
+    assert list(copies.index) == ["1:100:A>AT", "1:100:AT>A", "1:100:C:G"]
+
+
+def test_a_header_in_the_fam_moves_nobody(bed):
+    before, fam = read_data(bed).X.to_frame(), bed.with_suffix(".fam")
+    fam.write_text("FID IID PAT MAT SEX PHENO\n" + fam.read_text())
+    assert read_data(bed).X.to_frame().equals(before)
+
+
+def test_a_pvar_that_zstandard_compressed(copies, tmp_path):
+    pvar = write_pgen(tmp_path / "a.pgen", copies).with_suffix(".pvar")
+    before = read_data(pvar).X.to_frame()
+    (packed := tmp_path / "a.pvar.zst").write_bytes(zstandard.compress(pvar.read_bytes()))
+    pvar.unlink()
+    assert read_data(packed).X.to_frame().equals(before)
+    packed.write_bytes(b"not compressed")
+    with pytest.raises(InputError, match="Cannot read the file as Zstandard"):
+        read_data(tmp_path / "a.pgen")
+
+
+@pytest.mark.parametrize("line", ["0 p{i} {y}", "p{i} {y}", "p{i} {y} 7"])
+def test_a_sample_sheet_with_no_header(bed, tmp_path, line):
+    lines = (line.format(i=i, y=i + 0.5) for i in reversed(range(42)))
+    (sheet := tmp_path / "y.txt").write_text("\n".join(lines))
+    assert list(read_data(bed, "PHENO1", samples=sheet).y) == list(np.arange(42) + 0.5)
+
+
+def test_chromosome_23_of_cattle_is_an_autosome(make, copies, tmp_path):
+    def in_region(chromosomes, region):
+        bed = make.bed(tmp_path / "a.bed", copies, chromosome=np.repeat(chromosomes, 4))
+        return set(read_data(bed, region=region).X.variants["chromosome"])
+
+    assert in_region(["1", "23", "X"], "23") == {"23"}
+    assert in_region(["1", "22", "23"], "X") == {"23"}
+    with pytest.raises(InputError, match="no chromosome 'X'"):
+        in_region(["1", "23", "29"], "X")
+
+
+@pytest.fixture
+def cohort(make):
+    rng = np.random.default_rng(0)
+    copies = make.unrelated(400, 12, rng, 0.3)
+    return copies, pd.DataFrame({"y": copies[:, 5] + rng.standard_normal(400)})
+
+
+def test_transform_counts_the_allele_that_was_fitted(make, cohort, tmp_path):
+    copies, y = cohort
+    first = read_data(make.bed(tmp_path / "a.bed", copies)).X
+    selector = PosteriorSelector(random_state=0).fit(first, y["y"].to_numpy())
+    second = read_data(make.bed(tmp_path / "b.bed", 2 - copies)).X
+    assert second.variants.at["v5", "allele"] != first.variants.at["v5", "allele"]
+    assert selector.transform(second)["v5"].equals(2 - selector.transform(first)["v5"])
+
+
+def test_a_folder_does_not_answer_for_genotypes_that_have_changed(make, cohort, tmp_path):
+    copies, y = cohort
+
+    def fit():
+        X = read_data(make.bed(tmp_path / "a.bed", copies)).X
+        selector = PosteriorSelector(random_state=0)
+        return fit_many(selector, X, y.to_numpy(), folder=tmp_path / "runs")[0]
+
+    assert fit() == fit()
+    copies[:, 5] = copies[::-1, 5]
+    with pytest.raises(InputError, match="from other data"):
+        fit()

@@ -62,7 +62,7 @@ def as_ssf_without_errors(table):
         (renamed("CHROM ID GENPOS ALLELE1 ALLELE0 N A1FREQ BETA SE"), " "),
         (renamed("CHR MarkerID POS Allele2 Allele1 N AF_Allele2 BETA SE"), "\t"),
         (lambda table: table.assign(A1="T", A2="C"), "\t"),
-        (lambda table: table.assign(SNP="."), "\t"),
+        (lambda table: table.assign(SNP=".", CHR=1.0), "\t"),
     ],
 )
 def test_each_format_gives_the_same_z_and_correlations(study, changed, change, sep):
@@ -76,15 +76,12 @@ def test_each_format_gives_the_same_z_and_correlations(study, changed, change, s
 
 def test_what_cannot_be_aligned_is_counted(changed):
     def change(table):
-        table.loc[0, "A2"], table.loc[1, "N"], table.loc[30, ["SNP", "POS"]] = (
-            "T",
-            900,
-            ["x", 30_999],
-        )
+        table.loc[0, "A2"] = "T"
+        table.loc[30, ["SNP", "POS"]] = "x", 30_999
         return table
 
     summary = changed(change)
-    assert "117 of 120" in summary.notes[-1] and summary.notes[-1].count(" 1 ") == 3
+    assert "118 of 120" in summary.notes[-1] and summary.notes[-1].count(" 1 ") == 2
     assert "could not be aligned with the panel: 'x'" in summary.doubts[0]
 
 
@@ -193,3 +190,131 @@ def test_every_effect_of_knockoffs_is_the_files_own(make, tmp_path, groups):
             [slopes[row["feature"]] for row in each.contrasts]
         )
     assert len(result.discoveries) >= 5 and not result.profiles and not result.doubts
+
+
+def found(summary):
+    result = PosteriorSelector(random_state=0).fit_summary(summary).result_
+    has_a_signal = [bool({"v30", "v90"} & set(each)) for each in result.discoveries]
+    return has_a_signal, " ".join(result.doubts)
+
+
+def test_a_z_score_that_its_near_copies_contradict_is_set_aside_and_named(changed):
+    def spoil(table):
+        table.loc[60, "BETA"] = 14 * table.loc[60, "SE"]
+        return table
+
+    is_true, doubts = found(changed(spoil, "own.bed"))
+    assert is_true == [True, True]
+    assert "contradicts the variant's neighbours for 'v60'" in doubts
+
+
+def test_each_variant_has_its_own_number_of_people(study, changed, make):
+    """The causal variant and its neighbours were typed in half of the people."""
+    copies, y, _ = study
+
+    def thin(table):
+        table.iloc[27:34] = make.statistics(copies[: N // 2], y[: N // 2]).iloc[27:34]
+        return table
+
+    summary = changed(thin, "own.bed")
+    assert found(summary) == ([True, True], "")
+    assert len(summary.of_one_study().variants) == P - 7
+    assert "Set aside 7 variants from far fewer people" in summary.of_one_study().notes[0]
+
+
+def test_the_covariance_of_z_scores_from_nested_samples():
+    rng = np.random.default_rng(0)
+    X = np.tile(stats.zscore(rng.standard_normal((300, 1)) + rng.standard_normal((300, 3))), (3, 1))
+    sizes, noise = np.array([900, 600, 300]), rng.standard_normal((900, 20_000))
+    z = np.array([X[:n, j] @ noise[:n] / np.sqrt(n) for j, n in enumerate(sizes)])
+    expected = errors.noise_covariance(np.corrcoef(X.T), sizes / 900)
+    np.testing.assert_allclose(np.cov(z / np.sqrt(sizes / 900)[:, None]), expected, rtol=0.06)
+
+
+@pytest.mark.parametrize(
+    ("column", "passed", "failed"),
+    [("EXTRA", np.nan, "TEST_FAIL"), ("ERRCODE", ".", "UNFINISHED"), ("CONVERGE", 1, 0)],
+)
+def test_a_row_that_its_program_marks_as_failed_is_passed_over(changed, column, passed, failed):
+    summary = changed(lambda t: t.assign(**{column: [failed] + [passed] * (P - 1)}))
+    assert list(summary.variants.index[:1]) == ["v1"]
+    assert f"1 row whose test failed, by the column '{column}'" in " ".join(summary.notes)
+
+
+def test_a_tiny_p_value_stands_in_for_a_standard_error_of_zero(changed):
+    def with_p(text):
+        return lambda t: t.assign(SE=np.r_[0, t["SE"][1:]], P=[text] + ["0.5"] * (P - 1))
+
+    z = abs(changed(with_p("3e-500")).variants["z"].iloc[0])
+    assert stats.norm.logsf(z) + np.log(2) == pytest.approx(np.log(3) - 500 * np.log(10))
+    with pytest.raises(InputError, match="line 2 has a p-value of 0 and no standard error"):
+        changed(with_p("0"))
+
+
+def test_odds_ratios_are_known_by_their_columns(changed):
+    plain = changed(lambda table: table)
+    ratios = changed(lambda t: t.assign(OR=np.exp(t["BETA"]), BETA=np.nan))
+    assert ratios.z == pytest.approx(plain.z)
+    assert (plain.effect_scale, ratios.effect_scale) == ("difference", "odds ratio")
+    assert changed(lambda t: t.assign(P_noSPA=0.5)).effect_scale == "odds ratio"
+
+
+def test_plink_s_interaction_model_is_refused(changed):
+    with pytest.raises(InputError, match="the term 'ADDxAGE'"):
+        changed(lambda t: as_plink(t).replace("AGE", "ADDxAGE"))
+
+
+def test_summary_statistics_are_read_as_any_table_is(study, changed, tmp_path):
+    text = (study[2] / "y.txt").read_text().replace("\t", ";").replace(".", ",")
+    (tmp_path / "sheet.csv").write_text("Heights\n\n" + text.replace(";-", ";−"), encoding="utf-16")
+    summary = read_summary(tmp_path / "sheet.csv", study[2] / "panel.bed")
+    assert summary.z == pytest.approx(changed(lambda table: table).z)
+    with pytest.raises(InputError, match="the column 'SE' has 'oops' in line 2"):
+        changed(lambda t: t.assign(SE=["oops", *t["SE"][1:]]))
+
+
+@pytest.fixture
+def with_matrix(study, tmp_path):
+    lines = (f"1 v{j} 0 {1000 * (j + 1)} A G\n" for j in range(P))
+    (tmp_path / "ld.bim").write_text("".join(lines))
+
+    def read(matrix, name="ld.txt", **layout):
+        names = [f"v{j}" for j in range(P)]
+        table = pd.DataFrame(matrix, names, names).iloc[layout.pop("order", slice(None))]
+        table[table.index].to_csv(tmp_path / name, **{"header": False, "index": False} | layout)
+        return read_summary(study[2] / "y.txt", tmp_path / name, ld_size=N)
+
+    return read
+
+
+@pytest.mark.parametrize("index", [False, True])
+@pytest.mark.parametrize(("name", "sep"), [("ld.csv", ","), ("ld.txt.gz", "\t")])
+def test_a_matrix_with_a_header_is_read_by_its_names(study, with_matrix, name, sep, index):
+    R, order = np.corrcoef(study[0].T), np.random.default_rng(0).permutation(P)
+    summary = with_matrix(R, name, header=True, index=index, sep=sep, order=order)
+    assert summary.correlations(np.arange(P)) == pytest.approx(R, abs=1e-6)
+
+
+def test_a_matrix_without_the_right_signs_is_refused(study, with_matrix):
+    R = np.corrcoef(study[0].T)
+    signs = np.where(np.random.default_rng(0).random(P) < 0.3, -1, 1)
+    with pytest.raises(InputError, match="holds r²"):
+        with_matrix(R**2)
+    with pytest.raises(InputError, match="--keep-allele-order"):
+        with_matrix(R * np.outer(signs, signs))
+
+
+def test_a_matrix_of_the_wrong_size_or_type_is_refused_before_it_is_read(study, tmp_path):
+    (tmp_path / "ld.bim").write_text("1 v0 0 1000 A G\n1 v1 0 2000 A G\n")
+    (tmp_path / "ld.txt").write_text("1 0 0\nand then no matrix\n")
+    np.save(tmp_path / "ld.npy", np.array([["1", "0"], ["0", "1"]]))
+    for name, cause in (("ld.txt", r"shape \(3, 3\)"), ("ld.npy", "must hold numbers")):
+        with pytest.raises(InputError, match=cause):
+            read_summary(study[2] / "y.txt", tmp_path / name, ld_size=N)
+
+
+def test_the_human_x_is_matched_by_its_number(study, changed, make, tmp_path):
+    panel = make.bed(tmp_path / "x.bed", study[0][:300], chromosome=["X"] * P)
+    summary = changed(lambda t: t.assign(CHR=23, SNP="."), panel)
+    assert len(summary.variants) == P
+    assert summary.doubts == ()

@@ -13,11 +13,11 @@ from rankr._support.types import Array
 from rankr._support.wording import counted, first_row, listed, quoted
 from rankr.design.checks import as_frame, as_label, as_rows_of
 from rankr.design.sample import names_in
-from rankr.effects.model.records import COVARIATE, FAR, FEATURE, OFFSET, Variable
+from rankr.effects.model.records import COVARIATE, FAR, FEATURE, OFFSET, Variable, Variant
 from rankr.errors import InputError
 from rankr.files import logs, shares
 from rankr.files.genetics.genotypes import Genotypes
-from rankr.files.genetics.source import comparable
+from rankr.files.genetics.source import as_named_in
 
 SHEET = "columns"  # beside genotypes, a table in which any covariate is looked up by its name
 EXPOSURE = re.compile(r"log\((.+)\)")
@@ -119,7 +119,7 @@ class NewRows:
         ):
             return beside.iloc[:, variable.position]
         if self._genotypes is not None and variable.variant:
-            return _copies(self._genotypes, variable)
+            return counted_copies(self._genotypes, variable.name, variable.variant)
         if name in self._frame and (variable.role == FEATURE or isinstance(name, str)):
             return self._frame[name]
         exposure = EXPOSURE.fullmatch(str(name)) if variable.role == OFFSET else None
@@ -185,14 +185,14 @@ def _indicators(column: pd.Series, variable: Variable) -> Array:
     return np.where(own < 0, np.nan, own == np.arange(len(variable.levels)))
 
 
-def _copies(genotypes: Genotypes, variable: Variable) -> pd.Series | None:
-    """Count the model's allele, of the variant at the same place or else with the same name."""
-    variant, variants = variable.variant, genotypes.variants
-    assert variant is not None
+def counted_copies(genotypes: Genotypes, name: Hashable, variant: Variant) -> pd.Series | None:
+    """Count the fitted allele, of the variant at the same place or else with the same name."""
+    variants = genotypes.variants
     near = np.flatnonzero(variants["position"].to_numpy() == variant.position)
-    chromosome = comparable(pd.Series([variant.chromosome]))[0]
-    near = near[(comparable(variants["chromosome"].iloc[near]) == chromosome).to_numpy()]
-    candidates = [*near, *np.flatnonzero(variants.index == variable.name)]
+    chromosome = as_named_in(pd.Series([variant.chromosome]), variants["chromosome"])[0]
+    near = near[(variants["chromosome"].iloc[near] == chromosome).to_numpy()]
+    named = np.flatnonzero(variants.index == name)
+    candidates = [*np.intersect1d(near, named), *near, *named]
     ours = variant.allele.upper(), variant.other_allele.upper()
     # A strand cannot be told for A/T or C/G, so the alleles as they stand come first.
     for wanted in (ours, tuple(each.translate(_COMPLEMENTS)[::-1] for each in ours)):
@@ -205,6 +205,6 @@ def _copies(genotypes: Genotypes, variable: Variable) -> pd.Series | None:
         return None
     theirs = tuple(variants[["allele", "other_allele"]].iloc[candidates[0]])
     raise InputError(
-        f"The variant {quoted(variable.name)} has the alleles {'/'.join(ours)} in the model, and "
+        f"The variant {quoted(name)} has the alleles {'/'.join(ours)} in the model, and "
         f"{'/'.join(theirs)} in the new rows. Check that both are of one build of the genome."
     )

@@ -1,7 +1,7 @@
 """Summary statistics and a panel, matched variant by variant and allele by allele."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,12 @@ from rankr.errors import InputError
 from rankr.files.genetics.filters import filtered, in_region
 from rankr.files.genetics.genotypes import Genotypes, source_at
 from rankr.files.genetics.panel import GenotypePanel, MatrixPanel, Panel
-from rankr.files.genetics.source import comparable
+from rankr.files.genetics.signs import LOOKED_AT, require_same_alleles
+from rankr.files.genetics.source import as_named_in
 from rankr.files.genetics.summary import read_statistics
 
-LEAST_SHARE_OF_PEOPLE = 0.8  # of the median variant's, or the z-scores contradict each other
+LEAST_SHARE_OF_PEOPLE = 0.8  # of the median variant's, for a procedure that takes one study
+_LEAST_PEOPLE = 10
 _LEAST_MATCHED = 0.5  # of the variants of the smaller file
 _BY_CHANCE = 0.05  # of them can share a position between two builds
 _OTHER_STRAND = 0.01  # of the variants. With more, an A/T or C/G variant cannot be aligned
@@ -26,6 +28,7 @@ _SIGNIFICANT = 5.45  # p = 5e-8
 _AS_STRONG = 0.9  # of the largest |z| nearby
 _NEAR = 500_000  # base pairs
 _COMPLEMENT = str.maketrans("ACGT", "TGCA")
+_IN_THE_PANEL = "chromosome in the panel"
 _Path = str | os.PathLike[str]
 
 
@@ -55,7 +58,24 @@ class Summary:
     def z(self) -> Array:
         """Return √n times each correlation with the response. On that scale the effects add."""
         z = self.variants["z"].to_numpy()
-        return z if self.size is None else z * np.sqrt((self.size - 1) / (z**2 + self.size - 2))
+        if self.size is None:
+            return z
+        n = np.maximum(self.size * self.relative_sizes, _LEAST_PEOPLE)
+        return z * np.sqrt((n - 1) / (z**2 + n - 2))
+
+    @property
+    def relative_sizes(self) -> Array:
+        """Return each variant's number of people over the median variant's, or 1 if not given."""
+        n = self.variants["n"].where(self.variants["n"] > 0)
+        return np.ones(len(n)) if n.isna().all() else (n / n.median()).fillna(1).to_numpy()
+
+    def of_one_study(self) -> "Summary":
+        """Leave out the variants that come from far fewer people, and note and doubt only that."""
+        is_thin = self.relative_sizes < LEAST_SHARE_OF_PEOPLE
+        kept = self.variants[~is_thin]
+        note = f"Set aside {counted(is_thin.sum(), 'variant')} from far fewer people than the rest."
+        doubts = tuple(_lost_signals(self.variants, kept))
+        return replace(self, variants=kept, notes=(note,) * bool(is_thin.any()), doubts=doubts)
 
     def correlations(self, which: Array) -> Array:
         sign = self.variants["sign"].to_numpy()[which]
@@ -114,7 +134,7 @@ def read_summary(
     >>> read_summary("gwas.txt", "ld.txt", ld_size=9000).variants["z"].round().tolist()
     [8.0, 4.0]
     """
-    if min(ld_size or 10, study_size or 10) < 10:
+    if min(ld_size or _LEAST_PEOPLE, study_size or _LEAST_PEOPLE) < _LEAST_PEOPLE:
         raise InputError("--ld-size and --study-size must be numbers of people, from 10 up.")
     notes: list[str] = []
     table, effect_scale = read_statistics(file, notes)
@@ -126,15 +146,24 @@ def read_summary(
     elif ld_variants or ld_size:
         raise InputError("--ld-variants and --ld-size describe a matrix, and --ld has genotypes.")
     else:
-        genotypes = _worth_reading(Genotypes.of(source), table)
-        own: list[str] = []
+        genotypes = _worth_reading(Genotypes.of(source), _beside(table, source.variants))
+        own = list(source.notes)
         panel = GenotypePanel(filtered(genotypes, own, maf, max_missing))
         notes += [f"Of the panel's variants that the statistics have: {each}" for each in own]
 
-    aligned, doubts = _aligned(table, panel.variants, notes)
+    aligned, doubts = _aligned(_beside(table, panel.variants), panel.variants, notes)
     doubts += _other_frequencies(aligned, panel) + _lost_signals(table, aligned)
     size = study_size or (None if aligned["n"].isna().all() else int(aligned["n"].median()))
-    return Summary(aligned, panel, size, effect_scale, tuple(notes), tuple(doubts))
+    aligned = aligned.drop(columns=_IN_THE_PANEL)
+    summary = Summary(aligned, panel, size, effect_scale, tuple(notes), tuple(doubts))
+    if isinstance(panel, MatrixPanel):
+        strongest = np.sort(np.argsort(-np.abs(summary.z), kind="stable")[:LOOKED_AT])
+        require_same_alleles(summary.correlations(strongest), summary.z[strongest])
+    return summary
+
+
+def _beside(table: pd.DataFrame, panel: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(**{_IN_THE_PANEL: as_named_in(table["chromosome"], panel["chromosome"])})
 
 
 def _worth_reading(genotypes: Genotypes, table: pd.DataFrame) -> Genotypes:
@@ -150,9 +179,10 @@ def _aligned(
 ) -> tuple[pd.DataFrame, list[Doubt]]:
     """Match the variants by ID, or else by position and alleles. Return them with any doubts."""
     by_position = pd.Series(np.arange(len(panel)), _positions_and_alleles(panel))
-    by_position = by_position[~by_position.index.duplicated()]
+    by_position = by_position[~by_position.index.duplicated(keep=False)]  # as twins can be mixed up
     by_position = by_position.reindex(_positions_and_alleles(table))
     by_name = panel.index.get_indexer(table.index)
+    by_name[table.index.str.contains(">")] = -1  # a twin's name may have its alleles in any order
     in_panel = np.where(by_name >= 0, by_name, by_position.fillna(-1).to_numpy(int))
     if (in_panel >= 0).sum() < _BY_CHANCE * min(len(table), len(panel)):
         raise _unmatched(table, panel)
@@ -162,12 +192,10 @@ def _aligned(
     is_usable = (sign != 0) & ~is_ambiguous
     is_repeat = np.zeros(len(matched), bool)
     is_repeat[is_usable] = matched["in_panel"][is_usable].duplicated(keep=False)
-    has_few_people = (matched["n"] < LEAST_SHARE_OF_PEOPLE * matched["n"].median()).to_numpy()
     causes = {
         "have other alleles there": sign == 0,
         "are A/T or C/G, where the files differ in strand": is_ambiguous,
         "are listed more than once": is_repeat,
-        "come from far fewer people than the others": is_usable & ~is_repeat & has_few_people,
     }
     counts = {"are not in the panel, or failed its filters": len(table) - len(matched)}
     counts |= {cause: int(where.sum()) for cause, where in causes.items()}
@@ -265,7 +293,7 @@ def _unmatched(table: pd.DataFrame, panel: pd.DataFrame) -> InputError:
 
 
 def _positions(variants: pd.DataFrame) -> pd.Index:
-    chromosomes = comparable(variants["chromosome"]).to_numpy()
+    chromosomes = variants.get(_IN_THE_PANEL, variants["chromosome"]).to_numpy(object)
     return pd.Index(chromosomes + ":" + variants["position"].astype(str).to_numpy(object))
 
 

@@ -10,7 +10,7 @@ from rankr._support.types import Array
 from rankr._support.wording import counted, listed, quoted
 from rankr.errors import InputError
 from rankr.files.genetics.genotypes import Genotypes, centre
-from rankr.files.genetics.source import chromosome_name, comparable
+from rankr.files.genetics.source import as_named_in, chromosome_name
 
 LEAST_FREQUENCY = 0.01
 MOST_MISSING = 0.1
@@ -70,8 +70,8 @@ def in_region(variants: pd.DataFrame, region: str | None) -> Array:
     parts = re.fullmatch(r"([^:]+)(?::(\d+)-(\d+))?", re.sub(r"[,\s]", "", str(region)))
     if parts is None:
         raise InputError(f"--region must be like 7 or 7:45000000-55000000, not {quoted(region)}.")
-    wanted = comparable(pd.Series([chromosome_name(parts[1])]))[0]
-    is_inside = comparable(variants["chromosome"]) == wanted
+    wanted = as_named_in(pd.Series([chromosome_name(parts[1])]), variants["chromosome"])[0]
+    is_inside = variants["chromosome"] == wanted
     if not is_inside.any():
         known = listed(variants["chromosome"].unique())
         raise InputError(f"--region: there is no chromosome {quoted(parts[1])}, only {known}.")

@@ -135,6 +135,7 @@ def source_at(file: str | os.PathLike[str]) -> Source | None:
 def main_file(file: str | os.PathLike[str]) -> Path | None:
     """Return the file with the calls, or None for a pipe, which must not be read twice."""
     path = Path(os.path.expanduser(file))
+    path = path.with_suffix("") if path.name.endswith(".pvar.zst") else path
     paths = [path, Path(f"{path}.bed"), Path(f"{path}.pgen")]
     if path.suffix in _COMPANIONS:
         paths.insert(0, path.with_suffix(_COMPANIONS[path.suffix]))

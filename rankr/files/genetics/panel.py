@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from rankr._support.types import Array
-from rankr._support.wording import counted, quoted
 from rankr.errors import InputError
 from rankr.files.genetics.genotypes import Genotypes, centre
-from rankr.files.genetics.plink import read_variants
+from rankr.files.genetics.matrix import read_matrix
+from rankr.files.genetics.plink import VARIANT_LISTS, beside, read_variants
+from rankr.files.genetics.signs import LOOKED_AT, require_signs
 from rankr.files.genetics.source import require_unique
 
 _ROUNDING = 0.01  # of a correlation that was saved as text
@@ -38,7 +39,8 @@ class MatrixPanel:
         size: int | None,
     ) -> None:
         path = Path(file).expanduser()
-        self._matrix = _read_matrix(path)
+        if not path.exists():
+            raise InputError(f"Cannot read {str(path)!r}: there is no such file.")
         if size is None:
             raise InputError(
                 "A matrix does not say how many people it came from, and a small panel makes "
@@ -47,15 +49,13 @@ class MatrixPanel:
         self.size = size
         listed = read_variants(Path(variants).expanduser() if variants else _list_beside(path))
         require_unique(listed.index, "The matrix has")
-        if self._matrix.shape != (len(listed), len(listed)):
-            raise InputError(
-                f"The matrix has the shape {self._matrix.shape}, and there are "
-                f"{counted(len(listed), 'variant')}. It must be square, with a row for each."
-            )
-        listed = listed.assign(place=np.arange(len(listed)), frequency=np.nan)
+        self._matrix, names = read_matrix(path, listed.index)
+        require_unique(names, "The matrix has")
+        listed = listed.loc[names].assign(place=np.arange(len(names)), frequency=np.nan)
         self.variants = listed[np.abs(self._matrix.diagonal() - 1) < _ROUNDING]
         if self.variants.empty:
             raise InputError("The matrix must hold correlations, and has no 1 on its diagonal.")
+        require_signs(self.correlations(np.arange(min(len(self.variants), LOOKED_AT))), size)
 
     def correlations(self, which: Array) -> Array:
         indices = self.variants["place"].to_numpy()[which]
@@ -69,22 +69,8 @@ class MatrixPanel:
 Panel = GenotypePanel | MatrixPanel
 
 
-def _read_matrix(path: Path) -> Array:
-    try:
-        if path.suffix == ".npy":
-            return np.atleast_2d(np.load(path, mmap_mode="r", allow_pickle=False))
-        delimiter = "," if ".csv" in path.suffixes else None
-        return np.loadtxt(path, np.float32, delimiter=delimiter, ndmin=2)
-    except OSError as error:
-        raise InputError(f"Cannot read {str(path)!r}: {error.strerror or error}.") from error
-    except (ValueError, EOFError) as error:
-        raise InputError(
-            f"{quoted(path.name)} holds neither genotypes nor a plain matrix ({quoted(error)})."
-        ) from error
-
-
 def _list_beside(path: Path) -> Path:
-    for suffix in (".bim", ".pvar"):
-        if path.with_suffix(suffix).exists():
-            return path.with_suffix(suffix)
+    for each in (path, path.with_suffix("")):  # as for ld.txt.gz
+        if (found := beside(each, *VARIANT_LISTS[::-1])).exists():
+            return found
     raise InputError("Name the .bim or .pvar that lists the matrix's variants, with --ld-variants.")

@@ -1,7 +1,11 @@
 """PLINK 1 (.bed, .bim and .fam) and PLINK 2 (.pgen, .pvar and .psam)."""
 
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 import pandas as pd
@@ -22,6 +26,7 @@ _PVAR = {
     "ALT": "allele",
     "REF": "other_allele",
 }
+VARIANT_LISTS = (".pvar", ".pvar.zst", ".bim")
 _AGAIN = "Copy the files again"
 
 
@@ -80,8 +85,8 @@ def read_bed(path: Path) -> Source:
 
 
 def read_pgen(path: Path) -> Source:
-    people = _people(_beside(path, ".psam", ".fam"))
-    variants = read_variants(_beside(path, ".pvar", ".bim"))
+    people = _people(beside(path, ".psam", ".fam"))
+    variants = read_variants(beside(path, *VARIANT_LISTS))
     n_alleles = 2 + variants["allele"].str.count(",").to_numpy(int)
     offsets = np.r_[0, np.cumsum(n_alleles)].astype(np.uintp) if n_alleles.max() > 2 else None
     calls = _PgenCalls(path, len(people), len(variants), offsets)
@@ -99,12 +104,14 @@ def read_variants(path: Path) -> pd.DataFrame:
 
 def _people(path: Path) -> pd.DataFrame:
     table = _text_table(path, _FAM)
+    if table.iloc[0, 1:2].tolist() in (["IID"], ["iid"]):  # a header, which a .fam should not have
+        table = table.iloc[1:].reset_index(drop=True)
     if "IID" not in table:
         raise InputError(f"{quoted(path.name)} has no column IID.")
     return table if "FID" in table else table.assign(FID="0")
 
 
-def _beside(path: Path, *suffixes: str) -> Path:
+def beside(path: Path, *suffixes: str) -> Path:
     paths = [path.with_suffix(each) for each in suffixes]
     return next((each for each in paths if each.exists()), paths[0])
 
@@ -113,13 +120,16 @@ def _text_table(path: Path, default_names: list[str]) -> pd.DataFrame:
     """Read a table. PLINK 2's header is the last line that starts with #. PLINK 1 has none."""
     names, skipped = default_names, 0
     try:
-        with path.open(encoding="utf-8", errors="replace") as file:
+        with _opened(path) as file:
             while (line := file.readline()).startswith("#"):
                 names, skipped = line[1:].split(), skipped + 1
-        table = pd.read_csv(
-            path, sep=r"\s+", header=None, skiprows=skipped, dtype=object, na_filter=False,
-            quoting=3, encoding_errors="replace",
-        )  # fmt: skip
+        with _opened(path) as file:
+            table = pd.read_csv(
+                file, sep=r"\s+", header=None, skiprows=skipped, dtype=object, na_filter=False,
+                quoting=3,
+            )  # fmt: skip
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(
             f"Cannot read {str(path)!r}: {error.strerror}. It must lie beside the genotypes."
@@ -129,3 +139,13 @@ def _text_table(path: Path, default_names: list[str]) -> pd.DataFrame:
     if table.shape[1] != len(names) or (table.iloc[:, -1] == "").any():
         raise InputError(f"Each line of {quoted(path.name)} must have {len(names)} fields.")
     return table.set_axis(names, axis=1)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[TextIO]:
+    with path.open("rb") as file:
+        if path.suffix != ".zst":
+            yield io.TextIOWrapper(file, "utf-8-sig", "replace")
+            return
+        with reading("Zstandard", "zstandard", "zstandard", _AGAIN) as zstandard:
+            yield zstandard.open(file, "rt", encoding="utf-8-sig", errors="replace")

@@ -1,5 +1,6 @@
 """What every format of genotypes gives."""
 
+import re
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -10,7 +11,9 @@ from rankr._support.wording import listed
 from rankr.errors import InputError
 
 VARIANT_COLUMNS = ["chromosome", "position", "allele", "other_allele"]
-_CHROMOSOMES = {"23": "X", "24": "Y", "25": "XY", "26": "MT", "M": "MT"}
+_HUMAN_NUMBERS = {"23": "X", "24": "Y", "25": "XY", "26": "MT"}  # as PLINK writes them
+_LAST_HUMAN_NUMBER = 26
+_LARGEST_POSITION = 2**40  # far beyond the longest chromosome of any species
 
 
 class Calls(Protocol):
@@ -28,6 +31,7 @@ class Source:
     calls: Calls
     people: pd.DataFrame
     variants: pd.DataFrame
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.people.empty or self.variants.empty:
@@ -43,9 +47,10 @@ class Source:
 def variant_table(table: pd.DataFrame) -> pd.DataFrame:
     """Parse the variants and index them by ``name``, or with no ID by position and alleles."""
     positions = pd.to_numeric(table["position"], errors="coerce")
-    if positions.isna().any():
-        wrong = table["position"][positions.isna()]
-        raise InputError(f"A variant's position must be a number, and not {listed(wrong, 1)}.")
+    if len(wrong := table["position"][~(positions.abs() < _LARGEST_POSITION)]):
+        raise InputError(
+            f"A variant's position must be a number of base pairs, and not {listed(wrong, 1)}."
+        )
     table = table.assign(
         chromosome=_by_value(table["chromosome"], chromosome_name),
         position=positions.astype("int64"),
@@ -58,16 +63,37 @@ def variant_table(table: pd.DataFrame) -> pd.DataFrame:
         ":".join([chromosome, str(position), *sorted(alleles)])
         for chromosome, position, *alleles in unnamed.itertuples(index=False)
     ]
+    # An insertion and a deletion can have the same two alleles, of which only REF tells them apart.
+    twins = unnamed[names[unnamed.index].duplicated(keep=False)]
+    names[twins.index] = [
+        f"{chromosome}:{position}:{other}>{allele}"
+        for chromosome, position, allele, other in twins.itertuples(index=False)
+    ]
     return table.drop(columns="name").set_axis(pd.Index(names, name="feature", dtype=object))
 
 
 def chromosome_name(text: str) -> str:
-    return text[3:].upper() if text.lower().startswith("chr") else text.upper()
+    """Remove any "chr", and the decimals that a spreadsheet gives a number."""
+    return re.sub(r"^CHR|(?<=\d)[.,]0+$", "", text.upper())
 
 
-def comparable(chromosomes: pd.Series) -> pd.Series:
-    """Name the human chromosomes that PLINK numbers, as other programs do."""
-    return _by_value(chromosomes, lambda name: _CHROMOSOMES.get(name, name))
+def as_named_in(chromosomes: pd.Series, others: pd.Series) -> pd.Series:
+    """Return the chromosomes under the names that another file has for them.
+
+    PLINK numbers the human X as 23. But that is an autosome in cattle, or beside an X.
+    """
+    ours, theirs = set(chromosomes.unique()), set(others.unique())
+    is_human = not any(
+        each.isdecimal() and int(each) > _LAST_HUMAN_NUMBER for each in ours | theirs
+    )
+    aliases = [("M", "MT"), *([*_HUMAN_NUMBERS.items(), ("26", "M")] if is_human else [])]
+    renamed = {
+        name: alias
+        for pair in aliases
+        for name, alias in (pair, pair[::-1])
+        if name not in theirs and alias in theirs and alias not in ours
+    }
+    return _by_value(chromosomes, lambda name: renamed.get(name, name))
 
 
 def require_unique(names: pd.Index, subject: str) -> None:

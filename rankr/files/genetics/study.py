@@ -83,7 +83,8 @@ def _phenotypes(source: Source, sheet: Table | None, key: str | None, status: An
         table = people.joined(table, sheet, key)
     has_families = "FID" in table.frame and table.frame["FID"].duplicated().any()
     unused = ["IID"] + ["FID"] * (not has_families or table.frame["FID"].nunique() == 1)
-    return replace(table, frame=table.frame.drop(columns=unused, errors="ignore"))
+    frame = table.frame.drop(columns=unused, errors="ignore")
+    return replace(table, frame=frame, notes=(*source.notes, *table.notes))
 
 
 def _file_rows(frame: pd.DataFrame) -> np.ndarray:

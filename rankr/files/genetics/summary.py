@@ -1,8 +1,7 @@
 """Summary statistics, as GWAS-SSF, PLINK 2, regenie, SAIGE and fastGWA write them."""
 
-import csv
-import io
 import os
+import re
 
 import numpy as np
 import pandas as pd
@@ -10,8 +9,9 @@ from scipy.special import ndtri_exp
 
 from rankr._support.wording import counted, listed, quoted
 from rankr.errors import InputError
+from rankr.files import numerals
 from rankr.files.genetics.source import VARIANT_COLUMNS, variant_table
-from rankr.files.source import read_bytes
+from rankr.files.table import Table, read_table
 
 # Each format's allele whose effect is given, and the other one.
 _ALLELES = {
@@ -28,12 +28,23 @@ _COLUMNS = {
     "effect": ("beta", "BETA", "odds_ratio", "OR", "hazard_ratio"),
     "error": ("standard_error", "SE", "LOG(OR)_SE"),
     "p": ("p_value", "P", "p.value"),
-    "minus_log10_p": ("neg_log_10_p_value", "LOG10P", "NEG_LOG10_P"),
+    "minus_log10_p": ("neg_log_10_p_value", "LOG10P", "NEG_LOG10_P", "LOG10_P"),
     "frequency": ("effect_allele_frequency", "A1_FREQ", "A1FREQ", "AF_Allele2", "AF1"),
     "n": ("n", "OBS_CT", "N"),
 }
+_LABELS = [
+    *(name for pair in _ALLELES.values() for name in pair),
+    *_COLUMNS["name"],
+    *_COLUMNS["chromosome"],
+    *("#CHROM", "ALT", "TEST", "EXTRA", "ERRCODE"),
+]
 _RATIOS = {"odds_ratio": "odds ratio", "OR": "odds ratio", "hazard_ratio": "hazard ratio"}
+# Columns that a program writes only for a logistic regression, whose beta is a log odds ratio.
+_LOGISTIC = {"N_case", "N.Cases", "AF_case", "Is.SPA", "Is.SPA.converge", "P_noSPA"}
+_LOGISTIC |= {"N_CASES", "A1FREQ_CASES", "Z_STAT", "FIRTH?"}
+_CONVERGED = ("CONVERGE", "Is.SPA.converge")  # columns that are 0 where a fit failed
 _ADDITIVE = ("ADD", "ADD-CONDTL")
+_BESIDE_ADDITIVE = r"ADDx.+|DOMDEV"  # PLINK's terms, beside which ADD is no marginal effect
 
 
 def read_statistics(file: str | os.PathLike[str], notes: list[str]) -> tuple[pd.DataFrame, str]:
@@ -41,44 +52,47 @@ def read_statistics(file: str | os.PathLike[str], notes: list[str]) -> tuple[pd.
 
     The table has ``VARIANT_COLUMNS``, effect, error and z, and frequency and n or NaN.
     """
-    text = _text_table(read_bytes(file))
+    read = _read(file, _LABELS)
+    text = read.frame
     format = next((name for name, pair in _ALLELES.items() if set(pair) <= set(text)), None)
-    found = {key: next((n for n in names if n in text), None) for key, names in _COLUMNS.items()}
+    found = {key: _first_with_values(text, names) for key, names in _COLUMNS.items()}
     if format is None or not all(found[key] for key in ("chromosome", "position", "effect")):
         raise InputError(
             f"The summary statistics are in none of the formats {', '.join(_ALLELES)}. Their "
             f"columns are {listed(text, 12)}. Name them as GWAS-SSF does: chromosome, "
             "base_pair_location, effect_allele, other_allele, beta, standard_error, rsid and n."
         )
-    notes.append(f"Read the summary statistics as {format}.")
-    if "TEST" in text and not (is_additive := text["TEST"].isin(_ADDITIVE)).all():
-        notes.append(f"Passed over {counted((~is_additive).sum(), 'row')} whose TEST is not ADD.")
-        text = text[is_additive]
+    notes += [f"Read the summary statistics as {format}.", *read.notes]
+    text = _without_failures(_additive_rows(text, notes), notes)
 
     def numbers(key: str) -> pd.Series:
-        column = text[found[key]] if found[key] else pd.Series(np.nan, text.index)
-        return pd.to_numeric(column, errors="coerce").astype(float)
+        return _numbers(text[found[key]]) if found[key] else pd.Series(np.nan, text.index)
 
     allele, other = (text[name] for name in _ALLELES[format])
     if format == "PLINK 2":  # where A1 may be either
         other = other.where(other != allele, text.get("ALT"))
     with np.errstate(all="ignore"):
         effect = np.log(numbers("effect")) if found["effect"] in _RATIOS else numbers("effect")
-        log_p = np.log(numbers("p")).fillna(-np.log(10) * numbers("minus_log10_p"))
-        z = (effect / numbers("error")).fillna(-np.sign(effect) * ndtri_exp(log_p - np.log(2)))
-    by_status = text.reindex(columns=["N_case", "N_ctrl"]).apply(pd.to_numeric, errors="coerce")
+        error = numbers("error").replace(0, np.nan)  # as rounding makes of a small one
+        log_p = np.log(numbers("p").replace(0, np.nan))
+        log_p = log_p.fillna(-np.log(10) * numbers("minus_log10_p"))
+        if ((numbers("p") == 0) & log_p.isna() & error.isna()).any():
+            log_p = log_p.fillna(_logs_as_written(file, str(found["p"])))
+        z = (effect / error).fillna(-np.sign(effect) * ndtri_exp(log_p - np.log(2)))
+    _require_strongest(text.index[(numbers("p") == 0) & z.isna() & effect.notna()])
+    by_status = text.reindex(columns=["N_case", "N_ctrl"]).apply(_numbers)
     table = pd.DataFrame(
         {
             "name": text[found["name"]] if found["name"] else None,
             "chromosome": text[found["chromosome"]],
-            "position": text[found["position"]],
+            "position": numbers("position"),
             "allele": allele,
             "other_allele": other,
             "effect": effect,
-            "error": numbers("error").fillna(effect / z),
+            "error": error.fillna(effect / z),
             "z": z,
             "frequency": numbers("frequency"),
-            "n": numbers("n").fillna(by_status.sum(axis=1, min_count=2).astype(float)),
+            "n": numbers("n").fillna(by_status.sum(axis=1, min_count=2)),
         }
     )
     is_whole = np.isfinite(z) & table[VARIANT_COLUMNS].notna().all(axis=1) & ~(table["error"] < 0)
@@ -86,21 +100,86 @@ def read_statistics(file: str | os.PathLike[str], notes: list[str]) -> tuple[pd.
         raise InputError("No row of the summary statistics has an effect and its standard error.")
     if not is_whole.all():
         notes.append(f"Passed over {counted((~is_whole).sum(), 'row')} with no usable statistic.")
-    is_binary = "N_case" in text and format == "SAIGE"
-    scale = _RATIOS.get(found["effect"] or "", "odds ratio" if is_binary else "difference")
-    return variant_table(table[is_whole]), scale
+    of_betas = "odds ratio" if _LOGISTIC & set(text) else "difference"
+    return variant_table(table[is_whole]), _RATIOS.get(found["effect"] or "", of_betas)
 
 
-def _text_table(data: bytes) -> pd.DataFrame:
-    while data.startswith(b"##"):
-        data = data.partition(b"\n")[2]
-    header = data[: data.find(b"\n")]
-    delimiter = "\t" if b"\t" in header else "," if b"," in header else r"\s+"
+def _read(file: str | os.PathLike[str], as_text: list[str]) -> Table:
+    """Read the table, and give each column that a format has the spelling of that format."""
     try:
-        table = pd.read_csv(
-            io.BytesIO(data), sep=delimiter, dtype=object, na_values=["#NA"], index_col=False,
-            encoding_errors="replace",
-        )  # fmt: skip
-    except (ValueError, csv.Error) as error:
-        raise InputError(f"Cannot read the summary statistics: {quoted(error)}.") from error
-    return table.rename(columns=lambda name: name.lstrip("#"))
+        table = read_table(file, na=["#NA"], as_text=as_text, lenient=True)
+    except InputError as error:
+        raise InputError(f"In the summary statistics: {error}") from error
+    known = [*_LABELS, *(name for names in _COLUMNS.values() for name in names)]
+    by_lower_case = {name.lower(): name for name in known}
+
+    def spelling(name: str) -> str:
+        name = name.lstrip("#")
+        other = by_lower_case.get(name.lower(), name)
+        return name if name in known or other in table.frame else other
+
+    return Table(table.frame.rename(columns=spelling), table.notes)
+
+
+def _first_with_values(text: pd.DataFrame, names: tuple[str, ...]) -> str | None:
+    """Return the first of these columns that is not empty, as beta can be beside an odds ratio."""
+    present = [name for name in names if name in text]
+    return next((name for name in present if text[name].notna().any()), next(iter(present), None))
+
+
+def _numbers(column: pd.Series) -> pd.Series:
+    """Return a column that the reader has made numbers of, or name the cell that kept it text."""
+    if column.dtype.kind == "f":
+        return column
+    cells = column.dropna()
+    is_stray = ~cells.map(numerals.is_number) & ~cells.map(numerals.is_missing)
+    row = is_stray.idxmax()
+    raise InputError(
+        f"In the summary statistics, the column {quoted(column.name)} has {quoted(cells[row])} in "
+        f"{cells.index.name} {row}, which cannot be read as a number. Correct it, or write NA."
+    )
+
+
+def _additive_rows(text: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    if "TEST" not in text or (is_additive := text["TEST"].isin(_ADDITIVE)).all():
+        return text
+    tests = text["TEST"].dropna().unique()
+    if others := [each for each in tests if re.fullmatch(_BESIDE_ADDITIVE, each)]:
+        raise InputError(
+            f"The summary statistics come from a model that also has the term {listed(others, 1)}, "
+            "so a row ADD is not the variant's marginal effect. Run plink2 --glm without the "
+            "modifiers interaction and genotypic."
+        )
+    notes.append(f"Passed over {counted((~is_additive).sum(), 'row')} whose TEST is not ADD.")
+    return text[is_additive]
+
+
+def _without_failures(text: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Leave out the rows that the program itself has marked as failed."""
+    marks = {name: text[name] == 0 for name in _CONVERGED if name in text}
+    if "EXTRA" in text:
+        marks["EXTRA"] = text["EXTRA"].map(str).str.contains("TEST_FAIL")
+    if "ERRCODE" in text:
+        marks["ERRCODE"] = text["ERRCODE"].notna() & (text["ERRCODE"] != ".")
+    for name, has_failed in marks.items():
+        if has_failed.any():
+            rows = counted(has_failed.sum(), "row")
+            notes.append(f"Passed over {rows} whose test failed, by the column {quoted(name)}.")
+    return text[~np.any(list(marks.values()), axis=0)] if marks else text
+
+
+def _logs_as_written(file: str | os.PathLike[str], name: str) -> pd.Series:
+    """Return the logs of p-values such as 3e-500, which are too small for a float."""
+    cells = _read(file, [*_LABELS, name]).frame[name].str.replace(",", ".").str.replace("−", "-")
+    parts = cells.str.extract(r"^([\d.]+)[eE](-\d+)$").astype(float)
+    return np.log(parts[0].replace(0, np.nan)) + np.log(10) * parts[1]
+
+
+def _require_strongest(rows: pd.Index) -> None:
+    """Refuse a p-value of 0 with no standard error, as a locus would lose its strongest variant."""
+    if len(rows):
+        raise InputError(
+            f"In the summary statistics, {rows.name} {rows[0]} has a p-value of 0 and no standard "
+            "error above 0, so the size of its z-score is unknown. Write them with more digits, "
+            "or give -log10 p in a column neg_log_10_p_value."
+        )

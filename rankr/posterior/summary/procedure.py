@@ -35,7 +35,7 @@ _NEIGHBOURHOOD = 20  # consecutive variants. It changes only the speed of mixing
 class _Sampled(NamedTuple):
     posterior: Posterior
     window: Window
-    flipped: list[int]
+    contradicted: list[int]
     is_mismatched: bool
     run: Settings
 
@@ -72,18 +72,21 @@ def _sampled(
 ) -> _Sampled:
     p = len(summary.variants)
     R = summary.correlations(window.variants)
-    spectrum = Spectrum.of(R)
-    flipped = errors.flipped(spectrum, summary.z[window.variants])
-    names = [int(window.variants[j]) for j in flipped if window.is_core[j]]
-    if flipped:
-        kept = np.delete(np.arange(len(R)), flipped)
-        window, R = Window(window.variants[kept], window.is_core[kept]), R[np.ix_(kept, kept)]
-        spectrum = Spectrum.of(R)
+    shares = summary.relative_sizes[window.variants]
+    shares = shares / shares.max()
+    z = summary.z[window.variants] / np.sqrt(shares)  # whose mean is then Rb
+    spectrum = Spectrum.of(errors.noise_covariance(R, shares))
+    contradicted = errors.contradicted(spectrum, R, z)
+    names = [int(window.variants[j]) for j in contradicted if window.is_core[j]]
+    if contradicted:
+        kept = np.delete(np.arange(len(R)), contradicted)
+        window = Window(window.variants[kept], window.is_core[kept])
+        R, z, shares = R[np.ix_(kept, kept)], z[kept], shares[kept]
+        spectrum = Spectrum.of(errors.noise_covariance(R, shares))
 
-    z = summary.z[window.variants]
-    residual, least_scale = errors.pilot(R, z, summary.panel.size, significant_z(p))
+    residual, least_scale = errors.pilot(R, z, summary.panel.size, significant_z(p), shares)
     error = errors.likeliest_error(spectrum, residual, least_scale)
-    terms, y = as_regression(spectrum, error, z)
+    terms, y = as_regression(spectrum, error, R, z)
     prior, noise = prior_for(terms, p, 1.0, elsewhere), Noise(float(len(y)), 1.0, False)
     target = Target(terms, y, prior, noise, np.arange(len(z)))
     own_seed = derived_seed(seed, Stream.WINDOWS, int(window.variants[0]))
@@ -93,11 +96,11 @@ def _sampled(
     return _Sampled(posterior, window, names, is_mismatched, run)
 
 
-def as_regression(spectrum: Spectrum, error: Error, z: Array) -> tuple[Terms, Array]:
+def as_regression(spectrum: Spectrum, error: Error, R: Array, z: Array) -> tuple[Terms, Array]:
     """Make a regression of z. Along each eigenvector it is one row, with noise of variance 1."""
     rows = spectrum.values > _NEGLIGIBLE
     whitening = spectrum.vectors[rows] / np.sqrt(error.variances(spectrum)[rows, None])
-    values = np.array(whitening.T * spectrum.values[rows], np.float32, order="C")
+    values = R.astype(np.float32) @ whitening.T.astype(np.float32)
     neighbourhood = np.arange(len(z)) // _NEIGHBOURHOOD
     terms = packed(values, np.ones(len(z), int), np.zeros(len(z), bool), neighbourhood)
     return terms, whitening @ z
@@ -105,11 +108,11 @@ def as_regression(spectrum: Spectrum, error: Error, z: Array) -> tuple[Terms, Ar
 
 def _doubts(summary: Summary, found: list[_Sampled]) -> list[Doubt]:
     names, doubts = summary.variants.index, []
-    if flipped := sorted({j for each in found for j in each.flipped}):
+    if flipped := sorted({j for each in found for j in each.contradicted}):
         text = (
-            f"The sign of z contradicts the variant's neighbours for {listed(names[flipped])}, as "
-            "if the alleles were flipped. Those were set aside, but others may have gone unseen. "
-            "Check which allele each file counts."
+            f"The z-score contradicts the variant's neighbours for {listed(names[flipped])}, as "
+            "flipped alleles or an error of genotyping would make it. Those were set aside, but "
+            "others may have gone unseen. Check those rows, and which allele each file counts."
         )
         doubts.append(Doubt(Code.FLIPPED_Z, text))
     if mismatched := [each.window.variants for each in found if each.is_mismatched]:
