@@ -83,6 +83,7 @@ class Settings(Mapping[str, Any]):
     single_effects: int = 0
     called_for: Sequence[str] = ()
     background_variants: int = 0
+    kinship: bool = False  # whether another file gave the background
     heritability: float = 0
     n_sampled: int = 0
     windows: int = 0

@@ -81,3 +81,11 @@ def eigenvalue(A: Array, index: int) -> float:
     """Return one eigenvalue of a symmetric matrix, where 0 is the smallest and −1 the largest."""
     # Asking LAPACK for just one is hardly faster, and can fail when many are equal.
     return float(np.linalg.eigvalsh(A)[index])
+
+
+def thin_svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """Return the thin SVD. LAPACK's fast routine can fail where many singular values are equal."""
+    try:
+        return linalg.svd(matrix, full_matrices=False)
+    except linalg.LinAlgError:
+        return linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")

@@ -70,6 +70,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--maf", metavar="F", type=float, help="the least minor allele frequency (default 0.01)")
     add("--max-missing", metavar="F", type=float, help="of a variant's calls (default 0.1)")
     add("--region", metavar="CHR[:FROM-TO]", help="only this chromosome, or stretch of one")
+    add(
+        "--kinship",
+        metavar="FILE",
+        help="for locate, if FILE is one region: the whole genome's genotypes, or a kinship matrix",
+    )
 
     add_reading_arguments(parser)
 
@@ -102,7 +107,9 @@ def find_file(args: argparse.Namespace) -> None:
 
 def files(args: argparse.Namespace) -> list[str | None]:
     """Return every file that may be read, with the companions of a PLINK file."""
-    return [args.file, args.samples, *companions(args.file)]
+    kinship = getattr(args, "kinship", None)
+    of_kinship = [kinship, *companions(kinship)] if kinship else []
+    return [args.file, args.samples, *companions(args.file), *of_kinship]
 
 
 def companions(file: str) -> list[str]:

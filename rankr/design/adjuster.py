@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg
 
+from rankr._support.linalg import thin_svd
 from rankr._support.types import Array
 from rankr.design.checks import LEAST_ROWS
 from rankr.design.covariates import Covariates
@@ -56,5 +56,5 @@ class Adjuster:
 def _orthonormal(columns: Array) -> Array:
     if not columns.shape[1]:
         return columns
-    vectors, sizes, _ = linalg.svd(columns, full_matrices=False)
+    vectors, sizes, _ = thin_svd(columns)
     return vectors[:, sizes > _ROUNDING * np.sqrt(len(columns))]

@@ -19,6 +19,7 @@ from rankr.doubts import (
     relatives,
     resampling,
     rows,
+    sex,
     values,
 )
 from rankr.doubts.case import Case
@@ -61,6 +62,7 @@ def doubts_about(
         with np.errstate(all="ignore"):  # units near the ends of a float's range raise no doubt
             found += filter(None, (check(case) for check in _CHECKS))
             found += filter(None, [curves.lacking_rows(case, outcome.lacking_rows)])
+            found += filter(None, [sex.unadjusted(case, design, source.X)])
             found += mimics.standing_in(case)
             found += undeclared(source, table.sample, response)
     return without_superseded(each for each in found if each.code not in procedure.allows_for)

@@ -39,6 +39,7 @@ def read_data(
     maf: float | None = None,
     max_missing: float | None = None,
     region: str | None = None,
+    kinship: _Path | None = None,
     family: str = "auto",
     **roles: Any,
 ) -> Dataset:
@@ -72,6 +73,9 @@ def read_data(
         calls (0.1).
     region : str or None
         For genotypes: a chromosome, or a stretch such as ``"7:45000000-55000000"``.
+    kinship : path or None
+        For the posterior of genotypes that cover only part of the genome: the same people's other
+        genotypes, or their kinship as a square matrix.
     family : str
         That of the fit. In a PLINK phenotype file, 0 beside 1 and 2 is missing unless this is one
         that takes three values.
@@ -112,8 +116,11 @@ def read_data(
 
     filters = {"maf": maf, "max_missing": max_missing, "region": region}
     if (source := source_at(file)) is not None:
-        return prepare_genotypes(source, about, key, filters, family, response=response, **roles)
-    if given := [name for name, value in filters.items() if value is not None]:
+        roles["response"] = response
+        return prepare_genotypes(source, about, key, filters, family, kinship, **roles)
+    if given := [
+        name for name, value in (filters | {"kinship": kinship}).items() if value is not None
+    ]:
         raise InputError(f"--{given[0].replace('_', '-')} is for PLINK and VCF files.")
     settings |= {"sheet": sheet, "header": header, "delimiter": delimiter, "decimal": decimal}
     table = _joined(file, about, key, transpose=transpose, lenient=excluded, **settings)

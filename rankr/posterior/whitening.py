@@ -1,8 +1,9 @@
 """The map of the rows that makes the noise even and independent (specification, "Whitening")."""
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
+from rankr._support.linalg import thin_svd
 from rankr._support.types import Array
 
 _ROUNDING = 1e-8
@@ -39,7 +40,7 @@ class Whitening:
             share = 1 - (1 + shared * np.bincount(cluster, weights)) ** -0.5
             self._removals.append((self._unit_vectors(cluster), share))
         nuisance = self._scaled(np.vstack([np.ones(len(weights)), covariates]))
-        _, sizes, vectors = linalg.svd(nuisance, full_matrices=False)
+        _, sizes, vectors = thin_svd(nuisance)
         self._basis = vectors[sizes > _ROUNDING * np.linalg.norm(self.root_weights)]
         self.residual_df -= len(self._basis)
 

@@ -120,7 +120,7 @@ def _model(result: Findings) -> str:
         )
     fit += f", in {_LIKELIHOODS[settings.response_kind]}."
     if count := settings.background_variants:
-        kinship = f"the kinship of {count:,} variants"
+        kinship = "a given kinship" if settings.kinship else f"the kinship of {count:,} variants"
         fit += f" A polygenic random effect had {kinship} as its covariance."
     return fit
 

@@ -3,6 +3,7 @@
 import hashlib
 import os
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,7 @@ from rankr.settings import Settings
 
 _Name = str | int
 _Path = str | os.PathLike[str] | None
+_KINSHIP_ROWS = 100  # variants, which are enough to tell one kinship from another
 _NO_MATTER = ("n_jobs", "verbose")
 
 
@@ -185,8 +187,12 @@ def _digest(selector: ModelSelector, X: Any, beside: dict[str, Any]) -> str:
 
 
 def _digest_of_calls(genotypes: Genotypes) -> str:
+    """Digest all that a fit may read: the variants, the rest of their file, and any kinship."""
     digest = hashlib.blake2b(digest_size=16)
-    for block in genotypes.in_blocks():
+    if genotypes.genome is not None:
+        genotypes = genotypes.with_the_rest_of_the_file()
+    kinship = [genotypes.kinship(genotypes.people, _KINSHIP_ROWS)] if genotypes.kinship else []
+    for block in chain(genotypes.in_blocks(), kinship):
         digest.update(np.nan_to_num(block, nan=-1).tobytes())
     return digest.hexdigest()
 

@@ -148,6 +148,11 @@ class ModelSelector(Selector):
         if isinstance(X, Genotypes) and self._reads_variants_as_needed:
             sample = as_sample(source, named_variants(source), self.missing, answered)
             return GenotypeDesign(X, sample, self.groups)
+        if isinstance(X, Genotypes) and X.kinship is not None:
+            raise InputError(
+                "The kinship is for the polygenic background, which only `rankr locate` "
+                "(PosteriorSelector) fits, and not with fixed groups. Leave out --kinship."
+            )
 
         self._require_memory(source, model)
         bandwidth = getattr(model, "bandwidth", None)

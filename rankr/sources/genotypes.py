@@ -65,6 +65,13 @@ class GenotypeDesign(CheckedDesign):
         design._inspected = self._inspected.with_smooths_of(covariates)
         return design
 
+    def of_the_genome(self) -> "GenotypeDesign":
+        """Return the design of the whole file if this is that of a region, and otherwise this."""
+        if self._of_everyone.genome is None:
+            return self
+        whole = self._of_everyone.with_the_rest_of_the_file()
+        return GenotypeDesign(whole, self._sample, self.grouping)
+
     def evenly_spaced(self, most: int) -> Array:
         return np.linspace(0, self.n_units - 1, min(self.n_units, most)).round().astype(int)
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from rankr import ConditionalSelector, PosteriorSelector, Result, read_data
+from rankr import ConditionalSelector, InputError, PosteriorSelector, Result, read_data
 from rankr.cli import main
 from rankr.posterior.genome import procedure
 from rankr.posterior.genome.background import Background
@@ -143,6 +143,8 @@ def test_each_family_with_a_design(families, family, monkeypatch):
 def test_albinism_is_at_tyr_alone(data_dir):
     data = read_data(data_dir / "mice.bed", "albino", samples=data_dir / "mice.csv", adjust="sex")
     summary = PosteriorSelector(random_state=0).fit(data.X, data.y, **data.beside).summary()
+    elsewhere = summary.loc[summary["chromosome"] != "7", "marginal_p_value"]
+    assert stats.chi2.isf(elsewhere.median(), 1) / stats.chi2.median(1) < 1.3
     found = summary[summary["selected"]]
     assert set(found["chromosome"]) == {"7"}
     assert found["position"].min() < 49_400_000 < found["position"].max() < 51_000_000
@@ -176,3 +178,88 @@ def test_the_order_of_people_and_of_alleles_plays_no_part(families, make, tmp_pa
     assert first.discoveries[0] == second.discoveries[0] == ("v95",)
     assert second.probabilities == pytest.approx(first.probabilities, abs=0.1)
     assert second.marginal_p_values == pytest.approx(first.marginal_p_values, abs=0.01)
+
+
+def located(bed, y, **flags):
+    return PosteriorSelector(random_state=0).fit(read_data(bed, **flags).X, y).result_
+
+
+def test_a_region_has_the_evidence_that_the_whole_genome_has_there(families):
+    copies, bed = families
+    y = trait(copies, np.random.default_rng(0), 0.9)
+    whole = located(bed, y)
+    for region, inside in (("2:80000-110000", slice(79, 110)), ("5", slice(240, 300))):
+        result = located(bed, y, region=region)
+        assert result.features == whole.features[inside]
+        assert result.probabilities == pytest.approx(whole.probabilities[inside], abs=0.05)
+        assert result.marginal_p_values == pytest.approx(whole.marginal_p_values[inside])
+        assert result.discoveries == [
+            each for each in whole.discoveries if each[0] in result.features
+        ]
+        assert result.doubts == ()
+
+
+def test_a_file_of_one_chromosome_takes_its_kinship_from_another(families, make, tmp_path):
+    copies, bed = families
+    y = trait(copies, np.random.default_rng(0), 0.9)
+    order = np.random.default_rng(0).permutation(300)
+    names = [f"p{i}" for i in order]
+    own = make.bed(tmp_path / "own.bed", copies[order, 60:120], iid=names)
+    varying = stats.zscore(copies[order][:, copies.std(axis=0) > 0.2])
+    np.savetxt(tmp_path / "kinship.txt", varying @ varying.T / varying.shape[1])
+    whole = located(bed, y)
+    assert "--kinship" in located(own, y[order]).doubts[0]
+    for kinship in (bed, tmp_path / "kinship.txt"):
+        result = located(own, y[order], kinship=kinship)
+        assert result.doubts == ()
+        assert "v35" in result.discoveries[0]
+        assert result.settings["heritability"] == pytest.approx(
+            whole.settings["heritability"], abs=0.05
+        )
+        z = stats.norm.isf(
+            np.array([result.marginal_p_values, whole.marginal_p_values[60:120]]) / 2
+        )
+        assert z[0] == pytest.approx(z[1], abs=0.3)
+    with pytest.raises(InputError, match="--kinship: The file lacks the sample 'p200'"):
+        read_data(bed, kinship=make.bed(tmp_path / "fewer.bed", copies[:200]))
+    with pytest.raises(InputError, match="only `rankr locate`"):
+        ConditionalSelector().fit(read_data(own, kinship=bed).X, y)
+
+
+def test_marginal_p_values_are_those_of_the_mixed_model(families):
+    copies, bed = families
+    X, y = read_data(bed).X, trait(copies, np.random.default_rng(0), 0.9)
+    Z, y = stats.zscore(X.to_frame().to_numpy()), y - y.mean()
+    values, vectors = np.linalg.eigh(Z @ Z.T / Z.shape[1])
+    Z, rotated = vectors[:, 1:].T @ Z, vectors[:, 1:].T @ y
+    weights = max(
+        (1 / (h * values[1:] + 1 - h) for h in np.arange(0, 0.95, 0.005)),
+        key=lambda w: np.log(w).sum() - 299 * np.log(w @ rotated**2),
+    )
+    z = (weights * rotated) @ Z / np.sqrt(weights @ Z**2 * (weights @ rotated**2) / 299)
+    ours = stats.norm.isf(located(bed, y).marginal_p_values / 2)
+    assert ours == pytest.approx(np.abs(z), rel=0.05, abs=0.05)
+
+
+def test_a_trait_that_differs_by_sex_is_doubted_on_x(make, tmp_path):
+    rng, is_male = np.random.default_rng(0), np.arange(600) % 2
+    copies = make.unrelated(600, 90, rng, 0.5)
+    copies[is_male == 1, 60:] = 2 * rng.binomial(1, 0.4, (300, 30))
+    copies[:, 70] = 2 * is_male * rng.binomial(1, 0.5, 600)  # a variant that differs by sex
+    chromosomes = np.repeat(["1", "2", "X"], 30)
+    X = read_data(make.bed(tmp_path / "a.bed", copies, chromosome=chromosomes)).X
+    y = is_male + 0.6 * copies[:, 80] + rng.standard_normal(600)
+    for selector in (PosteriorSelector(random_state=0), ConditionalSelector()):
+        assert any("only mark the sex" in each for each in selector.fit(X, y).result_.doubts)
+        adjusted = selector.fit(X, y, adjust=is_male).result_
+        assert "v80" in adjusted.selected
+        assert adjusted.doubts == ()
+
+
+def test_the_cages_of_the_mice_can_be_adjusted_for(data_dir):
+    """LAPACK's usual SVD does not converge on these indicators."""
+    sheet = data_dir / "mice.csv"
+    data = read_data(data_dir / "mice.bed", "ALP", samples=sheet, adjust=["sex", "cage"])
+    design = PosteriorSelector(missing="impute").design(data.X, **data.beside).table_for_checks
+    cages = pd.get_dummies(data.adjust["cage"]).to_numpy(float)
+    assert np.abs(design.all_rows.X.T @ cages).max() < 1e-6

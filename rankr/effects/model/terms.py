@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from rankr._support.linalg import thin_svd
 from rankr._support.types import Array
 from rankr.design.smoother import SKEWED, Ranked, n_pieces
 from rankr.effects.model.records import Inputs, Margin, Part, Variable, products
@@ -120,7 +121,7 @@ def ridge(bases: Sequence[Basis]) -> Term:
     """Return the principal components of these standardised lines, under one ridge penalty."""
     columns = np.hstack([each.values for each in bases])
     spreads = columns.std(axis=0)
-    _, sizes, vectors = linalg.svd(columns / spreads, full_matrices=False)
+    _, sizes, vectors = thin_svd(columns / spreads)
     rotation = (vectors[sizes > _NOTHING_LEFT * sizes[0]][:_MOST_COMPONENTS] / spreads).T
     transform = linalg.block_diag(*(each.transform for each in bases)) @ rotation
     parts = [Part((each.margin,)) for each in bases]

@@ -26,7 +26,12 @@ _READERS: dict[bytes, Callable[[Path], Source]] = {
     rb"##fileformat=VCF|BCF\x02": vcf.read_vcf,
 }
 _COMPANIONS = {".bim": ".bed", ".fam": ".bed", ".pvar": ".pgen", ".psam": ".pgen"}
+_TINY = 1e-6
 _START = 16  # bytes
+
+
+# From people's positions in the file and a limit, rows z whose mean of zzᵀ is their kinship.
+Kinship = Callable[[Array, int], Array]
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,8 @@ class Genotypes:
     variants: pd.DataFrame  # with each one's ``place`` in the file, and whether it ``is_flipped``
     people: Array  # their positions in the file
     index: pd.Index
+    genome: "Callable[[], Genotypes] | None" = None  # for a region, it reads the whole file
+    kinship: Kinship | None = None  # from another file
 
     @classmethod
     def of(cls, source: Source) -> "Genotypes":
@@ -76,6 +83,15 @@ class Genotypes:
         if (indices < 0).any():
             raise InputError(f"The genotypes lack the variant {listed(names[indices < 0])}.")
         return self.of_variants(indices)
+
+    def with_the_rest_of_the_file(self) -> "Genotypes":
+        """Return these variants of a region together with all that lie outside it."""
+        assert self.genome is not None
+        whole = self.genome()
+        variants = whole.variants[
+            ~whole.variants["is_in_region"] | whole.columns.isin(self.columns)
+        ]
+        return replace(self, variants=variants, genome=None)
 
     def read(self, which: Array | slice) -> Array:
         """Return a row of allele counts for each of these variants, with NaN for a missing call."""
@@ -115,6 +131,17 @@ def centre(copies: Array) -> tuple[Array, Array]:
     if is_gap is not None:
         np.putmask(copies, is_gap, 0)
     return means, n_gaps
+
+
+def standardised_copies(copies: Array) -> Array:
+    """Give each variant a mean of 0 and a variance of 1, in place, with 0 for a gap."""
+    centre(copies)
+    copies /= spreads(copies)[:, None]
+    return copies
+
+
+def spreads(centred: Array) -> Array:
+    return np.sqrt(np.einsum("jn,jn->j", centred, centred) / centred.shape[1]).clip(_TINY)
 
 
 def source_at(file: str | os.PathLike[str]) -> Source | None:

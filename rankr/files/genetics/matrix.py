@@ -1,4 +1,4 @@
-"""A square matrix of correlations between variants, as text or .npy."""
+"""A square matrix, of variants or of people, as text or .npy."""
 
 import csv
 import gzip
@@ -16,11 +16,11 @@ from rankr.files.numerals import is_missing, is_number
 _LONGEST_LINE = 2**26  # characters, enough for a million variants
 
 
-def read_matrix(path: Path, names: pd.Index) -> tuple[Array, pd.Index]:
-    """Return the matrix and its variants: these ``names``, or those of them that a header has."""
+def read_matrix(path: Path, names: pd.Index, noun: str) -> tuple[Array, pd.Index]:
+    """Return the matrix and its rows' names: these ``names``, or those that a header has."""
     try:
         if path.suffix != ".npy":
-            return _text_matrix(path, names)
+            return _text_matrix(path, names, noun)
         matrix = np.atleast_2d(np.load(path, mmap_mode="r", allow_pickle=False))
     except InputError:
         raise
@@ -32,11 +32,11 @@ def read_matrix(path: Path, names: pd.Index) -> tuple[Array, pd.Index]:
         ) from error
     if matrix.dtype.kind not in "fiu":
         raise InputError(f"{quoted(path.name)} must hold numbers, and has the type {matrix.dtype}.")
-    _require_square(matrix.shape, len(names))
+    _require_square(matrix.shape, len(names), noun)
     return matrix, names
 
 
-def _text_matrix(path: Path, names: pd.Index) -> tuple[Array, pd.Index]:
+def _text_matrix(path: Path, names: pd.Index, noun: str) -> tuple[Array, pd.Index]:
     """Read the matrix, once its first line has shown that it is of the right size."""
     with (gzip.open if path.suffix == ".gz" else open)(path, "rt", encoding="utf-8-sig") as file:
         line = file.readline(_LONGEST_LINE).strip()
@@ -44,31 +44,31 @@ def _text_matrix(path: Path, names: pd.Index) -> tuple[Array, pd.Index]:
     cells = [cell.strip(' "') for cell in line.split(delimiter)]
     has_header = not all(is_number(cell) or is_missing(cell) for cell in cells)
     if has_header:
-        names = _named(cells[cells[0] not in names :], names)
+        names = _named(cells[cells[0] not in names :], names, noun)
     elif len(cells) != len(names):
-        _require_square((len(cells), len(cells)), len(names))
+        _require_square((len(cells), len(cells)), len(names), noun)
     size = len(names)
     require_memory(8.0 * size**2, f"A matrix of {size:,} × {size:,}", "Save it as .npy.")
     table = pd.read_csv(path, sep=delimiter or r"\s+", header=None, skiprows=int(has_header))
     has_row_names = has_header and table.shape[1] == size + 1
     if has_row_names and list(map(str, table.pop(0))) != list(names):
         raise InputError("The matrix must name its rows in the same order as its columns.")
-    _require_square(table.shape, size)
+    _require_square(table.shape, size, noun)
     return table.to_numpy(np.float32), names
 
 
-def _named(header: list[str], names: pd.Index) -> pd.Index:
+def _named(header: list[str], names: pd.Index, noun: str) -> pd.Index:
     if unknown := [name for name in header if name not in names]:
         raise InputError(
-            f"The matrix's first line names {listed(unknown, 3)}, which its list of variants "
-            "lacks. Name a .bim or .pvar that has them with --ld-variants."
+            f"The matrix's first line names {listed(unknown, 3)}, and no {noun} is called that. "
+            f"Their names start with {listed(names[:3])}."
         )
     return pd.Index(header, name=names.name, dtype=object)
 
 
-def _require_square(shape: tuple[int, ...], size: int) -> None:
+def _require_square(shape: tuple[int, ...], size: int, noun: str) -> None:
     if shape != (size, size):
         raise InputError(
-            f"The matrix has the shape {shape}, and there are {counted(size, 'variant')}. It must "
+            f"The matrix has the shape {shape}, and there are {counted(size, noun)}. It must "
             "be square, with a row for each."
         )

@@ -49,7 +49,7 @@ class MatrixPanel:
         self.size = size
         listed = read_variants(Path(variants).expanduser() if variants else _list_beside(path))
         require_unique(listed.index, "The matrix has")
-        self._matrix, names = read_matrix(path, listed.index)
+        self._matrix, names = read_matrix(path, listed.index, "variant")
         require_unique(names, "The matrix has")
         listed = listed.loc[names].assign(place=np.arange(len(names)), frequency=np.nan)
         self.variants = listed[np.abs(self._matrix.diagonal() - 1) < _ROUNDING]

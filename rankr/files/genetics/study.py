@@ -1,7 +1,9 @@
 """Genotypes and phenotypes, as the data of one analysis."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +13,9 @@ from rankr.errors import InputError
 from rankr.files import names
 from rankr.files.dataset import Dataset
 from rankr.files.genetics import people
-from rankr.files.genetics.filters import filtered, in_words
+from rankr.files.genetics.filters import filtered, in_region, in_words
 from rankr.files.genetics.genotypes import Genotypes, described
+from rankr.files.genetics.kinship import read_kinship
 from rankr.files.genetics.source import Source
 from rankr.files.prepare import prepare
 from rankr.files.table import Table
@@ -27,6 +30,7 @@ def prepare_genotypes(
     key: str | None,
     filters: dict[str, Any],
     family: str,
+    kinship: str | os.PathLike[str] | None,
     *,
     exclude: Sequence[str] = (),
     **roles: Any,
@@ -37,7 +41,12 @@ def prepare_genotypes(
     genotypes = Genotypes.of(source)
     table = _phenotypes(source, sheet, key, roles["response"] if family == "auto" else None)
     notes = list(table.notes)
-    genotypes = filtered(genotypes.of_people(_file_rows(table.frame)), notes, **filters)
+    if kinship is not None:
+        genotypes = replace(genotypes, kinship=read_kinship(kinship, genotypes.index, notes))
+    unfiltered = genotypes.of_people(_file_rows(table.frame))
+    genotypes = filtered(unfiltered, notes, **filters)
+    if not in_region(unfiltered.variants, filters["region"]).all():
+        genotypes = replace(genotypes, genome=partial(_whole_file, unfiltered, **filters))
 
     adjusted = genotypes.columns.get_indexer(list(roles.get("adjust", ())))
     of_covariates = genotypes.of_variants(adjusted[adjusted >= 0])
@@ -60,6 +69,13 @@ def prepare_genotypes(
         changes["adjusted_variants"] = dict(zip(covariates, alleles, strict=True))
     # A family's ID is meant to repeat. The polygenic background, or its doubt, covers relatives.
     return replace(data, X=genotypes, doubts=(), changes=changes)
+
+
+def _whole_file(unfiltered: Genotypes, region: str, **filters: Any) -> Genotypes:
+    """Return all variants that pass the other filters, and mark those of the region."""
+    whole = filtered(unfiltered, [], **filters)
+    marked = whole.variants.assign(is_in_region=in_region(whole.variants, region))
+    return replace(whole, variants=marked)
 
 
 def with_sheet(

@@ -60,6 +60,18 @@ class Background:
         """Return the leading eigenvectors, along which the background outweighs the other noise."""
         return self._vectors[fit.weights[: len(self._vectors)] < 0.5][::-1][:most]
 
+    def z_scores(self, scores: Array, fit: MixedFit) -> Array:
+        """Scale the scores of standardised variants, each taken to have the mean information."""
+        return scores / np.sqrt(self._variance(fit) * (fit.weights @ self.eigenvalues))
+
+    def exact_z_scores(self, terms: Array, fit: MixedFit) -> Array:
+        """Return the z-scores of rotated terms, given a fit that has no leads."""
+        information = (terms**2 @ fit.weights).clip(_NEGLIGIBLE)
+        return terms @ (fit.weights * fit.residual) / np.sqrt(self._variance(fit) * information)
+
+    def _variance(self, fit: MixedFit) -> float:
+        return max(float(fit.weights @ fit.residual**2 / self.residual_df), _NEGLIGIBLE**2)
+
     def pilot(self, terms: Array, y: Array, cost: Array) -> MixedFit:
         """Return the best model on a forward path, where a term has a ``cost`` in log-likelihood.
 
@@ -70,8 +82,7 @@ class Background:
         while len(fit.leads) < min(len(best.leads) + _PATIENCE, MOST_LEADS, self.residual_df // 4):
             scores = terms @ (fit.weights * fit.residual).astype(np.float32)
             information = (squares @ fit.weights.astype(np.float32)).clip(_NEGLIGIBLE)
-            variance = fit.weights @ fit.residual**2 / self.residual_df
-            gains = scores**2 / (2 * variance * information) - cost
+            gains = scores**2 / (2 * self._variance(fit) * information) - cost
             fit = self.fitted(terms, y, [*fit.leads, int(gains.argmax())])
             best = max(best, fit, key=lambda each: each.log_likelihood - cost[each.leads].sum())
         return best

@@ -5,16 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from rankr._support.doubt import DEPENDENT_ROWS, Code
+from rankr._support.doubt import DEPENDENT_ROWS, Code, Doubt
 from rankr._support.memo import Memo
 from rankr._support.parallel import SERIAL, Workers
 from rankr._support.progress import phase, progress
 from rankr._support.threads import blocks, mapped
 from rankr._support.types import Array
+from rankr._support.wording import quoted
 from rankr.design.groups import clusters
 from rankr.design.response import Response
 from rankr.evidence.evidence import by_feature
-from rankr.files.genetics.genotypes import centre
+from rankr.files.genetics.genotypes import centre, spreads, standardised_copies
 from rankr.posterior import noise
 from rankr.posterior.candidates import LEAST_CORRELATION, Grouping
 from rankr.posterior.chains import Target
@@ -69,13 +70,18 @@ class GenomeSampling(Sampling):
 
     def __init__(self, design: GenotypeDesign, sampler: Sampler) -> None:
         super().__init__(sampler, design.grouping)
-        self.design, self._genotypes = design, design.genotypes
+        # A region is fitted as a part of the whole file, and only its own results are kept.
+        self.design, whole = design, design.of_the_genome()
+        self._genotypes = whole.genotypes
+        self._unit = design.genotypes.columns.get_indexer(self._genotypes.columns)
         # The noise model averages over the variants, so a sample of them estimates it.
-        self._noise_sample = design.table(design.evenly_spaced(NOISE_VARIANTS))
+        self._noise_sample = whole.table(whole.evenly_spaced(NOISE_VARIANTS))
         self._regressions = RegressionMaker(self._noise_sample)
         n, self._p = self._genotypes.shape
-        most = min(BACKGROUND_CELLS // n, MOST_RANK if n > MOST_RANK else self._p)
-        self._thinned = design.evenly_spaced(most)
+        self._most_rank = min(
+            BACKGROUND_CELLS // n, MOST_RANK if n > MOST_RANK else BACKGROUND_CELLS
+        )
+        self._thinned = whole.evenly_spaced(self._most_rank)
         self._memo = Memo()
 
     def examine(self, response: Response, seed: int, workers: Workers = SERIAL) -> Outcome:
@@ -84,19 +90,49 @@ class GenomeSampling(Sampling):
         variants = np.unique(np.concatenate([each.target.unit for each in screened]))
         targets = [each.target for each in screened]
         targets = [each._replace(unit=np.searchsorted(variants, each.unit)) for each in targets]
-        largest = LARGEST_GROUP if self._grouping else 1
-        grouping = Grouping.of_rows(lambda at: self._centred(variants[at]), largest)
+        is_tested = self._unit[variants] >= 0
+
+        def group_members(at: Array) -> Array:
+            return self._centred(variants[at]) * is_tested[at, None]
+
+        grouping = Grouping.of_rows(group_members, LARGEST_GROUP if self._grouping else 1)
         evidence, run = self._sampler(targets, len(variants), grouping, seed, workers)
+        has_kinship = self._genotypes.kinship is not None
         settings = Settings(
             called_for=steps_of(regressions),
             background_variants=len(self._thinned),
             heritability=round(max(each.heritability for each in screened), 2),
             n_sampled=len(variants),
         )
-        marginal_z = [by_feature(each.marginal_z, self.design.units, np.nan) for each in screened]
-        components = max((each.components for each in screened), key=len)
-        evidence = among_all([(evidence, variants, np.ones(len(variants), bool))], self._p)
-        return Outcome(evidence, run | settings, marginal_z=marginal_z, components=components)
+        settings |= Settings(kinship=has_kinship).without_blanks()
+        units = self.design.units
+        marginal_z = [by_feature(e.marginal_z[self._unit >= 0], units, np.nan) for e in screened]
+        evidence = among_all([(evidence, self._unit[variants], is_tested)], self.design.n_units)
+        return Outcome(
+            evidence,
+            run | settings,
+            notes=self._notes(),
+            doubts=self._doubts(),
+            marginal_z=marginal_z,
+            components=max((each.components for each in screened), key=len),
+        )
+
+    def _notes(self) -> tuple[str, ...]:
+        note = (
+            f"The region was fitted together with the rest of the file, {self._p:,} variants in "
+            "all, so that its background and its prior are those of the whole genome."
+        )
+        return (note,) * (self._p > self.design.n_units)
+
+    def _doubts(self) -> list[Doubt]:
+        chromosomes = self._genotypes.variants["chromosome"].unique()
+        text = (
+            f"All variants lie on chromosome {quoted(chromosomes[0])}, so they cannot show who is "
+            "related. If the people are related, or of several ancestries, a locus can be lost or "
+            "invented. Give their other genotypes, or a kinship matrix, with --kinship."
+        )
+        is_doubted = len(chromosomes) == 1 and self._genotypes.kinship is None
+        return [Doubt(Code.ONE_CHROMOSOME, text)] * is_doubted
 
     def _screened(self, regression: Regression, verbose: bool) -> _Screened:
         """Choose the variants to sample, in two passes of the file."""
@@ -118,29 +154,30 @@ class GenomeSampling(Sampling):
 
         # Step 1: score every variant against y.
         empty = background.fitted(y[None][:0], y, [])
-        likeliest = _largest(scan(empty.weights * y)[0])
+        marginal_scores = scan(empty.weights * y)[0]
+        likeliest = _largest(marginal_scores)
         # Step 2: fit a pilot to the best, and score every variant against its residuals.
         first = pilot(likeliest)
-        weights, residual = first.fit.weights, first.fit.residual
-        scores = scan(weights * y, weights * residual)
+        scores = scan(first.fit.weights * first.fit.residual)[0]
         # Step 3: fit the pilot again, with the best of both scans and the leads' proxies.
-        last = pilot(np.unique(np.r_[likeliest, _largest(scores[1]), self._proxies(first.leads)]))
+        last = pilot(np.unique(np.r_[likeliest, _largest(scores), self._proxies(first.leads)]))
         if len(more := np.setdiff1d(self._proxies(last.leads), last.variants)):
             last = pilot(np.union1d(last.variants, more))
 
         # Step 4: decorrelate y and those variants by the pilot's covariance, for the sampler.
-        variances = weights @ np.array([y, residual]).T ** 2 / whitening.residual_df
-        errors = np.sqrt(variances * (weights @ background.eigenvalues))
-        marginal_z, residual_z = scores / errors[:, None]
+        residual_z = background.z_scores(scores, first.fit)
         is_by_row = whitening.length == len(self._genotypes)  # and not by cluster already
         cluster = self._noise_sample.sample.rows.cluster if is_by_row else None
         sample = self._noise_sample.all_rows.X
         inflation = noise.sandwich_ratio(regression.y, sample, whitening, cluster)
-        if len(self._thinned) < self._p:  # genomic control, for what the thinning lost
+        if len(self._thinned) < self._p and self._genotypes.kinship is None:
+            # Genomic control makes up for what the thinning lost.
             inflation = max(inflation, np.median(residual_z**2) / _NULL_MEDIAN)
         target = self._target(last, y, regression, max(float(inflation), 1.0))
-        linear_terms = target.terms.values[target.terms.starts[:-1]]
-        marginal_z[last.variants] = linear_terms @ target.y / np.sqrt(len(y))
+        # Alone, a variant is tested beside the background of the model that has no variant.
+        marginal_z = background.z_scores(marginal_scores, empty)
+        linear_terms = last.rotated[~last.terms.is_dominance]
+        marginal_z[last.variants] = background.exact_z_scores(linear_terms, empty)
         components = self._components(background.dominant(last.fit, MOST_COMPONENTS), whitening)
         marginal_z /= np.sqrt(target.noise.inflation)
         return _Screened(target, marginal_z, last.fit.heritability, components)
@@ -149,7 +186,7 @@ class GenomeSampling(Sampling):
         """Return each person's score on these whitened directions of the background."""
         if not len(directions):
             return directions
-        variants = self._standardised(self._thinned)
+        variants = self._kinship_rows()
         rows = whitening.transposed(directions.astype(float)).astype(np.float32)
         return rows @ variants.T @ variants
 
@@ -172,10 +209,15 @@ class GenomeSampling(Sampling):
         """Return the background, which responses share if their rows are whitened alike."""
 
         def make() -> Background:
-            variants = whitened(self._standardised(self._thinned), whitening)
+            variants = whitened(self._kinship_rows(), whitening)
             return Background(variants, whitening.residual_df)
 
         return self._memo.get("background", whitening(self._noise_sample.X.T).tobytes(), make)
+
+    def _kinship_rows(self) -> Array:
+        if (given := self._genotypes.kinship) is not None:
+            return given(self._genotypes.people, self._most_rank)
+        return self._standardised(self._thinned)
 
     def _scores(self, rows: Array, verbose: bool) -> Array:
         """Multiply these rows by every standardised variant, in one pass of the file."""
@@ -183,7 +225,7 @@ class GenomeSampling(Sampling):
 
         def scores(block: slice) -> Array:
             copies = self._centred(block)
-            return rows @ copies.T / _spreads(copies)
+            return rows @ copies.T / spreads(copies)
 
         parts = blocks(self._p, len(self._genotypes))
         found = progress(mapped(scores, parts), len(parts), "Reading the variants", verbose)
@@ -199,9 +241,7 @@ class GenomeSampling(Sampling):
         return np.unique(np.concatenate(found))
 
     def _standardised(self, variants: Array) -> Array:
-        copies = self._centred(variants)
-        copies /= _spreads(copies)[:, None]
-        return copies
+        return standardised_copies(self._genotypes.read(variants))
 
     def _centred(self, variants: Array | slice) -> Array:
         copies = self._genotypes.read(variants)
@@ -211,7 +251,3 @@ class GenomeSampling(Sampling):
 
 def _largest(scores: Array) -> Array:
     return np.sort(np.argsort(-np.abs(scores), kind="stable")[:LIKELIEST])
-
-
-def _spreads(centred: Array) -> Array:
-    return np.sqrt(np.einsum("jn,jn->j", centred, centred) / centred.shape[1]).clip(_TINY)
