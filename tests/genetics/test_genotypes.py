@@ -144,7 +144,7 @@ def test_albinism_is_at_tyr_alone(data_dir):
     data = read_data(data_dir / "mice.bed", "albino", samples=data_dir / "mice.csv", adjust="sex")
     summary = PosteriorSelector(random_state=0).fit(data.X, data.y, **data.beside).summary()
     elsewhere = summary.loc[summary["chromosome"] != "7", "marginal_p_value"]
-    assert stats.chi2.isf(elsewhere.median(), 1) / stats.chi2.median(1) < 1.3
+    assert 0.4 < stats.chi2.isf(elsewhere.median(), 1) / stats.chi2.median(1) < 1.3
     found = summary[summary["selected"]]
     assert set(found["chromosome"]) == {"7"}
     assert found["position"].min() < 49_400_000 < found["position"].max() < 51_000_000
@@ -201,7 +201,7 @@ def test_a_region_has_the_evidence_that_the_whole_genome_has_there(families):
 
 def test_a_file_of_one_chromosome_takes_its_kinship_from_another(families, make, tmp_path):
     copies, bed = families
-    y = trait(copies, np.random.default_rng(0), 0.9)
+    y = trait(copies, np.random.default_rng(1), 0.9)  # whose pilot has no lead on another one
     order = np.random.default_rng(0).permutation(300)
     names = [f"p{i}" for i in order]
     own = make.bed(tmp_path / "own.bed", copies[order, 60:120], iid=names)
@@ -226,19 +226,21 @@ def test_a_file_of_one_chromosome_takes_its_kinship_from_another(families, make,
         ConditionalSelector().fit(read_data(own, kinship=bed).X, y)
 
 
-def test_marginal_p_values_are_those_of_the_mixed_model(families):
+def test_marginal_p_values_are_the_mixed_model_s_given_other_chromosomes_signals(families):
     copies, bed = families
-    X, y = read_data(bed).X, trait(copies, np.random.default_rng(0), 0.9)
-    Z, y = stats.zscore(X.to_frame().to_numpy()), y - y.mean()
+    X, y = read_data(bed).X, trait(copies, np.random.default_rng(1), 1.2)
+    result, Z = located(bed, y), stats.zscore(X.to_frame().to_numpy())
     values, vectors = np.linalg.eigh(Z @ Z.T / Z.shape[1])
-    Z, rotated = vectors[:, 1:].T @ Z, vectors[:, 1:].T @ y
-    weights = max(
-        (1 / (h * values[1:] + 1 - h) for h in np.arange(0, 0.95, 0.005)),
-        key=lambda w: np.log(w).sum() - 299 * np.log(w @ rotated**2),
+    h = result.settings["heritability"]
+    whitening = vectors[:, 1:] / np.sqrt(h * values[1:] + 1 - h)  # the first is the constant
+    Z, y = whitening.T @ Z, whitening.T @ y
+    left = y - Z[:, 95] * (Z[:, 95] @ y) / (Z[:, 95] @ Z[:, 95])
+    alone, beside = (
+        each @ Z / np.linalg.norm(Z, axis=0) / np.mean(each**2) ** 0.5 for each in (y, left)
     )
-    z = (weights * rotated) @ Z / np.sqrt(weights @ Z**2 * (weights @ rotated**2) / 299)
-    ours = stats.norm.isf(located(bed, y).marginal_p_values / 2)
-    assert ours == pytest.approx(np.abs(z), rel=0.05, abs=0.05)
+    expected = np.where(X.variants["chromosome"] == "2", alone, beside)
+    ours = stats.norm.isf(result.marginal_p_values / 2)
+    assert ours == pytest.approx(np.abs(expected), rel=0.05, abs=0.05)
 
 
 def test_a_trait_that_differs_by_sex_is_doubted_on_x(make, tmp_path):

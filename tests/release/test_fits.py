@@ -10,7 +10,8 @@ must keep all that does not rest on them, and the discoveries that were sure.
 
 Its conditional tests exceeded their level under uneven noise, and jumped with a small change in the
 data. So their z-scores must only stay near the release's. With clusters or weights, its marginal
-p-values of strong effects were far too large, and those may only have fallen.
+p-values of strong effects were far too large, and those may only have fallen. For genotypes they
+ignored the signals on other chromosomes, which relatives share, so only the strong must remain.
 
 The effects of the discoveries now come from the fitted model. They are held to the release's where
 that is the same regression.
@@ -157,7 +158,11 @@ def test_conditional_tests_stay_near_the_release_s(name, now):
 
 
 def with_sharper_marginals(ours, before):
-    """Return the release's marginal p-values, with ours for those that the sandwich overstated."""
+    """Return the release's marginal p-values, with ours in place of those that were wrong."""
+    if "background_variants" in before["settings"]:
+        is_strong = np.array(before["marginal_p_values"], float) < 1e-8
+        assert (np.array(ours["marginal_p_values"], float)[is_strong] < 1e-8).all()
+        return ours["marginal_p_values"]
     if not {"cluster", "weights"} & before["settings"].keys():
         return before["marginal_p_values"]
     pairs = zip(ours["marginal_p_values"], before["marginal_p_values"], strict=True)

@@ -1,5 +1,6 @@
 """The many small effects that relatives share (specification, "The polygenic background")."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -65,7 +66,7 @@ class Background:
         return scores / np.sqrt(self._variance(fit) * (fit.weights @ self.eigenvalues))
 
     def exact_z_scores(self, terms: Array, fit: MixedFit) -> Array:
-        """Return the z-scores of rotated terms, given a fit that has no leads."""
+        """Return the z-scores of rotated terms, given a fit whose leads are unlinked to them."""
         information = (terms**2 @ fit.weights).clip(_NEGLIGIBLE)
         return terms @ (fit.weights * fit.residual) / np.sqrt(self._variance(fit) * information)
 
@@ -88,21 +89,22 @@ class Background:
         return best
 
     def fitted(self, terms: Array, y: Array, leads: list[int]) -> MixedFit:
-        chosen = terms[leads].astype(float)
-        relative = self.eigenvalues * self.residual_df / self.eigenvalues.sum()
-
-        def at(heritability: float) -> MixedFit:
-            weights = 1 / (1 + relative * heritability / (1 - heritability))
-            weighted = chosen * weights
-            slopes = np.linalg.lstsq(weighted @ chosen.T, weighted @ y, rcond=None)[0]
-            residual = y - slopes @ chosen
-            squares = max(weights @ residual**2, _NEGLIGIBLE)
-            log_likelihood = (np.log(weights).sum() - self.residual_df * np.log(squares)) / 2
-            return MixedFit(leads, heritability, weights, residual, log_likelihood)
-
+        """Fit the leads and the heritability by maximum likelihood."""
+        at = partial(self.at, terms[leads].astype(float), y, leads)
         found = optimize.minimize_scalar(
             lambda heritability: -at(heritability).log_likelihood,
             bounds=(0, MOST_HERITABILITY),
             options={"xatol": _PRECISION},
         )
         return max(at(0.0), at(found.x), key=lambda fit: fit.log_likelihood)
+
+    def at(self, chosen: Array, y: Array, leads: list[int], heritability: float) -> MixedFit:
+        """Fit the ``chosen`` terms, which are those of the leads, at this heritability."""
+        relative = self.eigenvalues * self.residual_df / self.eigenvalues.sum()
+        weights = 1 / (1 + relative * heritability / (1 - heritability))
+        weighted = chosen * weights
+        slopes = np.linalg.lstsq(weighted @ chosen.T, weighted @ y, rcond=None)[0]
+        residual = y - slopes @ chosen
+        squares = max(weights @ residual**2, _NEGLIGIBLE)
+        log_likelihood = (np.log(weights).sum() - self.residual_df * np.log(squares)) / 2
+        return MixedFit(leads, heritability, weights, residual, log_likelihood)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtri
 
 from rankr._support.doubt import DEPENDENT_ROWS, Code, Doubt
@@ -154,18 +155,18 @@ class GenomeSampling(Sampling):
 
         # Step 1: score every variant against y.
         empty = background.fitted(y[None][:0], y, [])
-        marginal_scores = scan(empty.weights * y)[0]
-        likeliest = _largest(marginal_scores)
+        likeliest = _largest(scan(empty.weights * y)[0])
         # Step 2: fit a pilot to the best, and score every variant against its residuals.
         first = pilot(likeliest)
-        scores = scan(first.fit.weights * first.fit.residual)[0]
+        fits, fit_of = self._leaving_out_chromosomes(background, first, y)
+        scores = scan(*(each.weights * each.residual for each in fits))
         # Step 3: fit the pilot again, with the best of both scans and the leads' proxies.
-        last = pilot(np.unique(np.r_[likeliest, _largest(scores), self._proxies(first.leads)]))
+        last = pilot(np.unique(np.r_[likeliest, _largest(scores[0]), self._proxies(first.leads)]))
         if len(more := np.setdiff1d(self._proxies(last.leads), last.variants)):
             last = pilot(np.union1d(last.variants, more))
 
         # Step 4: decorrelate y and those variants by the pilot's covariance, for the sampler.
-        residual_z = background.z_scores(scores, first.fit)
+        residual_z = background.z_scores(scores[0], first.fit)
         is_by_row = whitening.length == len(self._genotypes)  # and not by cluster already
         cluster = self._noise_sample.sample.rows.cluster if is_by_row else None
         sample = self._noise_sample.all_rows.X
@@ -174,13 +175,29 @@ class GenomeSampling(Sampling):
             # Genomic control makes up for what the thinning lost.
             inflation = max(inflation, np.median(residual_z**2) / _NULL_MEDIAN)
         target = self._target(last, y, regression, max(float(inflation), 1.0))
-        # Alone, a variant is tested beside the background of the model that has no variant.
-        marginal_z = background.z_scores(marginal_scores, empty)
-        linear_terms = last.rotated[~last.terms.is_dominance]
-        marginal_z[last.variants] = background.exact_z_scores(linear_terms, empty)
+        marginal_z, linear_terms = np.empty(self._p), last.rotated[~last.terms.is_dominance]
+        for k, fit in enumerate(fits):
+            marginal_z[fit_of == k] = background.z_scores(scores[k, fit_of == k], fit)
+            is_own = fit_of[last.variants] == k
+            marginal_z[last.variants[is_own]] = background.exact_z_scores(linear_terms[is_own], fit)
         components = self._components(background.dominant(last.fit, MOST_COMPONENTS), whitening)
         marginal_z /= np.sqrt(target.noise.inflation)
         return _Screened(target, marginal_z, last.fit.heritability, components)
+
+    def _leaving_out_chromosomes(
+        self, background: Background, pilot: _Pilot, y: Array
+    ) -> tuple[list[MixedFit], Array]:
+        """Return the pilot's fit and one without each chromosome's leads, and each variant's."""
+        chromosome = pd.factorize(self._genotypes.variants["chromosome"])[0]
+        leads = np.array(pilot.fit.leads, int)
+        of_leads = chromosome[pilot.variants[pilot.terms.owner[leads]]]
+        fits, fit_of = [pilot.fit], np.zeros(self._p, int)
+        for each in np.unique(of_leads):
+            others = leads[of_leads != each].tolist()
+            fit_of[chromosome == each] = len(fits)
+            terms = pilot.rotated[others].astype(float)
+            fits.append(background.at(terms, y, others, pilot.fit.heritability))
+        return fits, fit_of
 
     def _components(self, directions: Array, whitening: Whitening) -> Array:
         """Return each person's score on these whitened directions of the background."""
