@@ -36,7 +36,8 @@ def run(seed: int, index: int, fixed: dict[str, str]) -> dict:
             return row | {"error": f"{type(error).__name__}: {error}"}
     _, row["fdp"], power = rates(result.discoveries, scenario.true)
     row["power"] = power if scenario.true else np.nan
-    row["doubt"] = result.doubts[0] if result.doubts else None
+    # A scenario's variants all lie on one chromosome, and that doubt must excuse no error.
+    row["doubt"] = next((each for each in result.doubts if "--kinship" not in each), None)
     if scenario.levels["procedure"] in scenarios.TESTS:
         nulls = result.p_values[~np.isin(result.features, scenario.true)]
         row |= {f"p<{tail}": np.mean(nulls <= tail) for tail in TAILS}

@@ -318,3 +318,16 @@ def test_the_human_x_is_matched_by_its_number(study, changed, make, tmp_path):
     summary = changed(lambda t: t.assign(CHR=23, SNP="."), panel)
     assert len(summary.variants) == P
     assert summary.doubts == ()
+
+
+@pytest.mark.parametrize("distance", [0.002, 0.1])
+def test_standard_errors_show_another_ancestry_without_frequencies(make, tmp_path, distance):
+    """The two populations' frequencies follow Balding and Nichols, with this F_ST."""
+    rng = np.random.default_rng(0)
+    shared = rng.uniform(0.1, 0.9, 200)
+    frequencies = rng.beta(shared * (1 / distance - 1), (1 - shared) * (1 / distance - 1), (2, 200))
+    study, panel = (1.0 * rng.binomial(2, f.clip(0.02, 0.98), (800, 200)) for f in frequencies)
+    table = make.statistics(study, rng.standard_normal(800)).drop(columns="AF1")
+    table.to_csv(tmp_path / "y.txt", sep="\t", index=False)
+    doubts = read_summary(tmp_path / "y.txt", make.bed(tmp_path / "panel.bed", panel)).doubts
+    assert any("two ancestries" in each for each in doubts) is (distance > 0.05)

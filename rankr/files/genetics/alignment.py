@@ -23,6 +23,7 @@ _LEAST_MATCHED = 0.5  # of the variants of the smaller file
 _BY_CHANCE = 0.05  # of them can share a position between two builds
 _OTHER_STRAND = 0.01  # of the variants. With more, an A/T or C/G variant cannot be aligned
 _OTHER_ANCESTRY = 0.02  # Hudson's F_ST: more than within a continent, and less than between two
+_LEAST_IMPLIED = 50  # variants, from which standard errors can stand in for frequencies
 _FLIPPED_FREQUENCY = 0.3  # from the panel's, while near that of the other allele
 _SIGNIFICANT = 5.45  # p = 5e-8
 _AS_STRONG = 0.9  # of the largest |z| nearby
@@ -243,7 +244,8 @@ def _signs(ours: pd.DataFrame, theirs: pd.DataFrame) -> tuple[Array, Array]:
 def _other_frequencies(aligned: pd.DataFrame, panel: Panel) -> list[Doubt]:
     theirs = panel.variants["frequency"].to_numpy()[aligned["in_panel"]]
     theirs = np.where(aligned["sign"] > 0, theirs, 1 - theirs)
-    ours = aligned["frequency"].to_numpy()
+    has_frequencies = aligned["frequency"].notna().any()
+    ours = aligned["frequency"].to_numpy() if has_frequencies else _implied(aligned, theirs)
     known = np.isfinite(ours + theirs)
     if not known.any():
         return []
@@ -266,6 +268,21 @@ def _other_frequencies(aligned: pd.DataFrame, panel: Panel) -> list[Doubt]:
         "which allele each file counts."
     )
     return [Doubt(Code.FLIPPED_FREQUENCY, text)] if is_flipped.any() else []
+
+
+def _implied(aligned: pd.DataFrame, of_the_panel: Array) -> Array:
+    """Return the frequencies f that the standard errors imply, on the panel's side of a half.
+
+    An effect's variance is in proportion to 1 / (n·f(1 − f)). The panel's mean gives the scale.
+    """
+    n = aligned["n"].fillna(aligned["n"].median()).fillna(1)
+    variances = (1 / (n * aligned["error"] ** 2)).to_numpy()
+    is_known = np.isfinite(variances + of_the_panel)
+    if is_known.sum() < _LEAST_IMPLIED:
+        return np.full(len(aligned), np.nan)
+    expected = of_the_panel * (1 - of_the_panel)
+    variances = variances * expected[is_known].sum() / variances[is_known].sum()
+    return 1 / 2 + np.sign(of_the_panel - 1 / 2) * np.sqrt((1 / 4 - variances).clip(0))
 
 
 def _lost_signals(table: pd.DataFrame, aligned: pd.DataFrame) -> list[Doubt]:
