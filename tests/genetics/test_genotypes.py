@@ -114,6 +114,9 @@ def test_from_plink_files_to_a_saved_result(families, tmp_path, capsys):
     assert {"genome", "loci"} <= set(kinds(result))
     for kind, panels in (("genome", 2), ("loci", 2)):
         assert len(result.plot(kind).axes) == panels
+        assert result.plot(kind).axes[0].lines[-1].get_ydata()[0] == pytest.approx(7.3, abs=0.01)
+    inflation = np.median(stats.chi2.isf(result.marginal_p_values, 1)) / stats.chi2.median(1)
+    assert result.plot("qq").axes[0].get_title() == f"λ = {inflation:.2f}"
     assert main(["locate", str(bed), *flags.split(), "--report", str(bed.with_suffix(".fam"))]) == 1
 
 

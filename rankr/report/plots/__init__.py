@@ -52,7 +52,13 @@ def _plots(result: Findings) -> dict[str, _Plot]:
         "genome": _Plot(
             genome.genome,
             "Above, each variant on its own, which also shows whatever it is correlated with. "
-            "Below, the evidence that the variant itself matters.",
+            "The dashed line is p = 5e-8. Below, the evidence that the variant itself matters.",
+            no_variants,
+        ),
+        "qq": _Plot(
+            genome.quantiles,
+            "Each variant on its own, against what chance would give. λ is the median χ² over that "
+            "of chance. Well above 1, it shows relatives, ancestry, or very many small effects.",
             no_variants,
         ),
         "loci": _Plot(

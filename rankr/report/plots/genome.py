@@ -6,15 +6,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.special import chdtri
 
 from rankr._support.types import Array
 from rankr.evidence.evidence import by_feature
 from rankr.findings import Findings
 from rankr.report.names import shortened
-from rankr.report.plots.style import LITERAL, OTHER, SELECTED, new_figure
+from rankr.report.plots.style import LITERAL, MARK, OTHER, SELECTED, new_figure
 from rankr.report.words import at_level
 
 MOST_LOCI = 12
+GENOME_WIDE = 5e-8  # the customary threshold of significance
 _FLANK = 40  # variants to either side of a discovery
 _GAP = 0.01  # of the genome's length, between chromosomes
 _MOST_POINTS = 20_000  # the weakest of more are thinned
@@ -37,18 +39,40 @@ def genome(result: Findings) -> Figure:
         bottom.tick_params(axis="x", labelsize="small")
     bottom.set_xlabel("Chromosome" if len(names) > 1 else _position(names[0]), **LITERAL)
     marginal = _marginal(result)
-    order = np.argsort(-marginal, kind="stable")
-    step = math.ceil(len(order) / _MOST_POINTS)
-    shown = np.unique(np.r_[order[:_MOST_POINTS], order[::step], np.flatnonzero(result.support)])
+    strongest_first = np.argsort(-marginal, kind="stable")
+    shown = np.union1d(strongest_first[_thinned(len(marginal))], np.flatnonzero(result.support))
     for axes, values in ((top, marginal), (bottom, _strength(result))):
         for parity, colour in enumerate((OTHER, _DARKER)):
             at = shown[chromosome[shown] % 2 == parity]
             axes.plot(x[at], values[at], ".", ms=3, color=colour, rasterized=True)
         axes.plot(x[result.support], values[result.support], "o", ms=4, color=SELECTED)
+    top.axhline(-np.log10(GENOME_WIDE), **MARK)
     top.set_ylabel(_MARGINAL)
     bottom.set_ylabel(result.evidence.strength_name)
     figure.suptitle(f"{len(result.decision.discoveries):,} found {at_level(result)}, in blue")
     return figure
+
+
+def quantiles(result: Findings) -> Figure:
+    """Draw the marginal p-values against those of chance, with the genomic inflation factor."""
+    assert result.marginal_p_values is not None
+    p_values = np.sort(result.marginal_p_values[~np.isnan(result.marginal_p_values)])
+    inflation = chdtri(1, np.median(p_values)) / chdtri(1, 0.5)
+    ranks = _thinned(len(p_values))
+    by_chance = -np.log10((ranks + 0.5) / len(p_values))
+    figure = new_figure(5, 4.5)
+    axes = figure.subplots()
+    observed = -np.log10(p_values[ranks].clip(1e-300))
+    axes.plot(by_chance, observed, ".", ms=3, color=_DARKER, rasterized=True)
+    axes.plot([0, by_chance[0]], [0, by_chance[0]], **MARK)
+    axes.set(xlabel="−log10 p expected by chance", ylabel=_MARGINAL, title=f"λ = {inflation:.2f}")
+    return figure
+
+
+def _thinned(count: int) -> Array:
+    """Return the ranks that are drawn: all of the first, and some of the others."""
+    step = math.ceil(count / _MOST_POINTS)
+    return np.union1d(np.arange(min(count, _MOST_POINTS)), np.arange(0, count, step))
 
 
 def loci(result: Findings) -> Figure:
@@ -97,6 +121,7 @@ def _locus(top: Axes, bottom: Axes, result: Findings, lead: int, stretch: Array)
         axes.plot(x[is_found], values[is_found], "o", ms=4, color=SELECTED)
         axes.locator_params(nbins=4)
         axes.ticklabel_format(axis="x", useOffset=False)
+    top.axhline(-np.log10(GENOME_WIDE), **MARK)
     top.sharex(bottom)
     top.tick_params(labelbottom=False)
     top.set_title(shortened(result.features[lead], 24), fontsize="medium", **LITERAL)
