@@ -10,7 +10,7 @@ from scipy.special import fdtrc
 from rankr._support.types import Array
 from rankr.solvers.regression import Fit, NullFit
 
-UNEVEN_NOISE = (0.5, 1.5)  # Glejser's z-scores, between which the sandwich's weight rises to 1
+UNEVEN_NOISE = (0.5, 2.0)  # Glejser's z-scores, between which the sandwich's weight rises to 1
 LEAST_ROOM = 0.05  # a floor on 1 − leverage
 _EPSILON = np.finfo(float).eps
 _TINY = np.finfo(float).tiny

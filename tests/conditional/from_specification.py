@@ -15,7 +15,7 @@ from scipy import interpolate, optimize, stats
 PIECES, LAST_STEP, FINALISTS, MOST_ROUNDS = 5, 6, 4, 10
 ASKING_LEVEL, MANY_VALUES, MARGINAL_PRODUCTS = 0.1, 50, 40
 FOLLOWED_SHARE, ROUGH_SHARE, MARGINAL_SHARE, NEGLIGIBLE = 0.25, 0.1, 0.5, 0.001
-LEAST_ROOM, SKEWED_TAIL, UNEVEN_NOISE = 0.05, 0.05, (0.5, 1.5)
+LEAST_ROOM, SKEWED_TAIL, UNEVEN_NOISE = 0.05, 0.05, (0.5, 2)
 ZERO = 1e-7  # The specification gives no tolerance for a term that others span.
 
 
