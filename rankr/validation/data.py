@@ -70,7 +70,8 @@ class Data:
             offset=rng.normal(0, _SIGNAL, n) if "offset" in design else None,
         )
         rows = replace(rows, strata=rng.integers(_CENTRES, size=n)) if "strata" in design else rows
-        return replace(_simulated(family, eta, rows, rng), rows=rows)
+        sets = rows.strata if "sets" in design else None
+        return replace(_simulated(family, eta, replace(rows, strata=sets), rng), rows=rows)
 
     def described(self, X: Array, y: Response | None = None) -> str:
         shape = f"{X.shape[0]} x {X.shape[1]}"
@@ -112,6 +113,7 @@ def of_user(X: Any, y: Any, family: str) -> Data:
 
 
 def _simulated(family: Family, eta: Array, rows: RowDesign, rng: np.random.Generator) -> Response:
+    """Draw a response. If it has two values, each stratum is a matched set with one case."""
     n, eta = len(eta), eta + (0 if rows.offset is None else rows.offset)
     if family.is_gaussian:
         return Response(standardised((eta + rng.standard_normal(n))[:, None])[:, 0], family)
