@@ -14,26 +14,26 @@ _RANKR = 0x72616E6B  # "rank" in ASCII, which starts every key
 class Stream(Enum):
     """Each purpose has a key. A key never changes, because released results depend on it."""
 
-    PRECISION = STUDY = ()  # a study adds the digest of its design, which keeps the two apart
-    ROWS_AND_COVARIANCE = (0,)
-    MODEL = (1,)
-    KNOCKOFF_DRAWS = (2,)
-    KNOCKOFFS_ALONE = (3,)
-    AUDIT_RUNS = (4,)
-    CROSS_FITS = (6,)
-    FILL = (7,)
-    AUDIT_GAPS = (8,)
-    ROW_ORDER = (9,)
-    COLUMN_ORDER = (10,)
-    CONSTANT_COLUMNS = (11,)
-    CHAINS = (12,)
-    WINDOWS = (13,)
-    SUMMARY_KNOCKOFFS = (14,)
-    SUSIE = (15,)
-    VALIDATION_RESPONSE = (16,)
-    VALIDATION_TABLE = (17,)
-    VALIDATION_KNOCKOFFS = (18,)
-    VALIDATION_P_VALUES = (19,)
+    PRECISION = STUDY = None  # a study adds the digest of its design, which keeps the two apart
+    ROWS_AND_COVARIANCE = 0
+    MODEL = 1
+    KNOCKOFF_DRAWS = 2
+    KNOCKOFFS_ALONE = 3
+    AUDIT_RUNS = 4
+    CROSS_FITS = 6
+    FILL = 7
+    AUDIT_GAPS = 8
+    ROW_ORDER = 9
+    COLUMN_ORDER = 10
+    CONSTANT_COLUMNS = 11
+    CHAINS = 12
+    WINDOWS = 13
+    SUMMARY_KNOCKOFFS = 14
+    SUSIE = 15
+    VALIDATION_RESPONSE = 16
+    VALIDATION_TABLE = 17
+    VALIDATION_KNOCKOFFS = 18
+    VALIDATION_P_VALUES = 19
 
 
 def resolve_seed(random_state: object) -> int:
@@ -53,7 +53,8 @@ def stream(seed: int, purpose: Stream, *index: int) -> np.random.Generator:
     None of them repeats ``default_rng(seed)`` or its spawned children. A user may have made X
     from those, and knockoffs made from the same numbers would not be independent of it.
     """
-    key = (_RANKR, *purpose.value, *index)
+    own = () if purpose.value is None else (purpose.value,)
+    key = (_RANKR, *own, *index)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
