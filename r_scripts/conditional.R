@@ -25,6 +25,7 @@ UNEVEN_NOISE <- c(0.5, 2)
 LEAST_ROOM <- 0.05
 SKEWED_TAIL <- 0.05
 MOST_ROUNDS <- 10
+MOST_NEWTON_STEPS <- 100
 MOST_LEVERAGE <- 1 / 3
 
 #' A p-value for each column of X, given all the others
@@ -436,17 +437,35 @@ normal_scores <- function(z) stats::qnorm((rank(z) - 0.5) / length(z))
 #' The unpenalised fit of a model: its residuals e, its weights w, and what the tests need of it
 regress <- function(data, model) {
   terms <- cbind(1, data$Z[, model$linear, drop = FALSE], values_of(model$others))
-  control <- list(epsilon = 1e-12, maxit = 50)
-  fit <- suppressWarnings(stats::glm.fit(terms, data$y, family = data$family, control = control))
-  w <- pmax(data$family$variance(fit$fitted.values), 1e-5)
+  eta <- linear_predictor(terms, data$y, data$family)
+  mu <- data$family$linkinv(eta)
+  w <- pmax(data$family$variance(mu), 1e-5)
   decomposition <- qr(sqrt(w) * terms)
   leverage <- stats::hat(decomposition)
   list(
-    terms = terms, y = data$y, family = data$family, eta = fit$linear.predictors,
-    e = data$y - fit$fitted.values, w = w,
+    terms = terms, y = data$y, family = data$family, eta = eta,
+    e = data$y - mu, w = w,
     leverage = leverage, mean_leverage = stats::weighted.mean(leverage, w),
     residuals_of = function(V) qr.resid(decomposition, sqrt(w) * as.matrix(V)) / sqrt(w)
   )
+}
+
+#' The linear predictor of greatest likelihood, by Newton's steps, each halved until it gains
+#'
+#' glm.fit halves no such step, and can diverge when the classes are nearly separated.
+linear_predictor <- function(terms, y, family) {
+  deviance <- function(eta) sum(if (family$family == "gaussian") (y - eta)^2 else -2 * stats::plogis((2 * y - 1) * eta, log.p = TRUE))
+  eta <- numeric(length(y))
+  for (iteration in seq_len(MOST_NEWTON_STEPS)) {
+    mu <- family$linkinv(eta)
+    w <- pmax(family$variance(mu), 1e-5)
+    step <- stats::lm.wfit(terms, (y - mu) / w, w)$fitted.values
+    while (deviance(eta + step) > deviance(eta)) step <- step / 2
+    gain <- deviance(eta) - deviance(eta + step)
+    eta <- eta + step
+    if (gain < 1e-10) break
+  }
+  eta
 }
 
 #' The p-value of adding the columns of `tested` to a fit

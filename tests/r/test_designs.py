@@ -147,10 +147,11 @@ def test_claims_for_each_policy_holder(classical, data_dir):
     coef, errors = classical(call, table, 3)
     assert (np.abs(selector.result_.effects[0] - coef) < errors).all()
     assert {"Group", "Age"} <= set(selector.selected_)
-    factors = selector.fit(
-        table[features].astype(str), table["Claims"], offset=np.log(table["Holders"])
-    )
-    assert factors.p_values_.max() < 0.01 and factors.p_values_[1:].max() < 1e-9
+    # With 64 rows the sandwich has few degrees of freedom, and any share of it thickens the tail.
+    for prespecified, bound in ((False, 1e-5), (True, 1e-9)):
+        factors = ConditionalSelector(family="poisson", prespecified=prespecified)
+        factors.fit(table[features].astype(str), table["Claims"], offset=np.log(table["Holders"]))
+        assert factors.p_values_.max() < 0.01 and factors.p_values_[1:].max() < bound
 
 
 def test_cox_s_penalty_does_not_depend_on_glmnet_s_default_for_ties(needs):

@@ -178,7 +178,7 @@ def test_no_model_or_back_end_ends_the_session(session):
 
 
 def test_read_csv_takes_flags_and_numbers(live, tmp_path, capsys):
-    main(["demo", "--format", "csv"])
+    main(["demo", "--format", "csv", "--seed", "0"])
     text = capsys.readouterr().out
     (tmp_path / "table.csv").write_text(text, encoding="utf-8")
     code = 'cat(sapply(read.csv("table.csv")[c("selected", "q_value", "effect")], class))'

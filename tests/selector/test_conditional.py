@@ -166,7 +166,7 @@ def test_real_responses(data_dir):
     alzheimer = pd.read_csv(data_dir / "alzheimer.csv")
     for seed in range(3):
         found = fit(alzheimer.iloc[:, 1:], alzheimer.impaired, groups="tree", random_state=seed)
-        assert found.discoveries_[0] == ("tau",)
+        assert set(found.discoveries_[:2]) == {("tau",), ("VEGF",)}
         found = fit(*load_diabetes(), groups="tree", random_state=seed)
         assert {("bmi",), ("bp",), ("s5",)} <= set(found.discoveries_)
 

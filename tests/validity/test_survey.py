@@ -44,7 +44,8 @@ def test_no_cell_breaks_the_fdr(procedure):
     assert survey.broken(survey.cells(runs, 1)).empty
     for tail in survey.TAILS if procedure in ("discover", "tree") else ():
         shares = runs[f"p<{tail}"]
-        assert tail / 4 < shares.mean() < tail + 2 * shares.sem()
+        margin = 2 * shares.sem()  # the far tail rests on a handful of p-values
+        assert tail / 4 - margin < shares.mean() < tail + margin
 
 
 def test_a_prespecified_analysis_holds_the_fdr_where_its_model_does():
