@@ -137,6 +137,7 @@ def test_noise_that_grows_with_the_size_of_the_row(monkeypatch):
 
     assert fdr_and_power(X, respond, 100)[0] <= 0.1
     monkeypatch.setattr("rankr.conditional.tester.design_effect", lambda *_: 1)
+    monkeypatch.setattr("rankr.solvers.variance.UNEVEN_NOISE", (1e99, 2e99))  # nor a sandwich
     assert fdr_and_power(X, respond, 100)[0] > 0.1
 
 

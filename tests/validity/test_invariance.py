@@ -32,7 +32,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::rankr.errors.RankrWarning")
 
 # The number of scenarios in the quick set, and the number with the long set.
 COUNTS = {"discover": (8, 20), "tree": (0, 8), "select": (6, 8), "locate": (4, 8)}
-COUNTS |= {"prespecified": (4, 8)}
+COUNTS |= {"prespecified": (4, 7)}  # The next scenario is refused, as its classes are separated.
 TOO_SLOW = {8}  # One fit of this scenario takes most of a minute, and a test makes up to ten.
 # These two bounds are shares of the largest strength.
 ROUNDING = 1e-5  # Parts of a fit are in single precision.
