@@ -19,6 +19,7 @@ from rankr.conditional.intervals import (
     one_step_intervals,
     profile_interval,
 )
+from rankr.conditional.testing import Testing
 from rankr.conditional.tree import Tree
 from rankr.design.design import Design
 from rankr.design.response import Response
@@ -26,7 +27,7 @@ from rankr.effects.table import DETERMINED, UNBOUNDED, class_note, contrast
 from rankr.errors import InputError
 from rankr.evidence import ConditionalTests
 from rankr.models import Model
-from rankr.procedure import Outcome, Procedure
+from rankr.procedure import Outcome
 from rankr.settings import Settings
 from rankr.solvers.cox import Efron
 from rankr.solvers.likelihood import Likelihood
@@ -48,9 +49,7 @@ class _Tested(NamedTuple):
     intervals: Array  # of shape (3, n_columns): each column's coefficient and its bounds
 
 
-class PrespecifiedTesting(Procedure):
-    design: Design
-
+class PrespecifiedTesting(Testing):
     def __init__(self, design: Design, model: Model, control: str, engine: Engine = PYTHON) -> None:
         self.design = design
         self.model = model
@@ -151,19 +150,6 @@ class PrespecifiedTesting(Procedure):
             "tests assume neither, so leave out prespecified (--prespecified).",
             names,
         )
-
-    @property
-    def settings(self) -> Settings:
-        return Settings(**self.model.record()) | Settings(
-            method="conditional tests",
-            backend=self.engine.backend,
-            control=self.control,
-            groups=self.design.grouping,
-            explained=round(float(np.median(self.resemblance)), 2),
-        )
-
-    def versions(self) -> dict[str, str]:
-        return self.engine.versions() | super().versions()
 
     @property
     def resemblance(self) -> Array:

@@ -20,13 +20,14 @@ from rankr.conditional.index import EvenIndex
 from rankr.conditional.intervals import LEVEL
 from rankr.conditional.learners import LearnerTerms
 from rankr.conditional.tester import NodeTester, Results, Shares, leading_component, measured_means
+from rankr.conditional.testing import Testing
 from rankr.design.design import Design
 from rankr.design.response import Response
 from rankr.effects.table import tested_effects
 from rankr.evidence import ConditionalTests
 from rankr.models import Model
 from rankr.precision.known import is_matrix
-from rankr.procedure import Outcome, Procedure
+from rankr.procedure import Outcome
 from rankr.settings import Settings
 from rankr.solvers.likelihood import Likelihood
 from rankr.solvers.path import UNCONVERGED
@@ -39,9 +40,7 @@ class _Examined(NamedTuple):
     results: Results
 
 
-class ConditionalTesting(Procedure):
-    design: Design
-
+class ConditionalTesting(Testing):
     def __init__(
         self,
         design: Design,
@@ -182,19 +181,8 @@ class ConditionalTesting(Procedure):
 
     @property
     def settings(self) -> Settings:
-        is_python = self.model.backend == "python"
-        return Settings(**self.model.record()) | Settings(
-            method="conditional tests",
-            backend=self.engine.backend if is_python else self.model.backend,
-            control=self.control,
-            precision="known" if is_matrix(self.precision) else str(self.precision),
-            covariance=self.covariance,
-            groups=self.design.grouping,
-            explained=round(float(np.median(self.resemblance)), 2),
-        )
-
-    def versions(self) -> dict[str, str]:
-        return self.engine.versions() | super().versions()
+        precision = "known" if is_matrix(self.precision) else str(self.precision)
+        return super().settings | Settings(precision=precision, covariance=self.covariance)
 
     @property
     def resemblance(self) -> Array:

@@ -13,7 +13,7 @@ from rankr.design.response import Response
 from rankr.design.screen import CurveScreen, likeliest_columns
 from rankr.design.smoother import unskewed
 from rankr.design.wild import wild_cells
-from rankr.evidence import Evidence
+from rankr.evidence import Discoveries, Evidence
 from rankr.models import Model
 from rankr.row_design import RowDesign
 from rankr.solvers.likelihood import Likelihood
@@ -51,6 +51,10 @@ class Case:
 
     def name(self, column: int) -> Hashable:
         return self.design.names[self.design.feature[column]]
+
+    @cached_property
+    def discoveries(self) -> Discoveries:
+        return self.evidence.decide(self.level).discoveries
 
     @cached_property
     def as_numbers(self) -> Response:

@@ -26,7 +26,7 @@ def composite(case: Case) -> Doubt | None:
     if case.is_genetic or not isinstance(case.evidence, Posterior):
         return None
     X, most = case.design.all_rows.X, min(_MOST_DISCOVERIES, len(case.y) // _ROWS_A_DISCOVERY)
-    discoveries = case.evidence.decide(case.level).discoveries[:most]
+    discoveries = case.discoveries[:most]
     groups = [np.flatnonzero(np.isin(case.design.unit, units)) for units in discoveries]
     leads = [int(each[np.abs(case.correlations[each]).argmax()]) for each in groups]
     parts = _parts(X[case.some_rows], leads, groups)

@@ -46,7 +46,7 @@ def too_fine(case: Case) -> Doubt | None:
 
 
 def lacking_rows(case: Case, columns: Iterable[int]) -> Doubt | None:
-    selected = [unit for each in case.evidence.decide(case.level).discoveries for unit in each]
+    selected = [unit for each in case.discoveries for unit in each]
     columns = [column for column in columns if case.design.unit[column] in selected]
     if not columns:
         return None

@@ -11,6 +11,7 @@ from rankr.doubts.case import MOST_COLUMNS, Case
 from rankr.solvers.cox import Cox
 from rankr.solvers.likelihood import Likelihood
 from rankr.solvers.regression import Fit, regress
+from rankr.solvers.scores import SMALLEST_P
 from rankr.solvers.trends import hazard_trends
 
 _FALSE_ALARM = 0.01
@@ -37,12 +38,13 @@ def changing(case: Case) -> Doubt | None:
     if not names:
         return None
     first, *others = names = sorted(names, key=p_values.__getitem__)
+    p_value = max(p_values[first], SMALLEST_P)
     halfway = f"{np.median(y.values[y.event == 1]):.3g}"
     likewise = f" So does that of {listed(others)}." * bool(others)
     return Doubt(
         Code.CHANGING_HAZARDS,
         f"The hazards are not proportional: the hazard ratio of {quoted(first)} changes with time "
-        f"(p = {max(p_values[first], 1e-300):.1g}).{likewise} A Cox model averages the early and "
+        f"(p = {p_value:.1g}).{likewise} A Cox model averages the early and "
         "the late effect, and so can miss a real one. Analyse two periods apart: censor every row "
         f"at the time {halfway} for the first, and keep the rows that last longer for the second. "
         "A column of few values that you need only adjust for can be the strata (--strata).",
@@ -55,7 +57,7 @@ def _main_effects(case: Case, y: Response) -> Fit:
     design, room = case.design, y.effective_size // _EVENTS_A_TERM
     columns: Array = np.arange(len(design.unit))
     if len(columns) > room:
-        leads = [units[0] for units in case.evidence.decide(case.level).discoveries]
+        leads = [units[0] for units in case.discoveries]
         columns = np.flatnonzero(np.isin(design.unit, leads))[:room]
     terms = np.c_[design.all_rows.covariates(y), design.X[:, columns]][case.some_rows].T
     assert y.event is not None

@@ -46,7 +46,7 @@ def standing_in(case: Case) -> list[Doubt]:
     if case.is_genetic or len(case.y) < _LEAST_ROWS or (has_adjusted and not case.design.gaps):
         return []
     most = min(_MOST_DISCOVERIES, len(case.y) // _ROWS_A_DISCOVERY)
-    discoveries = case.evidence.decide(case.level).discoveries[:most]
+    discoveries = case.discoveries[:most]
     if not len(discoveries):
         return []
     opinion = _SecondOpinion(case, [np.isin(case.design.unit, units) for units in discoveries])

@@ -20,7 +20,7 @@ def unadjusted(case: Case, design: CheckedDesign, X: object) -> Doubt | None:
         return None
     chromosomes = X.variants["chromosome"]
     is_on_x = (chromosomes == as_named_in(pd.Series(["X"]), chromosomes)[0]).to_numpy()
-    leads = [units[0] for units in case.evidence.decide(case.level).discoveries]
+    leads = [units[0] for units in case.discoveries]
     found = np.flatnonzero(np.isin(design.units, leads) & is_on_x)
     if not len(found):
         return None

@@ -139,8 +139,7 @@ def heading_of_rest(result: Findings) -> str:
 def effects(result: Findings) -> str:
     """Explain how to read the effects."""
     has_effects = result.effects is not None and not np.isnan(result.effects).all()
-    is_of_model = result.fitted_model is not None and not result.recorded.prespecified
-    if result.fitted_model is not None and is_of_model:
+    if result.fitted_model is not None and not result.recorded.prespecified:
         has_effects = bool(result.fitted_model.shown)
     has_own = has_effects and result.groups is None
     settings = result.recorded
@@ -165,7 +164,7 @@ def effects(result: Findings) -> str:
         what = what.replace("the response", "the natural log of the response")
     if settings.prespecified:
         return f"{what} for {_one_more(result)}, {prespecified.EFFECTS}"
-    if is_of_model:
+    if result.fitted_model is not None:
         return f"{what} for {_one_more(result)}, {model.basis(result)} {other_level or ''}".strip()
     basis = of(result).effects(result) if has_own else knockoffs.effects(result)
     refit = _REFITTED * bool(result.contrasts and has_own and not result.evidence.describes_effects)

@@ -14,7 +14,7 @@ from rankr.design.design import CheckedDesign, Design
 from rankr.design.sample import Sample, names_in
 from rankr.errors import InputError
 from rankr.files.dataset import Dataset
-from rankr.files.genetics.genotypes import Genotypes, described
+from rankr.files.genetics.genotypes import Genotypes, described, evenly_spaced
 from rankr.precision.fill import filled_design
 
 INSPECTED = 100  # evenly spaced variants that the checks read, and as many with the most gaps
@@ -73,7 +73,7 @@ class GenotypeDesign(CheckedDesign):
         return GenotypeDesign(whole, self._sample, self.grouping)
 
     def evenly_spaced(self, most: int) -> Array:
-        return np.linspace(0, self.n_units - 1, min(self.n_units, most)).round().astype(int)
+        return evenly_spaced(self.n_units, most)
 
     def table(self, units: ArrayLike, components: Array | tuple[()] = ()) -> Design:
         """Return the design of these variants, followed by any principal components.

@@ -133,6 +133,11 @@ def centre(copies: Array) -> tuple[Array, Array]:
     return means, n_gaps
 
 
+def evenly_spaced(n_variants: int, most: int) -> Array:
+    """Return the positions of at most so many variants, from the first to the last."""
+    return np.linspace(0, n_variants - 1, min(n_variants, most)).round().astype(int)
+
+
 def standardised_copies(copies: Array) -> Array:
     """Give each variant a mean of 0 and a variance of 1, in place, with 0 for a gap."""
     centre(copies)

@@ -12,7 +12,13 @@ from rankr._support.types import Array
 from rankr._support.wording import listed
 from rankr.errors import InputError
 from rankr.files.genetics.filters import filtered
-from rankr.files.genetics.genotypes import Genotypes, Kinship, source_at, standardised_copies
+from rankr.files.genetics.genotypes import (
+    Genotypes,
+    Kinship,
+    evenly_spaced,
+    source_at,
+    standardised_copies,
+)
 from rankr.files.genetics.matrix import read_matrix
 
 _ROUNDING = 0.01  # of the mean diagonal, in a matrix that was saved as text
@@ -24,9 +30,7 @@ class _OfGenotypes:
 
     def __call__(self, people: Array, most: int) -> Array:
         genotypes = self.genotypes.of_people(people)
-        p = genotypes.shape[1]
-        evenly_spaced = np.linspace(0, p - 1, min(p, most)).round().astype(int)
-        return standardised_copies(genotypes.read(evenly_spaced))
+        return standardised_copies(genotypes.read(evenly_spaced(genotypes.shape[1], most)))
 
 
 @dataclass(frozen=True)
