@@ -44,7 +44,7 @@ _FITS_MODELS = ContextVar("fits_models", default=True)
 
 
 class Method:
-    """A selector supplies these steps, which are all that differs between the procedures."""
+    """These steps are all that differs between the procedures."""
 
     fdr: float
     random_state: Any

@@ -5,6 +5,7 @@ its docstring is its help. It imports nothing heavy until it runs, so that --hel
 """
 
 import argparse
+import atexit
 import gc
 import io
 import os
@@ -19,6 +20,7 @@ from typing import NoReturn
 from rankr._support.notices import keep
 from rankr._support.version import __version__
 from rankr.cli import fitting
+from rankr.cli.deferred import defer_slow_libraries
 from rankr.cli.output import tell
 from rankr.errors import RankrError
 
@@ -47,7 +49,10 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command, and return its exit status."""
+    """Run a command, and return its exit status. With no ``argv`` it is the process's own."""
+    if argv is None:
+        defer_slow_libraries()
+        atexit.register(gc.freeze)  # what is left at the exit needs no search for garbage
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name need not fit the terminal's encoding
             stream.reconfigure(errors="backslashreplace")

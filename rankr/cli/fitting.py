@@ -80,9 +80,9 @@ def fit(args: argparse.Namespace, source: Source, method: str, flags: str | None
     """Run the driver. The result shows every warning as a note, so none is also given."""
     from rankr import driver
 
-    selector = options.selector(args, source, method).set_params(verbose=True)
+    asked = options.method(args, source, method).set_params(verbose=True)
     with silencing(RankrWarning):
-        return _with_command(driver.fit(selector, source), args, flags)
+        return _with_command(driver.fit(asked, source), args, flags)
 
 
 def _cross_validated(args: argparse.Namespace, dataset: Dataset, result: Result) -> Result:

@@ -16,6 +16,7 @@ from rankr.r.scripts import EXAMPLES
 
 if TYPE_CHECKING:
     from rankr.driver import Source
+    from rankr.methods.common import ModelMethod
     from rankr.selector.modelled import ModelSelector
 
 _GROUPINGS = {None: None, "none": None, "auto": "auto", "tree": "tree"}
@@ -133,10 +134,16 @@ def refuse_foreign(args: argparse.Namespace, method: str) -> None:
         raise InputError("--groups tree belongs to 'rankr discover', and not to select.")
 
 
-def selector(args: argparse.Namespace, source: Source, method: str = "select") -> ModelSelector:
+def selector(args: argparse.Namespace, source: Source, command: str = "select") -> ModelSelector:
     """Return the selector that the flags ask for, not yet fitted."""
+    from rankr.selector import selector_for
+
+    return selector_for(method(args, source, command))
+
+
+def method(args: argparse.Namespace, source: Source, command: str) -> ModelMethod:
+    """Return the method that the flags ask for. No other command's code is loaded."""
     from rankr.files.dataset import Dataset
-    from rankr.selector import ConditionalSelector, PosteriorSelector, RankSelector
 
     data = source if isinstance(source, Dataset) else None
     features = source.X.columns if isinstance(source, Dataset) else source.variants.index
@@ -152,19 +159,25 @@ def selector(args: argparse.Namespace, source: Source, method: str = "select") -
         "n_jobs": args.jobs,
         "random_state": args.seed,
     }
-    if method == "locate":
-        shared = PosteriorSelector().get_params().keys() & settings.keys()
-        posterior = PosteriorSelector(**without_none({key: settings[key] for key in shared}))
+    if command == "locate":
+        from rankr.methods.posterior import PosteriorMethod
+
+        shared = PosteriorMethod().get_params().keys() & settings.keys()
+        posterior = PosteriorMethod(**without_none({key: settings[key] for key in shared}))
         return posterior.set_params(groups=None) if args.groups == "none" else posterior
-    if method == "discover":
+    if command == "discover":
+        from rankr.methods.conditional import ConditionalMethod
+
         settings |= {"control": args.control, "prespecified": args.prespecified}
         if args.groups is None and not args.prespecified:
             settings["groups"] = "tree"
-        return ConditionalSelector(**without_none(settings))
+        return ConditionalMethod(**without_none(settings))
+    from rankr.methods.rank import RankMethod
+
     settings |= _knockoff_settings(args)
     if args.scad:
         settings["model"] = _scad(settings["model"])
-    make = RankSelector.paper if args.paper else RankSelector
+    make = RankMethod.paper if args.paper else RankMethod
     return make(**without_none(settings))
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
-from scipy import stats
+import pandas as pd
 from scipy.special import ndtri, softmax
 
 from rankr._support.types import Array
@@ -126,4 +126,5 @@ BY_KIND = {family.kind: family for family in _ALL}
 
 
 def normal_scores(values: Array) -> Array:
-    return ndtri((stats.rankdata(values, axis=0) - 0.5) / len(values))
+    ranks = pd.DataFrame(values).rank().to_numpy().reshape(np.shape(values))
+    return ndtri((ranks - 0.5) / len(values))

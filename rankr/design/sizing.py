@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import chdtrc
 
 from rankr._support.threads import blocks
 from rankr._support.types import Array
@@ -103,7 +103,8 @@ class Targets:
         if self._repeats is not None:
             expected *= self._design_effects(directions, in_step / n_terms.clip(1), self._repeats)
         df = 1 / (1 / n_terms.clip(1) + concentration)
-        log_p = stats.chi2.logsf(df * observed / expected, df)
+        with np.errstate(divide="ignore"):
+            log_p = np.log(chdtrc(df, df * observed / expected))
         log_margins = np.min(log_p - np.log(self._levels / n_smooths / len(candidates)), axis=1)
         return Asked(int(candidates[log_margins < 0].max(initial=NO_STEP)), log_margins.min())
 

@@ -1,10 +1,11 @@
 """Columns that know too much of the response, by their values or by their gaps."""
 
 import numpy as np
-from scipy import stats
+import pandas as pd
 from scipy.special import ndtri
 
 from rankr._support.doubt import Code, Doubt
+from rankr._support.linalg import standardised
 from rankr._support.types import Array
 from rankr._support.wording import listed, quoted
 from rankr.doubts.case import Case
@@ -39,8 +40,10 @@ def restating(case: Case) -> Doubt | None:
 
 
 def _restates_numbers(case: Case, column: int) -> bool:
-    ranks = stats.rankdata([case.design.X[:, column], case.response.values], "min", axis=1)
-    return bool(abs(np.corrcoef(ranks)[0, 1]) > _SAME_RANKS)
+    ranks = pd.DataFrame({"x": case.design.X[:, column], "y": case.response.values}).rank(
+        method="min"
+    )
+    return bool(abs(ranks["x"].corr(ranks["y"])) > _SAME_RANKS)
 
 
 def _restates_classes(case: Case, column: int) -> bool:
@@ -83,6 +86,6 @@ def telling_gaps(case: Case) -> Doubt | None:
 def _z_scores(columns: Array, y: Array) -> Array:
     """Return √n times each column's absolute correlation with the ranks of y."""
     columns = columns.astype(np.float32)
-    ranks = stats.zscore(stats.rankdata(y)).astype(np.float32)
+    ranks = standardised(pd.DataFrame(y).rank().to_numpy())[:, 0].astype(np.float32)
     spread = columns.std(axis=0).clip(np.finfo(np.float32).eps)
     return np.abs(ranks @ columns) / (spread * np.sqrt(len(y)))

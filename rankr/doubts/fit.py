@@ -1,7 +1,7 @@
 """Signs that the response, the knockoffs or the chains do not suit the method."""
 
 import numpy as np
-from scipy import stats
+from scipy.special import bdtrc
 
 from rankr._support.doubt import Code, Doubt
 from rankr._support.wording import counted, listed
@@ -45,7 +45,7 @@ def lopsided(evidence: Evidence) -> Doubt | None:
     W = evidence.draws[0]
     largest_first = W[np.argsort(-np.abs(W), kind="stable")][: np.count_nonzero(W)]
     negatives = np.cumsum(largest_first < 0)
-    p_values = stats.binom.sf(negatives - 1, np.arange(1, len(negatives) + 1), 0.5)
+    p_values = bdtrc(negatives - 1, np.arange(1, len(negatives) + 1), 0.5)
     if p_values.min(initial=1) > _LOPSIDED_LEVEL:
         return None
     worst = p_values.argmin()

@@ -1,7 +1,7 @@
 """What a pilot fit says of the noise (specification, "The noise")."""
 
 import numpy as np
-from scipy import sparse, stats
+from scipy import sparse
 from scipy.special import ndtri
 
 from rankr._support.linalg import standardised
@@ -74,7 +74,7 @@ def _critical(count: int) -> float:
 
 def winsorised(residual: Array) -> Array:
     """Cut wild residuals. Otherwise a curve, or a rare column, would be found for one row."""
-    robust = stats.median_abs_deviation(residual, scale="normal")
+    robust = np.median(np.abs(residual - np.median(residual))) / ndtri(0.75)
     limit = OUTLIER * max(robust, residual.std() / 2)
     return residual.clip(-limit, limit)
 

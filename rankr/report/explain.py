@@ -4,7 +4,6 @@ from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
-from scipy.stats import false_discovery_control
 
 from rankr._support.wording import counted, quoted
 from rankr.effects.table import without_effect
@@ -122,8 +121,9 @@ def alone(result: Findings) -> str:
     """Explain why tests of one feature at a time find another number."""
     if result.marginal_p_values is None:
         return ""
-    p_values = result.marginal_p_values[~np.isnan(result.marginal_p_values)]
-    count = int(np.sum(false_discovery_control(p_values) <= result.fdr))
+    p_values = np.sort(result.marginal_p_values[~np.isnan(result.marginal_p_values)])
+    ranks = np.arange(1, len(p_values) + 1)
+    count = int(ranks[p_values * len(p_values) / ranks <= result.fdr].max(initial=0))
     verb = "is" if count == 1 else "are"
     return (
         f"One at a time (p_alone, by Benjamini-Hochberg at {level(result.fdr)}), "

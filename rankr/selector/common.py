@@ -12,15 +12,15 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from rankr import driver
-from rankr._support.notices import notify, warn
+from rankr._support.notices import warn
 from rankr._support.types import Array
-from rankr._support.wording import counted, listed
-from rankr.design.design import CheckedDesign
+from rankr._support.wording import listed
 from rankr.effects.model.inputs import counted_copies
 from rankr.effects.model.records import Variant
 from rankr.errors import DoubtWarning, InputError
 from rankr.files.dataset import Dataset
 from rankr.files.genetics.genotypes import Genotypes
+from rankr.methods.common import KnockoffMethod
 from rankr.result import Result
 
 S = TypeVar("S", bound="Selector")
@@ -105,10 +105,8 @@ class Selector(driver.Method, SelectorMixin, BaseEstimator):
         return tags
 
 
-class KnockoffSelector(Selector):
+class KnockoffSelector(KnockoffMethod, Selector):
     """This selector's evidence is the knockoff statistic W."""
-
-    plus: bool
 
     @property
     def statistics_(self) -> Array:
@@ -119,14 +117,6 @@ class KnockoffSelector(Selector):
     def threshold_(self) -> float:
         """Return what W must reach, or with several draws what the e-value must. It may be inf."""
         return self._result.threshold
-
-    def caution(self, design: CheckedDesign) -> None:
-        if self.plus and 1 / design.n_units > self.fdr:
-            units = counted(design.n_units, "feature" if design.labels is None else "group")
-            notify(
-                f"With {units}, knockoff+ can select nothing at FDR {self.fdr:g}: it needs "
-                f"{np.ceil(1 / self.fdr - 1e-9):.0f} to pass together. Raise the level."
-            )
 
 
 def _with_nan(X: pd.DataFrame) -> pd.DataFrame:

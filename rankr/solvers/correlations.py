@@ -7,7 +7,6 @@ from rankr._support.threads import blocks, for_each
 from rankr._support.types import Array
 from rankr.solvers.graph import nearest_columns
 from rankr.solvers.jit import bare_kernel
-from rankr.solvers.sketch import likely_neighbours
 
 _MOST_COMPARED = 20_000  # columns whose every pair is worth an exact product
 _FEW_ROWS = 200  # with so few, an exact product is as quick as a comparison of signs
@@ -47,6 +46,8 @@ class Correlations:
         """Find neighbours as ``nearest_columns`` does. A very wide table may miss weak ones."""
         n, p = self.Z.shape
         if p > _MOST_COMPARED and n > _FEW_ROWS:
+            from rankr.solvers.sketch import likely_neighbours  # which loads numba
+
             return self.among(likely_neighbours(self.Z, self.basis, count, least), least)
         unit = np.empty((n, p), dtype="f", order="F")
         for at in blocks(p, n, 256):

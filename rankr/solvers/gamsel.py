@@ -11,8 +11,8 @@ fit is U_j θ_j with θ_j = α_j e₁ + β_j. Only θ is stored, since its best 
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import stats
 from scipy.special import logit
-from scipy.stats import trim_mean
 
 from rankr._support.types import Array
 from rankr.row_design import RowDesign
@@ -70,7 +70,7 @@ def gamsel_cv(
             fits.solve(penalty, PATH_TOL)
             losses = loss.deviances(fits.eta[None, folds + 1, np.arange(len(y))])
             best = Solution(fits.theta[0].copy(), float(fits.intercept[0]), penalty, losses)
-            yield trim_mean(losses * loss.weights, 0.01), best
+            yield stats.trim_mean(losses * loss.weights, 0.01), best
 
     best = best_on_path(path())._replace(null=loss.deviances(loss.start()[:, None]), loss=loss)
     if best.penalty == grid[0] and weights is None:

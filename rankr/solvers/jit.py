@@ -1,91 +1,41 @@
-"""Compile kernels with numba.
+"""Mark the functions that numba compiles. It is loaded only when one of them first runs."""
 
-Its private API only shortens the compilation and hardens the cache. Everything works without it.
-"""
-
-import multiprocessing
-import pickle
-import sys
 from collections.abc import Callable
-from contextlib import suppress
-from importlib import import_module
+from functools import cached_property
 from typing import Any
 
-import numba
-from numba.core import event
 
-# Reordering sums lets dot products use vector instructions. NaN and infinity keep their meaning.
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
-}
-_DAMAGED = (OSError, EOFError, pickle.UnpicklingError)
+class Kernel:
+    """This is a function that is compiled on first use. Other kernels may call it."""
+
+    def __init__(self, function: Callable[..., Any], allocates: bool, is_inner: bool) -> None:
+        self._function, self._allocates, self._is_inner = function, allocates, is_inner
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.compiled(*arguments, **named)
+
+    @cached_property
+    def compiled(self) -> Any:
+        """Return numba's function, having put in their places the kernels that it calls."""
+        from rankr.solvers.compiling import dispatcher
+
+        scope = self._function.__globals__
+        for name in self._function.__code__.co_names:
+            if isinstance(called := scope.get(name), Kernel):
+                scope[name] = called.compiled
+        return dispatcher(self._function, self._allocates, self._is_inner)
 
 
-def kernel(function: Callable[..., Any], **private: bool) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any]) -> Kernel:
     """Compile on first use, and cache on disk where any folder can be written."""
-    options: dict[str, Any] = _OPTIONS | _supported(no_cfunc_wrapper=True, **private)
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder can be written
-        return numba.njit(**options)(function)
-    with suppress(AttributeError, KeyError):
-        _harden(vars(compiled)["_cache"])
-    return compiled
+    return Kernel(function, allocates=True, is_inner=False)
 
 
-def bare_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def bare_kernel(function: Callable[..., Any]) -> Kernel:
     """Compile a kernel that allocates no arrays, in half the time, as it counts no references."""
-    return kernel(function, _nrt=False)
+    return Kernel(function, allocates=False, is_inner=False)
 
 
-def inner_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def inner_kernel(function: Callable[..., Any]) -> Kernel:
     """Compile a bare kernel that only other kernels call, with no cache or Python wrapper."""
-    private = _supported(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-    return numba.njit(**_OPTIONS, **private)(function)
-
-
-def _supported(**private: bool) -> dict[str, Any]:
-    try:
-        known = import_module("numba.core.cpu").CPUTargetOptions
-    except (ImportError, AttributeError):
-        return {}
-    return {name: value for name, value in private.items() if hasattr(known, name)}
-
-
-def _harden(cache: Any) -> None:
-    """Make a full disk, or the truncated file that it leaves, cost only a recompilation."""
-    load, save, flush = cache.load_overload, cache.save_overload, cache.flush
-
-    def loaded(*arguments: Any) -> Any:
-        with suppress(*_DAMAGED):
-            return load(*arguments)
-        with suppress(OSError):
-            flush()
-
-    def saved(*arguments: Any) -> None:
-        with suppress(*_DAMAGED):
-            save(*arguments)
-
-    cache.load_overload, cache.save_overload = loaded, saved
-
-
-class _Notice(event.Listener):
-    """This listener explains the pause of a first run. Loading from the cache raises no event."""
-
-    given = False
-
-    def on_start(self, event: Any) -> None:
-        # This hears every compilation in the process, and must never fail another library's.
-        function = getattr(event.data.get("dispatcher"), "py_func", None)
-        ours = str(getattr(function, "__module__", None)).startswith("rankr.")
-        if ours and not self.given and multiprocessing.parent_process() is None:
-            self.given = True
-            print("rankr: compiling numerical code for this machine...", file=sys.stderr)
-
-    def on_end(self, event: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _Notice())
+    return Kernel(function, allocates=False, is_inner=True)

@@ -8,13 +8,12 @@ import pytest
 
 from rankr import __version__, cli
 from rankr.cli import demo
+from rankr.datasets import load_diabetes
 from rankr.errors import InputError
 
 
 def test_help_lists_every_command_and_loads_nothing_heavy():
-    command = [sys.executable, "-X", "importtime", "-m", "rankr", "--help"]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
-    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    loaded = loaded_by("--help")
     assert "argparse" in loaded
     assert loaded.isdisjoint({"numpy", "pandas", "matplotlib", "numba", "rpy2"})
     for command in [
@@ -114,3 +113,34 @@ def test_an_ascii_locale_loses_no_name(trial, monkeypatch, form, shown):
     monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), "ascii"))
     assert cli.main(["select", "trial.csv", "--response=y", "--seed=1", "--format", form]) == 0
     assert shown in stream.buffer.getvalue()
+
+
+def loaded_by(*words):
+    command = [sys.executable, "-X", "importtime", "-m", "rankr", *map(str, words)]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    return {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+
+
+@pytest.mark.parametrize("command", ["discover", "select", "locate"])
+def test_a_small_analysis_loads_no_slow_library_that_it_does_not_use(command, tmp_path):
+    X, y = load_diabetes()
+    X.assign(y=y).to_csv(tmp_path / "data.csv", index=False)
+    loaded = loaded_by(command, tmp_path / "data.csv", "--response", "y")
+    assert "pandas.core" in loaded
+    assert loaded.isdisjoint({"scipy.stats._stats_py", "sklearn.metrics", "matplotlib"})
+    assert ("numba.core" in loaded) == (command != "discover")
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        "from scipy import stats; found = stats.norm.cdf(0)",
+        "from scipy.stats import *; found = norm.cdf(0)",
+        "import scipy.stats; found = scipy.stats.norm.cdf(0)",
+        "from scipy.stats.distributions import norm; found = norm.cdf(0)",
+        "from sklearn.metrics import roc_auc_score; found = roc_auc_score([0, 1], [1, 1])",
+    ],
+)
+def test_a_deferred_library_works_however_it_is_imported(use):
+    code = f"from rankr.cli import deferred; deferred.defer_slow_libraries(); {use}; print(found)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "0.5"

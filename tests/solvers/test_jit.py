@@ -5,7 +5,7 @@ from pathlib import Path
 import numba
 import pytest
 
-from rankr.solvers import jit
+from rankr.solvers import compiling
 
 
 def test_another_librarys_code_compiles_in_silence(capsys):
@@ -32,7 +32,7 @@ def compiled(tmp_path):
         sys.modules["doubling"] = module = util.module_from_spec(specification)
         specification.loader.exec_module(module)
         assert module.twice(4) == 8
-        return module.twice.stats
+        return module.twice.compiled.stats
 
     yield load
     del sys.modules["doubling"]
@@ -47,7 +47,7 @@ def test_the_cache_is_used_and_a_torn_one_costs_a_compilation(compiled):
 
 
 def test_kernels_work_without_numba_s_private_parts(compiled, monkeypatch):
-    monkeypatch.setattr(jit, "import_module", lambda name: object())
-    monkeypatch.setattr(jit, "_harden", lambda cache: cache.gone)
-    assert jit._supported(_nrt=False) == {}
+    monkeypatch.setattr(compiling, "import_module", lambda name: object())
+    monkeypatch.setattr(compiling, "_harden", lambda cache: cache.gone)
+    assert compiling._supported(_nrt=False) == {}
     assert not compiled().cache_hits and compiled().cache_hits

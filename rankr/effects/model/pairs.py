@@ -4,7 +4,7 @@ from collections import defaultdict
 from itertools import combinations
 
 import numpy as np
-from scipy.stats import false_discovery_control
+from scipy import stats
 
 from rankr._support.threads import blocks
 from rankr._support.types import Array
@@ -92,7 +92,7 @@ class _PairTests:
         """A pair that was not tested counts with a p-value of 1."""
         every = [*p_values.values(), *[1.0] * (len(self._keys) - len(p_values))]
         return (
-            dict(zip(p_values, false_discovery_control(every).tolist(), strict=False))
+            dict(zip(p_values, stats.false_discovery_control(every).tolist(), strict=False))
             if every
             else {}
         )

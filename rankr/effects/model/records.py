@@ -6,7 +6,7 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy import interpolate
 
 from rankr._support.types import Array
 
@@ -210,7 +210,7 @@ def _sum_of(parts: tuple[Part, ...], inputs: Inputs) -> Array:
 
 def _cardinal_splines(knots: Array, values: Array) -> Array:
     """A natural spline goes on as a straight line beyond its knots."""
-    splines = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
+    splines = interpolate.CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
     inside = values.clip(knots[0], knots[-1])
     columns = splines(inside)
     outside = np.flatnonzero(values != inside)
