@@ -5,8 +5,9 @@ shows in the residuals of the column. These smooths are chosen by the tested ter
 p-value, so that a small change in y cannot switch the adjustment on.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from rankr.conditional.nonlinear import (
     MOST_ROUNDS,
     MOST_TERMS,
     NO_COLUMNS,
+    Glance,
     NonlinearSearch,
     finalists,
 )
@@ -29,6 +31,27 @@ MARGINAL_SHARE = 1 / 2  # the same for all the marginal curves together
 _MARGINAL_PRODUCTS = 40
 _NEGLIGIBLE = 0.001  # of a tested residual: a term that predicts less by itself needs no projection
 _SPANNED = 1e-10  # of the largest eigenvalue: a direction that the other terms span
+
+
+class Tested(NamedTuple):
+    """This is the combination of the tested terms that best explains y, as a residual of a fit."""
+
+    values: Array
+    weighted: Array  # by the fit's weights
+
+    @classmethod
+    def of(cls, fit: NullFit, residuals: Array) -> "Tested":
+        weighted = fit.quadratic.weighted(residuals)
+        coef = residuals @ fit.quadratic.scores @ _inverse(residuals @ weighted.T)
+        return cls(coef @ residuals, coef @ weighted)
+
+
+class Screened(NamedTuple):
+    """This is what a tested residual goes with."""
+
+    tested: Tested
+    curves: Glance
+    products: Array  # the merit of each marginal product
 
 
 class DoubleSelection:
@@ -48,22 +71,26 @@ class DoubleSelection:
         fit: NullFit,
         residuals_of: Callable[[NullFit], Array],
         excluded: Array,
+        screened: Screened | None = None,
     ) -> tuple[Adjustment, NullFit]:
         """Return the adjustment with the smooths that confound a test, and its fit.
 
         ``residuals_of`` a fit are those of the tested terms. No smooth of ``excluded`` is added.
+        A caller with many tests saves time if it has ``screened`` their first fits together.
         """
-        first_steps = adjustment.steps
+        first_steps, first_fit = adjustment.steps, fit
         if self.follows_marginal_curves(residuals_of, excluded):
             for smooth, step in self._marginal.without(excluded).steps.items():
                 adjustment = self._search.up_to(adjustment, smooth, step, self._limit)
         if adjustment.steps != first_steps:
             adjustment, fit = self._refitted(fit, adjustment)
         for _ in range(MOST_ROUNDS):
-            tested, reached = _best_combination(fit, residuals_of(fit)), adjustment.steps
-            smooths = dict.fromkeys(reached, 0) | self._followed(fit, tested, excluded)
-            target = fit.quadratic.standardised(tested)[None]
-            adjustment = self._search.refined(fit, adjustment, target, smooths, self._limit)
+            if screened is None or fit is not first_fit:
+                (screened,) = self.screened([Tested.of(fit, residuals_of(fit))])
+            reached = adjustment.steps
+            if smooths := dict.fromkeys(reached, 0) | self._followed(fit, screened, excluded):
+                target = fit.quadratic.standardised(screened.tested.values)[None]
+                adjustment = self._search.refined(fit, adjustment, target, smooths, self._limit)
             if adjustment.steps == reached:
                 break
             adjustment, fit = self._refitted(fit, adjustment)
@@ -76,6 +103,11 @@ class DoubleSelection:
                 if adjustment.steps[smooth] == step < LAST_STEP:
                     adjustment = adjustment.lacking(smooth)
         return (adjustment, fit) if adjustment.steps == asked else self._refitted(fit, adjustment)
+
+    def screened(self, tested: Sequence[Tested]) -> list[Screened]:
+        weighted = np.array([each.weighted for each in tested])
+        curves, products = self._search.glances(weighted), np.abs(weighted @ self._products.T)
+        return list(map(Screened, tested, curves, products))
 
     def follows_marginal_curves(
         self, residuals_of: Callable[[NullFit], Array], excluded: Array
@@ -94,8 +126,7 @@ class DoubleSelection:
             terms = np.concatenate([term.values for term in marginal.others])
             self._marginal_fits[columns] = linear, _Predictor(linear, terms)
         fit, curves = self._marginal_fits[columns]
-        tested = _best_combination(fit, residuals_of(fit))
-        return curves.predicts(tested, fit.quadratic.weighted(tested), MARGINAL_SHARE)
+        return curves.predicts(Tested.of(fit, residuals_of(fit)), MARGINAL_SHARE)
 
     def _refitted(self, fit: NullFit, adjustment: Adjustment) -> tuple[Adjustment, NullFit]:
         """Fit the adjustment, with the linear term of each column that has a smooth."""
@@ -116,20 +147,18 @@ class DoubleSelection:
             adjustment = adjustment._replace(linear=np.union1d(adjustment.linear, surest[0]))
         return adjustment
 
-    def _followed(self, fit: NullFit, tested: Array, excluded: Array) -> dict[Smooth, int]:
+    def _followed(self, fit: NullFit, screened: Screened, excluded: Array) -> dict[Smooth, int]:
         """Return the smooths that predict much of the tested residual, each with its step."""
-        search, weighted = self._search, fit.quadratic.weighted(tested)
-        merit = np.abs(self._products @ weighted)
-        merit *= ~np.isin(self._pairs, excluded).any(axis=1)
-        candidates = search.best_curves(weighted, excluded)
+        merit = screened.products * ~np.isin(self._pairs, excluded).any(axis=1)
+        candidates = self._search.best_curves(screened.curves, excluded)
         for k in finalists(merit):
-            candidates.append(Term(tuple(self._pairs[k].tolist()), self._products[[k]]))
+            candidates.append(Term(tuple(self._pairs[k].tolist()), self._products[k : k + 1]))
         coarse = {
             term.columns: 0
             for term in candidates
-            if _Predictor(fit, term.values).predicts(tested, weighted, FOLLOWED_SHARE)
+            if _Predictor(fit, term.values).predicts(screened.tested, FOLLOWED_SHARE)
         }
-        return coarse | search.rough_curves(weighted, excluded, ROUGH_SHARE)
+        return coarse | self._search.rough_curves(screened.curves, excluded, ROUGH_SHARE)
 
 
 class _Predictor:
@@ -138,12 +167,9 @@ class _Predictor:
     def __init__(self, fit: NullFit, terms: Array) -> None:
         self._fit, self._terms = fit, terms
 
-    def predicts(self, tested: Array, weighted: Array, share: float) -> bool:
-        """Tell whether the terms would take over this share of the residual's information.
-
-        ``weighted`` is that residual times the fit's weights.
-        """
-        products, information = self._terms @ weighted, tested @ weighted
+    def predicts(self, tested: Tested, share: float) -> bool:
+        """Tell whether the terms would take over this share of the residual's information."""
+        products, information = self._terms @ tested.weighted, tested.values @ tested.weighted
         return bool(
             products @ self._inverse_alone @ products > _NEGLIGIBLE * information
             and products @ self._inverse_in_the_fit @ products > share * information
@@ -177,11 +203,8 @@ def _marginal_products(search: NonlinearSearch) -> tuple[Array, Array]:
     return np.sort(np.concatenate([pairs, pairs[is_skewed]])), values
 
 
-def _best_combination(fit: NullFit, residuals: Array) -> Array:
-    """Return the combination of the tested terms that best explains y."""
-    information = residuals @ fit.quadratic.weighted(residuals).T
-    return residuals @ fit.quadratic.scores @ _inverse(information) @ residuals
-
-
 def _inverse(information: Array) -> Array:
-    return np.linalg.pinv(information, _SPANNED, hermitian=True)
+    """Return the pseudo-inverse. NumPy's own takes several times as long on a small matrix."""
+    values, vectors = np.linalg.eigh(information)
+    is_kept = np.abs(values) > _SPANNED * np.abs(values).max(initial=0)
+    return vectors[:, is_kept] / values[is_kept] @ vectors[:, is_kept].T

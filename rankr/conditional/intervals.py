@@ -15,6 +15,7 @@ LEVEL = 0.05
 _ROUGHLY_SETTLED = 0.01  # Newton's decrement: the test allows for what is left, to first order
 _PRECISION = 0.01  # of a bound, in standard errors
 _FIRST_REACH = 1.25  # of Wald's margin, where the search for a bound starts
+_STRAIGHT = 0.1  # if z at Wald's bound misses by less, a line through it finds the bound closely
 _MOST_DOUBLINGS = 4
 _NEAR = 0.5  # in every row's η: within it, one step corrects a projection to new weights
 
@@ -98,6 +99,10 @@ def _bound(z: Callable[[float], float], slope: float, margin: float, critical: f
     accepted, rejected = slope, None
     if side * slope < 0:
         accepted, rejected = (slope, 0.0) if excess(0.0) > 0 else (0.0, None)
+    if abs(missed := excess(slope + margin)) < _STRAIGHT:
+        bound = slope + margin * critical / (critical + missed)
+        if side * bound > side * accepted and (rejected is None or side * bound < 0):
+            return bound
     for doubling in range(_MOST_DOUBLINGS * (rejected is None)):
         trial = accepted + _FIRST_REACH * margin * 2**doubling
         if excess(trial) > 0:

@@ -6,6 +6,7 @@ for the effect of another column.
 
 from functools import cached_property
 from math import comb
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -34,6 +35,14 @@ MOST_TERMS = 1 / 2  # of the rows: no smooth is looked at beyond it, and no regr
 NO_COLUMNS = np.arange(0)
 
 
+class Glance(NamedTuple):
+    """The screen shows this of one target. The last axis of each field runs over its columns."""
+
+    merits: Array  # of the coarsest curves
+    z: Array  # of the differences between slices, by step
+    shares: Array  # of the target that the slices predict beyond the coarsest curves, by step
+
+
 class NonlinearSearch:
     """This searches for one response. ``marginal_scores`` come from its fit with no features."""
 
@@ -54,10 +63,11 @@ class NonlinearSearch:
         """
         scores = fit.quadratic.scores
         pairs = strongest_products(self.design.X, scores, FINALISTS, used)
-        candidates = self.best_curves(scores, NO_COLUMNS) + self._products(pairs)
+        (glance,) = self.glances(scores[None])
+        candidates = self.best_curves(glance, NO_COLUMNS) + self._products(pairs)
         if entering := [term for term in candidates if self.is_significant(fit, term)]:
             return adjustment.plus(entering)
-        smooths = dict.fromkeys(adjustment.steps, 0) | self.rough_curves(scores, NO_COLUMNS)
+        smooths = dict.fromkeys(adjustment.steps, 0) | self.rough_curves(glance, NO_COLUMNS)
         return self.refined(fit, adjustment, fit.quadratic.pearson_residuals[None], smooths, limit)
 
     def refined(
@@ -106,28 +116,33 @@ class NonlinearSearch:
         """Return the level, with Bonferroni's correction for all smooths of so many variables."""
         return ASKING_LEVEL / max(comb(len(self.design.unit), n_variables), 1)
 
-    def best_curves(self, target: Array, excluded: Array) -> list[Term]:
+    def glances(self, targets: Array) -> list[Glance]:
+        """Screen these targets together, which takes little longer than to screen one."""
+        merits = self._screen.merits(targets)
+        z, shares = self._screen.in_slices(targets)
+        shares -= merits / targets.shape[1]
+        return [Glance(merits[k], z[:, k], shares[:, k]) for k in range(len(targets))]
+
+    def best_curves(self, glance: Glance, excluded: Array) -> list[Term]:
         screen = self._screen
-        best = finalists(screen.merits(target[None])[0] * ~np.isin(screen.columns, excluded))
+        best = finalists(glance.merits * ~np.isin(screen.columns, excluded))
         values = self.design.all_rows.residualised_terms(screen.curves[best].astype(float))
         return [
-            Term((int(column),), own[own.any(axis=1)])
+            Term((int(column),), _without_zeros(own))
             for column, own in zip(screen.columns[best], values, strict=True)
         ]
 
     def rough_curves(
-        self, target: Array, excluded: Array, least_share: float = 0
+        self, glance: Glance, excluded: Array, least_share: float = -np.inf
     ) -> dict[Smooth, int]:
         """Return the columns between whose slices the target clearly differs, and at which step.
 
         The slices must predict ``least_share`` of the target beyond the coarsest curves.
         """
-        z, shares = (each[:, 0] for each in self._screen.in_slices(target[None]))
-        if not len(z):
+        if not len(glance.z):
             return {}
-        z *= (z > self._clear_z(len(z))) & ~np.isin(self._screen.columns, excluded)
-        if least_share and z.any():
-            z *= shares - self._screen.merits(target[None]) / len(target) > least_share
+        is_rough = (glance.z > self._clear_z(len(glance.z))) & (glance.shares > least_share)
+        z = glance.z * (is_rough & ~np.isin(self._screen.columns, excluded))
         best = finalists(z.max(axis=0))
         return {(int(self._screen.columns[k]),): 1 + int(z[:, k].argmax()) for k in best}
 
@@ -186,3 +201,8 @@ class NonlinearSearch:
 
 def finalists(merit: Array) -> Array:
     return np.argsort(-merit, kind="stable")[: min(FINALISTS, np.count_nonzero(merit))]
+
+
+def _without_zeros(terms: Array) -> Array:
+    is_kept = terms.any(axis=1)
+    return terms if is_kept.all() else terms[is_kept]

@@ -1,5 +1,6 @@
 """Test every node against one response, transformed or not (specification, "Conditional tests")."""
 
+from collections.abc import Callable
 from functools import partial
 from itertools import chain
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from rankr._support.threads import blocks
 from rankr._support.types import Array
 from rankr.conditional.adjustment import Adjustment, Term
 from rankr.conditional.common import CommonModel
-from rankr.conditional.confounders import DoubleSelection
+from rankr.conditional.confounders import DoubleSelection, Screened, Tested
 from rankr.conditional.engine import PYTHON
 from rankr.conditional.hypotheses import Hypotheses
 from rankr.conditional.index import EvenIndex
@@ -26,6 +27,7 @@ from rankr.solvers.variance import design_effect
 
 SMALL_STEP = 0.25  # in every row's η: within it, a large fit's quadratic stands in for a refit
 _NODES_A_TASK = 200
+_SCREENED_TOGETHER = 32  # nodes
 FINER_SHARE = 1 / 4  # each step of a curve passes this share of its level on to the finer ones
 _RESOLUTION = 1e-5  # of μ, which has been through single precision
 
@@ -48,6 +50,19 @@ class Results(NamedTuple):
     converged: Array
     lacks_rows: Array  # for the smooths that the member's null regression asked for
     steps: Array  # objects, each of which maps that regression's smooths to their steps
+
+
+class _Begun(NamedTuple):
+    """This is a node that has been tested once, before double selection."""
+
+    node: int
+    results: Results
+    linear: ScoreTests
+    first_null: NullFit  # which gave those
+    adjustment: Adjustment  # with any terms that a learner adds
+    null: NullFit
+    learned: Array | None
+    residuals_of: Callable[[NullFit], Array]  # the terms that test the node's best member
 
 
 class NodeTester:
@@ -100,26 +115,35 @@ class NodeTester:
             _put(results, self._hypotheses.members_of(node), own)
 
     def _each_node(self, learner: LearnerTerms | None, nodes: Array) -> list[Results]:
-        return [self._node(node, learner) for node in nodes]
+        found: list[Results] = []
+        for first in range(0, len(nodes), _SCREENED_TOGETHER):
+            begun = [self._begun(node, learner) for node in nodes[first:][:_SCREENED_TOGETHER]]
+            tested = [Tested.of(each.null, each.residuals_of(each.null)) for each in begun]
+            found += map(self._finished, begun, self._deconfounded.screened(tested))
+        return found
 
-    def _node(self, node: int, learner: LearnerTerms | None) -> Results:
+    def _begun(self, node: int, learner: LearnerTerms | None) -> _Begun:
         columns = self._hypotheses.sets[node]
         members = self._hypotheses.members_of(node)
-        adjustment, null = self._null_fit(node)
-        results, linear = self._tested(null, members)
+        adjustment, first_null = self._null_fit(node)
+        results, linear = self._tested(first_null, members)
 
-        first_null, regressions = null, self._common.regressions
-        learned = learner.tested.get(node) if learner else None
+        null, learned = first_null, learner.tested.get(node) if learner else None
         if more := learner.adjusting(columns, self._means(node)) if learner else []:
             adjustment = adjustment.plus(more)
-            null = regressions.extended(null, adjustment)
-        member = members[results.p_values.argmin()]
-        residuals_of = partial(self._all_residuals, member, learned)
-        adjustment, null = self._deconfounded(adjustment, null, residuals_of, columns)
-        if null is not first_null:
-            results, linear = self._tested(null, members)
+            null = self._common.regressions.extended(null, adjustment)
+        residuals_of = partial(self._all_residuals, members[results.p_values.argmin()], learned)
+        return _Begun(node, results, linear, first_null, adjustment, null, learned, residuals_of)
 
-        results.p_values[:] = np.minimum(results.p_values, self._learned_test(null, learned))
+    def _finished(self, begun: _Begun, screened: Screened) -> Results:
+        columns, results, linear = self._hypotheses.sets[begun.node], begun.results, begun.linear
+        adjustment, null = self._deconfounded(
+            begun.adjustment, begun.null, begun.residuals_of, columns, screened
+        )
+        if null is not begun.first_null:
+            results, linear = self._tested(null, self._hypotheses.members_of(begun.node))
+
+        results.p_values[:] = np.minimum(results.p_values, self._learned_test(null, begun.learned))
         results.lacks_rows[:] = bool(adjustment.too_fine)
         results.steps[:] = adjustment.steps
         results.converged[:] = adjustment.converged
@@ -226,7 +250,7 @@ class NodeTester:
 
     def _column_residuals(self, null: NullFit, positions: Array) -> Array:
         columns = self._hypotheses.columns[positions]
-        if isinstance(null, ReducedFit):  # which has them at hand
+        if len(null.dropped):  # the common fit without the node, which has them at hand
             terms = self._common.regressions.n_fixed + columns
             return null.dropped_residuals[np.searchsorted(null.dropped, terms)]
         return null.residuals(self._design.all_rows.X.T[columns])

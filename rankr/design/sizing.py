@@ -126,6 +126,6 @@ class Targets:
         if likelihood.cluster is None:
             return standardised
         between = quadratic.between_clusters(standardised)
-        lengths = np.sqrt(likelihood.cluster_sums(quadratic.root_weights**2))
+        lengths = np.sqrt(likelihood.cluster_sums(quadratic.information))
         shared = (between / lengths)[:, likelihood.cluster] * quadratic.root_weights
         return np.concatenate([between, standardised - shared], axis=1)

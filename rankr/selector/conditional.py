@@ -1,6 +1,5 @@
 """A conditional test for each feature."""
 
-
 from rankr._support.types import Array
 from rankr.methods.conditional import ConditionalMethod
 from rankr.selector.modelled import ModelSelector

@@ -1,6 +1,5 @@
 """RANK: graphical nonlinear knockoffs."""
 
-
 from rankr.files.genetics.alignment import Summary
 from rankr.methods.rank import RankMethod
 from rankr.selector.common import KnockoffSelector

@@ -136,7 +136,9 @@ class Cox(Loss):
         sets, centred = self.risk_sets, np.empty(terms.shape)
         flat, into = (each.reshape(-1, len(risk)) for each in (terms, centred))
         for at in blocks(len(flat), _CACHED * len(risk), least=1):
-            into[at] = flat[at] - sets.while_at_risk(sets.sums(flat[at] * risk) * shares) / exposure
+            means = sets.while_at_risk(sets.sums(flat[at] * risk) * shares)
+            means /= exposure
+            np.subtract(flat[at], means, out=into[at])
         return centred
 
     def hazard(self, eta: Array) -> tuple[Array, Array, Array]:

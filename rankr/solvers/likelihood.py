@@ -15,6 +15,8 @@ from scipy import sparse
 from rankr._support.types import Array
 from rankr.solvers.losses import Loss
 
+_OF_THE_CURVATURE = ("_centring", "root_weights", "information", "adjusted_information")
+
 
 @dataclass(frozen=True)
 class Likelihood:
@@ -109,7 +111,11 @@ class Quadratic:
 
     def weighted(self, terms: Array) -> Array:
         """Multiply terms by W, so that ``a @ weighted(b)`` is the information between a and b."""
-        return self.likelihood.decorrelated(self.centred(terms) * self.root_weights**2)
+        return self.likelihood.decorrelated(self.centred(terms) * self.information)
+
+    def weighted_from(self, standardised: Array) -> Array:
+        """Return the same for terms that have been standardised, which need no more centring."""
+        return self.likelihood.decorrelated(standardised * self.root_weights)
 
     @property
     def is_diagonal(self) -> bool:
@@ -131,19 +137,24 @@ class Quadratic:
         return np.sqrt(self.likelihood.weights * self.curvature).clip(np.finfo(float).eps)
 
     @cached_property
+    def information(self) -> Array:
+        """Return each row's weight in the least-squares problem."""
+        return self.root_weights**2
+
+    @cached_property
     def stratum_leverage(self) -> Array | float:
         """Return the leverage that each row would gain if the strata's intercepts were terms."""
         loss = self.likelihood.loss
         if loss.rows.strata is None:
             return 0.0
-        information = self.root_weights**2
+        information = self.information
         own = information / np.bincount(loss.rows.strata, information)[loss.rows.strata]
         return own - loss.has_intercept * information / information.sum()
 
     @cached_property
     def adjusted_information(self) -> float:
         """Return the rows' total information, adjusted for the strata: Σ W_ii(1 − h⁰_i)."""
-        information = self.root_weights**2
+        information = self.information
         return max(float(np.sum(information * (1 - self.stratum_leverage))), np.finfo(float).tiny)
 
     def between_clusters(self, standardised: Array) -> Array:
@@ -151,12 +162,12 @@ class Quadratic:
         sums = self.likelihood.cluster_sums
         if self.likelihood.cluster is None:
             return standardised
-        return sums(standardised * self.root_weights) / np.sqrt(sums(self.root_weights**2))
+        return sums(standardised * self.root_weights) / np.sqrt(sums(self.information))
 
     def moved(self, step: Array) -> "Quadratic":
         """Return this quadratic with the residuals that it predicts at η + step."""
         moved = replace(self, residual=self.residual - self.curvature * self._centring(step))
-        vars(moved).update(_centring=self._centring, root_weights=self.root_weights)
+        vars(moved).update({name: getattr(self, name) for name in _OF_THE_CURVATURE})
         return moved
 
     def centred(self, terms: Array) -> Array:

@@ -137,7 +137,7 @@ class _Working(NamedTuple):
     def at(
         cls, quadratic: Quadratic, terms: Array, coef: Array, penalties: Array, ridge: Array | float
     ) -> "_Working":
-        information = Fit(quadratic, terms, coef).whole_information()
+        information = Fit(quadratic, terms, coef).whole_information
         gradient, likelihood = terms @ quadratic.scores, quadratic.likelihood
         crossed = information @ coef + gradient
         squares = np.sum(quadratic.pearson_residuals**2) + coef @ (gradient + crossed)

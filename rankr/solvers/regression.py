@@ -52,7 +52,7 @@ class Fit:
         covariance = np.zeros((len(self.terms), len(self.terms)))
         if len(estimated):
             block = np.ix_(estimated, estimated)
-            covariance[block] = _inverse(self.whole_information()[block])
+            covariance[block] = _inverse(self.whole_information[block])
         return covariance
 
     def covariance_if_fixed(self, fixed: Sequence[int]) -> Array:
@@ -62,10 +62,11 @@ class Fit:
         covariance[list(fixed)] = covariance[:, list(fixed)] = 0
         return covariance
 
+    @cached_property
     def whole_information(self) -> Array:
         """Return the information of all terms, whether they are fixed or not."""
         if not self.quadratic.is_diagonal:
-            return self.terms @ self._weighted.T
+            return self._moments[0]
         total = np.zeros((len(self.terms), len(self.terms)))
         for rows in blocks(self.terms.shape[1], _CACHED * len(self.terms)):
             block = self.terms[:, rows] * self.quadratic.root_weights[rows]
@@ -74,7 +75,7 @@ class Fit:
 
     def projection(self, others: Array) -> Array:
         """Return the coefficients of a weighted regression of other terms on the fit's terms."""
-        if self.quadratic.is_diagonal:
+        if self.quadratic.is_diagonal or len(others) < len(self.terms):
             return self.quadratic.weighted(others) @ self.terms.T @ self.covariance
         return others @ self._weighted.T @ self.covariance
 
@@ -82,6 +83,17 @@ class Fit:
         """Return the residuals of a weighted regression of other terms on the fit's terms."""
         flat = others.reshape(-1, others.shape[-1])
         return (flat - self.projection(flat) @ self.terms).reshape(others.shape)
+
+    @property
+    def dropped(self) -> Array:
+        return np.array(self.fixed, int)
+
+    @cached_property
+    def dropped_residuals(self) -> Array:
+        """Return the residual of each fixed term, given the estimated ones."""
+        coef = -self.whole_information[self.dropped] @ self.covariance
+        coef[np.arange(len(coef)), self.dropped] = 1
+        return coef @ self.terms
 
     @cached_property
     def leverage(self) -> Array:
@@ -91,7 +103,17 @@ class Fit:
     @cached_property
     def mean_leverage(self) -> float:
         """Return the rows' information-weighted mean leverage, adjusted for any strata."""
-        return _mean_leverage(self.quadratic, self.terms, self.covariance)
+        if self._is_evenly_weighted:
+            return self.n_terms / self.quadratic.likelihood.n_free_rows
+        return float(np.sum(self.covariance * self._twice_weighted_products))
+
+    def mean_leverage_of(self, terms: Array) -> float:
+        """Return the part of the mean leverage that would be lost with these terms."""
+        if self._is_evenly_weighted:
+            return len(terms) / self.quadratic.likelihood.n_free_rows
+        crossed = self.covariance[terms]
+        products = crossed @ self._twice_weighted_products @ crossed.T
+        return float(np.trace(np.linalg.solve(crossed[:, terms], products)))
 
     @cached_property
     def influence(self) -> Array:
@@ -101,6 +123,33 @@ class Fit:
     @cached_property
     def _weighted(self) -> Array:
         return self.quadratic.weighted(self.terms)
+
+    @cached_property
+    def _moments(self) -> tuple[Array, Array]:
+        """Centre the terms once, for their information and their weighted values in some rows."""
+        weighted = self.quadratic.centred(self.terms) * self.quadratic.information
+        information = self.terms @ self.quadratic.likelihood.decorrelated(weighted).T
+        return information, np.ascontiguousarray(weighted[:, self._some_rows])
+
+    @property
+    def _some_rows(self) -> slice:
+        """Return the rows from which the mean leverage is estimated. A small fit uses all."""
+        n_terms, n = self.terms.shape
+        step = n // (_LEVERAGE_ROWS * n_terms) if self.terms.size >= COSTLY else 1
+        return slice(None, None, max(step, 1))
+
+    @cached_property
+    def _is_evenly_weighted(self) -> bool:
+        return not np.ptp(self.quadratic.information)
+
+    @cached_property
+    def _twice_weighted_products(self) -> Array:
+        """Return the terms' products under the squared weights, over the total weight."""
+        information, some = self.quadratic.information, self._some_rows
+        is_diagonal = self.quadratic.is_diagonal
+        weighted = self.terms[:, some] * information[some] if is_diagonal else self._moments[1]
+        share = information[some].sum() / information.sum()
+        return weighted @ weighted.T / (share * self.quadratic.adjusted_information)
 
 
 def refitted(
@@ -163,8 +212,7 @@ class ReducedFit:
 
     @cached_property
     def mean_leverage(self) -> float:
-        dropped = _mean_leverage(self.quadratic, self.dropped_residuals, self._covariance)
-        return self._full.mean_leverage - dropped
+        return self._full.mean_leverage - self._full.mean_leverage_of(self.dropped)
 
 
 NullFit = Fit | ReducedFit
@@ -221,7 +269,7 @@ def _least_squares(start: Fit) -> Fit:
     step = start.covariance @ (start.terms @ start.quadratic.scores)
     eta = start.quadratic.eta + step @ start.terms
     fit = replace(start, quadratic=start.quadratic.likelihood.at(eta), coef=start.coef + step)
-    vars(fit).update(covariance=start.covariance)
+    vars(fit).update(covariance=start.covariance, whole_information=start.whole_information)
     return fit
 
 
@@ -243,15 +291,3 @@ def _advanced(fit: Fit, step: Array) -> Fit:
 def _leverage(quadratic: Quadratic, terms: Array, covariance: Array) -> Array:
     means = quadratic.between_clusters(quadratic.standardised(terms))
     return np.einsum("kc,kc->c", covariance @ means, means)
-
-
-def _mean_leverage(quadratic: Quadratic, terms: Array, covariance: Array) -> float:
-    information = quadratic.root_weights**2
-    if not np.ptp(information):
-        return np.count_nonzero(covariance.diagonal()) / quadratic.likelihood.n_free_rows
-    step = len(information) // (_LEVERAGE_ROWS * len(terms)) if terms.size >= COSTLY else 1
-    some = slice(None, None, max(step, 1))
-    twice_weighted = quadratic.centred(terms)[:, some] * information[some]
-    share = information[some].sum() / information.sum()
-    total = np.sum(covariance * (twice_weighted @ twice_weighted.T)) / share
-    return float(total / quadratic.adjusted_information)

@@ -45,19 +45,18 @@ def score_tests(
     residuals = quadratic.pearson_residuals
     residual_df = np.full(len(tested), quadratic.likelihood.n_free_rows - null.n_terms)
     if nuisance is not None:
-        nuisance, information = _orthonormal(quadratic, nuisance)
-        tested = tested - tested @ quadratic.weighted(nuisance).swapaxes(1, 2) @ nuisance
-        fitted = _combined(nuisance @ quadratic.scores, quadratic.standardised(nuisance))
+        nuisance, standardised, information = _orthonormal(quadratic, nuisance)
+        tested = tested - tested @ quadratic.weighted_from(standardised).swapaxes(1, 2) @ nuisance
+        fitted = _combined(nuisance @ quadratic.scores, standardised)
         residuals = residuals - fitted
         residual_df -= np.count_nonzero(information, axis=1)
 
-    directions, information = _orthonormal(quadratic, tested)
+    directions, standardised, information = _orthonormal(quadratic, tested)
     rank = np.count_nonzero(information, axis=1)
     residual_df -= rank
     is_testable = (rank > 0) & (residual_df > 0)
     rank = rank.clip(1)
     z = directions @ quadratic.scores
-    standardised = quadratic.standardised(directions)
     residuals = residuals - _combined(z, standardised)
     noise = ScoreNoise(null, standardised, residuals, rank, residual_df.clip(1))
     variance = noise.variance(is_robust, design_effect)
@@ -65,41 +64,44 @@ def score_tests(
     squares = np.sum(z**2, axis=1)
     if isinstance(null, Fit) and not quadratic.likelihood.is_least_squares:
         for k in np.flatnonzero(variance.p_value(squares / rank) < SKEWED_TAIL):
-            squares[k] = min(squares[k], _likelihood_ratio(quadratic, z[k] @ directions[k]))
+            squares[k] = min(squares[k], _likelihood_ratio(null, z[k] @ directions[k]))
     p_value = np.where(is_testable, variance.p_value(squares / rank).clip(SMALLEST_P), 1)
     information = information[:, -1] * is_testable
     return ScoreTests(p_value, z[:, -1], information, variance.value, variance.denominator_df)
 
 
-def _orthonormal(quadratic: Quadratic, terms: Array) -> tuple[Array, Array]:
+def _orthonormal(quadratic: Quadratic, terms: Array) -> tuple[Array, Array, Array]:
     """Return directions of unit information that span each set, and the information along each.
 
-    A direction that has no information is set to zero.
+    The directions come as they are, and then standardised. One with no information is set to zero.
     """
-    information, axes = np.linalg.eigh(terms @ quadratic.weighted(terms).swapaxes(1, 2))
+    standardised = quadratic.standardised(terms)
+    products = terms @ quadratic.weighted_from(standardised).swapaxes(1, 2)
+    information, axes = np.linalg.eigh(products)
     is_left = information > _DETERMINED * terms.shape[-1]
     axes /= np.sqrt(np.where(is_left, information, np.inf))[:, None, :]
-    directions = axes * terms if terms.shape[1] == 1 else axes.swapaxes(1, 2) @ terms
-    return directions, information * is_left
+    turned = np.multiply if terms.shape[1] == 1 else np.matmul
+    axes = axes.swapaxes(1, 2)
+    return turned(axes, terms), turned(axes, standardised), information * is_left
 
 
 def _combined(coef: Array, directions: Array) -> Array:
     return np.einsum("md,mdn->mn", coef, directions)
 
 
-def _likelihood_ratio(quadratic: Quadratic, step: Array) -> float:
+def _likelihood_ratio(null: Fit, step: Array) -> float:
     """Return the fall in deviance at the best multiple of Newton's step.
 
     It is the exponent of the score's saddlepoint tail. Where a few rare outcomes carry a score, its
     distribution is skewed, and the normal tail is far too thin.
     """
-    likelihood = quadratic.likelihood
+    quadratic, likelihood = null.quadratic, null.quadratic.likelihood
 
     def deviance(log_length: float) -> float:
         eta = quadratic.eta + np.exp(log_length) * step
         return float(likelihood.weights @ likelihood.loss.deviances(eta[None]))
 
-    at_null, slope = deviance(-np.inf), -2 * quadratic.scores @ step
+    at_null, slope = null.deviance, -2 * quadratic.scores @ step
     # Where the deviance is nearly a parabola, its lowest point needs no search.
     bend = deviance(0) - at_null - slope
     if abs(slope / 2 + bend) < _PARABOLIC * bend:

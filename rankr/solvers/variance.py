@@ -75,7 +75,7 @@ class ScoreNoise:
         if likelihood.loss.family == "poisson" and not likelihood.is_weighted:
             return Variance(np.ones(len(self.rank)), self.rank, self.residual_df)
         if likelihood.loss.has_dispersion or likelihood.is_weighted:
-            squares = self.residuals**2 @ null.quadratic.root_weights**2
+            squares = self.residuals**2 @ null.quadratic.information
         else:  # a class's or an event's residuals shrink no faster than the fit's information
             squares = information
         null_df = max(likelihood.n_free_rows - null.n_terms, 1)
@@ -93,7 +93,7 @@ class ScoreNoise:
         quadratic = self.null.quadratic
         squares = self.residuals**2 / self._residual_share
         surplus = squares / self._model.value[:, None] - 1
-        information = quadratic.root_weights**2
+        information = quadratic.information
         distances = np.sqrt(self._shares * information)
         distances -= np.outer(distances.sum(axis=1), information / information.sum())
         # The variance of a squared Pearson residual: a Gaussian's, or at most a Poisson count's.

@@ -13,7 +13,7 @@ from rankr.errors import InputError
 
 
 def test_help_lists_every_command_and_loads_nothing_heavy():
-    loaded = loaded_by("--help")
+    loaded, printed = loaded_by("--help")
     assert "argparse" in loaded
     assert loaded.isdisjoint({"numpy", "pandas", "matplotlib", "numba", "rpy2"})
     for command in [
@@ -27,7 +27,7 @@ def test_help_lists_every_command_and_loads_nothing_heavy():
         "doctor",
         "install-r",
     ]:
-        assert f"    {command}" in done.stdout
+        assert f"    {command}" in printed
 
 
 @pytest.mark.parametrize("command", cli._COMMANDS)
@@ -118,14 +118,14 @@ def test_an_ascii_locale_loses_no_name(trial, monkeypatch, form, shown):
 def loaded_by(*words):
     command = [sys.executable, "-X", "importtime", "-m", "rankr", *map(str, words)]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
-    return {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    return {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}, done.stdout
 
 
 @pytest.mark.parametrize("command", ["discover", "select", "locate"])
 def test_a_small_analysis_loads_no_slow_library_that_it_does_not_use(command, tmp_path):
     X, y = load_diabetes()
     X.assign(y=y).to_csv(tmp_path / "data.csv", index=False)
-    loaded = loaded_by(command, tmp_path / "data.csv", "--response", "y")
+    loaded, _ = loaded_by(command, tmp_path / "data.csv", "--response", "y")
     assert "pandas.core" in loaded
     assert loaded.isdisjoint({"scipy.stats._stats_py", "sklearn.metrics", "matplotlib"})
     assert ("numba.core" in loaded) == (command != "discover")

@@ -1,8 +1,8 @@
 """The plain records that a fitted model is made of. None of them holds a row of the data."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -208,9 +208,14 @@ def _sum_of(parts: tuple[Part, ...], inputs: Inputs) -> Array:
     return np.sum([part.at(held) for part in parts], axis=0)
 
 
+@lru_cache(maxsize=64)
+def _splines_through(knots: tuple[float, ...]) -> Callable[..., Array]:
+    return interpolate.CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
+
+
 def _cardinal_splines(knots: Array, values: Array) -> Array:
     """A natural spline goes on as a straight line beyond its knots."""
-    splines = interpolate.CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
+    splines = _splines_through(tuple(knots.tolist()))
     inside = values.clip(knots[0], knots[-1])
     columns = splines(inside)
     outside = np.flatnonzero(values != inside)
