@@ -54,12 +54,14 @@ def _fitted(target: Target) -> tuple[Array, Array]:
     feature = np.repeat(np.arange(len(terms.kind)), np.diff(terms.starts))
     is_linear = ~terms.is_curve & (feature < terms.n_features)
     linear = np.flatnonzero(is_linear & terms.values.any(axis=1))
-    # SuSiE counts every row, where the covariates and strata leave fewer.
-    correction = len(target.y) / noise.residual_df if noise.estimates_variance else 1
+    # SuSiE counts the rows. Those of genotypes may be compressed, and covariates leave fewer.
+    padding = max(int(noise.residual_df) - len(target.y), 0) if noise.estimates_variance else 0
+    X, y = np.pad(terms.values[linear].T, [(0, padding), (0, 0)]), np.pad(target.y, (0, padding))
+    correction = len(y) / noise.residual_df if noise.estimates_variance else 1
     fit = bridge.call(
         "rankr_susie",
-        X=terms.values[linear].T,
-        y=target.y,
+        X=X,
+        y=y,
         prior=np.exp(-terms.tail_correction[linear].clip(max=100)),
         inflation=noise.inflation * correction,
         is_free=bool(noise.estimates_variance),

@@ -3,12 +3,16 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from bed_reader import open_bed, to_bed
 from scipy import stats
 
 from rankr import ConditionalSelector, InputError, PosteriorSelector, Result, read_data
 from rankr.cli import main
+from rankr.errors import InputError
+from rankr.files.genetics.plink import BedCalls
 from rankr.posterior.genome import procedure
-from rankr.posterior.genome.background import Background
+from rankr.posterior.genome.background import Background, Weights
+from rankr.posterior.genome.pilot import ForwardPaths
 from rankr.posterior.genome.terms import filled, tail_corrections
 from rankr.posterior.whitening import Whitening
 from rankr.report.plots import kinds
@@ -27,23 +31,80 @@ def trait(copies, rng, effect):
     return effect * stats.zscore(copies[:, 95]) + background + rng.standard_normal(len(copies))
 
 
-@pytest.mark.parametrize("m", [15, 60])
-def test_the_background_s_likelihood_is_that_of_the_dense_covariance(m):
+def relatives(m, n):
+    """Variants with a strong common factor, a response with a background, and the kinship."""
     rng = np.random.default_rng(0)
-    Z = rng.standard_normal((m, 40))
-    y = Z.T @ rng.standard_normal(m) / np.sqrt(m) + rng.standard_normal(40)
-    background = Background(Z.astype("f"), 40)
-    rotated = background.rotated(y)
-    fit = background.fitted(rotated[None][:0], rotated, [])
-    K = Z.T @ Z * 40 / np.sum(Z**2)
+    Z = rng.standard_normal((m, n)) + np.outer(rng.standard_normal(m), rng.standard_normal(n)) / 2
+    y = Z.T @ rng.standard_normal(m) / np.sqrt(m) + rng.standard_normal(n)
+    return Z.astype("f"), y, Z.T @ Z * n / np.sum(Z**2)
+
+
+SHAPES = [(15, 40), (60, 40), (150, 200), (300, 129), (128, 128), (3, 400), (1, 30)]
+
+
+@pytest.mark.parametrize(("m", "n"), SHAPES)
+def test_the_background_s_likelihood_is_that_of_the_dense_covariance(m, n):
+    Z, y, K = relatives(m, n)
+    background = Background(Z, n)
+    fit = ForwardPaths(background, background.rotated(y[None])[0].astype(float)).empty
 
     def dense(h):
-        V = np.eye(40) + K * h / (1 - h)
-        return -(np.linalg.slogdet(V)[1] + 40 * np.log(y @ np.linalg.solve(V, y))) / 2
+        V = np.eye(n) + K * h / (1 - h)
+        return -(np.linalg.slogdet(V)[1] + n * np.log(y @ np.linalg.solve(V, y))) / 2
 
-    assert 0.1 < fit.heritability < 0.9
-    assert fit.log_likelihood == pytest.approx(max(map(dense, np.arange(0, 0.95, 0.005))), abs=1e-3)
-    assert background.restored(rotated) == pytest.approx(y, abs=1e-4)
+    assert fit.log_likelihood == pytest.approx(max(map(dense, np.arange(0, 0.951, 0.01))), abs=0.02)
+    assert fit.log_likelihood == pytest.approx(dense(fit.heritability), abs=1e-3)
+
+
+@pytest.mark.parametrize("h", [0, 0.4, 0.95])
+@pytest.mark.parametrize(("m", "n"), SHAPES)
+def test_the_weights_are_the_inverse_of_the_dense_covariance(m, n, h):
+    Z, y, K = relatives(m, n)
+    background, inverse = Background(Z, n), np.linalg.inv(np.eye(n) + K * h / (1 - h))
+    terms = np.vstack([y, Z[:3], Z[:1], np.zeros(n), np.random.default_rng(1).random((50, n))])
+    weights, rotated = Weights(background, h), background.rotated(terms)
+    products, rows = terms @ inverse @ terms.T, weights.decorrelated(rotated)
+    scale = np.sqrt(np.outer(products.diagonal(), products.diagonal())) + 1e-9
+    assert np.abs((rows @ rows.T - products) / scale).max() < 1e-3
+    assert weights.information(rotated) == pytest.approx(products.diagonal(), rel=1e-3)
+    assert background.restored(weights.times(rotated)) == pytest.approx(terms @ inverse, abs=1e-3)
+    assert weights.mean_information() == pytest.approx(np.trace(Z @ inverse @ Z.T) / m, rel=1e-3)
+    values, vectors = np.linalg.eigh(K)
+    dominant = vectors.T[values * h / (1 - h) > 1][::-1][:2]
+    assert np.abs(weights.dominant(2) @ dominant.T) == pytest.approx(
+        np.eye(len(dominant)), abs=1e-3
+    )
+
+
+def test_the_forward_path_takes_the_best_term_at_each_step():
+    Z, y, K = relatives(150, 200)
+    terms = np.vstack([Z[:40], np.random.default_rng(1).standard_normal((40, 200))])
+    y, background = y + [2, 1, 0.7, 0.5] @ terms[[3, 7, 50, 60]], Background(Z, 200)
+    paths = ForwardPaths(background, background.rotated(y[None])[0].astype(float))
+    leads = paths.best(background.rotated(terms), np.full(80, 4.0)).leads
+    assert {3, 7, 50, 60} <= set(leads)
+
+    def dense(chosen, h):
+        W = np.linalg.inv(np.eye(200) + K * h / (1 - h))
+        left = y - np.linalg.solve(chosen @ W @ chosen.T, chosen @ W @ y) @ chosen
+        squared_scores = (terms @ W @ left) ** 2 / np.einsum("jn,jn->j", terms @ W, terms)
+        return np.linalg.slogdet(W)[1] - 200 * np.log(left @ W @ left), squared_scores.argmax()
+
+    for k, lead in enumerate(leads):
+        assert max(dense(terms[leads[:k]], h) for h in np.arange(0, 0.951, 0.01))[1] == lead
+
+
+@pytest.mark.parametrize("n", [1, 4, 7, 10])
+def test_a_bed_is_decoded_as_bed_reader_does(n, tmp_path):
+    rng, path = np.random.default_rng(n), tmp_path / "calls.bed"
+    to_bed(path, rng.choice([0, 1, 2, np.nan], (n, 9)))
+    calls, expected = BedCalls(path, n, 9), open_bed(path).read().T
+    for variants in map(np.array, ([0, 1, 2], [8, 3, 4, 4, 0], range(9), np.arange(0))):
+        for people in (np.arange(n), rng.permutation(n)[: n // 2 + 1]):
+            np.testing.assert_array_equal(calls(variants, people), expected[variants][:, people])
+    path.write_bytes(path.read_bytes()[:-1])
+    with pytest.raises(InputError, match="truncated"):
+        calls(np.arange(9), np.arange(n))
 
 
 def test_the_whitening_s_transpose():

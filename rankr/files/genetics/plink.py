@@ -28,6 +28,8 @@ _PVAR = {
 }
 VARIANT_LISTS = (".pvar", ".pvar.zst", ".bim")
 _AGAIN = "Copy the files again"
+_COPIES_BY_CODE = np.array([2, np.nan, 1, 0], np.float32)  # of the first allele, in two bits
+_CALLS_IN_A_BYTE = _COPIES_BY_CODE[np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3]
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,25 @@ class BedCalls:
     n_variants: int
 
     def __call__(self, variants: Array, people: Array) -> Array:
-        with reading("PLINK 1 genotypes", "bed_reader", "bed-reader", _AGAIN) as bed_reader:
-            file = bed_reader.open_bed(self.path, self.n_people, self.n_variants, num_threads=1)
-            return file.read((people, variants), "float32", "F").T
+        """Look each byte's four calls up, which is several times as fast as bed-reader."""
+        calls = _CALLS_IN_A_BYTE.take(self._bytes(variants), axis=0)
+        calls = calls.reshape(len(variants), 4 * calls.shape[1])
+        if np.array_equal(people, np.arange(self.n_people)):
+            return np.ascontiguousarray(calls[:, : self.n_people])
+        return calls.take(people, axis=1)
+
+    def _bytes(self, variants: Array) -> Array:
+        rows = np.empty((len(variants), -(-self.n_people // 4)), np.uint8)
+        firsts = np.flatnonzero(np.diff(variants, prepend=-2) != 1)  # of each run of neighbours
+        try:
+            with self.path.open("rb") as file:
+                for first, run in zip(firsts, np.split(rows, firsts)[1:], strict=True):
+                    file.seek(len(BED_MAGIC) + int(variants[first]) * rows.shape[1])
+                    if file.readinto(run.data) < run.size:
+                        raise InputError(f"{quoted(self.path.name)} is truncated. {_AGAIN}.")
+        except OSError as error:
+            raise InputError(f"Cannot read {str(self.path)!r}: {error.strerror}.") from error
+        return rows
 
 
 @dataclass(frozen=True)

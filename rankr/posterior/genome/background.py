@@ -1,122 +1,115 @@
 """The many small effects that relatives share (specification, "The polygenic background")."""
 
-from functools import partial
-from typing import NamedTuple
-
 import numpy as np
-from scipy import linalg, optimize
+from scipy.linalg import lapack
 
 from rankr._support.types import Array
+from rankr.solvers.tridiagonal import BlockTridiagonal, ShiftedRoot
 
-MOST_HERITABILITY = 0.95
-MOST_LEADS = 50
-_PATIENCE = 5  # steps of the forward path that bring no better model
-_PRECISION = 0.002  # of the heritability
-_NEGLIGIBLE = 1e-5  # of the largest eigenvalue
-
-
-class MixedFit(NamedTuple):
-    """This is a fit of rotated y on some ``leads``. Its noise has the variance σ² / ``weights``."""
-
-    leads: list[int]
-    heritability: float
-    weights: Array
-    residual: Array
-    log_likelihood: float
-
-
-class Estimates(NamedTuple):
-    effects: Array
-    errors: Array
-
-    @property
-    def z(self) -> Array:
-        return self.effects / self.errors
+_ROWS_A_VARIANT = 50  # with more, Woodbury's identity cancels too many digits for single precision
+_SPANNED = 1e-6  # of a term's squared length: what the others leave of one that they span
+_STEP = 1e-4  # of a difference quotient
+_TINY = 1e-10
 
 
 class Background:
-    """The noise has the covariance h²K + (1 − h²)I, which is diagonal in rotated coordinates.
+    """The kinship K is the mean of zzᵀ over some whitened variants z, the rows of Z.
 
-    K is the mean of zzᵀ over some whitened variants z. If those are fewer than the rows, what
-    they do not span is kept as further coordinates, with an eigenvalue of 0.
+    Of ZᵀZ and ZZᵀ, the smaller is reduced to block tridiagonal form. A *rotated* term t holds the
+    coordinates of t in the first case. In the second it holds those of Zt, followed by t itself.
     """
 
     def __init__(self, variants: Array, residual_df: int) -> None:
-        m, n = variants.shape
-        self.residual_df = residual_df
-        self._spans_all = m >= n
-        products = variants.T @ variants if self._spans_all else variants @ variants.T
-        values, vectors = linalg.eigh(products, overwrite_a=True, driver="evd")
-        if self._spans_all:
-            self._vectors = vectors.T
-        else:
-            is_kept = values > _NEGLIGIBLE * values[-1]
-            self._vectors = (vectors[:, is_kept] / np.sqrt(values[is_kept])).T @ variants
-            values = np.r_[values[is_kept], np.zeros(n)]
-        self.eigenvalues = values.clip(0).astype(float) / m
+        self.n_variants, n = variants.shape
+        self.residual_df, self.spans_all = residual_df, self.n_variants >= n
+        self._dtype: type = np.float64 if n > _ROWS_A_VARIANT * self.n_variants else np.float32
+        Z: Array = variants.astype(self._dtype, copy=False)
+        products = Z.T @ Z if self.spans_all else Z @ Z.T
+        self._variants = None if self.spans_all else Z
+        self.scale = residual_df / max(float(np.trace(products, dtype=float)), _TINY)
+        self.matrix = BlockTridiagonal(products)
 
     def rotated(self, terms: Array) -> Array:
-        terms = terms.astype(np.float32, copy=False)
-        coordinates = terms @ self._vectors.T
-        if self._spans_all:
-            return coordinates
-        return np.concatenate([coordinates, terms - coordinates @ self._vectors], axis=-1)
+        terms = terms.astype(self._dtype, copy=False)
+        if self._variants is None:
+            return self.matrix.rotated(terms)
+        return np.hstack([self.matrix.rotated(terms @ self._variants.T), terms])
 
-    def restored(self, rotated: Array) -> Array:
-        coordinates, rest = np.split(rotated.astype(np.float32), [len(self._vectors)], axis=-1)
-        return coordinates @ self._vectors + (0 if self._spans_all else rest)
+    def restored(self, weighted: Array) -> Array:
+        """Return rows whose products with any term equal those of these with the rotated term."""
+        coordinates, plain = self.parts(weighted)
+        return self.unrotated(coordinates) + (0 if self.spans_all else plain)
 
-    def dominant(self, fit: MixedFit, most: int) -> Array:
+    def unrotated(self, coordinates: Array) -> Array:
+        rows = self.matrix.restored(coordinates)
+        return rows if self._variants is None else rows @ self._variants
+
+    def parts(self, rotated: Array) -> list[Array]:
+        return np.split(rotated, [self.matrix.size], axis=-1)
+
+    def squares(self, rotated: Array) -> Array:
+        """Return the squared length of each term before it was rotated."""
+        return _squares(rotated if self.spans_all else self.parts(rotated)[1])
+
+
+class Weights:
+    """This is the inverse of the noise's covariance, I + h²/(1 − h²)·K, for rotated terms.
+
+    K is scaled to a mean eigenvalue of 1.
+    """
+
+    def __init__(self, background: Background, heritability: float) -> None:
+        self._background, self.heritability = background, heritability
+        self.residual_df = background.residual_df
+        self._multiple = background.scale * heritability / (1 - heritability)
+        self._root = ShiftedRoot(background.matrix, self._multiple)
+        self.log_determinant = -self._root.log_determinant
+        # By Woodbury's identity, the second case subtracts from the terms' own products.
+        self._sign = 1.0 if background.spans_all else -self._multiple
+
+    def times(self, rotated: Array) -> Array:
+        coordinates, plain = self._background.parts(rotated)
+        return np.hstack([self._sign * self._root.backward(self._root.forward(coordinates)), plain])
+
+    def products(self, rotated: Array) -> Array:
+        solved, plain = self._solved(rotated)
+        return self._sign * (solved @ solved.T) + plain @ plain.T
+
+    def information(self, rotated: Array) -> Array:
+        """Return the diagonal of the products."""
+        solved, plain = self._solved(rotated)
+        return self._sign * _squares(solved) + _squares(plain)
+
+    def decorrelated(self, rotated: Array) -> Array:
+        """Return rows whose plain products are the weighted products of these terms."""
+        if self._background.spans_all:
+            return self._solved(rotated)[0]
+        lengths = np.sqrt(self._background.squares(rotated), dtype=float).clip(_TINY)[:, None]
+        products = self.products(rotated) / (lengths * lengths.T)
+        tolerance = _SPANNED * np.median(products.diagonal())
+        root, order, rank, _ = lapack.dpstrf(products.T, tolerance, lower=True, overwrite_a=True)
+        return lengths * np.tril(root[:, :rank])[np.argsort(order)]
+
+    def mean_information(self) -> float:
+        """Return that of the background's variants, which is a slope of the log determinant."""
+        background = self._background
+        step = _STEP * (self._multiple + _STEP * background.scale)
+        further = ShiftedRoot(background.matrix, self._multiple + step)
+        rise = further.log_determinant - self._root.log_determinant
+        return rise / step / background.n_variants
+
+    def dominant(self, most: int) -> Array:
         """Return the leading eigenvectors, along which the background outweighs the other noise."""
-        return self._vectors[fit.weights[: len(self._vectors)] < 0.5][::-1][:most]
+        background = self._background
+        values, vectors = background.matrix.leading(most)
+        is_dominant = self._multiple * values > 1
+        directions = background.unrotated(vectors[is_dominant])
+        return directions / np.sqrt(_squares(directions))[:, None]
 
-    def estimates(self, scores: Array, fit: MixedFit) -> Estimates:
-        """Scale the scores of standardised variants, each taken to have the mean information."""
-        return self._estimates(scores, np.full(len(scores), fit.weights @ self.eigenvalues), fit)
+    def _solved(self, rotated: Array) -> tuple[Array, Array]:
+        coordinates, plain = self._background.parts(rotated)
+        return self._root.forward(coordinates), plain
 
-    def exact_estimates(self, terms: Array, fit: MixedFit) -> Estimates:
-        """Fit each rotated term alone, given a fit whose leads are unlinked to them."""
-        information = (terms**2 @ fit.weights).clip(_NEGLIGIBLE)
-        return self._estimates(terms @ (fit.weights * fit.residual), information, fit)
 
-    def _estimates(self, scores: Array, information: Array, fit: MixedFit) -> Estimates:
-        return Estimates(scores / information, np.sqrt(self._variance(fit) / information))
-
-    def _variance(self, fit: MixedFit) -> float:
-        return max(float(fit.weights @ fit.residual**2 / self.residual_df), _NEGLIGIBLE**2)
-
-    def pilot(self, terms: Array, y: Array, cost: Array) -> MixedFit:
-        """Return the best model on a forward path, where a term has a ``cost`` in log-likelihood.
-
-        The path goes on past its best, as a background can mimic the terms that are still out.
-        """
-        squares = terms**2
-        fit = best = self.fitted(terms, y, [])
-        while len(fit.leads) < min(len(best.leads) + _PATIENCE, MOST_LEADS, self.residual_df // 4):
-            scores = terms @ (fit.weights * fit.residual).astype(np.float32)
-            information = (squares @ fit.weights.astype(np.float32)).clip(_NEGLIGIBLE)
-            gains = scores**2 / (2 * self._variance(fit) * information) - cost
-            fit = self.fitted(terms, y, [*fit.leads, int(gains.argmax())])
-            best = max(best, fit, key=lambda each: each.log_likelihood - cost[each.leads].sum())
-        return best
-
-    def fitted(self, terms: Array, y: Array, leads: list[int]) -> MixedFit:
-        """Fit the leads and the heritability by maximum likelihood."""
-        at = partial(self.at, terms[leads].astype(float), y, leads)
-        found = optimize.minimize_scalar(
-            lambda heritability: -at(heritability).log_likelihood,
-            bounds=(0, MOST_HERITABILITY),
-            options={"xatol": _PRECISION},
-        )
-        return max(at(0.0), at(found.x), key=lambda fit: fit.log_likelihood)
-
-    def at(self, chosen: Array, y: Array, leads: list[int], heritability: float) -> MixedFit:
-        """Fit the ``chosen`` terms, which are those of the leads, at this heritability."""
-        relative = self.eigenvalues * self.residual_df / self.eigenvalues.sum()
-        weights = 1 / (1 + relative * heritability / (1 - heritability))
-        weighted = chosen * weights
-        slopes = np.linalg.lstsq(weighted @ chosen.T, weighted @ y, rcond=None)[0]
-        residual = y - slopes @ chosen
-        squares = max(weights @ residual**2, _NEGLIGIBLE)
-        log_likelihood = (np.log(weights).sum() - self.residual_df * np.log(squares)) / 2
-        return MixedFit(leads, heritability, weights, residual, log_likelihood)
+def _squares(rows: Array) -> Array:
+    return np.einsum("...n,...n->...", rows, rows)

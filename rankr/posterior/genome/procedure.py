@@ -19,7 +19,8 @@ from rankr.files.genetics.genotypes import centre, spreads, standardised_copies
 from rankr.posterior import noise
 from rankr.posterior.candidates import LEAST_CORRELATION, Grouping
 from rankr.posterior.chains import Target
-from rankr.posterior.genome.background import Background, Estimates, MixedFit
+from rankr.posterior.genome.background import Background
+from rankr.posterior.genome.pilot import Estimates, ForwardPaths, MixedFit
 from rankr.posterior.genome.terms import VariantTerms, tail_corrections, variant_terms, whitened
 from rankr.posterior.procedure import Sampling
 from rankr.posterior.sampler import Sampler
@@ -39,6 +40,7 @@ MOST_RANK = 5000  # of the background
 BACKGROUND_CELLS = 2**27
 MOST_COMPONENTS = 20
 _TINY = 1e-6
+_ROUNDING = 1e-6  # of a whitened count of alleles
 
 
 class _Pilot(NamedTuple):
@@ -51,6 +53,10 @@ class _Pilot(NamedTuple):
     @property
     def leads(self) -> Array:
         return np.unique(self.variants[self.terms.owner[self.fit.leads]])
+
+    @property
+    def keys(self) -> Array:
+        return _keys(self.variants, self.terms)
 
 
 class _Screened(NamedTuple):
@@ -140,33 +146,36 @@ class GenomeSampling(Sampling):
         whitening = regression.whitening
         with phase("Modelling the relatives", verbose):
             background = self._background(whitening)
-        y = background.rotated(regression.y).astype(float)
+        y = background.rotated(regression.y[None])[0].astype(float)
+        paths = ForwardPaths(background, y)
 
-        def scan(*rotated: Array) -> tuple[Array, Array]:
-            rows = whitening.transposed(background.restored(np.array(rotated)).astype(float))
-            return self._scores(rows, verbose)
+        def scan(*fits: MixedFit) -> tuple[Array, Array]:
+            weighted = background.restored(np.array([each.weighted_residual for each in fits]))
+            return self._scores(whitening.transposed(weighted.astype(float)), verbose)
 
-        def pilot(variants: Array) -> _Pilot:
+        def pilot(variants: Array, earlier: _Pilot | None = None) -> _Pilot:
             terms = variant_terms(self._genotypes.read(variants), whitening)
-            rotated, z = background.rotated(terms.values), significant_z(self._p)
+            rotated, z = _rotated(background, variants, terms, earlier), significant_z(self._p)
             tail_correction = tail_corrections(terms.values, regression.y, z)
-            fit = background.pilot(rotated, y, z**2 / 2 + tail_correction)
+            fit = paths.best(rotated, z**2 / 2 + tail_correction)
             return _Pilot(variants, terms, rotated, tail_correction, fit)
 
         # Step 1: score every variant against y.
-        empty = background.fitted(y[None][:0], y, [])
-        likeliest = _largest(scan(empty.weights * y)[0][0])
+        likeliest = _largest(scan(paths.empty)[0][0])
         # Step 2: fit a pilot to the best, and score every variant against its residuals.
         first = pilot(likeliest)
-        fits, fit_of = self._leaving_out_chromosomes(background, first, y)
-        scores, deviations = scan(*(each.weights * each.residual for each in fits))
+        fits, fit_of = self._leaving_out_chromosomes(first, y)
+        scores, deviations = scan(*fits)
         # Step 3: fit the pilot again, with the best of both scans and the leads' proxies.
-        last = pilot(np.unique(np.r_[likeliest, _largest(scores[0]), self._proxies(first.leads)]))
-        if len(more := np.setdiff1d(self._proxies(last.leads), last.variants)):
-            last = pilot(np.union1d(last.variants, more))
+        best = np.r_[likeliest, _largest(scores[0]), self._proxies(first.leads)]
+        last = pilot(np.unique(best), first)
+        new_leads = np.setdiff1d(last.leads, first.leads)
+        if len(more := np.setdiff1d(self._proxies(new_leads), last.variants)):
+            last = pilot(np.union1d(last.variants, more), last)
 
         # Step 4: decorrelate y and those variants by the pilot's covariance, for the sampler.
-        residual_z = background.estimates(scores[0], first.fit).z
+        mean_information = first.fit.weights.mean_information()
+        residual_z = first.fit.estimates(scores[0], mean_information).z
         is_by_row = whitening.length == len(self._genotypes)  # and not by cluster already
         cluster = self._noise_sample.sample.rows.cluster if is_by_row else None
         sample = self._noise_sample.all_rows.X
@@ -176,22 +185,22 @@ class GenomeSampling(Sampling):
             inflation = max(inflation, genomic_inflation(residual_z**2))
         target = self._target(last, y, regression, max(float(inflation), 1.0))
         marginal, linear_terms = np.empty((2, self._p)), last.rotated[~last.terms.is_dominance]
+        information = first.fit.weights.information(linear_terms)
         for k, fit in enumerate(fits):
             is_own = fit_of == k
-            marginal[:, is_own] = background.estimates(scores[k, is_own], fit) / deviations[is_own]
+            rough = fit.estimates(scores[k, is_own], mean_information)
+            marginal[:, is_own] = rough / deviations[is_own]
             is_own = is_own[last.variants]
-            exact = background.exact_estimates(linear_terms[is_own], fit)
+            exact = fit.estimates(fit.scores(linear_terms[is_own]), information[is_own])
             marginal[:, last.variants[is_own]] = exact
         if regression.unit is not None:
-            squares = np.array([fit.residual @ fit.residual for fit in fits]).clip(_TINY)
+            squares = np.array([background.squares(fit.residual) for fit in fits]).clip(_TINY)
             marginal *= regression.unit_given(squares[fit_of] / whitening.residual_df)
         alone = Estimates(marginal[0], marginal[1] * np.sqrt(target.noise.inflation))
-        components = self._components(background.dominant(last.fit, MOST_COMPONENTS), whitening)
+        components = self._components(last.fit.weights.dominant(MOST_COMPONENTS), whitening)
         return _Screened(target, alone, last.fit.heritability, components)
 
-    def _leaving_out_chromosomes(
-        self, background: Background, pilot: _Pilot, y: Array
-    ) -> tuple[list[MixedFit], Array]:
+    def _leaving_out_chromosomes(self, pilot: _Pilot, y: Array) -> tuple[list[MixedFit], Array]:
         """Return the pilot's fit and one without each chromosome's leads, and each variant's."""
         chromosome = pd.factorize(self._genotypes.variants["chromosome"])[0]
         leads = np.array(pilot.fit.leads, int)
@@ -200,8 +209,7 @@ class GenomeSampling(Sampling):
         for each in np.unique(of_leads):
             others = leads[of_leads != each].tolist()
             fit_of[chromosome == each] = len(fits)
-            terms = pilot.rotated[others].astype(float)
-            fits.append(background.at(terms, y, others, pilot.fit.heritability))
+            fits.append(MixedFit.of(pilot.rotated, y, others, pilot.fit.weights))
         return fits, fit_of
 
     def _components(self, directions: Array, whitening: Whitening) -> Array:
@@ -213,10 +221,12 @@ class GenomeSampling(Sampling):
         return rows @ variants.T @ variants
 
     def _target(self, pilot: _Pilot, y: Array, regression: Regression, inflation: float) -> Target:
-        residual_df, root_weights = regression.whitening.residual_df, np.sqrt(pilot.fit.weights)
-        y = y * root_weights
+        residual_df = regression.whitening.residual_df
+        rows = pilot.fit.weights.decorrelated(
+            np.vstack([y, pilot.rotated], dtype=pilot.rotated.dtype)
+        )
+        y, values = rows[0].astype(float), np.ascontiguousarray(rows[1:], np.float32)
         y /= np.sqrt(y @ y / residual_df) or 1
-        values = pilot.rotated * root_weights.astype(np.float32)
         linear = values[~pilot.terms.is_dominance]
         linear /= np.linalg.norm(linear, axis=1, keepdims=True).clip(_TINY)
         neighbourhood = clumps(linear @ linear.T, linear @ y.astype(np.float32))
@@ -262,8 +272,11 @@ class GenomeSampling(Sampling):
         found = [leads]
         for lead in leads.tolist():
             nearby = np.arange(max(lead - NEARBY, 0), min(lead + NEARBY + 1, self._p))
-            copies = self._standardised(nearby) / np.sqrt(len(self._genotypes))
-            found.append(nearby[np.abs(copies @ copies[lead - nearby[0]]) >= LEAST_CORRELATION])
+            own = self._standardised(np.array([lead])) / len(self._genotypes)
+            for block in blocks(len(nearby), len(self._genotypes)):
+                copies = self._centred(nearby[block])
+                correlations = copies @ own[0] / spreads(copies)
+                found.append(nearby[block][np.abs(correlations) >= LEAST_CORRELATION])
         return np.unique(np.concatenate(found))
 
     def _standardised(self, variants: Array) -> Array:
@@ -273,6 +286,25 @@ class GenomeSampling(Sampling):
         copies = self._genotypes.read(variants)
         centre(copies)
         return copies
+
+
+def _rotated(
+    background: Background, variants: Array, terms: VariantTerms, earlier: _Pilot | None
+) -> Array:
+    """Rotate the terms, except for any that an earlier pilot had with the same values."""
+    if earlier is None:
+        return background.rotated(terms.values)
+    before = np.searchsorted(earlier.keys, _keys(variants, terms)).clip(max=len(earlier.keys) - 1)
+    pairs = zip(terms.values, before, strict=True)
+    changes = np.array([np.abs(own - earlier.terms.values[at]).max() for own, at in pairs])
+    rotated = earlier.rotated[before]
+    rotated[changes > _ROUNDING] = background.rotated(terms.values[changes > _ROUNDING])
+    return rotated
+
+
+def _keys(variants: Array, terms: VariantTerms) -> Array:
+    """Number the terms in ascending order, by their places in the file."""
+    return 2 * variants[terms.owner] + terms.is_dominance
 
 
 def _largest(scores: Array) -> Array:

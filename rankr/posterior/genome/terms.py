@@ -52,6 +52,8 @@ def filled(calls: Array) -> Array:
 
     With its mean in the gaps, a causal variant would lose to a proxy that has none.
     """
+    if not np.isnan(calls).any():
+        return calls
     copies = calls.copy()
     means, n_gaps = centre(copies)
     norms = np.sqrt(_squares(copies))
