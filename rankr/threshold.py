@@ -173,6 +173,11 @@ def focused_q_values(p: Array, weights: Array, parents: Array, any_dependence: b
     return q.clip(max=1)
 
 
+def bh_q_values(p: Array) -> Array:
+    """Return the q-values of Benjamini and Hochberg's procedure."""
+    return focused_q_values(p, np.ones(len(p)) / len(p), np.full(len(p), -1), any_dependence=False)
+
+
 def holm_levels(p: Array, weights: Array) -> Array:
     """Return the smallest level at which Holm's weighted procedure rejects each hypothesis."""
     order = np.argsort(p / weights, kind="stable")

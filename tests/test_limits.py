@@ -83,6 +83,22 @@ def test_very_many_strata_are_conditioned_out_with_the_same_tests(study, monkeyp
     assert as_sets.p_values[1:] == pytest.approx(with_terms.p_values[1:], rel=0.01)
 
 
+def test_very_many_strata_keep_their_terms_if_weights_differ_within_them(study, monkeypatch):
+    X, y = study
+    design = {"strata": np.arange(len(X)) % 60, "sample_weight": 1 + np.arange(len(X)) % 7}
+    expected = ConditionalSelector().fit(X, y, **design).result_.p_values
+    monkeypatch.setattr(roles, "MOST_STRATA", 59)
+    assert ConditionalSelector().fit(X, y, **design).result_.p_values == pytest.approx(expected)
+
+
+def test_terms_for_strata_that_do_not_fit_in_memory_are_refused(monkeypatch):
+    rng = np.random.default_rng(0)
+    X, y, weights = rng.random((200_000, 2)), rng.random(200_000), rng.random(200_000)
+    monkeypatch.setattr("rankr._support.memory.available", lambda: 8 * 2**30)
+    with pytest.raises(TooLargeError, match=r"each of 10,000 strata.*Merge strata"):
+        ConditionalSelector().fit(X, y, strata=np.arange(len(X)) % 10_000, sample_weight=weights)
+
+
 def test_each_stratum_s_predictions_add_up_to_its_cases(study):
     X, rng = study[0], np.random.default_rng(1)
     strata = np.arange(len(X)) % 100

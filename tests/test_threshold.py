@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 from rankr import InputError, knockoff_threshold
-from rankr.threshold import e_bh_q_values, e_values, focused_q_values, q_values
+from rankr.threshold import bh_q_values, e_bh_q_values, e_values, focused_q_values, q_values
 
 # Small integers give many ties and zeros.
 statistics = st.lists(st.integers(-4, 9), max_size=40).map(lambda W: np.array(W, dtype=float))
@@ -64,3 +65,9 @@ def test_focused_bh_against_brute_force(p, level):
         if t / sum(passing.isdisjoint(below.get(node, ())) for node in passing) <= level:
             rejected = passing
     assert set(np.flatnonzero(focused_q_values(p, weights, parents, False) <= level)) == rejected
+
+
+def test_the_q_values_of_benjamini_and_hochberg_are_scipy_s():
+    p = np.random.default_rng(0).random(50).round(1) ** 3
+    assert bh_q_values(p) == pytest.approx(stats.false_discovery_control(p))
+    assert len(bh_q_values(p[:0])) == 0

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rankr._support.linalg import standardised
+from rankr._support.memory import require_memory
 from rankr._support.types import Array
 from rankr._support.wording import counted, listed, quoted
 from rankr.design.checks import Features
@@ -17,6 +18,7 @@ FEW_VALUES = 12  # a covariate with no more gets a term for each
 MOST_CODES = 50  # and so does one with up to so many whole numbers,
 ROWS_A_CODE = 10  # if it has this many rows for each
 MOST_TERMS = 1 / 4  # of the rows, beyond which covariates get no curves
+_COPIES_OF_TERMS = 6  # that a fit holds at once
 
 
 @dataclass(frozen=True)
@@ -147,6 +149,9 @@ def as_covariates(
         blocks.append(adjust.matrix)
         names += [adjust.names[feature] for feature in adjust.feature]
     if strata is not None:
+        way_out = "Merge strata, or leave out weights and clusters that differ within a stratum."
+        size = 8.0 * _COPIES_OF_TERMS * len(strata) * strata.max()
+        require_memory(size, f"A term for each of {strata.max() + 1:,} strata", way_out)
         blocks.append(1.0 * (strata[:, None] == np.arange(1, strata.max() + 1)))
         names += ["stratum"] * strata.max()
     covariates = Covariates.of_columns(np.hstack(blocks), tuple(names)) if blocks else None

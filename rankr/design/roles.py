@@ -15,7 +15,7 @@ from rankr.row_design import RowDesign, group_means, is_constant_within
 from rankr.settings import Settings
 
 LARGEST_SET = 10  # the mean size up to which strata are matched sets
-MOST_STRATA = MOST_LEVELS  # that get a term each. More are matched sets, whatever their size
+MOST_STRATA = MOST_LEVELS  # that get a term each. More are fitted as matched sets, if they can be
 BALANCED = 0.25  # an F ratio of y between clusters, under which the design must have fixed it,
 BALANCED_LEVEL = 1e-4  # if it is also as unlikely as this
 _LEAST_REPEATED = 0.9  # of a covariate's values, if they are to be read as matched sets
@@ -71,7 +71,7 @@ def checked_rows(given: RowDesign, adjust: pd.DataFrame | None, y: pd.Series | N
 
     entry = None if given.entry is None else _numbers(given.entry, "entry")
     offset = None if given.offset is None else _numbers(given.offset, "offset")
-    is_matched = strata is not None and _are_sets(strata)
+    is_matched = strata is not None and (_are_sets(strata) or _are_many(strata, cluster, weights))
     if is_matched and cluster is not None and np.bincount(cluster).max() == 2:
         cluster = None  # a pair has one contrast, which is independent of all others
     rows = RowDesign(weights, cluster, strata, entry, offset, is_matched)
@@ -133,7 +133,16 @@ def _clusters(column: pd.Series) -> Array:
 
 def _are_sets(strata: Array) -> bool:
     count = int(strata.max()) + 1
-    return count > MOST_STRATA or (count >= LEAST_ROWS and len(strata) <= LARGEST_SET * count)
+    return count >= LEAST_ROWS and len(strata) <= LARGEST_SET * count
+
+
+def _are_many(strata: Array, cluster: Array | None, weights: Array | None) -> bool:
+    """Tell whether the strata are too many for a term each, and can be fitted as sets."""
+    return strata.max() >= MOST_STRATA and _can_be_sets(strata, cluster, weights)
+
+
+def _can_be_sets(strata: Array, cluster: Array | None, weights: Array | None) -> bool:
+    return all(each is None or is_constant_within(each, strata) for each in (cluster, weights))
 
 
 def _check_strata(strata: Array, cluster: Array | None, weights: Array | None) -> None:
@@ -169,8 +178,7 @@ def _matching_covariate(
             has_usual_size = np.bincount(sizes).max() >= _USUAL_SIZE * len(sizes)
             if (column % 1).any() or not has_usual_size:
                 continue
-        fits = all(each is None or is_constant_within(each, codes) for each in (cluster, weights))
-        if fits and np.mean(sizes > 1) >= _LEAST_REPEATED:
+        if _can_be_sets(codes, cluster, weights) and np.mean(sizes > 1) >= _LEAST_REPEATED:
             return position
     return None
 

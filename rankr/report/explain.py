@@ -11,6 +11,7 @@ from rankr.evidence import ConditionalTests, KnockoffDraws, Posterior
 from rankr.findings import Findings
 from rankr.report import conditional, knockoffs, model, posterior, prespecified, table
 from rankr.report.words import has_scad, level, smooths_in_words, some_of
+from rankr.threshold import bh_q_values
 
 _MOST_LOGGED = 8
 _MOST_SMOOTHS = 8
@@ -121,9 +122,8 @@ def alone(result: Findings) -> str:
     """Explain why tests of one feature at a time find another number."""
     if result.marginal_p_values is None:
         return ""
-    p_values = np.sort(result.marginal_p_values[~np.isnan(result.marginal_p_values)])
-    ranks = np.arange(1, len(p_values) + 1)
-    count = int(ranks[p_values * len(p_values) / ranks <= result.fdr].max(initial=0))
+    p_values = result.marginal_p_values[~np.isnan(result.marginal_p_values)]
+    count = int(np.sum(bh_q_values(p_values) <= result.fdr))
     verb = "is" if count == 1 else "are"
     return (
         f"One at a time (p_alone, by Benjamini-Hochberg at {level(result.fdr)}), "

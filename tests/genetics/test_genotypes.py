@@ -8,7 +8,6 @@ from scipy import stats
 
 from rankr import ConditionalSelector, InputError, PosteriorSelector, Result, read_data
 from rankr.cli import main
-from rankr.errors import InputError
 from rankr.files.genetics.plink import BedCalls
 from rankr.posterior.genome import procedure
 from rankr.posterior.genome.background import Background, Weights
@@ -141,7 +140,7 @@ def test_the_background_keeps_relatives_from_making_discoveries(families, monkey
     runs = found(10)
     assert np.mean([any(each) for each in runs]) >= 0.8
     assert np.mean([1 - np.mean(each or [1]) for each in runs]) <= 0.15
-    monkeypatch.setattr("rankr.posterior.genome.background.MOST_HERITABILITY", 1e-6)
+    monkeypatch.setattr("rankr.posterior.genome.pilot.MOST_HERITABILITY", 0)
     assert np.mean([1 - np.mean(each or [1]) for each in found(3)]) > 0.4
 
 

@@ -4,13 +4,13 @@ from collections import defaultdict
 from itertools import combinations
 
 import numpy as np
-from scipy import stats
 
 from rankr._support.threads import blocks
 from rankr._support.types import Array
 from rankr.effects.model.additive import Additive
 from rankr.effects.model.records import Pair, products
 from rankr.effects.model.terms import PAIR_KNOTS, pair
+from rankr.threshold import bh_q_values
 
 MOST_TESTED = 100  # pairs; of more, those whose products go most with the residuals
 MOST_PAIRS = 12  # that join the model
@@ -91,11 +91,7 @@ class _PairTests:
     def q_values(self, p_values: dict[Key, float]) -> dict[Key, float]:
         """A pair that was not tested counts with a p-value of 1."""
         every = [*p_values.values(), *[1.0] * (len(self._keys) - len(p_values))]
-        return (
-            dict(zip(p_values, stats.false_discovery_control(every).tolist(), strict=False))
-            if every
-            else {}
-        )
+        return dict(zip(p_values, bh_q_values(np.array(every)).tolist(), strict=False))
 
     def _size(self, key: Key, most: int) -> tuple[int, ...]:
         """Count the functions of each margin that are tested. A factor has all of its own."""

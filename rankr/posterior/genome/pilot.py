@@ -13,8 +13,8 @@ MOST_HERITABILITY = 0.95
 MOST_LEADS = 50
 _PATIENCE = 5  # steps of the forward path that bring no better model
 _PRECISION = 0.002  # of the heritability, which is sought on a grid
-_LAST = round(MOST_HERITABILITY / _PRECISION)
 _STRIDES = (25, 5, 1)  # along that grid
+_N_STARTS = 6  # of the first search, as the likelihood can have several peaks
 _KEPT_WEIGHTS = 32
 _NEGLIGIBLE = 1e-5
 
@@ -70,7 +70,9 @@ class ForwardPaths:
         self._y = y
         self._weights = lru_cache(_KEPT_WEIGHTS)(lambda at: Weights(background, at * _PRECISION))
         self._most_leads = min(MOST_LEADS, background.residual_df // 4)
-        self.empty = self._fitted(y[None][:0], [])
+        self._last = round(MOST_HERITABILITY / _PRECISION)
+        starts = np.linspace(0, self._last, _N_STARTS).astype(int).tolist()
+        self.empty = self._fitted(y[None][:0], [], starts)
 
     def best(self, terms: Array, cost: Array) -> MixedFit:
         """Return the best model on a forward path, where a term has a ``cost`` in log-likelihood.
@@ -82,17 +84,17 @@ class ForwardPaths:
         ceiling, least_information = -1, np.zeros(len(terms))
         while len(fit.leads) < min(len(best.leads) + _PATIENCE, self._most_leads):
             if (step := round(fit.heritability / _PRECISION)) > ceiling:
-                ceiling = min(step + _STRIDES[0], _LAST)
+                ceiling = min(step + _STRIDES[0], self._last)
                 least_information = self._weights(ceiling).information(terms)
             lead = _best_term(fit, terms, cost, least_information)
-            fit = self._fitted(terms, [*fit.leads, lead], step)
+            fit = self._fitted(terms, [*fit.leads, lead], [step])
             best = max(best, fit, key=lambda each: each.log_likelihood - cost[each.leads].sum())
         return best
 
-    def _fitted(self, terms: Array, leads: list[int], start: int = 0) -> MixedFit:
+    def _fitted(self, terms: Array, leads: list[int], starts: list[int]) -> MixedFit:
         """Fit the leads and the heritability by maximum likelihood."""
         at = cache(lambda step: MixedFit.of(terms, self._y, leads, self._weights(step)))
-        return at(_climbed(lambda step: at(step).log_likelihood, start))
+        return at(_climbed(lambda step: at(step).log_likelihood, starts, self._last))
 
 
 def _best_term(fit: MixedFit, terms: Array, cost: Array, least_information: Array) -> int:
@@ -109,11 +111,12 @@ def _best_term(fit: MixedFit, terms: Array, cost: Array, least_information: Arra
     return int(rivals[gains(rivals).argmax()])
 
 
-def _climbed(height: Callable[[int], float], start: int) -> int:
-    """Return the highest step of the grid that can be reached uphill, or 0 if that is higher."""
+def _climbed(height: Callable[[int], float], starts: list[int], last: int) -> int:
+    """Go uphill along the grid from the highest start. Return the top, or 0 if that is higher."""
+    start = max(starts, key=height)
     for stride in _STRIDES:
         before = None
         while start != before:
             before = start
-            start = max(start, max(start - stride, 0), min(start + stride, _LAST), key=height)
+            start = max(start, max(start - stride, 0), min(start + stride, last), key=height)
     return max(0, start, key=height)
