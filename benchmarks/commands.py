@@ -5,6 +5,7 @@ The two sides of a ratio run one after the other.
 
 import argparse
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -12,6 +13,7 @@ import time
 from pathlib import Path
 
 import designs
+import genetics
 import numpy as np
 import pandas as pd
 from job import ROOT
@@ -54,8 +56,14 @@ def strata(count: int, folder: Path) -> str:
     return f"{folder}/strata.csv --response y --strata stratum"
 
 
+def genotypes(people: int, folder: Path) -> str:
+    genetics.write_study(5000, people, folder)
+    return f"{folder}/big.bed --response PHENOTYPE"
+
+
 JOBS = {
     "first": lambda _: f"discover {DATA}/pbc.csv {PBC}",
+    "first-locate": lambda _: f"locate {DATA}/alzheimer.csv --response impaired",
     "pbc": lambda _: f"discover {DATA}/pbc.csv {PBC}",
     **{name: lambda folder, name=name: f"discover {tall(name, folder)}" for name in TALL},
     "mice": lambda folder: f"discover {mice(folder)}",
@@ -64,6 +72,8 @@ JOBS = {
     "report": lambda folder: f"discover {DATA}/pbc.csv {PBC} --report {folder}/report.html",
     "concrete": lambda _: f"discover {DATA}/concrete.csv {CONCRETE} --model auto",
     "locate": lambda _: f"locate {DATA}/alzheimer.csv --response impaired",
+    "1000-people": lambda folder: f"locate {genotypes(1000, folder)}",
+    "10000-people": lambda folder: f"locate {genotypes(10_000, folder)}",
     "800-strata": lambda folder: f"discover {strata(800, folder)}",
     "2900-strata": lambda folder: f"discover {strata(2900, folder)}",
     "select": lambda _: f"select {DATA}/communities.csv --response ViolentCrimesPerPop",
@@ -72,15 +82,15 @@ JOBS = {
 }
 
 
-def seconds(checkout: str, command: str, cache: str) -> float:
+def timed(checkout: str, command: str, cache: str) -> tuple[float, float]:
+    """Return the command's seconds, and those of them that go to imports."""
     threads = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    environment = os.environ | threads | {"NUMBA_CACHE_DIR": cache}
-    words, start = (
-        [sys.executable, "-m", "rankr", *command.split(), "--seed", "1"],
-        time.perf_counter(),
-    )
-    subprocess.run(words, cwd=checkout, env=environment, capture_output=True, check=True)
-    return time.perf_counter() - start
+    environment = os.environ | threads | {"NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""}
+    words = [sys.executable, "-X", "importtime", "-m", "rankr", *command.split(), "--seed", "1"]
+    start = time.perf_counter()
+    done = subprocess.run(words, cwd=checkout, env=environment, capture_output=True, check=True)
+    microseconds = re.findall(rb"import time: +(\d+)", done.stderr)
+    return time.perf_counter() - start, sum(map(int, microseconds)) / 1e6
 
 
 def main() -> None:
@@ -93,12 +103,17 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for name in args.jobs or JOBS:
             command, rows = JOBS[name](Path(folder)), []
-            for run in range(args.runs + (name != "first")):  # one more, to compile
-                cache = f"{folder}/cache{run if name == 'first' else ''}"
-                rows.append({side: seconds(each, command, cache) for side, each in sides.items()})
-            times = pd.DataFrame(rows).tail(args.runs)
-            both = ", ".join(f"{side} {spread(times[side])} s" for side in sides)
-            print(f"{name:12}{both}, ratio {spread(times.baseline / times.this)}", flush=True)
+            is_first = name.startswith("first")
+            for run in range(args.runs + (not is_first)):  # one more, to compile
+                cache = f"{folder}/cache-{name}{run}" if is_first else f"{folder}/cache"
+                rows.append([timed(each, command, cache) for each in sides.values()])
+            seconds, imports = np.transpose(rows[-args.runs :])
+            both = ", ".join(
+                f"{side} {spread(pd.Series(seconds[k]))} s (imports {np.median(imports[k]):.2f})"
+                for k, side in enumerate(sides)
+            )
+            ratio = spread(pd.Series(seconds[0] / seconds[1]))
+            print(f"{name:14}{both}, ratio {ratio}", flush=True)
 
 
 if __name__ == "__main__":

@@ -216,8 +216,11 @@ def logistic(case: str, rng: np.random.Generator, folder: Path) -> Iterator[tupl
         yield name, rates(selector.fit_summary(read_summary(path, bed)).result_, [f"v{causal}"])
 
 
-def scale(variants: int, folder: Path, people: int = 5000) -> None:
-    """Runs of ten variants share most of their alleles. Ten signals have a z near 10."""
+def write_study(variants: int, people: int, folder: Path) -> np.ndarray:
+    """Write big.bed, and return its ten signals, which have a z near 10.
+
+    Runs of ten variants share most of their alleles.
+    """
     rng, y, causal = (
         np.random.default_rng(0),
         np.zeros(people),
@@ -239,7 +242,11 @@ def scale(variants: int, folder: Path, people: int = 5000) -> None:
     lines = (f"{1 + j * 20 // variants} v{j} 0 {3000 * j + 1} A G\n" for j in range(variants))
     (folder / "big.bim").write_text("".join(lines))
     (folder / "big.fam").write_text("".join(f"0 p{i} 0 0 0 {each}\n" for i, each in enumerate(y)))
+    return causal
 
+
+def scale(variants: int, folder: Path, people: int = 5000) -> None:
+    causal = write_study(variants, people, folder)
     start = time.perf_counter()
     bed = open_bed(folder / "big.bed", people, variants)
     for first in range(0, variants, 1000):

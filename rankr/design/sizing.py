@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.special import chdtrc
 
 from rankr._support.threads import blocks
 from rankr._support.types import Array
 from rankr.design.smoother import LAST_STEP, steps_of_terms
-from rankr.row_design import group_means
 from rankr.solvers.gram_schmidt import orthonormalising
 from rankr.solvers.regression import NullFit
 
@@ -56,6 +56,25 @@ class Asked(NamedTuple):
         return bool(self.log_margin < -np.log(CLEARLY))
 
 
+class _Repeats:
+    """This holds how far each target's residuals agree within sets of repeated rows."""
+
+    def __init__(self, sets: Array, residuals: Array) -> None:
+        n, sizes = len(sets), np.bincount(sets)
+        self._membership = sparse.csc_array((np.ones(n), sets, np.arange(n + 1)))
+        crossed = self._squared_sums(residuals) / (np.sum(residuals**2, axis=1) + _TINY) - 1
+        self._correlation = np.clip(crossed / (sizes @ sizes / n - 1), 0, 1)
+
+    def design_effects(self, directions: Array, shares: Array) -> Array:
+        """Return the factor by which the repeats raise each step's scores, for each target."""
+        excess = (shares @ self._squared_sums(directions) - 1).clip(0)
+        return 1 + np.outer(excess, self._correlation)
+
+    def _squared_sums(self, terms: Array) -> Array:
+        sums = self._membership @ terms.T
+        return np.einsum("sk,sk->k", sums, sums)
+
+
 class Targets:
     """Targets are the residuals of a fit that may ask for more terms.
 
@@ -68,7 +87,7 @@ class Targets:
         self, fit: NullFit, residuals: Array, levels: Array | float, repeats: Array | None = None
     ) -> None:
         self._fit, self._residuals, self._levels = fit, residuals, levels
-        self._repeats = repeats
+        self._repeats = None if repeats is None else _Repeats(repeats, residuals)
         likelihood, n = fit.quadratic.likelihood, residuals.shape[1]
         # The fit has shrunk the residuals, between clusters and within them by different shares.
         n_clusters = 0 if likelihood.cluster is None else len(fit.leverage)
@@ -101,23 +120,12 @@ class Targets:
         # A target whose variation lies in few rows, or clusters, has few degrees of freedom.
         concentration = leverage**2 @ self._fourth_powers.T / expected / expected
         if self._repeats is not None:
-            expected *= self._design_effects(directions, in_step / n_terms.clip(1), self._repeats)
+            expected *= self._repeats.design_effects(directions, in_step / n_terms.clip(1))
         df = 1 / (1 / n_terms.clip(1) + concentration)
         with np.errstate(divide="ignore"):
             log_p = np.log(chdtrc(df, df * observed / expected))
         log_margins = np.min(log_p - np.log(self._levels / n_smooths / len(candidates)), axis=1)
         return Asked(int(candidates[log_margins < 0].max(initial=NO_STEP)), log_margins.min())
-
-    def _design_effects(self, directions: Array, shares: Array, repeats: Array) -> Array:
-        """Return the factor by which repeated rows raise each step's scores, for each target."""
-        sizes, residuals = np.bincount(repeats), self._residuals
-
-        def squared_sums(terms: Array) -> Array:
-            return sizes**2 @ group_means(terms.T, repeats) ** 2
-
-        crossed = squared_sums(residuals) / (np.sum(residuals**2, axis=1) + _TINY) - 1
-        correlation = np.clip(crossed / (sizes @ sizes / len(repeats) - 1), 0, 1)
-        return 1 + np.outer((shares @ squared_sums(directions) - 1).clip(0), correlation)
 
     def _split(self, standardised: Array) -> Array:
         """Return any clusters' coordinates, followed by each row's deviation from its cluster."""

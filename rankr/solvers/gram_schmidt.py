@@ -38,11 +38,13 @@ def _by_cholesky(gram: Array, least: Array, most_terms: float) -> Array:
         is_sound = factor.diagonal() ** 2 > least[waiting]
         is_sound[failed_at - 1 if failed_at else len(left) :] = False
         count = max(int(min(np.cumprod(is_sound).sum(), most_terms - len(kept))), 1)
+        if count == len(gram):  # no term is dropped
+            return lapack.dtrtri(factor, lower=True)[0]
         columns = linalg.solve_triangular(factor[:count, :count], left[:count], lower=True).T
         root[np.ix_(waiting, waiting[:count])] = columns
         kept, waiting = np.r_[kept, waiting[:count]], waiting[count:]
         left = left[count:, count:] - columns[count:] @ columns[count:].T
     maps = np.zeros_like(gram)
     own = np.ix_(kept, kept)
-    maps[own] = linalg.solve_triangular(root[own], np.eye(len(kept)), lower=True)
+    maps[own] = lapack.dtrtri(root[own], lower=True)[0] if len(kept) else 0
     return maps
