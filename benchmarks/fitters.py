@@ -29,7 +29,7 @@ def tall(family: str) -> Sides:
     with tempfile.TemporaryDirectory() as folder:
         table = pd.read_csv(commands.tall(family, Path(folder)).split()[0])
     X, y = table.filter(like="x"), table.filter(["y", "event"]).squeeze()
-    sides: Sides = {"rankr": lambda: ConditionalSelector("auto", groups="tree").fit(X, y)}
+    sides: Sides = {"rankr": lambda: ConditionalSelector(groups="tree").fit(X, y)}
     if family == "cox":
         return sides | {"PHReg": lambda: sm.PHReg(y["y"], X, y["event"]).fit().pvalues}
     design, binomial = sm.add_constant(X), sm.families.Binomial()
