@@ -1,4 +1,4 @@
-"""Signals planted in the user's own covariates."""
+"""Signals planted in the user's own columns."""
 
 from rankr.auditing.comparison import Comparison, compare
 

@@ -1,4 +1,4 @@
-"""The audit: would a selection hold its FDR on these covariates, and with what power?"""
+"""The audit: would a selection hold its FDR on these columns, and with what power?"""
 
 from collections.abc import Sequence
 from copy import deepcopy
@@ -35,7 +35,7 @@ _AS_A_TABLE = "The genotypes are audited as a table: no polygenic background is 
 
 
 class Audit(Rates):
-    """The realised FDR and power of a selector, on signals planted in real covariates.
+    """The realised FDR and power of a selector, on signals planted in real columns.
 
     Attributes
     ----------

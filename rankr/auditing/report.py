@@ -53,8 +53,8 @@ def _sentences(audit: Rates) -> list[str]:
     table, settings, q = audit.summary(), audit.recorded, level(audit.fdr)
     worst = f"{table['fdr'].max():.2f} at strength {table['fdr'].idxmax():g}"
     verdicts = {
-        "holds": f"The FDR holds at {q} on these covariates; the highest is {worst}.",
-        "fails": f"The FDR does NOT hold at {q} on these covariates: it reaches {worst}. "
+        "holds": f"The FDR holds at {q} on these columns; the highest is {worst}.",
+        "fails": f"The FDR does NOT hold at {q} on these columns: it reaches {worst}. "
         "Do not publish a selection made with these settings.",
         "unclear": f"Unclear whether the FDR holds at {q}: the highest is {worst}. "
         "More runs would settle it.",

@@ -1,4 +1,4 @@
-"""Check whether the FDR would hold on a file's covariates, and with what power."""
+"""Check whether the FDR would hold on a file's columns, and with what power."""
 
 from __future__ import annotations
 
@@ -29,7 +29,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--runs", metavar="N", type=int, help="runs at each strength (default 100)")
     add("--signals", metavar="N", type=int, help="how many features matter in each run")
-    add("--strengths", metavar="Z", type=float, nargs="+", help="z-scores (default 3 6 12)")
+    add(
+        "--strengths",
+        metavar="Z",
+        type=float,
+        nargs="+",
+        help="the signals' z-scores (default 3 6 12)",
+    )
     add("--curved", action="store_true", help="plant curves in place of lines")
     add("--format", choices=["table", "csv", "json"], default="table", help="what to print")
     add("--plot", metavar="FILE.png", help="also draw the FDR and power; .png, .svg or .pdf")

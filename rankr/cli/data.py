@@ -29,31 +29,40 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("columns").add_argument
     add_list = partial(add, **several)
     add(
-        "--response", metavar="COLUMN", nargs="+", help="the column to explain; or several, or 'a*'"
+        "--response",
+        metavar="COLUMN",
+        nargs="+",
+        help="the column to explain; several names, or a pattern such as 'a*', fit each in turn",
     )
     add("--samples", metavar="FILE", help="a sheet with the response, joined on the samples' names")
     add("--key", metavar="COLUMN", help="the sheet's column of names, if that is unclear")
     add("--event", metavar="COLUMN", help="for survival: whether the time ended in the event")
     add("--event-value", metavar="TEXT", help="the value that means the event, if that is unclear")
     add_list("--order", metavar="LEVEL", help="the levels of an ordinal response, lowest first")
-    add_list("--reference", metavar="[COLUMN=]LEVEL", help="what other levels are compared with")
+    add_list(
+        "--reference", metavar="[COLUMN=]LEVEL", help="the level that others are compared with"
+    )
     add(
         "--family",
         choices=["auto", "gaussian", "binomial", "multinomial", "ordinal", "poisson", "cox"],
         default="auto",
-        help="how the response is fitted; auto goes by its type",
+        help="the distribution of the response; auto goes by its type, but never picks poisson",
     )
-    add("--cluster", metavar="COLUMN", help="rows that share its value belong together")
-    add("--weights", metavar="COLUMN", help="how much each row counts; not frequencies")
+    add("--cluster", metavar="COLUMN", help="the subject or site, if several rows share one")
+    add("--weights", metavar="COLUMN", help="sampling weights, which do not add to the sample size")
     add("--strata", metavar="COLUMN", help="compare rows only within it, as for matched sets")
     add("--entry", metavar="COLUMN", help="for survival: when the row came under observation")
     add("--exposure", metavar="COLUMN", help="for counts: the time or size that they arose from")
-    add("--offset", metavar="COLUMN", help="a term with coefficient 1")
+    add("--offset", metavar="COLUMN", help="a term whose coefficient is fixed at 1")
     add_list("--exclude", metavar="COLUMN", help="columns to leave out")
     add_list("--include", metavar="COLUMN", help="columns of a sample sheet to test too")
     add_list("--categorical", metavar="COLUMN", help="columns whose numbers are labels")
-    add_list("--adjust", metavar="COLUMN", help="columns to adjust for, never selected")
-    add("--u", metavar="COLUMN", help="the smooth term of the partially linear model")
+    add_list("--adjust", metavar="COLUMN", help="columns to control for, which are not tested")
+    add(
+        "--u",
+        metavar="COLUMN",
+        help="a column to control for by a curve, as in the partially linear model",
+    )
     add("--log", action="store_true", help="take logs of the numeric predictors and response")
     add_list("--log-columns", metavar="COLUMN", help="take logs of only these")
     add("--clr", action="store_true", help="the predictors are shares: take centred log-ratios")
@@ -68,8 +77,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("genotypes").add_argument
     add("--maf", metavar="F", type=float, help="the least minor allele frequency (default 0.01)")
-    add("--max-missing", metavar="F", type=float, help="of a variant's calls (default 0.1)")
-    add("--region", metavar="CHR[:FROM-TO]", help="only this chromosome, or stretch of one")
+    add(
+        "--max-missing",
+        metavar="F",
+        type=float,
+        help="the largest share of missing calls that a variant may have (default 0.1)",
+    )
+    add(
+        "--region", metavar="CHR[:FROM-TO]", help="use only this chromosome, or this stretch of one"
+    )
     add(
         "--kinship",
         metavar="FILE",

@@ -1,4 +1,4 @@
-"""Run discover and select on real data that needs no download."""
+"""Run discover and select on real data that need no download."""
 
 from __future__ import annotations
 
@@ -16,7 +16,8 @@ _ABOUT = (
 )
 _SQUARES = (
     "The knockoff filter needs many candidates, so it also gets the measurements' squares (bmi^2) "
-    "and products (bmi:s5), and tests groups of those that are too correlated to tell apart."
+    "and products (bmi:s5), and tests groups of those that are too correlated to tell apart. "
+    "The products reveal the measurements that they are made of, which can raise a doubt."
 )
 
 
@@ -38,7 +39,9 @@ def run(args: argparse.Namespace) -> int:
     elif args.format == "table" and not any(options.files(args)):  # those are written for select
         print("== rankr discover: for any number of signals ==\n", flush=True)
         output.show(_fit(args, "discover"), "table")
-        print("\n== rankr select: the knockoff filter, for ten signals or more ==\n", flush=True)
+        print(
+            "\n== rankr select: the knockoff filter, for about 15 signals or more ==\n", flush=True
+        )
     output.deliver(_fit(args, args.method or "select"), args)
     output.tell("next", "for your own data, run 'rankr discover FILE --response COLUMN'.")
     return 0

@@ -19,14 +19,26 @@ if TYPE_CHECKING:
     from rankr.results import Results
 
 METHODS = {
-    "discover": "Test each column of a file, and find the few that explain a response.",
-    "select": "Select by the knockoff filter, where ten or more features may matter.",
-    "locate": "Locate the signals in a file with many or strongly correlated columns.",
+    "discover": "Find the columns that matter, with a p-value for each. Start here.",
+    "select": "Select columns by the knockoff filter, if about 15 or more may matter.",
+    "locate": "Locate a few signals among genotypes, or many or strongly correlated columns.",
+}
+_EXPLANATIONS = {
+    "discover": "Each column is tested for what it tells about the response once all the others "
+    "are known. The p-values then give a list with a controlled false discovery rate, which is "
+    "the expected share of the list that is wrong.",
+    "select": "Each column competes with its knockoff, a synthetic copy that has no effect. The "
+    "knockoffs that win show how many of the winning columns are there by luck, and so control "
+    "the false discovery rate, which is the expected share of the list that is wrong.",
+    "locate": "A Bayesian sparse regression gives each column its probability of mattering. "
+    "Columns that stand in for each other are reported as a group. The false discovery rate is "
+    "the mean probability that a reported column or group is wrong.",
 }
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     method = parser.get_default("command")
+    parser.description = f"{METHODS[method]} {_EXPLANATIONS[method]}"
     parser.usage = "%(prog)s FILE --response COLUMN [flags]"
     data.add_arguments(parser)
     if method != "discover":

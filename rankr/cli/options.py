@@ -53,22 +53,29 @@ def add_arguments(parser: argparse.ArgumentParser, methods: Sequence[str] = ("se
     )
     levels = ", ".join(f"{'0.2' if each == 'select' else '0.1'} for {each}" for each in methods)
     add("--fdr", metavar="Q", type=_level, help=f"the false discovery rate to hold ({levels})")
-    add("--seed", "fixes the result; else drawn and printed", metavar="N", type=whole_number(0))
+    add(
+        "--seed",
+        "the random seed; by default one is drawn and printed",
+        metavar="N",
+        type=whole_number(0),
+    )
     add(
         "--groups",
         metavar="{tree,auto,none,FILE}" if has_tree else "{auto,none,FILE}",
-        help="tree, the default but for select, reports the smallest group that the data support; "
+        help="tree (the default) also tests nested groups of correlated features, and reports "
+        "the smallest that the data support; "
         * has_tree
-        + "auto tests groups of correlated features, and FILE those that it lists",
+        + "auto tests fixed groups of correlated features, and FILE the groups that it lists",
     )
     add("--jobs", metavar="N", type=whole_number(-1), help="how many cores to use; -1 for all")
     add(
         "--precision",
         **_NAMED,
-        help="the covariance model: auto (the default), isee, factor, ledoit_wolf or "
-        "graphical_lasso",
+        help="how the features' dependence is estimated: auto (the default), isee, factor, "
+        "ledoit_wolf or graphical_lasso",
     )
-    add("--backend", "what fits the model", type=_NAMED["type"], choices=["auto", "python", "r"])
+    fitter = "whether rankr's own code or an R package fits the model"
+    add("--backend", fitter, type=_NAMED["type"], choices=["auto", "python", "r"])
     examples = ", ".join(EXAMPLES)
     add("--r-function", f"your own R function as the model, or {examples}", metavar="FILE")
     add("--r-learner", "an R fitter as the model, such as earth::earth", metavar="PACKAGE::NAME")
@@ -104,16 +111,25 @@ def _add_knockoff_arguments(parser: argparse.ArgumentParser, shown: bool) -> Non
         group.add_argument(flag, help=help if shown else argparse.SUPPRESS, **settings)
 
     count: dict[str, Any] = {"metavar": "N", "type": whole_number(1)}
-    add("--draws", "combine N draws, for a steadier selection", **count)
-    add("--paper", "the paper's recipe: ISEE, and its choice of s", action="store_true")
-    add("--no-plus", "the plain threshold: does not control the FDR", action="store_true")
-    add("--split", "RANKs: screen on half the rows, test on the rest", action="store_true")
-    add("--scad", "the linear model with the SCAD penalty", action="store_true")
+    add("--draws", "draw the knockoffs N times, for a steadier selection", **count)
+    add("--paper", "make the knockoffs as the RANK paper does", action="store_true")
+    add("--no-plus", "use the plain threshold, which does not control the FDR", action="store_true")
+    add("--split", "screen features on half of the rows, and test on the rest", action="store_true")
+    add("--scad", "use the SCAD penalty in place of the lasso", action="store_true")
     kinds = ["auto", "gaussian", "matched"]
-    add("--knockoffs", "matched ones take their columns' values", choices=kinds)
-    add("--screening", "with --split: by the model, or correlation", choices=["model", "sis"])
+    add("--knockoffs", "matched knockoffs take only their own columns' values", choices=kinds)
+    add(
+        "--screening",
+        "with --split: screen by the model, or by correlation",
+        choices=["model", "sis"],
+    )
     add("--max-screened", "with --split: keep at most N features", **count)
-    add("--s-method", "max_entropy (the default), mvr, sdp, equicorrelated or eigenvalue", **_NAMED)
+    add(
+        "--s-method",
+        "how far a knockoff is kept from its feature: max_entropy (the default), mvr, sdp, "
+        "equicorrelated or eigenvalue",
+        **_NAMED,
+    )
 
 
 def files(args: argparse.Namespace) -> list[str | None]:

@@ -252,6 +252,7 @@ class Design(CheckedDesign):
     def _note_unvarying(self, usable: Array, varying: Array) -> None:
         for j, role in self.sample.roles.items():
             self.feature_notes[j] = f"not tested: {role}"
+            self.notes.append(f"1 column set aside as {role}: {quoted(self.names[j])}.")
         for cause, lost in (
             ("constant", np.setdiff1d(np.arange(len(self.names)), [*varying, *self.sample.roles])),
             (self._explained, np.setdiff1d(varying, usable)),

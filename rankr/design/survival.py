@@ -10,7 +10,7 @@ from rankr._support.types import Array
 from rankr._support.wording import counted, first_row, listed, quoted
 from rankr.design.checks import as_column
 from rankr.errors import InputError
-from rankr.files.events import CENSORED, COMPETING
+from rankr.files.events import CENSORED, COMPETING, as_written
 
 _EVENT = re.compile(
     r"(?i)\b(1|yes|y|true|t|dead|died|death|deceased)\b|event|relaps|recur|progress|fail|metasta"
@@ -66,13 +66,14 @@ def events(column: pd.Series) -> tuple[Array, int, tuple[str, ...]]:
     event = 1.0 * (np.asarray(values) == end)
     if not event.any():
         raise InputError(f"{title} never happens: every time is censored. Check its coding.")
-    value = quoted(end if isinstance(end, str) else f"{end:g}")
+    value = quoted(as_written(end) if isinstance(end, str) else f"{end:g}")
     count = f"{event.sum():,.0f} of {len(event):,} rows"
     notes = [f"{title} is read as having happened where it is {value}: {count}."]
     n_competing = int(np.isin(np.asarray(values), competing).sum())
     if n_competing:
+        others = listed(sorted(map(as_written, competing), key=str))
         notes.append(
-            f"{counted(n_competing, 'row')} ended in another event ({listed(sorted(competing))}), "
+            f"{counted(n_competing, 'row')} ended in another event ({others}), "
             "and count as censored then. So the effects are on the cause-specific hazard, and not "
             "on the chance that the event ever happens."
         )

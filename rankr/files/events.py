@@ -22,6 +22,6 @@ def one_cause(words: pd.Series, value: str) -> pd.Series:
 
 
 def as_written(label: object) -> object:
-    """Return the event's value in the file, if ``one_cause`` has relabelled it."""
-    relabelled = re.fullmatch(r"yes \((.*)\)", str(label))
-    return relabelled[1] if relabelled else label
+    """Return an event's value in the file, if ``one_cause`` has relabelled it."""
+    relabelled = re.fullmatch(rf"yes \((.*)\)|{COMPETING}: (.*)", str(label))
+    return relabelled[1] or relabelled[2] if relabelled else label

@@ -21,6 +21,7 @@ from rankr.report.words import (
     nearest,
     next_step,
     noun,
+    rate,
     smooths_in_words,
     some_of,
 )
@@ -49,6 +50,7 @@ _CITED_RULES = {
     "fdr_by": "the Benjamini-Yekutieli procedure [Yekutieli]",
     "fwer": "Holm's procedure [Holm]",
 }
+_RATES = {"FDR": "false discovery rate (FDR)", "FWER": "family-wise error rate (FWER)"}
 _MOST_MEMBERS = 20
 NEARLY_DETERMINED = 0.8  # the share of the median column that the others explain
 
@@ -86,8 +88,8 @@ def guarantee(result: Findings) -> list[str]:
     else:
         basis = "a model of how the features depend on each other"
     conditions = (
-        f"The p-values are large-sample approximations, and rest on {basis}. So that bound is "
-        f"measured in simulations, and not proved. {AUDIT}"
+        f"The p-values are large-sample approximations, and rest on {basis}. So the rate has "
+        f"been measured in simulations, and not proved. {AUDIT}"
     )
     if result.recorded.prespecified:
         conditions = f"{prespecified.conditions(result)} {AUDIT}"
@@ -109,7 +111,7 @@ def method(result: Findings) -> list[str | None]:
 def methods(result: Findings) -> list[str]:
     settings = result.recorded
     control = result.evidence_as(ConditionalTests).control
-    error = "familywise error" if control == "fwer" else "false discovery"
+    error = "family-wise error" if control == "fwer" else "false discovery"
     rule = _CITED_RULES[control]
     if has_learnt_weights(result):
         rule += ", with weights that favour the features to which the other features point,"
@@ -208,8 +210,9 @@ def advice(result: Findings) -> tuple[str, str] | None:
 
 def legend(result: Findings) -> str:
     return (
-        f"The p-value asks whether a {noun(result)} tells anything about the response once all "
-        "the others are known. The q-value is the smallest level at which it is selected."
+        f"The p-value tests whether a {noun(result)} tells anything about the response once all "
+        f"the others are known. The q-value is the smallest {_RATES[rate(result)]} at which it "
+        "would be selected."
     )
 
 

@@ -28,9 +28,9 @@ def in_words(result: Findings) -> str:
         sentences.append(f"The two also differ on {in_a_sentence(others)}.")
     return " ".join(
         [
-            "The classical regression has only a linear term for each feature.",
+            "An ordinary regression, with a straight line for each feature, would differ.",
             *sentences,
-            "For the classical tests, use prespecified (--prespecified).",
+            "To get its tests, use --prespecified (in Python, prespecified=True).",
         ]
     )
 
@@ -38,8 +38,7 @@ def in_words(result: Findings) -> str:
 def _missed(result: Findings, difference: Mapping[str, Any]) -> str:
     start = f"It gives {_with_p_value(difference)}, but"
     if smooths := smooths_in_words(difference["smooths"]):
-        verb = "stand" if smooths[1:] else "stands"
-        return f"{start} {in_a_sentence(smooths)} {verb} in for that feature, which then adds less."
+        return f"{start} that weakens once {in_a_sentence(smooths)} {_are(smooths)} adjusted for."
     if result.recorded.response_kind in ("continuous", "counts"):
         cause = "the rows that carry that test are few or noisier than the rest"
     else:
@@ -56,6 +55,10 @@ def _found(result: Findings, difference: Mapping[str, Any]) -> str:
     if smooths := smooths_in_words(difference["smooths"]):
         return f"{start} that effect shows only beside {in_a_sentence(smooths)}."
     return f"{start} Wald's test understates an effect that rests on few outcomes."
+
+
+def _are(smooths: list[str]) -> str:
+    return "are" if smooths[1:] else "is"
 
 
 def _with_p_value(difference: Mapping[str, Any]) -> str:

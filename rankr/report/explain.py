@@ -126,10 +126,11 @@ def alone(result: Findings) -> str:
     count = int(np.sum(bh_q_values(p_values) <= result.fdr))
     verb = "is" if count == 1 else "are"
     return (
-        f"One at a time (p_alone, by Benjamini-Hochberg at {level(result.fdr)}), "
-        f"{counted(count, 'feature')} {verb} associated with the response. Those are not "
-        "discoveries: such a test also finds whatever only goes with a feature that matters, and "
-        "can miss one that shows only given the others."
+        "p_alone tests each feature while ignoring the others. By those tests, with "
+        f"Benjamini and Hochberg's procedure at {level(result.fdr)}, {counted(count, 'feature')} "
+        f"{verb} associated with the response. Those are not discoveries: such a test also finds "
+        "whatever is merely correlated with a feature that matters, and can miss an effect that "
+        "shows only beside the others."
     )
 
 
@@ -223,7 +224,9 @@ def facts(result: Findings, *, is_one_of_many: bool = False) -> dict[str, str]:
             settings.competing_events and f"{settings.competing_events:,} competing",
             settings.entry and f"at risk from {quoted(settings.entry)}",
             settings.offset and f"offset {quoted(settings.offset)}",
-            ", ".join(f"{count:,} of {quoted(name)}" for name, count in settings.classes[:10]),
+            ", ".join(
+                f"{count:,} in class {quoted(name)}" for name, count in settings.classes[:10]
+            ),
             settings.n_filled and f"{counted(settings.n_filled, 'gap')} filled",
             settings.u and f"smooth in {quoted(settings.u)}",
             settings.adjust and f"adjusted for {', '.join(map(quoted, settings.adjust))}",
@@ -238,7 +241,7 @@ def facts(result: Findings, *, is_one_of_many: bool = False) -> dict[str, str]:
             _family(result),
             settings.backend and f"{_BACKENDS.get(settings.backend, settings.backend)} back end",
         ],
-        "Nonlinear": [smooths and f"adjusted for {smooths}"],
+        "Nonlinear": [smooths and f"the tests also adjusted for {smooths}"],
         "Covariance": [settings.adjustment != "all" and covariance],
         "Seed": [settings.seed is not None and str(settings.seed)],
     }

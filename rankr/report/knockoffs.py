@@ -126,10 +126,13 @@ def advice(result: Findings) -> tuple[str, str] | None:
 
 
 def legend(result: Findings) -> str:
-    words = f"The statistic W is how far a {noun(result)} outscored its knockoff. "
-    if len(result.draws) == 1:
-        return words + "The q-value is the smallest FDR level at which it is selected."
-    return words + "The q-value is the smallest FDR level, in steps of 0.01, that selects it."
+    unit, steps = noun(result), ", in steps of 0.01," * (len(result.draws) > 1)
+    return (
+        f"Each {unit} competes in the fit with its knockoff, a synthetic copy that is known to "
+        f"have no effect. The statistic W is how far the {unit} won; it is not an effect size. "
+        f"The q-value is the smallest false discovery rate (FDR){steps} at which it would be "
+        "selected."
+    )
 
 
 def effects(result: Findings) -> str:
@@ -182,8 +185,8 @@ def _conditions(settings: Settings) -> str:
             f"is Gaussian and its precision matrix is estimated well enough. {AUDIT}"
         )
     return (
-        "The covariance was estimated from the same rows, so that bound is measured in "
-        f"simulations, and not proved. {AUDIT}"
+        "The features' covariance was estimated from the same rows, so the rate has been measured "
+        f"in simulations, and not proved. {AUDIT}"
     )
 
 
@@ -197,7 +200,7 @@ def _why_empty(result: Findings) -> str:
     if not result.plus:
         return rivals
     least, winners = math.ceil(1 / result.fdr - 1e-9), int(np.sum(result.draws > 0))
-    needs = f"knockoff+ needs at least {least:,} {unit}s to pass together"
+    needs = f"at this level the filter needs at least {least:,} {unit}s to pass together"
     if tested < least:
         return f"{needs}, and the data have only {tested:,} to test"
     if winners < least:

@@ -11,8 +11,8 @@ from rankr.models.model import ADDITIVE, LINEAR, SINGLE_INDEX, WITH_PAIRS
 from rankr.report.words import level, some_of
 
 NOT_FOR_SELECTION = (
-    "The intervals, the bands and the tests of shape do not allow for the selection, so a feature "
-    "that only just passed looks too strong."
+    "The intervals take no account of how the features were selected, so a feature that only just "
+    "passed looks too strong."
 )
 _MOST_NAMED = 12
 _FORMS = {
@@ -61,10 +61,10 @@ def _contents(model: FittedModel) -> str:
 def _pairs(result: Findings, model: FittedModel) -> str:
     table = model.interactions
     names = [f"{a} x {b}" for a, b in table.loc[table["selected"], ["first", "second"]].to_numpy()]
-    tested = f"Of {counted(len(table), 'pair')} tested"
+    tested = f"{counted(len(table), 'pair')} of variables"
     if not names:
-        return f"{tested}, none was selected."
-    return f"{tested}, these were selected and are in the model: {', '.join(names)}."
+        return f"Tests of {tested} showed no interaction."
+    return f"Tests of {tested} showed these interactions, which are fitted: {', '.join(names)}."
 
 
 def basis(result: Findings) -> str:
@@ -81,12 +81,13 @@ def basis(result: Findings) -> str:
         "which are its quartiles unless those are equal.",
         any(each.inheritance and each.between for each in model.shown)
         and "For a dominant or a recessive variant, it compares the genotypes in its note.",
-        has_slopes and "Where a curve is not clearly bent, it is the curve's mean slope.",
+        has_slopes and "For a feature that is not clearly curved, it is the mean slope.",
         model.form == SINGLE_INDEX and "Through the link, it is averaged over the rows.",
         any(each.selected for each in model.pairs)
-        and "A feature that is part of a pair has its effect averaged over the other one.",
+        and "If a feature interacts with another, its effect is averaged over that one.",
         any(each.n_members > 1 for each in model.shown)
-        and "A group's effect is that of its first member, with the others moving in step.",
+        and "A group's effect is that of its first member, while the other members change along "
+        "with it as they do in the data.",
         result.recorded.effects_fitted == "by ridge"
         and "The rows are few for so many discoveries, so a ridge penalty has shrunk the effects.",
         NOT_FOR_SELECTION,
@@ -158,8 +159,8 @@ def prediction(result: Findings, noun: str) -> list[str]:
         figure = f"on held-out rows, {lasso} is {_against_none(record)}"
     if record["clear"]:
         return [
-            f"The features together do predict the response: {figure}. That could not be "
-            f"attributed to any {noun}."
+            f"The features together do predict the response: {figure}. But that could not "
+            f"be attributed to any one {noun}."
         ]
     return [f"Nothing clearly predicts the response: {figure}."]
 

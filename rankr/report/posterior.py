@@ -62,11 +62,11 @@ def guarantee(result: Findings) -> list[str]:
     is_susie = result.recorded.backend == "r"
     model = _MODELS["susie" if is_susie else result.recorded.model or "sparse additive"]
     return [
-        f"This is a posterior FDR: the discoveries' chances of being false average at most "
-        f"{100 * result.fdr:g}%. Those chances rest on a model of the response, in which {model}, "
-        "and on a prior. If that model is far from the truth they can be wrong. They are not "
-        "p-values, and the error rate over repeated studies is measured in simulations, and not "
-        "proved.",
+        f"This false discovery rate (FDR) is Bayesian: the discoveries' chances of being false "
+        f"average at most {100 * result.fdr:g}%. Those chances rest on a model of the response, "
+        f"in which {model}, and on a prior. If that model is far from the truth they can be wrong. "
+        "They are not p-values, and the error rate over repeated studies has been measured in "
+        "simulations, and not proved.",
         *[_SUSIE] * is_susie,
         "A causal variant that is not in the data is stood in for by its neighbours."
         if result.variants
@@ -83,7 +83,7 @@ def method(result: Findings) -> list[Any]:
         settings.sweeps and f"{settings.chains} chains of {_sweeps(result)}",
         called_for and f"with {called_for}",
         settings.background_variants
-        and f"polygenic background with {settings.heritability:.0%} of the variance that is left",
+        and f"polygenic background of heritability {settings.heritability:.0%} beyond the leads",
     ]
 
 
@@ -147,8 +147,8 @@ def advice(result: Findings) -> tuple[str, str] | None:
 
 def legend(result: Findings) -> str:
     return (
-        f"The probability is that the {noun(result)} itself matters, and the chance that at least "
-        "one member of its discovery does."
+        f'"Probability" is the posterior probability that the {noun(result)} itself matters. '
+        '"Chance" is the probability that at least one member of its discovery does.'
     )
 
 

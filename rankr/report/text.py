@@ -27,6 +27,8 @@ def text(result: Findings, *, rows: bool = True, notes: bool = True) -> str:
         facts.insert(0, ("Fitted", fitted))
     if rows and (effects := explain.effects(result)):
         facts.insert(0, ("Effects", effects))
+    if rows:
+        facts.insert(0, ("Columns", words.legend(result)))
     if notes:
         facts += [("Note", note) for note in explain.notes(result)]
     details = [labelled(*fact) for fact in facts]

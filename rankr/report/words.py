@@ -7,7 +7,7 @@ from rankr._support.wording import counted
 from rankr.evidence import KnockoffDraws
 from rankr.findings import Findings
 
-AUDIT = "Check it on your own covariates with `rankr audit` (in Python, rankr.audit)."
+AUDIT = "`rankr audit` (in Python, rankr.audit) measures it on your own columns."
 LEVEL_AFTERWARDS = "A level chosen after seeing the result carries no guarantee."
 
 

@@ -71,7 +71,7 @@ def test_the_audit_compares_both(rankr, trial):
     ("flags", "kind", "says"),
     [
         ("--response time --event status", "survival", "where it is 'dead'"),
-        ("--response time --event cause --event-value b", "survival", "where it is 'yes (b)'"),
+        ("--response time --event cause --event-value b", "survival", "where it is 'b'"),
         ("--response grade --order lo mid hi", "ordinal", ""),
         ("--response grade --weights time", "classes", ""),
         ("--response count --family poisson", "counts", ""),
