@@ -27,19 +27,15 @@ plugins:
 nav:
   - index.md
   - choosing.md
-  - glossary.md
-  - Vignettes:
-      - vignettes/01_first_selection.md
-      - vignettes/02_choosing_a_model.md
-      - vignettes/03_fitting_in_r.md
-      - vignettes/04_validating_against_r.md
-      - vignettes/05_correlated_data.md
-      - vignettes/06_paper.md
-      - vignettes/07_few_signals.md
-      - vignettes/08_survival.md
-      - vignettes/09_matched.md
-      - vignettes/10_wide_data.md
-      - vignettes/11_genotypes.md
+  - The course:
+      - vignettes/01_first_report.md
+      - vignettes/02_why_fdr.md
+      - vignettes/03_four_models.md
+      - vignettes/04_with_r.md
+      - vignettes/05_validating.md
+      - vignettes/06_clinical.md
+      - vignettes/07_wide_and_genetics.md
+      - vignettes/08_paper.md
   - Statistics:
       - conditional.md
       - method.md

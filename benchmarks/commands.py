@@ -1,4 +1,4 @@
-"""Whole commands, from start to exit on one thread, beside those of another checkout of rankr.
+"""Whole commands, from start to exit on one thread, alone or beside another checkout of rankr.
 
 The two sides of a ratio run one after the other.
 """
@@ -96,10 +96,10 @@ def timed(checkout: str, command: str, cache: str) -> tuple[float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="*", metavar="JOB", help=", ".join(JOBS))
-    parser.add_argument("--baseline", metavar="FOLDER", required=True, help="a checkout")
+    parser.add_argument("--baseline", metavar="FOLDER", help="another checkout, to compare with")
     parser.add_argument("--runs", type=int, default=3)
     args = parser.parse_args()
-    sides = {"baseline": args.baseline, "this": ROOT}
+    sides = ({"baseline": args.baseline} if args.baseline else {}) | {"this": ROOT}
     with tempfile.TemporaryDirectory() as folder:
         for name in args.jobs or JOBS:
             command, rows = JOBS[name](Path(folder)), []
@@ -112,8 +112,8 @@ def main() -> None:
                 f"{side} {spread(pd.Series(seconds[k]))} s (imports {np.median(imports[k]):.2f})"
                 for k, side in enumerate(sides)
             )
-            ratio = spread(pd.Series(seconds[0] / seconds[1]))
-            print(f"{name:14}{both}, ratio {ratio}", flush=True)
+            ratio = f", ratio {spread(pd.Series(seconds[0] / seconds[-1]))}" * bool(args.baseline)
+            print(f"{name:14}{both}{ratio}", flush=True)
 
 
 if __name__ == "__main__":
