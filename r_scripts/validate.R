@@ -135,7 +135,7 @@ reference_adjustment <- function(p, method) list(q = stats::p.adjust(p, method))
 #' mgcv's additive model, with a cubic regression spline for each column that owns some knots.
 #' A column with an origin has its spline in the log of its distance from that, beside its line.
 reference_additive <- function(X, points, y, family, knots, owners, origins, overdispersion,
-                               event = NULL) {
+                               ours, bound, event = NULL) {
   columns <- seq_len(ncol(X))
   lines <- paste0("x", columns)
   axes <- paste0("t", columns)
@@ -153,10 +153,13 @@ reference_additive <- function(X, points, y, family, knots, owners, origins, ove
     poisson = if (overdispersion > 0) mgcv::negbin(1 / overdispersion) else stats::poisson(),
     get(family, asNamespace("stats"))()
   )
-  fit <- mgcv::gam(stats::reformulate(terms, "y", env = asNamespace("mgcv")), law, data,
-    weights = w, knots = knots[is_curved], method = "REML",
-    control = list(newton = list(conv.tol = 1e-9))
-  )
+  fitted_with <- function(sp) {
+    mgcv::gam(stats::reformulate(terms, "y", env = asNamespace("mgcv")), law, data,
+      weights = w, knots = knots[is_curved], method = "REML", sp = sp,
+      control = list(newton = list(conv.tol = 1e-9))
+    )
+  }
+  fit <- fitted_with(NULL)
   rows <- stats::predict(fit, type = "lpmatrix")
   at_points <- sweep(stats::predict(fit, as_data(points), type = "lpmatrix"), 2, colMeans(rows))
   if (family == "cox") rows <- sweep(rows, 2, colMeans(rows))
@@ -164,10 +167,24 @@ reference_additive <- function(X, points, y, family, knots, owners, origins, ove
   of_mean <- if (family == "cox") 1 / sum(event) else fit$sig2 / sum(fit$weights)
   own <- function(j) sweep(at_points, 2, grepl(sprintf("[xt]%d\\b", j), colnames(rows)), "*")
   variance <- function(functions) rowSums(functions %*% covariance * functions)
+  predictions <- drop(rows %*% stats::coef(fit))
+  spread <- sqrt(variance(rows) + of_mean)
+  differs <- family != "gaussian" && any(is_curved) && max(abs(predictions - ours) / spread) > bound
   list(
+    is_flat = differs && reference_is_flat(fit, fitted_with, ours),
     effects = sapply(columns, function(j) own(j) %*% stats::coef(fit)),
     errors = sapply(columns, function(j) sqrt(variance(own(j)) + of_mean)),
-    predictions = drop(rows %*% stats::coef(fit)),
-    spread = sqrt(variance(rows) + of_mean)
+    predictions = predictions,
+    spread = spread
   )
+}
+
+#' Whether mgcv gives our linear predictor at a smoothness that it rates nearly as well as its own.
+reference_is_flat <- function(fit, fitted_with, ours, most_loss = 0.5, tolerance = 1e-3) {
+  distance <- function(log_sp) stats::sd(stats::predict(fitted_with(exp(log_sp))) - ours)
+  start <- pmin(log(fit$sp), 8) # beyond that, a curve is straight and the search would stall
+  control <- list(maxit = 300, abstol = tolerance / 2, warn.1d.NelderMead = FALSE)
+  nearest <- stats::optim(start, distance, control = control)
+  loss <- fitted_with(exp(nearest$par))$gcv.ubre - fit$gcv.ubre
+  unname(nearest$value < tolerance && loss < most_loss)
 }

@@ -145,9 +145,16 @@ def test_a_matrix_too_large_for_memory_is_refused_at_its_first_line(tmp_path, mo
     (tmp_path / "ld.bim").write_text("".join(f"1 v{j} 0 {j + 1} A G\n" for j in range(size)))
     (tmp_path / "ld.gz").write_bytes(gzip.compress(b"0 " * size + b"\nand no more"))
     (tmp_path / "y.txt").write_text("CHR SNP POS A1 A2 N BETA SE\n1 v0 1 A G 900 0.8 0.1\n")
-    monkeypatch.setattr("rankr._support.memory.available", lambda: 8 * 2**30)
+    monkeypatch.setattr("rankr._support.memory.available", lambda: 24 * 2**30)
     with pytest.raises(TooLargeError, match=r"50,000 × 50,000.*\.npy"):
         read_summary(tmp_path / "y.txt", tmp_path / "ld.gz", ld_size=500)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces that limit")
+def test_a_limit_on_the_address_space_counts_as_one_on_memory():
+    code = "from rankr._support.memory import available; print(available())"
+    command = ["sh", "-c", 'ulimit -v 1048576 && exec "$0" -c "$1"', sys.executable, code]
+    assert 0 < int(subprocess.check_output(command)) < 2**30
 
 
 def test_a_second_study_may_not_write_to_the_same_file(tmp_path):

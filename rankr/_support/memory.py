@@ -1,5 +1,6 @@
 """Refusing work that cannot fit, before it starts."""
 
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -25,8 +26,8 @@ def require_dense(p: int, what: str, copies: int = 6) -> None:
 
 
 def available(root: Path = Path("/")) -> int:
-    """Return the bytes that are free, on the machine and in every cgroup of this process."""
-    free = psutil.virtual_memory().available
+    """Return the bytes that are free, on the machine and under every limit on this process."""
+    free = min(psutil.virtual_memory().available, _free_addresses())
     for folder in _cgroups(root):
         for limit, used in (("memory.max", "anon"), ("memory.limit_in_bytes", "total_rss")):
             with suppress(OSError, ValueError):  # a limit of "max" is none
@@ -35,6 +36,13 @@ def available(root: Path = Path("/")) -> int:
                 figures = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
                 free = min(free, most - int(figures.get(used, 0)))
     return max(free, 0)
+
+
+def _free_addresses() -> int:
+    """Return what is left of a limit on the address space, as ``ulimit -v`` sets on Linux."""
+    process = psutil.Process()
+    limit = process.rlimit(psutil.RLIMIT_AS)[0] if psutil.LINUX else -1
+    return limit - process.memory_info().vms if limit >= 0 else sys.maxsize
 
 
 def _cgroups(root: Path) -> list[Path]:

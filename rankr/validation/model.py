@@ -30,6 +30,11 @@ def _compared(data: Data, family: Family, part: str) -> Measured:
     model = found.model
     points = np.column_stack([_points(model, j, X[:, j]) for j in range(X.shape[1])])
     theirs = _in_mgcv(found, X, y, points)
+    if np.all(theirs["is_flat"]):
+        raise InputError(
+            "These rows hardly determine how smooth the curves are. mgcv chose another smoothness, "
+            "but rates ours nearly as well, and at ours it gives the same fit."
+        )
     bands = [model.curve(j).set_index("x").loc[points[:, j]] for j in range(X.shape[1])]
     if part == "predictions":
         predicted = model.linear_predictors(X)[0]
@@ -79,6 +84,8 @@ def _in_mgcv(found: Fitted, X: Array, y: Response, points: Array) -> dict[str, A
         owners=np.concatenate([[], *([each.variable + 1.0] * len(each.knots) for each in margins)]),
         origins=origins,
         overdispersion=found.overdispersion,
+        ours=found.model.linear_predictors(X)[0],
+        bound=_PARTS["predictions"][-1],
     )
 
 

@@ -6,6 +6,7 @@ import pytest
 
 from rankr import threshold
 from rankr.cli import main
+from rankr.effects.model.fitted import FittedModel
 from rankr.evidence import tests as evidence
 from rankr.r import validate
 from rankr.solvers import cox
@@ -76,6 +77,16 @@ def test_the_user_s_own_data(needs, monkeypatch, easy):
     assert np.corrcoef(of_user(X, y, "auto").own.values, y)[0, 1] == pytest.approx(1)
     separated = validate(X, X[:, 0] > 0).table.loc["Fit, glm, binomial"]
     assert separated["verdict"] == "not checked" and "separated" in separated["reason"]
+
+
+def test_a_flat_restricted_likelihood_is_no_disagreement_but_a_wrong_fit_is(needs, monkeypatch):
+    needs("mgcv")
+    only(monkeypatch, "Model's predictions, cox")
+    tables = [np.random.default_rng(seed).standard_normal((200, 4)) for seed in range(12)]
+    assert {validate(X).table["verdict"].item() for X in tables} == {"agrees", "not checked"}
+    predictors = FittedModel.linear_predictors
+    monkeypatch.setattr(FittedModel, "linear_predictors", lambda *given: 1.3 * predictors(*given))
+    assert validate(tables[0]).table["verdict"].item() == "DISAGREES"
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from rankr._support.wording import counted, listed, quoted
 from rankr.errors import InputError
 from rankr.files.numerals import is_missing, is_number
 
+_BYTES_A_CELL = 20  # in the parser's pieces, its table, and the copy in single precision
 _LONGEST_LINE = 2**26  # characters, enough for a million variants
 
 
@@ -48,7 +49,8 @@ def _text_matrix(path: Path, names: pd.Index, noun: str) -> tuple[Array, pd.Inde
     elif len(cells) != len(names):
         _require_square((len(cells), len(cells)), len(names), noun)
     size = len(names)
-    require_memory(8.0 * size**2, f"A matrix of {size:,} × {size:,}", "Save it as .npy.")
+    what = f"A matrix of {size:,} × {size:,} as text"
+    require_memory(_BYTES_A_CELL * size**2, what, "Save it as .npy, or split it by chromosome.")
     table = pd.read_csv(path, sep=delimiter or r"\s+", header=None, skiprows=int(has_header))
     has_row_names = has_header and table.shape[1] == size + 1
     if has_row_names and list(map(str, table.pop(0))) != list(names):
