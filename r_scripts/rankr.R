@@ -18,8 +18,8 @@
 #'   `~ age + sex` or as names. `u` is the smooth term of the partially linear model.
 #' @param weights A weight for each row, which is looked up in `data` first.
 #' @param random_state The seed. By default it is drawn from R's, so that `set.seed` fixes it.
-#' @return An object of class "rankr", with methods for `print`, `summary`, `as.data.frame`, `plot`
-#'   and `predict`. Its element `selected` names the features that were found.
+#' @return An object of class "rankr", with methods for `print`, `summary`, `as.data.frame`, `coef`,
+#'   `confint`, `plot` and `predict`. Its element `selected` names the features that were found.
 rankr_discover <- function(formula, data, ..., adjust = NULL, u = NULL, weights = NULL,
                            random_state = NULL) {
   .rankr_fit("discover", formula, data, list(...), adjust, u, substitute(weights), random_state)
@@ -36,6 +36,15 @@ rankr_locate <- function(formula, data, ..., adjust = NULL, weights = NULL, rand
 
 #' The Python object behind a fit, for all that has no method here, such as `$save_report(path)`
 rankr_result <- function(fit) reticulate::import("rankr.from_r")$loaded(fit$json)
+
+#' Fit the model of the discoveries again with R's own fitter, and return R's object
+rankr_refit <- function(fit) {
+  data <- fit$data
+  data[names(fit$derived)] <- fit$derived
+  names(data) <- make.names(names(data), unique = TRUE)
+  scope <- list2env(list(data = data[fit$is_kept, , drop = FALSE]), parent = globalenv())
+  eval(parse(text = rankr_result(fit)$r_call()), scope)
+}
 
 print.rankr <- function(x, ...) {
   cat(x$text, "\n", sep = "")
@@ -67,6 +76,18 @@ print.summary.rankr <- function(x, digits = 3, ...) {
 }
 
 as.data.frame.rankr <- function(x, ...) x$table
+
+#' The effects of the discoveries. A ratio is given as its log
+coef.rankr <- function(object, ...) {
+  stats::setNames(as.double(object$table$effect[object$table$selected]), object$selected)
+}
+
+confint.rankr <- function(object, parm = object$selected, level = 0.95, ...) {
+  if (level != 0.95) stop("rankr gives only 95% intervals.", call. = FALSE)
+  found <- object$table[object$table$selected, ]
+  ends <- cbind(`2.5 %` = found$lower, `97.5 %` = found$upper)
+  `rownames<-`(ends, found$feature)[parm, , drop = FALSE]
+}
 
 #' Draw one of rankr's figures on the current device
 #'
@@ -122,6 +143,9 @@ predict.rankr <- function(object, newdata = object$data,
   fit$table <- .rankr_decoded(fit$table)
   fit$selected <- fit$table$feature[fit$table$selected]
   variables <- do.call(c, unname(roles[c("X", "adjust", "u", "strata", "offset")]))
+  used <- do.call(c, unname(columns))
+  fit$derived <- used[setdiff(names(used), names(data))]
+  fit$is_kept <- !identical(settings$missing, "drop") | stats::complete.cases(list2DF(used))
   structure(c(fit, list(data = data, variables = variables, home = home)), class = "rankr")
 }
 
@@ -215,17 +239,31 @@ predict.rankr <- function(object, newdata = object$data,
 }
 
 #' The response as one column, or as any entry time, the time and the event
+#'
+#' Each keeps its values and its name as they were written, so that notes and code speak of those.
 .rankr_response <- function(left, data, home) {
-  if (.rankr_head(left) == "Surv") left[[1]] <- quote(survival::Surv)
+  is_surv_call <- .rankr_head(left) == "Surv"
+  if (is_surv_call) left[[1]] <- quote(survival::Surv)
   y <- eval(left, data, home)
   if (!inherits(y, "Surv")) {
     if (NCOL(y) > 1) stop("The response must be one column, or a Surv.", call. = FALSE)
     return(.rankr_evaluated(.rankr_named(list(left)), data, home))
   }
+  one_event <- "If there are several, name the one to study, as in Surv(time, status == 2)."
   if (!attr(y, "type") %in% c("right", "counting")) {
-    stop("A Surv must have times that are censored on the right, and one kind of event.", call. = FALSE)
+    stop("A Surv must be censored on the right, with one kind of event. ", one_event, call. = FALSE)
   }
-  as.list(as.data.frame(unclass(y)[, , drop = FALSE]))
+  columns <- as.list(as.data.frame(unclass(y)[, , drop = FALSE]))
+  arguments <- if (is_surv_call) as.list(match.call(survival::Surv, left))
+  parts <- arguments[intersect(c("time", "time2", "event"), names(arguments))]
+  if (length(parts) != length(columns) || "origin" %in% names(arguments)) {
+    return(stats::setNames(columns, paste(names(columns), "of", deparse1(left))))
+  }
+  written <- .rankr_evaluated(.rankr_named(parts), data, home)
+  if (any(is.na(columns$status) & !is.na(written[[length(written)]]))) {
+    stop("Surv takes one kind of event, coded 0 and 1 or 1 and 2. ", one_event, call. = FALSE)
+  }
+  written
 }
 
 .rankr_setting <- function(value) {

@@ -105,6 +105,34 @@ def test_formulas_give_what_python_gives(session, tmp_path):
     assert_same_table(tmp_path / "locate.csv", locate)
 
 
+def test_a_refit_has_the_event_and_the_rows_as_they_were_written(session):
+    printed = session(
+        SOURCE
+        + SAY
+        + """library(survival)
+        agrees <- function(formula, data) {
+          fit <- rankr_discover(formula, data, missing = "drop", fdr = 0.2)
+          theirs <- coxph(update(formula, reformulate(fit$selected, ".")),
+            data[rownames(model.frame(formula, data)), ], ties = "breslow")
+          same <- function(ours) all.equal(unname(ours), unname(coef(theirs)), tolerance = 1e-4)
+          stopifnot(same(coef(rankr_refit(fit))[make.names(fit$selected)]), same(coef(fit)),
+            all.equal(unname(confint(fit)), unname(confint(theirs)), tolerance = 0.02))
+          fit
+        }
+        print(agrees(Surv(time, status == 2) ~ age + log(bili) + chol, pbc))
+        print(agrees(Surv(time, status) ~ sex + ph.ecog + wt.loss, lung))
+        invisible(agrees(Surv(event = death, time = futime) ~ age + kappa, flchain[1:500, ]))
+        lung$outcome <- with(lung, Surv(time, status))
+        invisible(agrees(outcome ~ sex + ph.ecog, lung))
+        say(rankr_discover(Surv(time, status) ~ age + bili, pbc, missing = "drop"))
+        say(rankr_discover(Surv(time, factor(status)) ~ age + bili, pbc))"""
+    )
+    words = " ".join(printed.split())
+    assert "The event 'status == 2' is read" in words
+    assert "The event 'status' is read as having happened where it is '2'" in words
+    assert words.count("name the one to study, as in Surv(time, status == 2)") == 2
+
+
 def test_gaps_of_every_type_and_clear_errors(session):
     printed = session(
         SOURCE

@@ -23,6 +23,10 @@ from rankr.errors import InputError
 
 _ROLES = ("response", "event", "entry", "weights", "cluster", "sets")
 _WIDTH = 88
+_WHAT_IS_FITTED = (
+    "This is the model of the discoveries, and not the regression that tested them. The frame data "
+    "must hold the rows that rankr fitted."
+)
 _TOKENS = re.compile(r'(?:"(?:\\.|[^"\\])*"|`[^`]*`|\S)+')
 
 
@@ -56,7 +60,7 @@ class Script:
         self.statements = [*dict.fromkeys(self.statements), f"fit <- {fits[0]}"]
 
     def __str__(self) -> str:
-        remarks = ["The frame data must hold the rows that rankr fitted.", *self.differences]
+        remarks = [_WHAT_IS_FITTED, *self.differences]
         comment = textwrap.wrap(
             " ".join(remarks), _WIDTH, initial_indent="# ", subsequent_indent="# "
         )
