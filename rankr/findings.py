@@ -208,7 +208,9 @@ class Findings(Value):
             table["marginal_effect"], table["marginal_standard_error"] = self.marginal_effects
         table |= self.variants
         if self.variants and isinstance(self.evidence, Posterior):
-            table["credible_set"] = by_feature(self.evidence.set_numbers, self.units, None)
+            for name, values in self.evidence.set_columns.items():
+                blank = None if values.dtype == object else np.nan
+                table[name] = by_feature(values, self.units, blank)
         return table
 
     # What only conditional tests give.

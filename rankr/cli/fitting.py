@@ -32,7 +32,8 @@ _EXPLANATIONS = {
     "the false discovery rate, which is the expected share of the list that is wrong.",
     "locate": "A Bayesian sparse regression gives each column its probability of mattering. "
     "Columns that stand in for each other are reported as a group. The false discovery rate is "
-    "the mean probability that a reported column or group is wrong.",
+    "the mean probability that a reported column or group is wrong. For genotypes or GWAS summary "
+    "statistics this is fine-mapping, and gives each signal its 95 per cent credible set.",
 }
 
 

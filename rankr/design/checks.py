@@ -77,7 +77,9 @@ def as_label(name: Any) -> int | str:
 def as_series(values: Any, X: Any, n: int, role: str) -> pd.Series:
     frame = as_rows_of(X, n, values, role)
     if frame.shape[1] != 1:
-        raise InputError(f"{role} must be one column; it has {frame.shape[1]}.")
+        joined = " To label each combination of several columns, use X.groupby(columns).ngroup()."
+        advice = joined * (role in ("cluster", "strata"))
+        raise InputError(f"{role} must be one column; it has {frame.shape[1]}.{advice}")
     return frame.iloc[:, 0]
 
 

@@ -253,9 +253,13 @@ class Design(CheckedDesign):
         for j, role in self.sample.roles.items():
             self.feature_notes[j] = f"not tested: {role}"
             self.notes.append(f"1 column set aside as {role}: {quoted(self.names[j])}.")
+        explained = np.setdiff1d(varying, usable)
+        covariates = [*self.sample.settings.adjust, self.sample.settings.u]
+        is_covariate = np.array([self.names[j] in covariates for j in explained], bool)
         for cause, lost in (
             ("constant", np.setdiff1d(np.arange(len(self.names)), [*varying, *self.sample.roles])),
-            (self._explained, np.setdiff1d(varying, usable)),
+            ("adjusted for", explained[is_covariate]),
+            (self._explained, explained[~is_covariate]),
         ):
             for j in lost:
                 self.feature_notes[j] = f"not tested: {cause}"

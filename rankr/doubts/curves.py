@@ -54,7 +54,8 @@ def lacking_rows(case: Case, columns: Iterable[int]) -> Doubt | None:
         Code.TOO_FEW_ROWS,
         f"The test of {listed(dict.fromkeys(map(case.name, columns)))} had too few rows for the "
         "curves in other features that the data call for. What is left of those curves can pass "
-        "for an effect. If you know their form, put it in place of the plain columns.",
+        "for an effect. If you know their form, such as a log, put it in place of the plain "
+        "columns. If not, only more rows can settle this, so report these discoveries as unsure.",
         map(case.name, columns),
     )
 

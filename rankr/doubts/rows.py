@@ -29,7 +29,10 @@ _CLEAR_Z = 4.5
 _CLEAR_CORRELATION = 0.15
 _TIMES_THE_CLOSE = 3  # a smooth effect would be shared with further neighbours too
 
-_ADVICE = "Name what they share, such as the subject, with cluster (--cluster)."
+_ADVICE = (
+    "Name what they share, such as the subject, with cluster (--cluster). If no column says that, "
+    "make one that labels the rows that belong together."
+)
 _TINY = np.finfo(float).tiny
 
 

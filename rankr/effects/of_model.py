@@ -103,4 +103,4 @@ def _of_shape(shape: Shape, has_effect: bool) -> str:
     low, high = shape.between
     digits = next((k for k in range(3, 15) if f"{low:.{k}g}" != f"{high:.{k}g}"), 15)
     ends = (f"{float(f'{each:.{digits}g}'):.15g}" for each in (low, high))
-    return "curved: from {} to {}".format(*ends) if has_effect else "curved"
+    return "curved: going from {} to {}".format(*ends) if has_effect else "curved"

@@ -99,9 +99,16 @@ class Posterior(Evidence):
         return self._surest_first(with_sure_groups([], self.groups, self.chances, COVERAGE))
 
     @property
-    def set_numbers(self) -> Array:
-        """Return the number of each unit's credible set, from 1, or None."""
-        return self._numbers(self.credible_sets)
+    def set_columns(self) -> dict[str, Array]:
+        """Describe each unit's credible set. The sets are numbered from 1."""
+        chances, least = np.full((2, len(self.probabilities)), np.nan)
+        for candidate in self.credible_sets:
+            units = list(self.groups[candidate])
+            chances[units] = self.chances[candidate]
+            if self.least_correlations is not None:
+                least[units] = self.least_correlations[candidate]
+        numbers = self._numbers(self.credible_sets)
+        return {"credible_set": numbers, "set_chance": chances, "set_least_correlation": least}
 
     def _numbers(self, candidates: list[int]) -> Array:
         numbers = np.full(len(self.probabilities), None)

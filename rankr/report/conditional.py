@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from rankr._support.types import Array
 from rankr.evidence import ConditionalTests
 from rankr.findings import Findings
 from rankr.report import prespecified
@@ -63,8 +64,10 @@ def preface(result: Findings) -> list[str]:
     share = "over 99%" if explained > 0.99 else f"{explained:.0%}"
     return [
         f"These columns nearly determine each other: the others explain {share} of a "
-        "typical one, which leaves its test little to go on. `rankr locate` (PosteriorSelector) "
-        "suits such data better. Choose now, and not by the result below."
+        "typical one. That leaves its test little to go on, so features that matter can be missed. "
+        "If you need no p-values, `rankr locate` (PosteriorSelector) finds more in such data. This "
+        "advice rests on the features alone, so you may follow it, but do not choose between the "
+        "two by their results."
     ]
 
 
@@ -75,7 +78,28 @@ def outcome(result: Findings) -> list[str]:
             *prediction(result, noun(result)),
             *_alternative(result),
         ]
-    return found_in_groups(result, "Selected", "promising")
+    return [*found_in_groups(result, "Selected", "promising"), *_reversals(result)]
+
+
+def _reversals(result: Findings) -> list[str]:
+    """Name the discoveries whose printed effect and whose own test have clearly opposite signs."""
+    if result.effects is None or result.conditional_effects is None:
+        return []
+    is_reversed = _clear_signs(result.effects) * _clear_signs(result.conditional_effects) < 0
+    names = [result.features[j] for j in np.flatnonzero(is_reversed & result.support)]
+    if not names:
+        return []
+    return [
+        f"Do not trust the sign of the effect of {in_a_sentence(names)}. It is the opposite when "
+        "all the other features are held fixed, and not only the discoveries. A correlated feature "
+        "that was not selected can cause that, and so can a curve that turns."
+    ]
+
+
+def _clear_signs(effects: Array) -> Array:
+    """Return the sign of each effect whose interval excludes 0, and 0 for the others."""
+    _, lower, upper = effects
+    return 1 * (lower > 0) - 1 * (upper < 0)
 
 
 def guarantee(result: Findings) -> list[str]:
@@ -133,7 +157,7 @@ def methods(result: Findings) -> list[str]:
 def _score_tests(result: Findings) -> list[str]:
     """Describe the tests from what the procedure recorded, so that it is true of any model."""
     settings = result.recorded
-    sought = " and ".join(kind for kind in settings.sought if kind != "learned")
+    sought = in_a_sentence([kind for kind in settings.sought if kind != "learned"] or ["linear"])
     regression = _REGRESSIONS[settings.response_kind]
     if settings.likelihood:
         regression = f"a {settings.likelihood} regression"
@@ -154,13 +178,18 @@ def _score_tests(result: Findings) -> list[str]:
         "Natural cubic splines and products of other features were adjusted for where they "
         "predicted the response or the tested feature [Belloni]"
         + (f"; the response called for {in_a_sentence(terms)}." if terms else "."),
-        "The strongest features were tested again with a learner's prediction from the others as "
-        "a further term." * bool(settings.learner),
+        f"The strongest features were tested again with the prediction of {_learner(result)} from "
+        "the others as a further term." * bool(settings.learner),
         "They also had a one-sided test of what they added to the learner's prediction for "
         "held-out rows, after the projected covariance measure [Lundborg]."
         * ("learned" in settings.sought),
         _variance(result),
     ]
+
+
+def _learner(result: Findings) -> str:
+    estimator = (result.recorded.model_settings or {}).get("estimator")
+    return f"a learner, {estimator}," if estimator else "a learner"
 
 
 def _variance(result: Findings) -> str:
@@ -212,7 +241,7 @@ def legend(result: Findings) -> str:
     return (
         f"The p-value tests whether a {noun(result)} tells anything about the response once all "
         f"the others are known. The q-value is the smallest {_RATES[rate(result)]} at which it "
-        "would be selected."
+        "would be selected, and is rounded up."
     )
 
 

@@ -125,8 +125,11 @@ def alone(result: Findings) -> str:
     p_values = result.marginal_p_values[~np.isnan(result.marginal_p_values)]
     count = int(np.sum(bh_q_values(p_values) <= result.fdr))
     verb = "is" if count == 1 else "are"
+    test = "p_alone tests each feature while ignoring the others"
+    if result.recorded.background_variants:
+        test += ", in a mixed model that allows for relatives and ancestry"
     return (
-        "p_alone tests each feature while ignoring the others. By those tests, with "
+        f"{test}. By those tests, with "
         f"Benjamini and Hochberg's procedure at {level(result.fdr)}, {counted(count, 'feature')} "
         f"{verb} associated with the response. Those are not discoveries: such a test also finds "
         "whatever is merely correlated with a feature that matters, and can miss an effect that "
@@ -208,7 +211,7 @@ def facts(result: Findings, *, is_one_of_many: bool = False) -> dict[str, str]:
     parts: dict[str, list[Any]] = {
         "Data": [
             settings.n_rows
-            and counted(settings.n_rows, "row")
+            and counted(settings.n_rows, "individual" if settings.panel_size else "row")
             + f" ({settings.n_dropped:,} more dropped)" * bool(settings.n_dropped),
             settings.cluster and f"in {settings.n_clusters:,} clusters",
             settings.strata and f"in {settings.n_strata:,} strata",

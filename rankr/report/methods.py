@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from rankr._support.wording import counted
 from rankr.findings import Findings
 from rankr.report import explain, model
@@ -67,6 +69,7 @@ def paragraphs(result: Findings) -> list[str]:
     sentences += model.methods(result)
     if version := result.versions.get("rankr"):
         sentences.append(f"The analysis used rankr {version} with the seed {result.recorded.seed}.")
+    sentences.append(_in_r(result))
     text = " ".join(filter(None, sentences))
     cited = [key for key in _REFERENCES if f"[{key}]" in text]
     cited.sort(key=lambda key: text.index(f"[{key}]"))
@@ -75,18 +78,30 @@ def paragraphs(result: Findings) -> list[str]:
     return [text, *(f"[{number}] {_REFERENCES[key]}" for number, key in enumerate(cited, 1))]
 
 
+def _in_r(result: Findings) -> str:
+    """Name the version of R, if it was used, and the packages that follow it in the record."""
+    names = list(result.versions)
+    if "R" not in names:
+        return ""
+    programs = [f"{name} {result.versions[name]}" for name in names[names.index("R") :]]
+    return f"The fits of the selection were made with {in_a_sentence(programs)}."
+
+
 def _question(result: Findings) -> str:
     settings = result.recorded
     is_count = settings.response_kind == "counts"
-    words = f"We tested {counted(len(result.features), 'feature')} for association with "
-    words += _FAMILIES.get(settings.response_kind, "the response")
+    tested = counted(int(np.sum(result.units >= 0)), "variant" if result.variants else "feature")
+    response = _FAMILIES.get(settings.response_kind, "the response")
+    rows = counted(settings.n_rows or 0, "individual" if result.variants else "observation")
+    words = f"We tested {tested} for association with {response}"
+    words += f" ({settings.response})" * (settings.response is not None)
     words += ", allowing for overdispersion" * (is_count and not settings.prespecified)
-    words += f" in {counted(settings.n_rows or 0, 'observation')}" * bool(settings.n_rows)
+    words += f" in {rows}" * bool(settings.n_rows)
     words += f" from {settings.n_clusters:,} clusters" * bool(settings.cluster)
     covariates = list(map(str, settings.adjust))
     if settings.u:
         covariates.append(f"a smooth function of {settings.u}")
-    words += ", each conditionally on all the others"
+    words += ", each conditionally on all the others" + " near it" * bool(settings.windows)
     return words + f" and on {', '.join(covariates)}" * bool(covariates) + "."
 
 
@@ -99,8 +114,8 @@ def _data(result: Findings) -> list[Any]:
         and "We used summary statistics, and the correlations in a panel of "
         f"{settings.panel_size:,} people.",
         settings.n_dropped
-        and f"We left out {counted(settings.n_dropped, 'further observation')} for a missing value "
-        "or a weight of zero.",
+        and f"We left out {counted(settings.n_dropped, 'further observation')} for a missing value"
+        + (" or a weight of zero." if settings.weights else "."),
         settings.variant_filters
         and f"We kept biallelic variants {settings.variant_filters}, and counted the minor allele.",
         settings.non_detects

@@ -39,6 +39,8 @@ def description(result: Findings) -> str:
     if not model.shown:
         return "The model holds the covariates alone." * bool(model.variables)
     sentences = [f"The effects come from {_FORMS[model.form]} of {_contents(model)}."]
+    if result.recorded.backend == "r":
+        sentences.append("rankr fitted that model itself, and used R only for the selection.")
     if model.form == SINGLE_INDEX:
         weights = [f"{name} {weight:.3g}" for name, weight in model.direction.items()]
         sentences.append(f"The weights in the index are {some_of(weights, _MOST_NAMED)}.")
@@ -74,8 +76,10 @@ def basis(result: Findings) -> str:
     has_slopes = any(each.p_curved is not None and not each.between for each in model.shown)
     count = result.recorded.effect_components
     sentences = [
-        "with the model's other variables held fixed.",
-        count and f"For ancestry, those include {counted(count, 'principal component')}.",
+        "with the other discoveries and any covariates held fixed.",
+        count
+        and f"So are {counted(count, 'principal component')}, for ancestry, but the intervals do "
+        "not allow for closer relatives.",
         has_steps
         and "For a curved feature, it is for the change between the two values in its note, "
         "which are its quartiles unless those are equal.",
@@ -102,8 +106,11 @@ def methods(result: Findings) -> list[str]:
         is_smoothed = any(
             margin.knots for part in model.predictors[0].parts for margin in part.margins
         )
+        components = result.recorded.effect_components
         sentences += [
             f"We then fitted one model to {_contents(model)}, with {_METHODS[model.form]}.",
+            f"It also held {counted(components, 'principal component')} of the genotypes."
+            * bool(components),
             "The members of a group shared a ridge penalty."
             * any(each.n_members > 1 for each in model.shown),
             "Smoothness was chosen by restricted maximum likelihood [Wood], and the bands are "

@@ -81,9 +81,10 @@ def method(result: Findings) -> list[Any]:
         "sparse posterior" + " from susieR" * (settings.backend == "r"),
         settings.windows and f"in {counted(settings.windows, 'window')}",
         settings.sweeps and f"{settings.chains} chains of {_sweeps(result)}",
-        called_for and f"with {called_for}",
+        called_for and f"with {called_for} for the probabilities but not for the effects",
         settings.background_variants
-        and f"polygenic background of heritability {settings.heritability:.0%} beyond the leads",
+        and f"with a polygenic background that explains {settings.heritability:.0%} of the "
+        "variance that the strongest signals leave",
     ]
 
 
@@ -92,7 +93,7 @@ def methods(result: Findings) -> list[str]:
     called_for = " and ".join(settings.called_for)
     return [
         _model(result),
-        f"A pilot fit called for {called_for}." * bool(called_for),
+        f"For the probabilities, a pilot fit called for {called_for}." * bool(called_for),
         f"We ran {settings.chains} Gibbs chains of {_sweeps(result)}." * bool(settings.sweeps),
         "We reported disjoint groups of features, as small as the data support [Janson],"
         if settings.groups == "tree"
@@ -123,8 +124,8 @@ def _model(result: Findings) -> str:
         fit = "We fitted a sum of single linear effects with susieR [Wang]"
     if settings.windows:
         return (
-            f"{fit}, in windows of z-scores with flanks of {settings.reach / 1e6:g} Mb. Their "
-            "variance was widened for the error of the panel's correlations."
+            f"{fit}, in windows of z-scores with flanks of {settings.reach / 1e6:g} Mb. The "
+            "variance of the z-scores was widened for the error of the panel's correlations."
         )
     fit += f", in {_LIKELIHOODS[settings.response_kind]}."
     if count := settings.background_variants:
@@ -147,8 +148,8 @@ def advice(result: Findings) -> tuple[str, str] | None:
 
 def legend(result: Findings) -> str:
     return (
-        f'"Probability" is the posterior probability that the {noun(result)} itself matters. '
-        '"Chance" is the probability that at least one member of its discovery does.'
+        f'"Probability" is the posterior probability that the {noun(result)} itself matters '
+        '(PIP). "Chance" is the probability that at least one member of its group does.'
     )
 
 

@@ -1,11 +1,13 @@
 """The words for a prespecified analysis."""
 
+from rankr.evidence import ConditionalTests
 from rankr.findings import Findings
 
 EFFECTS = (
     "with all other features held fixed, in the regression on all of them. The intervals do not "
     "allow for selection, so a feature that only just passed looks too strong."
 )
+_UNDER_ANY_DEPENDENCE = ("fdr_by", "fwer")
 _REGRESSIONS = {
     "continuous": "linear regression",
     "binary": "logistic regression",
@@ -44,6 +46,16 @@ def methods(result: Findings) -> list[str]:
 
 
 def conditions(result: Findings) -> str:
+    """Say when the p-values hold, and whether the error rate then follows by a proof."""
+    if result.evidence_as(ConditionalTests).control in _UNDER_ANY_DEPENDENCE:
+        return f"{_p_values(result)} Given that, the rate is proved."
+    return (
+        f"{_p_values(result)} Benjamini and Hochberg's procedure also needs the tests to depend "
+        'on each other positively, which is not proved. The control "fdr_by" does not need that.'
+    )
+
+
+def _p_values(result: Findings) -> str:
     settings = result.recorded
     if settings.response_kind == "continuous" and not settings.variance:
         return (

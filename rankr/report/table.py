@@ -47,7 +47,7 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
 _EFFECTS = ["effect", "lower", "upper"]
 _NOT_SHOWN = ["selected", "discovery_size", "effect_scale", "comparison", "other_allele"]
 _NOT_SHOWN += ["effect_from", "effect_to", "marginal_effect", "marginal_standard_error"]
-_NOT_SHOWN += ["allele_frequency", "credible_set"]
+_NOT_SHOWN += ["allele_frequency", "credible_set", "set_chance", "set_least_correlation"]
 _OF_ONE_FEATURE = ["note", *_EFFECTS, "marginal_p_value", "chromosome", "position", "allele"]
 
 

@@ -13,7 +13,9 @@ class ConditionalSelector(ConditionalMethod, ModelSelector):
     Parameters
     ----------
     model : str or model object
-        As for ``RankSelector``. "additive" also finds curved effects.
+        What the tests look for. "linear" finds straight lines, "additive" also curves, and "auto"
+        also products. "single_index" finds a curve in one weighted sum. "forest", a scikit-learn
+        learner or an ``rankr.r.RLearner`` also finds whatever else that can fit.
     fdr : float
         The level of the error rate that ``control`` names.
     control : {"fdr", "fdr_bh", "fdr_by", "fwer"}

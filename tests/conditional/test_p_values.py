@@ -63,7 +63,7 @@ def mimicked():
 def test_the_curve_that_stands_in_for_a_feature_is_named(mimicked, tmp_path):
     result = ConditionalSelector().fit(*mimicked).result_
     classical = ConditionalSelector(prespecified=True).fit(*mimicked).p_values_[3]
-    sentence = f"It gives warmth a p-value of {classical:.2g}, but a curve in day stands in for"
+    sentence = f"It gives warmth a p-value of {classical:.2g}, but that weakens once a curve in day"
     assert "warmth" not in result.selected
     assert sentence in words(result)
     result.save(tmp_path / "result.json")
@@ -87,7 +87,9 @@ def test_nothing_is_explained_where_the_fits_agree(easy):
 def test_temperature_in_the_ozone_data(data_dir):
     table = pd.read_csv(data_dir / "ozone.csv")
     result = ConditionalSelector().fit(table.drop(columns="O3"), table["O3"]).result_
-    assert "It gives temp a p-value of 6.5e-08, but a curve in doy" in words(result)
+    assert "It gives temp a p-value of 6.5e-08, but that weakens once a curve in doy" in words(
+        result
+    )
 
 
 @pytest.mark.parametrize("model", ["linear", "additive", "single_index", "auto"])

@@ -147,7 +147,7 @@ def test_covariates_by_name_are_never_tested(frame):
     by_name = fit(X, y, adjust=["x0", "x1"])
     by_value = fit(X.iloc[:, 2:], y, adjust=X[["x0", "x1"]])
     assert np.allclose(by_name.statistics_, [0, 0, *by_value.statistics_])
-    assert by_name.summary().loc["x0", "note"] == "not tested: explained by the covariates"
+    assert by_name.summary().loc["x0", "note"] == "not tested: adjusted for"
     with pytest.raises(InputError, match="'age', which is not a column"):
         fit(X, y, adjust="age")
     with pytest.raises(InputError, match="index of adjust is in another order"):

@@ -226,7 +226,7 @@ def test_an_effect_is_not_confounded_by_ancestry(make, tmp_path):
     assert stats.linregress(copies[:, 7], y).slope > 0 > upper
     assert effect == pytest.approx(known, abs=0.05)
     assert lower < -0.6 < upper
-    assert "For ancestry, those include" in " ".join(str(result).split())
+    assert "principal components, for ancestry" in " ".join(str(result).split())
 
 
 def test_the_order_of_people_and_of_alleles_plays_no_part(families, make, tmp_path):

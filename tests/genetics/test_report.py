@@ -1,6 +1,7 @@
 """What a geneticist publishes: the loci, their credible sets, and each variant's own figures."""
 
 import io
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -55,9 +56,17 @@ def test_the_table_of_credible_sets(result, study):
     assert 0.95 <= found.chance <= result.probabilities[members].sum() + 1e-9
     assert result.at(0.3).credible_sets().equals(result.credible_sets())
     assert found.span in str(result).partition("95% credible sets")[2]
-    assert of_the_allele_a(result)["credible_set"].dropna().index.sort_values().tolist() == sorted(
-        found.members
-    )
+    rows = of_the_allele_a(result).dropna(subset="credible_set")
+    assert sorted(rows.index) == sorted(found.members)
+    assert rows["set_chance"].to_numpy() == pytest.approx(found.chance)
+    assert rows["set_least_correlation"].to_numpy() == pytest.approx(found.least_correlation)
+    assert "shows only beside another" not in " ".join(str(result).split())
+
+
+def test_a_set_that_shows_only_beside_another_is_said_to_rest_on_the_panel(result):
+    hidden = replace(result, marginal_p_values=np.full(P, 0.01))
+    is_warned = "No member of set 1 has a p_alone under 1e-05" in " ".join(str(hidden).split())
+    assert is_warned == bool(result.recorded.panel_size)
 
 
 def test_each_variant_has_its_frequency_and_the_figures_of_its_own_regression(result, study, make):

@@ -68,8 +68,8 @@ def test_the_table_the_curves_and_the_predictions_agree(additive, clinic):
         assert np.ptp(along - curve["effect"]) < 1e-9
         assert additive.result_.curves[name].effect == tuple(curve["effect"])
     text = " ".join(str(additive.result_).split())
-    assert "curved: from" in text
-    assert "do not allow for the selection" in text
+    assert "curved: going from" in text
+    assert "take no account of how the features were selected" in text
 
 
 def test_the_partially_linear_model_gives_the_curve_of_u(clinic):

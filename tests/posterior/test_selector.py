@@ -47,7 +47,7 @@ def test_a_group_has_the_effect_of_its_first_member(result):
 
 def test_it_says_what_it_rests_on_and_gives_no_p_values(result):
     words = " ".join(str(result).split())
-    assert "posterior FDR" in words and "rest on a model of the response" in words
+    assert "(FDR) is Bayesian" in words and "rest on a model of the response" in words
     assert "depends on the model and the prior" in result.methods()
     assert "p_value" not in result.summary()
     with pytest.raises(AttributeError, match="this one is from posterior"):

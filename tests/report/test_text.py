@@ -16,7 +16,7 @@ def test_it_says_what_was_selected_and_how(make):
         "Selected 7 of 12 features at FDR 0.20. feature statistic q_value x0 9.00 0.143 x1 8.00"
     )
     for part in [
-        "x6 3.00 0.143 Next strongest, not selected: x9 1.00 0.375 Data:",
+        "x6 3.00 0.143 Next strongest, not selected: x9 1.00 0.375 Columns:",
         "80 rows, 12 features, response 'y', adjusted for 'age'",
         "RANK+, the knockoff+ threshold, selecting W >= 3",
         "single index, R back end Covariance: ISEE Seed: 0",

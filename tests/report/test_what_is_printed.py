@@ -11,6 +11,7 @@ from sklearn.impute import SimpleImputer
 
 from rankr import ISEE, ConditionalSelector, GaussianKnockoffs, InputError, RankSelector, Result
 from rankr.cli import main
+from rankr.datasets import load_diabetes
 from rankr.evidence import ConditionalTests
 from rankr.report import table
 from rankr.report.model import prediction
@@ -171,3 +172,29 @@ def test_transform_gives_nan_for_nullable_gaps(study):
     selected = ConditionalSelector(missing="impute", fdr=0.01).fit_transform(X, study[1])
     assert selected.dtype == float and np.isnan(selected).sum() == 9
     assert np.isfinite(SimpleImputer().fit_transform(selected)).all()
+
+
+def test_an_effect_that_a_missed_feature_reverses_is_named():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.standard_normal((400, 3)), columns=["a", "b", "c"])
+    X["b"] = 0.8 * X["a"] + 0.6 * X["b"]
+    y = X["a"] - 3 * X["b"] + rng.standard_normal(400)
+    result = ConditionalSelector(fdr=0.01).fit(X, y).result_
+    assert "Do not trust the sign" not in str(result)
+    without_b = ConditionalSelector(fdr=0.01).fit(X.assign(b=X["c"] ** 2), y).result_
+    reversed_ = replace(without_b, conditional_effects=result.conditional_effects)
+    assert "Do not trust the sign of the effect of a." in str(reversed_)
+
+
+@pytest.mark.parametrize("control", ["fdr", "fdr_bh", "fdr_by", "fwer"])
+def test_a_prespecified_analysis_says_whether_its_rate_is_proved(control):
+    result = ConditionalSelector(prespecified=True, control=control).fit(*load_diabetes()).result_
+    words = " ".join(str(result).split())
+    assert ("the rate is proved" in words) == (control in ("fdr_by", "fwer"))
+    assert ("not proved" in words) == (control in ("fdr", "fdr_bh"))
+
+
+def test_the_methods_count_only_what_was_tested_and_name_the_response():
+    X, y = load_diabetes()
+    methods = ConditionalSelector().fit(X, y.rename("course"), adjust=["age"]).result_.methods()
+    assert methods.startswith("We tested 9 features for association with the response (course)")

@@ -177,7 +177,7 @@ def test_effects_are_those_of_least_squares_on_the_selection(easy):
     assert np.allclose(result.effects[0, result.support], expected, atol=1e-5)
     assert np.isnan(result.effects[:, ~result.support]).all()
     text = " ".join(str(result).split())
-    assert "do not allow for the selection" in text and "another seed" in text
+    assert "take no account of how the features were selected" in text and "another seed" in text
     assert "knockoff+ threshold to one draw" in result.methods() and "[2] Fan" in result.methods()
 
 

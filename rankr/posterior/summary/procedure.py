@@ -126,9 +126,10 @@ def as_regression(spectrum: Spectrum, error: Error, R: Array, z: Array) -> tuple
 def _notes(summary: Summary) -> tuple[str, ...]:
     inflation = genomic_inflation(summary.z**2)
     note = (
-        f"The median chi-square is {inflation:.2f} times that of chance, and the z-scores were "
-        "taken as they stand. Very many small effects do that in a large study. So do relatives "
-        "or ancestry that the study did not allow for, and then weak discoveries can be false."
+        f"The median chi-square is {inflation:.2f} times that of chance (the inflation factor, "
+        "lambda), and the z-scores were taken as they stand. Very many small effects do that in a "
+        "large study. So do relatives or ancestry that the study did not allow for, and then weak "
+        "discoveries can be false. LD score regression can tell the two apart."
     )
     return (note,) if inflation > INFLATED else ()
 
