@@ -22,16 +22,16 @@
 #'   `confint`, `plot` and `predict`. Its element `selected` names the features that were found.
 rankr_discover <- function(formula, data, ..., adjust = NULL, u = NULL, weights = NULL,
                            random_state = NULL) {
-  .rankr_fit("discover", formula, data, list(...), adjust, u, substitute(weights), random_state)
+  .rankr_fit("discover", formula, data, .rankr_given(...), adjust, u, substitute(weights), random_state)
 }
 
 rankr_select <- function(formula, data, ..., adjust = NULL, u = NULL, weights = NULL,
                          random_state = NULL) {
-  .rankr_fit("select", formula, data, list(...), adjust, u, substitute(weights), random_state)
+  .rankr_fit("select", formula, data, .rankr_given(...), adjust, u, substitute(weights), random_state)
 }
 
 rankr_locate <- function(formula, data, ..., adjust = NULL, weights = NULL, random_state = NULL) {
-  .rankr_fit("locate", formula, data, list(...), adjust, NULL, substitute(weights), random_state)
+  .rankr_fit("locate", formula, data, .rankr_given(...), adjust, NULL, substitute(weights), random_state)
 }
 
 #' The Python object behind a fit, for all that has no method here, such as `$save_report(path)`
@@ -55,11 +55,15 @@ print.rankr <- function(x, ...) {
 summary.rankr <- function(object, ...) {
   parts <- .rankr_call("summary", object$json)
   found <- object$table[object$table$selected, , drop = FALSE]
-  parts <- list(discoveries = found, terms = .rankr_decoded(parts$terms), methods = parts$methods)
+  parts <- list(
+    doubts = as.character(parts$doubts), discoveries = found, terms = .rankr_decoded(parts$terms),
+    methods = parts$methods
+  )
   structure(parts, class = "summary.rankr")
 }
 
 print.summary.rankr <- function(x, digits = 3, ...) {
+  for (doubt in x$doubts) writeLines(c(strwrap(paste("DOUBT:", doubt)), ""))
   if (nrow(x$discoveries)) {
     is_blank <- vapply(x$discoveries, function(column) all(is.na(column) | column %in% ""), TRUE)
     cat("These features were selected.\n\n")
@@ -77,16 +81,16 @@ print.summary.rankr <- function(x, digits = 3, ...) {
 
 as.data.frame.rankr <- function(x, ...) x$table
 
-#' The effects of the discoveries. A ratio is given as its log
+#' The effects of the discoveries, with one for each level of a factor. A ratio is given as its log
 coef.rankr <- function(object, ...) {
-  stats::setNames(as.double(object$table$effect[object$table$selected]), object$selected)
+  stats::setNames(object$coefficients$effect, object$coefficients$name)
 }
 
-confint.rankr <- function(object, parm = object$selected, level = 0.95, ...) {
+confint.rankr <- function(object, parm, level = 0.95, ...) {
   if (level != 0.95) stop("rankr gives only 95% intervals.", call. = FALSE)
-  found <- object$table[object$table$selected, ]
-  ends <- cbind(`2.5 %` = found$lower, `97.5 %` = found$upper)
-  `rownames<-`(ends, found$feature)[parm, , drop = FALSE]
+  ends <- cbind(`2.5 %` = object$coefficients$lower, `97.5 %` = object$coefficients$upper)
+  rownames(ends) <- object$coefficients$name
+  if (missing(parm)) ends else ends[parm, , drop = FALSE]
 }
 
 #' Draw one of rankr's figures on the current device
@@ -141,12 +145,27 @@ predict.rankr <- function(object, newdata = object$data,
   settings <- c(lapply(settings, .rankr_setting), random_state = random_state)
   fit <- .rankr_call("fit", method, lapply(columns, .rankr_encoded), nrow(data), settings)
   fit$table <- .rankr_decoded(fit$table)
+  fit$coefficients <- .rankr_decoded(fit$coefficients)
   fit$selected <- fit$table$feature[fit$table$selected]
   variables <- do.call(c, unname(roles[c("X", "adjust", "u", "strata", "offset")]))
   used <- do.call(c, unname(columns))
   fit$derived <- used[setdiff(names(used), names(data))]
   fit$is_kept <- !identical(settings$missing, "drop") | stats::complete.cases(list2DF(used))
   structure(c(fit, list(data = data, variables = variables, home = home)), class = "rankr")
+}
+
+#' The settings. The advice that rankr prints names flags, some of which are terms of a formula here
+.rankr_given <- function(...) {
+  in_r <- c(
+    cluster = "+ cluster(id) in the formula", strata = "+ strata(set) in the formula",
+    offset = "+ offset(x) in the formula", exposure = "+ offset(log(years)) in the formula",
+    exclude = "- name in the formula", entry = "Surv(entry, time, status) as the response",
+    event_value = "Surv(time, status == 2) as the response", sample_weight = "weights = w"
+  )
+  for (name in intersect(names(substitute(list(...))), names(in_r))) {
+    stop(sprintf("In R, there is no setting %s. Write %s.", name, in_r[[name]]), call. = FALSE)
+  }
+  list(...)
 }
 
 #' Sort the terms by their roles. Each role is a list of expressions, named as they were written

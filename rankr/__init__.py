@@ -8,6 +8,7 @@ from rankr._support.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from rankr.auditing.audit import audit as audit
+    from rankr.errors import DoubtWarning as DoubtWarning
     from rankr.errors import InputError as InputError
     from rankr.errors import RankrError as RankrError
     from rankr.errors import RankrWarning as RankrWarning
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that `rankr --help` does not wait for the numerical stack.
 _HOMES = {
-    "errors": ("InputError", "RankrError", "RankrWarning"),
+    "errors": ("DoubtWarning", "InputError", "RankrError", "RankrWarning"),
     "files.reading": ("read_data",),
     "files.genetics.alignment": ("read_summary",),
     "results": ("Results",),

@@ -54,14 +54,29 @@ def _fit(
         )
     frames = {role: _decoded(columns, n_rows) for role, columns in tables.items()}
     result = selector.set_params(**settings).fit(**frames).result_
-    table = _encoded(result.summary().reset_index())
-    return {"json": result.to_json(), "text": str(result), "table": table}
+    summary = result.summary().reset_index()
+    tables = {"table": _encoded(summary), "coefficients": _encoded(_coefficients(result, summary))}
+    return {"json": result.to_json(), "text": str(result), **tables}
+
+
+def _coefficients(result: Result, summary: pd.DataFrame) -> pd.DataFrame:
+    """Return the discoveries' effects. A factor has one for each level, named as glm names it."""
+    figures = ["effect", "lower", "upper"]
+    own = summary[summary["selected"]].reindex(columns=["feature", *figures]).dropna()
+    rows = {str(name): values for name, *values in own.itertuples(index=False)}
+    for each in result.contrasts:
+        name = f"{each['feature']}{each['level'] or ''}"
+        name += f" ({each['response']})" * bool(each["response"])
+        rows[name] = [each[figure] for figure in figures]
+    table = pd.DataFrame(list(rows.values()), list(rows), figures, float)
+    return table.rename_axis("name").reset_index()
 
 
 def _summary(text: str) -> dict[str, Any]:
     result = loaded(text)
     terms = pd.DataFrame() if result.fitted_model is None else result.model.terms
-    return {"terms": _encoded(terms.reset_index()), "methods": result.methods()}
+    words = {"methods": result.methods(), "doubts": list(map(str, result.doubts))}
+    return {"terms": _encoded(terms.reset_index()), **words}
 
 
 def _picture(text: str, kind: str) -> bytearray:

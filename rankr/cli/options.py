@@ -62,7 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser, methods: Sequence[str] = ("se
     add(
         "--groups",
         metavar="{tree,auto,none,FILE}" if has_tree else "{auto,none,FILE}",
-        help="tree (the default) also tests nested groups of correlated features, and reports "
+        help="tree (the default) also considers groups of correlated features, and reports "
         "the smallest that the data support; "
         * has_tree
         + "auto tests fixed groups of correlated features, and FILE the groups that it lists",

@@ -68,7 +68,7 @@ def in_words(result: Findings) -> str:
     words = (
         "A credible set holds a causal variant with a chance of at least 95%, and its lead is its "
         "most probable member. A set whose least correlation, |r|, is under 0.5 places its signal "
-        "only loosely. The discoveries above are chosen together, to keep their mean error under "
+        "only loosely. The discoveries below are chosen together, to keep their mean error under "
         "the level, so each can be wider or narrower than its set."
     )
     unsure = (

@@ -26,9 +26,13 @@ def in_words(result: Findings) -> str:
     ]
     if others := [each["feature"] for each in disputed[_MOST_SENTENCES:]]:
         sentences.append(f"The two also differ on {in_a_sentence(others)}.")
+    is_robust = result.recorded.cluster or result.recorded.weights
+    regression = "with a straight line for each feature" + " and a robust variance" * bool(
+        is_robust
+    )
     return " ".join(
         [
-            "An ordinary regression, with a straight line for each feature, would differ.",
+            f"An ordinary regression, {regression}, would differ.",
             *sentences,
             "To get its tests, use --prespecified (in Python, prespecified=True).",
         ]

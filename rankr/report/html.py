@@ -86,9 +86,9 @@ def _selection(result: Findings, figures: str = "") -> str:
         prose(advice[0]) + tag("pre", advice[1]) if advice else "",
         figures,
         tag("p", fitted) if (fitted := model.description(result)) else "",
+        _credible_sets(result) if credible_sets.are_shown(result) else "",
         markup.table_with_notes(selected, "Selected"),
         markup.table_with_notes(rest.loc[:, rest.ne("").any()], explain.heading_of_rest(result)),
-        _credible_sets(result) if credible_sets.are_shown(result) else "",
         tag("p", compared) if (compared := differences.in_words(result)) else "",
     ]
     return "\n".join(parts)

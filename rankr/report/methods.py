@@ -70,6 +70,10 @@ def paragraphs(result: Findings) -> list[str]:
     if version := result.versions.get("rankr"):
         sentences.append(f"The analysis used rankr {version} with the seed {result.recorded.seed}.")
     sentences.append(_in_r(result))
+    if result.doubts:
+        sentences.append(
+            f"Checks of the assumptions raised {counted(len(result.doubts), 'doubt')}."
+        )
     text = " ".join(filter(None, sentences))
     cited = [key for key in _REFERENCES if f"[{key}]" in text]
     cited.sort(key=lambda key: text.index(f"[{key}]"))
@@ -93,6 +97,7 @@ def _question(result: Findings) -> str:
     tested = counted(int(np.sum(result.units >= 0)), "variant" if result.variants else "feature")
     response = _FAMILIES.get(settings.response_kind, "the response")
     rows = counted(settings.n_rows or 0, "individual" if result.variants else "observation")
+    tested += _stretch(result)
     words = f"We tested {tested} for association with {response}"
     words += f" ({settings.response})" * (settings.response is not None)
     words += ", allowing for overdispersion" * (is_count and not settings.prespecified)
@@ -103,6 +108,15 @@ def _question(result: Findings) -> str:
         covariates.append(f"a smooth function of {settings.u}")
     words += ", each conditionally on all the others" + " near it" * bool(settings.windows)
     return words + f" and on {', '.join(covariates)}" * bool(covariates) + "."
+
+
+def _stretch(result: Findings) -> str:
+    """Say where the variants lie, if they are all on one chromosome."""
+    chromosomes = set(result.variants.get("chromosome", ()))
+    if len(chromosomes) != 1:
+        return ""
+    positions = result.variants["position"]
+    return f" in {chromosomes.pop()}:{min(positions):,}-{max(positions):,}"
 
 
 def _data(result: Findings) -> list[Any]:

@@ -109,6 +109,8 @@ def methods(result: Findings) -> list[str]:
         components = result.recorded.effect_components
         sentences += [
             f"We then fitted one model to {_contents(model)}, with {_METHODS[model.form]}.",
+            "Each variant was coded as additive, dominant or recessive, whichever the data showed."
+            * any(bool(each.inheritance) for each in model.shown),
             f"It also held {counted(components, 'principal component')} of the genotypes."
             * bool(components),
             "The members of a group shared a ridge penalty."

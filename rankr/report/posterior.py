@@ -54,7 +54,13 @@ def outcome(result: Findings) -> list[str]:
         )
         is_by_variant = bool(result.variants) and result.recorded.groups is None
         nothing = f"Nothing located {at_level(result)}."
-        return [nothing, *[single] * is_by_variant, *prediction(result, noun(result))]
+        spread = (
+            f"The background of many small effects explains {result.recorded.heritability:.0%} of "
+            "the variance, and no variant stands out from it."
+        )
+        has_background = bool(result.recorded.background_variants) and not is_by_variant
+        remarks = [single] * is_by_variant + [spread] * has_background
+        return [nothing, *remarks, *prediction(result, noun(result))]
     return found_in_groups(result, "Located", "probable")
 
 
@@ -123,8 +129,10 @@ def _model(result: Findings) -> str:
     if settings.backend == "r":
         fit = "We fitted a sum of single linear effects with susieR [Wang]"
     if settings.windows:
+        windows = f"{counted(settings.windows, 'window')} of z-scores"
+        windows += f" with flanks of {settings.reach / 1e6:g} Mb" * (settings.windows > 1)
         return (
-            f"{fit}, in windows of z-scores with flanks of {settings.reach / 1e6:g} Mb. The "
+            f"{fit}, in {windows}. The "
             "variance of the z-scores was widened for the error of the panel's correlations."
         )
     fit += f", in {_LIKELIHOODS[settings.response_kind]}."

@@ -25,7 +25,7 @@ def tests(result: Findings) -> str:
     if settings.likelihood:
         regression = f"{settings.likelihood} regression"
     if settings.variance == "clusters":
-        return f"Wald tests with a cluster-robust (CR2) sandwich variance in one {regression}"
+        return f"Wald tests with a cluster-robust (CR2-type) sandwich variance in one {regression}"
     if settings.variance == "weights":
         return f"Wald tests with a robust (HC2) sandwich variance in one weighted {regression}"
     name = "F tests" if settings.response_kind == "continuous" else "likelihood ratio tests"

@@ -27,9 +27,9 @@ def _q_value(q: float) -> str:
     """Round a q-value up, so that a feature just over the level never seems to meet it."""
     if q < 1e-15:
         return "<1e-15"
-    step = 0.001 if q >= 0.001 else 10.0 ** (math.floor(math.log10(q)) - 1)
+    step = 0.001 if q >= 0.01 else 10.0 ** (math.floor(math.log10(q)) - 1)
     rounded = math.ceil(q / step - 1e-9) * step
-    return f"{rounded:.3f}" if q >= 0.001 else f"{rounded:.1e}"
+    return f"{rounded:.3f}" if q >= 0.01 else _p_value(rounded)
 
 
 _FORMATS: dict[str, Callable[[Any], str]] = {

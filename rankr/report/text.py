@@ -8,7 +8,7 @@ import pandas as pd
 from rankr.findings import Findings
 from rankr.report import credible_sets, differences, explain, model, table
 from rankr.report.names import printable
-from rankr.report.words import has_several_draws
+from rankr.report.words import at_level, has_several_draws
 
 _WIDTH = 88
 _LABEL = 12
@@ -48,7 +48,8 @@ def _tables(result: Findings) -> list[list[str]]:
         return [_rows(result)]
     sets = credible_sets.rows(result)
     table = [f"{credible_sets.HEADING}:", *aligned(sets)] if len(sets) else []
-    return [_rows(result), table, [wrapped(credible_sets.in_words(result))]]
+    found = [f"The discoveries {at_level(result)}:"] * bool(result.selected)
+    return [table, [wrapped(credible_sets.in_words(result))], found + _rows(result)]
 
 
 def _rows(result: Findings) -> list[str]:

@@ -107,8 +107,8 @@ def test_clusters_get_the_sandwich_and_the_output_names_it():
     expected = (influence @ y)[0] / np.sqrt(variance)
     assert stats.norm.isf(result.p_values[0] / 2) == pytest.approx(expected, rel=0.1)
     assert np.ptp(result.effects[1:, 0]) == pytest.approx(2 * 2.02 * np.sqrt(variance), rel=0.02)
-    assert "cluster-robust (CR2)" in " ".join(str(result).split())
-    assert "cluster-robust (CR2)" in result.methods()
+    assert "cluster-robust (CR2-type)" in " ".join(str(result).split())
+    assert "cluster-robust (CR2-type)" in result.methods()
 
 
 @pytest.mark.parametrize(

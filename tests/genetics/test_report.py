@@ -202,3 +202,14 @@ def test_a_small_panel_loses_no_locus_of_height(data_dir):
     assert all(((each.min() <= found) & (found <= each.max())).any() for each in loci)
     assert result.doubts == ()
     assert any("median chi-square is 2.5" in note for note in result.notes)
+
+
+def test_a_locus_with_two_signals_is_named_for_the_stronger_and_marks_both(make, tmp_path):
+    rng = np.random.default_rng(0)
+    copies = make.unrelated(N, P, rng, 0.5)
+    for weak, strong in ((30, 50), (50, 30)):
+        y = copies[:, weak] + 2 * copies[:, strong] + 2 * rng.standard_normal(N)
+        result = located(make.bed(tmp_path / f"{weak}.bed", copies), y)
+        panel = result.plot("loci").axes[0]
+        assert panel.get_title() == result.features[strong]
+        assert len(panel.collections[2].get_offsets()) == len(result.discoveries) == 2

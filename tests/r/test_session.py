@@ -115,7 +115,8 @@ def test_a_refit_has_the_event_and_the_rows_as_they_were_written(session):
           theirs <- coxph(update(formula, reformulate(fit$selected, ".")),
             data[rownames(model.frame(formula, data)), ], ties = "breslow")
           same <- function(ours) all.equal(unname(ours), unname(coef(theirs)), tolerance = 1e-4)
-          stopifnot(same(coef(rankr_refit(fit))[make.names(fit$selected)]), same(coef(fit)),
+          stopifnot(same(coef(rankr_refit(fit))[make.names(fit$selected)]),
+            same(coef(fit)[fit$selected]),
             all.equal(unname(confint(fit)), unname(confint(theirs)), tolerance = 0.02))
           fit
         }
@@ -133,6 +134,21 @@ def test_a_refit_has_the_event_and_the_rows_as_they_were_written(session):
     assert words.count("name the one to study, as in Surv(time, status == 2)") == 2
 
 
+def test_each_level_of_a_factor_has_the_coefficient_that_glm_gives_it(session):
+    session(
+        SOURCE
+        + """d <- MASS::Insurance
+        d[c("Group", "Age")] <- lapply(d[c("Group", "Age")], factor, ordered = FALSE)
+        model <- Claims ~ District + Group + Age + offset(log(Holders))
+        fit <- rankr_discover(model, d, family = poisson, prespecified = TRUE)
+        theirs <- coef(glm(model, poisson, d))[-1]
+        stopifnot(all.equal(coef(fit)[names(theirs)], theirs, tolerance = 1e-4),
+          identical(rownames(confint(fit)), names(coef(fit))))
+        empty <- rankr_discover(drat ~ qsec, mtcars)
+        stopifnot(length(coef(empty)) == 0, nrow(confint(empty)) == 0)"""
+    )
+
+
 def test_gaps_of_every_type_and_clear_errors(session):
     printed = session(
         SOURCE
@@ -148,6 +164,7 @@ def test_gaps_of_every_type_and_clear_errors(session):
         say(rankr_discover(y ~ poly(whole, 2), d))
         say(rankr_discover(cbind(flag, 1 - flag) ~ whole, d))
         say(rankr_discover(y ~ ., d, level = 0.1))
+        say(rankr_discover(y ~ ., d, cluster = whole))
         say(rankr_discover(flag ~ ., d, family = binomial("probit")))
         say(predict(rankr_discover(whole ~ y + flag, d, adjust = "level"), d[1]))
         selector <- reticulate::import("rankr")$ConditionalSelector(random_state = 1)
@@ -162,6 +179,7 @@ def test_gaps_of_every_type_and_clear_errors(session):
     for expected in [
         *gaps,
         *others,
+        "Write + cluster(id) in the formula",
         "rows lack: 'level'",
         "'Solar.R' has 7",
         "'word' has 30 missing",

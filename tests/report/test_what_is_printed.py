@@ -198,3 +198,11 @@ def test_the_methods_count_only_what_was_tested_and_name_the_response():
     X, y = load_diabetes()
     methods = ConditionalSelector().fit(X, y.rename("course"), adjust=["age"]).result_.methods()
     assert methods.startswith("We tested 9 features for association with the response (course)")
+
+
+@pytest.mark.parametrize(
+    ("q", "printed"),
+    [(0.00312, "0.0032"), (0.006, "0.0060"), (0.00999, "0.010"), (0.1001, "0.101")],
+)
+def test_a_q_value_is_rounded_up_to_two_digits_or_more(q, printed):
+    assert table.as_strings(pd.DataFrame({"q_value": [q]}), None).at[0, "q_value"] == printed

@@ -237,7 +237,9 @@ def _aligned(
         "are A/T or C/G, where the files differ in strand": is_ambiguous,
         "are listed more than once": is_repeat,
     }
-    counts = {"are not in the panel, or are among those removed from it": len(table) - len(matched)}
+    counts = {
+        "are not in the panel, counting any that its filters removed": len(table) - len(matched)
+    }
     counts |= {cause: int(where.sum()) for cause, where in causes.items()}
     aligned = matched.assign(sign=sign)[~np.any(list(causes.values()), axis=0)]
     lost = "; ".join(f"{count:,} {cause}" for cause, count in counts.items() if count)

@@ -58,7 +58,8 @@ def _plots(result: Findings) -> dict[str, _Plot]:
         "qq": _Plot(
             genome.quantiles,
             "Each variant on its own, against what chance would give. λ is the median χ² over that "
-            "of chance. Well above 1, it shows relatives, ancestry, or very many small effects.",
+            "of chance. Well above 1, it shows relatives, ancestry, or very many small effects. "
+            "In a single region with a signal it is large in any case, and means little.",
             no_variants,
         ),
         "loci": _Plot(

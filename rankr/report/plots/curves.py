@@ -106,7 +106,7 @@ def _panel(model: FittedModel, k: int, shape: Shape) -> _Panel:
     variable = model.variables[shape.variable]
     verdict = shape.inheritance or _VERDICTS.get(shape.shape, "") * (shape.p_curved is not None)
     remarks = [
-        f"group of {shape.n_members}" * (shape.n_members > 1),
+        f"with all {shape.n_members} of its group" * (shape.n_members > 1),
         "covariate" * (variable.role not in (FEATURE, U)),
         f"class {shortened(model.classes[k], 12)}" if len(model.predictors) > 1 else "",
         verdict + f", edf {shape.edf:.1f}" * (shape.p_curved is not None),

@@ -100,7 +100,7 @@ def loci(result: Findings) -> Figure:
     some = "Each locus"
     if len(shown) < len(found):
         some = f"The surest {len(shown)} of {len(found):,} loci"
-    figure.suptitle(f"{some}, with the discoveries ringed and the lead as a diamond")
+    figure.suptitle(f"{some}, with the discoveries ringed and their leads as diamonds")
     if result.linkage:
         key = ScalarMappable(_LD_BANDS, _LD_COLOURS)
         figure.colorbar(key, ax=figure.axes, label="r² with the lead", shrink=0.8 / rows)
@@ -108,7 +108,10 @@ def loci(result: Findings) -> Figure:
 
 
 def _loci(result: Findings) -> list[tuple[int, Array]]:
-    """Return each locus's lead and the variants around it. Discoveries that overlap share one."""
+    """Return each locus's lead and the variants around it, the surest locus first.
+
+    Discoveries that overlap share a locus, whose lead is the one that is strongest by itself.
+    """
     chromosome = np.array(result.variants["chromosome"], object)
     is_near, leads = np.zeros(len(chromosome), bool), []
     for units in result.decision.discoveries:
@@ -119,7 +122,8 @@ def _loci(result: Findings) -> list[tuple[int, Array]]:
         is_near[around[chromosome[around] == chromosome[members[0]]]] = True
     changes = (is_near[1:] != is_near[:-1]) | (chromosome[1:] != chromosome[:-1])
     run = np.r_[0, np.cumsum(changes)]
-    firsts = pd.Series(leads).groupby(run[leads], sort=False).first()
+    strengths = pd.Series(_marginal(result)[leads], leads)
+    firsts = strengths.groupby(run[leads], sort=False).idxmax()
     return [(lead, np.flatnonzero(run == each)) for each, lead in firsts.items()]
 
 
@@ -130,7 +134,8 @@ def _locus(top: Axes, bottom: Axes, result: Findings, lead: int, stretch: Array)
     colours = _LD_COLOURS(_LD_BANDS(np.nan_to_num(r_squared)))
     colours[np.isnan(r_squared)] = to_rgba(OTHER)
     x = np.array([result.variants["position"][j] for j in stretch]) / 1e6
-    is_found, is_lead = result.support[stretch], stretch == lead
+    leads = [result.positions(units)[0] for units in result.decision.discoveries]
+    is_found, is_lead = result.support[stretch], np.isin(stretch, leads)
     for axes, values in ((top, _marginal(result)[stretch]), (bottom, _strength(result)[stretch])):
         axes.scatter(x, values, 14, colours, linewidths=0)
         axes.scatter(x[is_found], values[is_found], 30, "none", **_OUTLINE)
