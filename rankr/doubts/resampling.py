@@ -58,8 +58,7 @@ def copied(case: Case) -> Doubt | None:
     return Doubt(
         Code.COPIED_ROWS,
         f"{counted(is_copy.sum(), 'row')} repeat another exactly (first {first}), {_ADVICE} "
-        "Otherwise drop the copies, or name what they share with cluster (--cluster). If you know "
-        "them to be different subjects that agree by chance, nothing needs to be done.",
+        "Otherwise drop the copies, or name what they share with cluster (--cluster).",
     )
 
 
