@@ -93,7 +93,7 @@ class Posterior(Evidence):
             self._decided[level] = self._surest_first(rule(self.groups, self.chances, level))
         return self._decided[level]
 
-    @property
+    @cached_property
     def credible_sets(self) -> list[int]:
         """Return the smallest disjoint candidates that each have a chance of 95% or more."""
         return self._surest_first(with_sure_groups([], self.groups, self.chances, COVERAGE))

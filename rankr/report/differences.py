@@ -26,10 +26,9 @@ def in_words(result: Findings) -> str:
     ]
     if others := [each["feature"] for each in disputed[_MOST_SENTENCES:]]:
         sentences.append(f"The two also differ on {in_a_sentence(others)}.")
-    is_robust = result.recorded.cluster or result.recorded.weights
-    regression = "with a straight line for each feature" + " and a robust variance" * bool(
-        is_robust
-    )
+    regression = "with a straight line for each feature"
+    if result.recorded.cluster or result.recorded.weights:
+        regression += " and a robust variance"
     return " ".join(
         [
             f"An ordinary regression, {regression}, would differ.",

@@ -7,6 +7,7 @@ import numpy as np
 from rankr._support.wording import counted
 from rankr.findings import Findings
 from rankr.report import explain, model
+from rankr.report.ranges import span_of
 from rankr.report.words import in_a_sentence
 
 _FAMILIES = {
@@ -95,9 +96,10 @@ def _question(result: Findings) -> str:
     settings = result.recorded
     is_count = settings.response_kind == "counts"
     tested = counted(int(np.sum(result.units >= 0)), "variant" if result.variants else "feature")
+    if result.variants and (span := span_of(result, range(len(result.features)))):
+        tested += f" in {span}"
     response = _FAMILIES.get(settings.response_kind, "the response")
     rows = counted(settings.n_rows or 0, "individual" if result.variants else "observation")
-    tested += _stretch(result)
     words = f"We tested {tested} for association with {response}"
     words += f" ({settings.response})" * (settings.response is not None)
     words += ", allowing for overdispersion" * (is_count and not settings.prespecified)
@@ -108,15 +110,6 @@ def _question(result: Findings) -> str:
         covariates.append(f"a smooth function of {settings.u}")
     words += ", each conditionally on all the others" + " near it" * bool(settings.windows)
     return words + f" and on {', '.join(covariates)}" * bool(covariates) + "."
-
-
-def _stretch(result: Findings) -> str:
-    """Say where the variants lie, if they are all on one chromosome."""
-    chromosomes = set(result.variants.get("chromosome", ()))
-    if len(chromosomes) != 1:
-        return ""
-    positions = result.variants["position"]
-    return f" in {chromosomes.pop()}:{min(positions):,}-{max(positions):,}"
 
 
 def _data(result: Findings) -> list[Any]:

@@ -132,8 +132,8 @@ def _model(result: Findings) -> str:
         windows = f"{counted(settings.windows, 'window')} of z-scores"
         windows += f" with flanks of {settings.reach / 1e6:g} Mb" * (settings.windows > 1)
         return (
-            f"{fit}, in {windows}. The "
-            "variance of the z-scores was widened for the error of the panel's correlations."
+            f"{fit}, in {windows}. The variance of the z-scores was widened for the error of the "
+            "panel's correlations."
         )
     fit += f", in {_LIKELIHOODS[settings.response_kind]}."
     if count := settings.background_variants:

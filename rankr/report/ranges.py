@@ -1,6 +1,7 @@
 """A group of neighbours along a genome or a spectrum, as a range."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,13 +16,18 @@ def range_of(result: Findings, units: tuple[int, ...]) -> str:
     """Return the range that a group spans, or an empty string if its members are not neighbours."""
     members = np.sort(result.positions(units))
     if result.variants:
-        chromosomes = {result.variants["chromosome"][j] for j in members}
-        positions = [result.variants["position"][j] for j in members]
-        ends = "-".join(f"{each:,}" for each in sorted({min(positions), max(positions)}))
-        return f"{chromosomes.pop()}:{ends}" if len(chromosomes) == 1 else ""
+        return span_of(result, members.tolist())
     names = result.features[members[0] : members[-1] + 1]
     is_dense = len(members) >= max(_LEAST_MEMBERS, _LEAST_FILLED * len(names))
     return f"{names[0]} to {names[-1]}" if is_dense and _form_a_scale(names) else ""
+
+
+def span_of(result: Findings, variants: Sequence[int]) -> str:
+    """Return the stretch that these variants span, if they share a chromosome."""
+    chromosomes = {result.variants["chromosome"][j] for j in variants}
+    positions = [result.variants["position"][j] for j in variants]
+    ends = "-".join(f"{each:,}" for each in sorted({min(positions), max(positions)}))
+    return f"{chromosomes.pop()}:{ends}" if len(chromosomes) == 1 else ""
 
 
 def _form_a_scale(names: tuple[object, ...]) -> bool:

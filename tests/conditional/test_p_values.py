@@ -63,7 +63,8 @@ def mimicked():
 def test_the_curve_that_stands_in_for_a_feature_is_named(mimicked, tmp_path):
     result = ConditionalSelector().fit(*mimicked).result_
     classical = ConditionalSelector(prespecified=True).fit(*mimicked).p_values_[3]
-    sentence = f"It gives warmth a p-value of {classical:.2g}, but that weakens once a curve in day"
+    cause = "that weakens once a curve in day is adjusted for"
+    sentence = f"It gives warmth a p-value of {classical:.2g}, but {cause}"
     assert "warmth" not in result.selected
     assert sentence in words(result)
     result.save(tmp_path / "result.json")

@@ -113,18 +113,21 @@ def _loci(result: Findings) -> list[tuple[int, Array]]:
     Discoveries that overlap share a locus, whose lead is the one that is strongest by itself.
     """
     chromosome = np.array(result.variants["chromosome"], object)
-    is_near, leads = np.zeros(len(chromosome), bool), []
+    is_near, leads = np.zeros(len(chromosome), bool), _leads(result)
     for units in result.decision.discoveries:
         members = result.positions(units)
-        leads.append(members[0])
         own = [j for j in members if chromosome[j] == chromosome[members[0]]]
         around = np.arange(max(min(own) - _FLANK, 0), min(max(own) + _FLANK + 1, len(chromosome)))
         is_near[around[chromosome[around] == chromosome[members[0]]]] = True
     changes = (is_near[1:] != is_near[:-1]) | (chromosome[1:] != chromosome[:-1])
     run = np.r_[0, np.cumsum(changes)]
     strengths = pd.Series(_marginal(result)[leads], leads)
-    firsts = strengths.groupby(run[leads], sort=False).idxmax()
-    return [(lead, np.flatnonzero(run == each)) for each, lead in firsts.items()]
+    strongest = strengths.groupby(run[leads], sort=False).idxmax()
+    return [(lead, np.flatnonzero(run == each)) for each, lead in strongest.items()]
+
+
+def _leads(result: Findings) -> list[int]:
+    return [result.positions(units)[0] for units in result.decision.discoveries]
 
 
 def _locus(top: Axes, bottom: Axes, result: Findings, lead: int, stretch: Array) -> None:
@@ -134,8 +137,7 @@ def _locus(top: Axes, bottom: Axes, result: Findings, lead: int, stretch: Array)
     colours = _LD_COLOURS(_LD_BANDS(np.nan_to_num(r_squared)))
     colours[np.isnan(r_squared)] = to_rgba(OTHER)
     x = np.array([result.variants["position"][j] for j in stretch]) / 1e6
-    leads = [result.positions(units)[0] for units in result.decision.discoveries]
-    is_found, is_lead = result.support[stretch], np.isin(stretch, leads)
+    is_found, is_lead = result.support[stretch], np.isin(stretch, _leads(result))
     for axes, values in ((top, _marginal(result)[stretch]), (bottom, _strength(result)[stretch])):
         axes.scatter(x, values, 14, colours, linewidths=0)
         axes.scatter(x[is_found], values[is_found], 30, "none", **_OUTLINE)
